@@ -1,0 +1,55 @@
+"""Scheduling an OFDMA downlink from ACK/NAK feedback alone, as a Gymnasium environment.
+
+Importing this package registers ``OFDMA-AckNak-v0``; :class:`OfdmaEnv` is its specification.
+"""
+
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from .lazy import lazy_attributes
+from .presets import PRESETS, make_scenario
+from .scenario import EPISODE_SLOTS, Scenario
+from .utility import Utility
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .allocation import Allocation
+    from .env import OfdmaEnv
+    from .feedback import Feedback
+    from .vector import OfdmaVectorEnv
+    from .wrappers import GenieObservation
+else:
+    __getattr__ = lazy_attributes(
+        __name__,
+        {
+            "Allocation": "allocation",
+            "Feedback": "feedback",
+            "GenieObservation": "wrappers",
+            "OfdmaEnv": "env",
+            "OfdmaVectorEnv": "vector",
+        },
+    )
+
+ENV_ID = "OFDMA-AckNak-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="ofdma_gym.env:OfdmaEnv",
+    vector_entry_point="ofdma_gym.vector:OfdmaVectorEnv",
+    max_episode_steps=EPISODE_SLOTS,
+)
+
+__all__ = [
+    "ENV_ID",
+    "PRESETS",
+    "Allocation",
+    "Feedback",
+    "GenieObservation",
+    "OfdmaEnv",
+    "OfdmaVectorEnv",
+    "Scenario",
+    "Utility",
+    "__version__",
+    "make_scenario",
+]

@@ -1,0 +1,167 @@
+"""An allocation, and its encoding as an action: N rows of K user scores, an MCS and a power."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .checks import show
+from .jit import inlined, kernel
+from .scenario import Scenario
+
+IDLE = -1
+
+
+def action_space(scenario: Scenario) -> spaces.Box:
+    """Return the box of actions."""
+    return spaces.Box(-1.0, 1.0, (scenario.n_subchannels * (scenario.n_users + 2),), np.float32)
+
+
+@dataclass(eq=False)
+class Allocation:
+    """Each subchannel's ``user`` (−1 when idle), ``mcs`` index and ``power``.
+
+    The arrays have the shape (N,), or (B, N) for a batch.
+    """
+
+    user: np.ndarray
+    mcs: np.ndarray
+    power: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.user, self.mcs = _indices("user", self.user), _indices("mcs", self.mcs)
+        self.power = np.asarray(self.power, dtype=float)
+        if not self.user.shape == self.mcs.shape == self.power.shape:
+            raise ValueError(
+                "user, mcs and power must have one shape, not "
+                f"{self.user.shape}, {self.mcs.shape} and {self.power.shape}"
+            )
+
+    @classmethod
+    def idle(cls, shape: int | tuple[int, ...]) -> "Allocation":
+        """Return the allocation that sends nothing."""
+        return cls(np.full(shape, IDLE), np.zeros(shape, np.int64), np.zeros(shape))
+
+    @classmethod
+    def from_action(cls, action: Any, scenario: Scenario) -> "Allocation":
+        """Decode an action, or a (B, size) batch of them, as the environment does."""
+        batch = np.shape(action)[:-1]
+        rows = checked_actions(action, (*batch, *action_space(scenario).shape))
+        rows = rows.reshape(-1, scenario.n_subchannels, scenario.n_users + 2)
+        decoded = np.empty((3, *rows.shape[:2]))
+        _decode_batch(rows, scenario.n_mcs, scenario.power_budget, decoded)
+        return cls(*decoded.reshape(3, *batch, scenario.n_subchannels))
+
+    def to_action(self, scenario: Scenario) -> np.ndarray:
+        """Encode a feasible allocation. The result decodes to it, to float32 precision."""
+        n, k = scenario.n_subchannels, scenario.n_users
+        if self.user.shape[-1:] != (n,):
+            raise ValueError(f"the allocation must have {n} subchannels, not {self.user.shape}")
+        user, mcs, power = (
+            np.ascontiguousarray(part).reshape(-1, n) for part in (self.user, self.mcs, self.power)
+        )
+        rows = np.full((len(user), n, k + 2), -1.0, np.float32)
+        fault = _encode(user, mcs, power, scenario.n_mcs, scenario.power_budget, rows)
+        if fault >= 0:
+            raise ValueError(
+                f"the allocation is not feasible at subchannel {fault % n} (user "
+                f"{user.flat[fault]}, mcs {mcs.flat[fault]}, power {power.flat[fault]:g}): keep "
+                f"user in -1..{k - 1}, mcs in 0..{scenario.n_mcs - 1}, each power at least 0 and "
+                f"their sum within the budget of {scenario.power_budget:g}"
+            )
+        return rows.reshape(*self.user.shape[:-1], -1)
+
+    def __getitem__(self, index: Any) -> "Allocation":
+        return Allocation(self.user[index], self.mcs[index], self.power[index])
+
+
+def _indices(name: str, values: Any) -> np.ndarray:
+    values = np.asarray(values)
+    if values.dtype.kind not in "iu" and (values != np.round(values)).any():
+        raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
+    return values.astype(np.int64, copy=False)
+
+
+def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return finite actions of the given shape as contiguous float32, or raise ValueError."""
+    actions = np.asarray(actions)
+    if actions.dtype.kind not in "fiub":
+        raise ValueError(f"an action must hold real numbers, not {show(actions)}")
+    if actions.shape != shape:
+        raise ValueError(f"the action must have the shape {shape}, not {actions.shape}")
+    if actions.dtype != np.float32:
+        actions = np.where(np.isinf(actions), np.nan, np.clip(actions.astype(float), -1.0, 1.0))
+    actions = np.ascontiguousarray(actions, np.float32)
+    if not _all_finite(actions.ravel()):
+        place = np.argwhere(~np.isfinite(actions))[0].tolist()
+        raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
+    return actions
+
+
+@kernel
+def _all_finite(values: np.ndarray) -> bool:
+    finite = True
+    for i in range(len(values)):
+        finite &= abs(values[i]) < np.float32(np.inf)
+    return finite
+
+
+@inlined
+def _unit(x: float) -> float:
+    """Map the box's [−1, 1] to [0, 1], clipping."""
+    return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0
+
+
+@kernel
+def decode(
+    rows: np.ndarray, n_mcs: int, budget: float, user: np.ndarray, mcs: np.ndarray, power: np.ndarray
+) -> float:
+    """Decode one (N, K + 2) action into the three float arrays; return the total power."""
+    n_users, shares = rows.shape[1] - 2, 0.0
+    for n in range(len(rows)):
+        top, winner = np.float32(-1.0), 0
+        for k in range(n_users):
+            score = min(rows[n, k], np.float32(1.0))
+            winner += (k - winner) * (score > top)
+            top = max(top, score)
+        power[n] = _unit(rows[n, n_users + 1])
+        shares += power[n]
+        sending = power[n] > 0
+        user[n] = winner if sending else IDLE
+        mcs[n] = min(int(_unit(rows[n, n_users]) * n_mcs), n_mcs - 1) if sending else 0
+    for n in range(len(rows)):
+        power[n] *= budget / max(1.0, shares)
+    return budget * min(1.0, shares)
+
+
+@kernel
+def _decode_batch(rows: np.ndarray, n_mcs: int, budget: float, out: np.ndarray) -> None:
+    for i in range(len(rows)):
+        decode(rows[i], n_mcs, budget, out[0, i], out[1, i], out[2, i])
+
+
+@kernel
+def _encode(
+    user: np.ndarray, mcs: np.ndarray, power: np.ndarray, n_mcs: int, budget: float, rows: np.ndarray
+) -> int:
+    """Fill ``rows``; return −1, or the flat index of the first infeasible subchannel."""
+    n_subchannels, n_users = user.shape[1], rows.shape[2] - 2
+    for i in range(len(user)):
+        total = top = 0.0
+        for n in range(n_subchannels):
+            if user[i, n] != IDLE:
+                total += power[i, n]
+                top = max(top, power[i, n])
+                known = 0 <= user[i, n] < n_users and 0 <= mcs[i, n] < n_mcs
+                if not (known and power[i, n] >= 0 and total <= budget * (1 + 1e-6)):
+                    return i * n_subchannels + n
+        # When the whole budget is spent only the shares' ratios count, and float32 holds large
+        # shares best.
+        unit = top if total >= budget * (1 - 1e-9) else budget
+        for n in range(n_subchannels):
+            if user[i, n] != IDLE and power[i, n] > 0:
+                rows[i, n, user[i, n]] = 1.0
+                rows[i, n, n_users] = (2 * mcs[i, n] + 1) / n_mcs - 1
+                rows[i, n, n_users + 1] = max(2 * power[i, n] / unit, 2.0**-24) - 1
+    return -1

@@ -1,0 +1,42 @@
+"""The paper's channel: h[t+1] = (1 − α)·h[t] + α·w[t], and H = G·h with G from the DFT.
+
+The taps are stored divided by their standard deviation √(α/(2 − α)), and G multiplied by it.
+The gains are the same, and a tiny α costs no precision.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import kernel
+from .base import Fading
+
+
+class GaussMarkov(Fading):
+    """L independent taps of equal power per user."""
+
+    def __init__(self, n_users: int, n_subchannels: int, n_taps: int, alpha: float) -> None:
+        super().__init__(n_users, n_subchannels)
+        self._alpha = alpha
+        turns = np.outer(np.arange(n_subchannels), np.arange(n_taps)) / n_subchannels
+        self.basis = np.exp(-2j * np.pi * turns) / math.sqrt(n_taps)
+
+    def start(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(scale=math.sqrt(0.5), size=self.n_users * self.width)
+
+    def advance(self, state: np.ndarray, rng: np.random.Generator, slots: np.ndarray) -> np.ndarray:
+        rng.standard_normal(out=slots)
+        _walk(state, slots.reshape(len(slots), -1), self._alpha)
+        return state
+
+    def correlation(self, lag: int) -> float:
+        return (1 - self._alpha) ** lag
+
+
+@kernel
+def _walk(taps: np.ndarray, slots: np.ndarray, alpha: float) -> None:
+    """Replace the noise in each row of ``slots`` with the taps that it drives."""
+    spread = math.sqrt(alpha * (2 - alpha) / 2)
+    for t in range(slots.shape[0]):
+        for i in range(slots.shape[1]):
+            taps[i] = slots[t, i] = (1 - alpha) * taps[i] + spread * slots[t, i]

@@ -1,0 +1,87 @@
+"""The Gymnasium face of one episode."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from . import checks
+from .allocation import action_space
+from .feedback import observation_space
+from .presets import ScenarioLike, make_scenario
+from .simulator import Simulator, Step
+
+
+class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    """Schedule K users on N subchannels, seeing only ACKs and NAKs.
+
+    The model is that of Aggarwal, Koksal and Schniter, "Joint Scheduling and Resource Allocation
+    in OFDMA Downlink Systems via ACK/NAK Feedback". A packet sent with MCS (r, a, b) and power P
+    over a gain γ is lost with probability PER = min(1, a·exp(−b·P·γ)).
+
+    ## Action
+
+    ``Box(-1, 1, (N·(K+2),), float32)``: one row per subchannel, flattened row by row.
+
+    | Columns | Meaning                                                                    |
+    |---------|----------------------------------------------------------------------------|
+    | 0 … K−1 | user scores: the highest gets the subchannel, the lowest index on a tie    |
+    | K       | MCS index = min(⌊(x+1)/2·M⌋, M−1)                                          |
+    | K+1     | power share s = (x+1)/2; P = X·s / max(1, Σs). Zero power leaves it idle   |
+
+    Finite values outside the box are clipped. NaN, infinity or a wrong size raise ValueError and
+    leave the episode untouched. :class:`Allocation` converts to and from actions.
+
+    ## Observation
+
+    The same layout: what was sent in the slot whose feedback has just arrived, and how it fared.
+    The action for slot t is chosen on feedback up to slot t − d. All zeros until the first.
+
+    | Columns | Meaning                           |
+    |---------|-----------------------------------|
+    | 0 … K−1 | +1 ACK, −1 NAK, 0 nothing heard   |
+    | K       | (MCS index + 1)/M, 0 when idle    |
+    | K+1     | power in units of X/N             |
+
+    ## Reward
+
+    ``reward="expected"``: Σ w·U((1 − PER)·r) of the slot just sent. ``reward="acked"``: the
+    weighted bits acknowledged by the feedback that just arrived.
+
+    ## Episode
+
+    Episodes never terminate; ``max_episode_steps`` (100) truncates them. ``info`` has ``goodput``,
+    ``acked_bits``, ``power`` and ``user_goodput``, and never the channel.
+
+    ## Arguments
+
+    ``scenario`` is a :class:`Scenario`, a preset's name or a file. Keywords override its fields.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        self.render_mode = render_mode
+        self.scenario = make_scenario(scenario, **settings)
+        self.simulator = Simulator(self.scenario, 1)
+        self.action_space = action_space(self.scenario)
+        self.observation_space = observation_space(self.scenario)
+        self._action_shape = self.action_space.shape
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode, with the channel in its stationary distribution."""
+        checks.known("reset option", options or (), ())
+        super().reset(seed=None if seed is None else checks.seed(seed))
+        step = self.simulator.reset([self.np_random])
+        return step.observation[0], _single_info(step)
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Send one slot."""
+        step = self.simulator.step(action, self._action_shape)
+        return step.observation[0], step.reward.item(), False, False, _single_info(step)
+
+
+def _single_info(step: Step) -> dict[str, Any]:
+    return {key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()}

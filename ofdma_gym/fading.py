@@ -1,0 +1,84 @@
+"""From a scenario to its fading process, and a batch of episodes running on it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .channels.base import Fading
+from .channels.gauss_markov import GaussMarkov
+from .jit import inlined, kernel
+from .scenario import Scenario
+
+
+def make_fading(scenario: Scenario) -> Fading:
+    """Return the fading process that ``scenario`` describes."""
+    return GaussMarkov(scenario.n_users, scenario.n_subchannels, scenario.n_taps, scenario.alpha)
+
+
+def block_slots(values_per_slot: int) -> int:
+    """Return how many slots to draw at once: enough to spread the cost of a call to NumPy."""
+    return max(1, min(51, 2**15 // values_per_slot))
+
+
+class FadingWindow:
+    """The channels of a batch of episodes, from d slots ago to some way ahead.
+
+    ``slots[:, now]`` is the slot about to be sent.
+    """
+
+    def __init__(self, fading: Fading, scenario: Scenario, n_envs: int) -> None:
+        self.fading, self._delay = fading, scenario.delay
+        shape = (scenario.n_users, fading.width)
+        self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))
+        self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
+        self.scale = np.ones(scenario.n_users)
+        self.now = self._delay
+        self._rngs: Sequence[np.random.Generator] = ()
+        self._states: list[Any] = []
+
+    def reset(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Start one episode per generator."""
+        self._rngs = rngs
+        self._states = [self.fading.start(rng) for rng in rngs]
+        self._draw(0)
+
+    def advance(self) -> None:
+        """Move on by one slot."""
+        self.now += 1
+        if self.now == self.slots.shape[1]:
+            self.slots[:, : self._delay] = self.slots[:, -self._delay :]
+            self._draw(self._delay)
+
+    def gains(self, lag: int) -> np.ndarray:
+        """Return the (B, N, K) gains of ``lag`` ≤ d slots before the one about to be sent."""
+        gains = np.empty((len(self.slots), self.fading.n_subchannels, self.fading.n_users))
+        _all_gains(self.slots, self.now - lag, self.basis, self.scale, gains)
+        return gains
+
+    def _draw(self, first: int) -> None:
+        for i, rng in enumerate(self._rngs):
+            self._states[i] = self.fading.advance(self._states[i], rng, self.slots[i, first:])
+        self.now = self._delay
+
+
+@inlined
+def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int) -> float:
+    """Return the gain of user ``k`` on subchannel ``n``, from one slot of a :class:`Fading`."""
+    if basis.shape[1] == 0:
+        return slot[k, n]
+    response = 0j
+    for tap in range(basis.shape[1]):
+        response += basis[n, tap] * complex(slot[k, 2 * tap], slot[k, 2 * tap + 1])
+    return response.real * response.real + response.imag * response.imag
+
+
+@kernel
+def _all_gains(
+    slots: np.ndarray, when: int, basis: np.ndarray, scale: np.ndarray, gains: np.ndarray
+) -> None:
+    for i in range(gains.shape[0]):
+        slot = slots[i, when]
+        for n in range(gains.shape[1]):
+            for k in range(gains.shape[2]):
+                gains[i, n, k] = scale[k] * link_gain(slot, basis, n, k)

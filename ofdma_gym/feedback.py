@@ -1,0 +1,61 @@
+"""The observation: N rows of K ACK/NAK cells, the MCS sent and the power sent."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from .allocation import IDLE
+from .jit import inlined, kernel
+from .scenario import Scenario
+
+
+def observation_space(scenario: Scenario) -> spaces.Box:
+    """Return the box of observations."""
+    n, k = scenario.n_subchannels, scenario.n_users
+    low = np.tile(np.array([-1] * k + [0, 0], np.float32), n)
+    high = np.tile(np.array([1] * k + [1, n], np.float32), n)
+    return spaces.Box(low, high, dtype=np.float32)
+
+
+class Feedback(NamedTuple):
+    """An observation, decoded. The arrays have the shape (N,), or (B, N) for a batch.
+
+    ``ack`` is +1 for an ACK, −1 for a NAK, and 0 where nothing was heard; there ``user`` is −1.
+    ``mcs`` and ``power`` are what was sent.
+    """
+
+    user: np.ndarray
+    mcs: np.ndarray
+    power: np.ndarray
+    ack: np.ndarray
+
+    @classmethod
+    def from_observation(cls, observation: np.ndarray, scenario: Scenario) -> "Feedback":
+        """Decode an observation of the environment, or a batch of them."""
+        observation = np.ascontiguousarray(observation, np.float32)
+        shape = (*observation.shape[:-1], scenario.n_subchannels)
+        rows = observation.reshape(*shape, scenario.n_users + 2).reshape(-1, scenario.n_users + 2)
+        heard = cls(*np.empty((2, len(rows)), np.int64), *np.empty((2, len(rows))))
+        _read(rows, scenario.n_mcs, scenario.power_budget / scenario.n_subchannels, heard)
+        return cls(*(part.reshape(shape) for part in heard))
+
+
+@inlined
+def write_row(rows: np.ndarray, n: int, user: int, ack: float, mcs: float, power: float) -> None:
+    """Write row ``n`` of a zeroed observation. ``mcs`` is (index + 1)/M; ``power`` is in X/N."""
+    rows[n, user] = ack
+    rows[n, -2] = mcs
+    rows[n, -1] = power
+
+
+@kernel
+def _read(rows: np.ndarray, n_mcs: int, power_unit: float, heard: Feedback) -> None:
+    user, mcs, power, ack = heard
+    for i in range(len(rows)):
+        user[i], ack[i] = IDLE, 0.0
+        for k in range(rows.shape[1] - 2):
+            if rows[i, k] != 0:
+                user[i], ack[i] = k, np.sign(rows[i, k])
+        mcs[i] = min(max(round(rows[i, -2] * n_mcs) - 1, 0), n_mcs - 1)
+        power[i] = rows[i, -1] * power_unit

@@ -1,0 +1,91 @@
+"""Reading text however it was saved, and writing files so that a crash leaves no half of one."""
+
+import codecs
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
+    """Check that ``path`` is a readable, regular file of at most ``max_bytes``."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        raise ValueError(f"{path}: no such readable file; check the path")
+    size = os.path.getsize(path)
+    if max_bytes is not None and size > max_bytes:
+        raise ValueError(f"{path} has {size:,} bytes; the limit for its kind is {max_bytes:,}")
+    return Path(path)
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line ending."""
+    data = existing_file(path, max_bytes).read_bytes()
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")  # names and numbers are ASCII in any page
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file, or is damaged; save it as UTF-8 text")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    return text.replace("\N{MINUS SIGN}", "-").strip("\ufeff\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if even or odd:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
+    """Read a file that holds one JSON object."""
+    text = read_text(path, max_bytes)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict):
+        raise ValueError(f"{path} is damaged: it must hold one JSON object")
+    return content
+
+
+def refuse_existing(path: PathLike, fix: str) -> None:
+    """Refuse to replace a user's file."""
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} already exists; choose another name or {fix}")
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` once the block has written it in full."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
+    """Write strict JSON atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n")

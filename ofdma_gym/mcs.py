@@ -1,0 +1,52 @@
+"""Modulation and coding schemes: rows of (rate, a, b) with PER = min(1, a·exp(−b·P·γ))."""
+
+import os
+from typing import Any
+
+from . import checks
+from .tables import read_table
+
+Rows = tuple[tuple[float, float, float], ...]
+
+MAX_ROWS = 256
+_COLUMNS = ("rate", "a", "b")
+
+TABLES: dict[str, Rows] = {
+    # The paper's uncoded 2^(m+1)-QAM, m = 1 … 15.
+    "qam": tuple((float(bits), 1.0, 1.5 / (2**bits - 1)) for bits in range(2, 17)),
+    # The paper's one row that turns its utility into log(1 + Pγ).
+    "capacity": ((1.0, 1.0, 1.0),),
+}
+
+
+def check_mcs(name: str, value: Any) -> str | Rows:
+    """Return a built-in table's name, or the checked rows of a file or a list."""
+    value = checks.plain(value)
+    if isinstance(value, str) and value.strip().lower() in TABLES:
+        return value.strip().lower()
+    if isinstance(value, str) and not os.path.splitext(value)[1] and not os.path.exists(value):
+        raise checks.unknown(f"{name} table", value, TABLES)
+    if isinstance(value, str | os.PathLike):
+        table = read_table(value, [_COLUMNS], max_bytes=2**20)
+        rows = list(zip(*(table.columns[column] for column in _COLUMNS), strict=True))
+        return _checked(str(value), rows, [f"{value}, line {line}" for line in table.lines])
+    if isinstance(value, list | tuple):
+        return _checked(name, value, [f"{name} row {i}" for i in range(len(value))])
+    raise ValueError(
+        f"{name} must be a table's name, a CSV file or rows of [rate, a, b], "
+        f"not {checks.show(value)}"
+    )
+
+
+def _checked(source: str, rows: Any, places: list[str]) -> Rows:
+    if not 1 <= len(rows) <= MAX_ROWS:
+        raise ValueError(f"{source} must have 1 to {MAX_ROWS} rows, not {len(rows):,}")
+    checked: list[Any] = []
+    for place, row in zip(places, map(checks.plain, rows), strict=True):
+        if not isinstance(row, list | tuple) or len(row) != len(_COLUMNS):
+            raise ValueError(f"{place} must be [rate, a, b], not {checks.show(row)}")
+        cells = zip(_COLUMNS, row, strict=True)
+        checked.append(tuple(checks.number(f"{place}: {c}", v, 1e-12, 1e12) for c, v in cells))
+        if checked[-1] in checked[:-1]:
+            raise ValueError(f"{place} repeats an earlier row; remove one")
+    return tuple(checked)

@@ -1,0 +1,63 @@
+"""Named scenarios, and the one function that turns any way of giving a scenario into one."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from . import checks
+from .files import PathLike
+from .scenario import SETTINGS, Scenario
+from .scenario_file import read_settings
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
+
+
+class Preset(NamedTuple):
+    """A named scenario: what it is for, and its settings."""
+
+    about: str
+    settings: dict[str, Any]
+
+
+PRESETS = {
+    "paper": Preset("the paper's cell: two slowly fading taps, uncoded QAM", {}),
+    "small": Preset(
+        "two users and two subchannels, on which off-the-shelf agents learn in minutes",
+        {"n_users": 2, "n_subchannels": 2, "n_taps": 1},
+    ),
+}
+
+
+def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
+    """Build a scenario from a Scenario, a preset's name, a TOML or JSON file, or a dict.
+
+    Keywords override its fields.
+    """
+    checks.known("setting", overrides, SETTINGS)
+    if isinstance(scenario, Scenario):
+        return scenario.replace(**overrides) if overrides else scenario
+    if scenario is None:
+        return Scenario(**overrides)
+    if isinstance(scenario, Mapping):
+        return make_scenario(**{**scenario, **overrides})
+    if not isinstance(scenario, str | os.PathLike):
+        raise ValueError(
+            f"scenario must be a Scenario, a preset's name or a file, not {checks.show(scenario)}"
+        )
+    if isinstance(scenario, str) and scenario.lower() in PRESETS:
+        return Scenario(**PRESETS[scenario.lower()].settings).replace(**overrides)
+    if not os.path.splitext(scenario)[1] and not os.path.exists(scenario):
+        raise checks.unknown("scenario", os.fspath(scenario), PRESETS)
+    return _from_file(scenario, overrides)
+
+
+def _from_file(path: PathLike, overrides: dict[str, Any]) -> Scenario:
+    settings = read_settings(path)
+    try:
+        stored = Scenario(**settings)
+    except ValueError as error:
+        try:  # the overrides may supply what the file cannot, such as a Python object
+            return Scenario(**(settings | overrides))
+        except ValueError:
+            raise ValueError(f"{path}: {error}") from None
+    return stored.replace(**overrides)

@@ -1,0 +1,79 @@
+"""Scenario files: TOML or JSON whose keys are the fields of :class:`Scenario`."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from . import checks
+from .files import PathLike, read_text
+from .mcs import TABLES
+from .scenario import SETTINGS
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+FORMAT = 1
+
+# A lone value such as `alpha = 0,01` or `"alpha": 0,01`. Commas inside a list stay separators.
+_DECIMAL_COMMA = re.compile(r"([=:]\s*[+-]?\d+),(?!\d{3}\b(?<=[1-9],\d{3}))(\d+(?![\d.]|,\d))")
+_TOML_WORDS = re.compile(r"(?i)(=\s*)(true|false)\b")
+
+
+def read_settings(path: PathLike) -> dict[str, Any]:
+    """Read a scenario file. Paths inside it are relative to its folder."""
+    text = _without_title(read_text(path, max_bytes=2**20))
+    try:
+        settings = _parse(text)
+        checks.format_version("it", settings.pop("format", FORMAT), FORMAT)
+        checks.known("setting", settings, SETTINGS)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    if not settings:
+        raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
+    for name in ("mcs", "trace"):
+        value = settings.get(name)
+        if isinstance(value, str) and value.strip().lower() not in TABLES:
+            settings[name] = str(Path(path).parent / value)
+    return settings
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().lower())
+
+
+def _without_title(text: str) -> str:
+    """Blank the leading lines of prose. One that starts with a setting's name is not prose."""
+    lines = text.split("\n")
+    for i, line in enumerate(lines):
+        first_word = re.match(r"[\s\"']*([\w-]*)", line)
+        if line.lstrip().startswith("#"):
+            lines[i] = ""
+        elif re.search(r"[={\[]", line) or (first_word and _key(first_word[1]) in SETTINGS):
+            break
+        else:
+            lines[i] = ""
+    return "\n".join(lines)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    text = _DECIMAL_COMMA.sub(r"\1.\2", text)
+    try:
+        if text.lstrip().startswith("{"):
+            return json.loads(text, object_pairs_hook=_by_key)
+        text = _TOML_WORDS.sub(lambda match: match[0].lower(), text)
+        return _by_key(list(tomllib.loads(text).items()))
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        raise ValueError(f"not valid TOML or JSON: {error}") from None
+
+
+def _by_key(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for name, value in pairs:
+        if _key(name) in settings:
+            raise ValueError(f"{checks.show(name)} is set twice; keep one")
+        settings[_key(name)] = value
+    return settings

@@ -1,0 +1,92 @@
+"""The Gymnasium face of a batch of episodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from . import checks
+from .allocation import action_space
+from .feedback import observation_space
+from .presets import ScenarioLike, make_scenario
+from .scenario import EPISODE_SLOTS
+from .simulator import Simulator, Step
+
+
+class OfdmaVectorEnv(VectorEnv):
+    """``num_envs`` copies of :class:`OfdmaEnv` in one compiled call: what ``gym.make_vec`` builds.
+
+    ``reset(seed=s)`` gives copy i the episodes of a single env seeded with ``s + i``. All copies
+    truncate together, and the step after that resets them (Gymnasium's next-step mode).
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = None,
+        max_episode_steps: int = EPISODE_SLOTS,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self.render_mode = render_mode
+        self.scenario = make_scenario(scenario, **settings)
+        unlimited = max_episode_steps in (None, -1)
+        self.max_episode_steps = (
+            None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 10**12)
+        )
+        self.simulator = Simulator(self.scenario, num_envs)
+        self.num_envs = self.simulator.n_envs
+        self.single_action_space = action_space(self.scenario)
+        self.single_observation_space = observation_space(self.scenario)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._action_shape = (self.num_envs, *self.single_action_space.shape)
+        self._rngs: list[Any] = [None] * self.num_envs
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start every copy's next episode. ``seed`` may also list one seed per copy."""
+        options = dict(options or {})
+        if not np.all(options.pop("reset_mask", True)):
+            raise ValueError("reset_mask must be all true here; use vectorization_mode='sync'")
+        checks.known("reset option", options, ())
+        for i, own in enumerate(self._seeds(seed)):
+            if own is not None or self._rngs[i] is None:
+                self._rngs[i], _ = seeding.np_random(own)
+        step = self.simulator.reset(self._rngs)
+        return step.observation, self._info(step)
+
+    def step(
+        self, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Send one slot in every copy, or reset them all if the last step truncated them."""
+        if self._truncated():
+            step = self.simulator.reset(self._rngs)
+        else:
+            step = self.simulator.step(actions, self._action_shape)
+        flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, self._truncated())
+        return step.observation, step.reward, *flags, self._info(step)
+
+    def _truncated(self) -> bool:
+        return self.simulator.slot == self.max_episode_steps
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            return [checks.seed(seed) + i for i in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed lists {len(seed)} seeds; give one per env, {self.num_envs}")
+        return [None if own is None else checks.seed(own) for own in seed]
+
+    def _info(self, step: Step) -> dict[str, Any]:
+        return step.info | {f"_{key}": np.ones(self.num_envs, bool) for key in step.info}

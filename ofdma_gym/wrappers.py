@@ -1,0 +1,38 @@
+"""The one door to the hidden channel."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from . import checks
+from .simulator import Simulator
+from .transform import Transform, TransformWrapper
+
+#: A finite bound for the observation space, far above any gain of a physical channel.
+MAX_GAIN = 1e30
+
+
+class _Genie(Transform):
+    def __init__(self, simulator: Simulator, causal: bool = True) -> None:
+        super().__init__(simulator)
+        self._lag = self.scenario.delay if checks.boolean("causal", causal) else 0
+        size = self.scenario.n_subchannels * self.scenario.n_users
+        self.observation_space = spaces.Box(0.0, MAX_GAIN, (size,), np.float32)
+
+    def observe(self, observations: np.ndarray) -> np.ndarray:
+        gains = self.simulator.channel.gains(self._lag)
+        return np.minimum(gains, MAX_GAIN).reshape(len(gains), -1).astype(np.float32)
+
+
+class GenieObservation(TransformWrapper):
+    """Observe the true gains in place of the feedback, on a single or a vector env.
+
+    The observation is N rows of K gains, flattened: those of slot t − d before the action for
+    slot t, or with ``causal=False`` those of slot t itself.
+    """
+
+    transform_type = _Genie
+
+    def __init__(self, env: Any, causal: bool = True) -> None:
+        super().__init__(env, causal=causal)
