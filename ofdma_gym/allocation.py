@@ -115,21 +115,27 @@ def _unit(x: float) -> float:
 
 @kernel
 def decode(
-    rows: np.ndarray, n_mcs: int, budget: float, user: np.ndarray, mcs: np.ndarray, power: np.ndarray
+    rows: np.ndarray,
+    n_mcs: int,
+    budget: float,
+    user: np.ndarray,
+    mcs: np.ndarray,
+    power: np.ndarray,
 ) -> float:
     """Decode one (N, K + 2) action into the three float arrays; return the total power."""
     n_users, shares = rows.shape[1] - 2, 0.0
     for n in range(len(rows)):
-        top, winner = np.float32(-1.0), 0
+        row, top, winner = rows[n], np.float32(-1.0), 0
         for k in range(n_users):
-            score = min(rows[n, k], np.float32(1.0))
-            winner += (k - winner) * (score > top)
+            score = min(row[k], np.float32(1.0))
+            winner += (k - winner) * int(score > top)
             top = max(top, score)
-        power[n] = _unit(rows[n, n_users + 1])
+        user[n], mcs[n], power[n] = winner, row[-2], row[-1]
+    for n in range(len(rows)):
+        power[n] = _unit(power[n])
         shares += power[n]
-        sending = power[n] > 0
-        user[n] = winner if sending else IDLE
-        mcs[n] = min(int(_unit(rows[n, n_users]) * n_mcs), n_mcs - 1) if sending else 0
+        user[n] = user[n] if power[n] > 0 else IDLE
+        mcs[n] = min(np.floor(_unit(mcs[n]) * n_mcs), n_mcs - 1.0) if power[n] > 0 else 0.0
     for n in range(len(rows)):
         power[n] *= budget / max(1.0, shares)
     return budget * min(1.0, shares)
@@ -143,7 +149,12 @@ def _decode_batch(rows: np.ndarray, n_mcs: int, budget: float, out: np.ndarray) 
 
 @kernel
 def _encode(
-    user: np.ndarray, mcs: np.ndarray, power: np.ndarray, n_mcs: int, budget: float, rows: np.ndarray
+    user: np.ndarray,
+    mcs: np.ndarray,
+    power: np.ndarray,
+    n_mcs: int,
+    budget: float,
+    rows: np.ndarray,
 ) -> int:
     """Fill ``rows``; return −1, or the flat index of the first infeasible subchannel."""
     n_subchannels, n_users = user.shape[1], rows.shape[2] - 2

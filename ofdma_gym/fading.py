@@ -63,13 +63,17 @@ class FadingWindow:
 
 
 @inlined
-def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int) -> float:
+def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: Any) -> float:
     """Return the gain of user ``k`` on subchannel ``n``, from one slot of a :class:`Fading`."""
     if basis.shape[1] == 0:
         return slot[k, n]
-    response = 0j
-    for tap in range(basis.shape[1]):
-        response += basis[n, tap] * complex(slot[k, 2 * tap], slot[k, 2 * tap + 1])
+    row, taps = basis[n], slot[k]
+    response = row[0] * complex(taps[0], taps[1])
+    if len(row) == 2:  # the paper's channel: a loop's set-up would cost more than its one turn
+        response += row[1] * complex(taps[2], taps[3])
+    else:
+        for tap in range(1, len(row)):
+            response += row[tap] * complex(taps[2 * tap], taps[2 * tap + 1])
     return response.real * response.real + response.imag * response.imag
 
 

@@ -1,6 +1,6 @@
 """The observation: N rows of K ACK/NAK cells, the MCS sent and the power sent."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -42,11 +42,9 @@ class Feedback(NamedTuple):
 
 
 @inlined
-def write_row(rows: np.ndarray, n: int, user: int, ack: float, mcs: float, power: float) -> None:
-    """Write row ``n`` of a zeroed observation. ``mcs`` is (index + 1)/M; ``power`` is in X/N."""
-    rows[n, user] = ack
-    rows[n, -2] = mcs
-    rows[n, -1] = power
+def write_row(row: np.ndarray, user: Any, ack: float, mcs: float, power: float) -> None:
+    """Write a zeroed row of an observation. ``mcs`` is (index + 1)/M; ``power`` is in X/N."""
+    row[user], row[-2], row[-1] = ack, mcs, power
 
 
 @kernel

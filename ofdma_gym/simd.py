@@ -1,6 +1,7 @@
-"""``exp`` and ``log`` as branch-free polynomials, good to about 1e-13.
+"""Arithmetic for kernels.
 
-numba's own call the C library one value at a time, which stops a loop from vectorising.
+``exp`` and ``log`` are branch-free polynomials, good to about 1e-13. numba's own call the C library
+one value at a time, which stops a loop from vectorising.
 """
 
 import math
@@ -17,10 +18,10 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
+    result = 0.0
     for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
+        result = result * x + coefficient
+    return result
 
 
 @inlined
@@ -40,3 +41,21 @@ def log(x: float) -> float:
     mantissa = np.int64(bits - (octaves << 52)).view(np.float64)
     z = (mantissa - 1.0) / (mantissa + 1.0)
     return np.int32(octaves) * _LN2 + z * _polynomial(_ATANH_SERIES, z * z)
+
+
+@inlined
+def largest(values: np.ndarray) -> float:
+    """Return the maximum of a vector. numba's own needs the allocator that kernels do without."""
+    top = -np.inf
+    for i in range(len(values)):
+        top = max(top, values[i])
+    return top
+
+
+@inlined
+def total(values: np.ndarray) -> float:
+    """Return the sum of a vector."""
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result

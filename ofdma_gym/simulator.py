@@ -47,6 +47,7 @@ class Simulator:
         self._link = (scenario.mcs_table, scenario.power_budget, scenario.utility == "capacity")
         self._shape = (n_envs, n, k + 2)
         self._records = np.empty((d, n_envs, len(slot.RECORD), n))
+        self._scratch = np.empty((4, n))
         self._draws = np.empty((n_envs, block_slots(n), n))
         self._channel_rngs, self._ack_rngs = _streams(n_envs), _streams(n_envs)
         self._side_seeds = np.zeros((n_envs, 4), np.uint64)
@@ -84,6 +85,7 @@ class Simulator:
             self.weights,
             self._records,
             self.slot,
+            self._scratch,
             observations,
             totals,
             user_goodput,

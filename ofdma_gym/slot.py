@@ -20,6 +20,47 @@ def packet_error(a: float, b: float, snr: float) -> float:
     return min(1.0, a * simd.exp(-b * snr))
 
 
+@inlined
+def _transmit(
+    sent: np.ndarray,
+    channel: tuple[np.ndarray, np.ndarray, np.ndarray],
+    draws: np.ndarray,
+    link: tuple[np.ndarray, float, bool],
+    weights: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Complete the record of a decoded action. Look-ups come first, so that the rest vectorises."""
+    (taps, basis, scale), (table, _, capacity) = channel, link
+    rate, a, b, worth = scratch[0], scratch[1], scratch[2], scratch[3]
+    user, mcs, power, gain = sent[USER], sent[MCS], sent[POWER], sent[GAIN]
+    error, goodput, utility, ack = sent[ERROR], sent[GOODPUT], sent[UTILITY], sent[ACK]
+    for n in range(len(user)):
+        k, m = np.uint32(max(user[n], 0.0)), np.uint32(mcs[n])  # unsigned skips the wrap-around
+        gain[n] = scale[k] * link_gain(taps, basis, n, k)
+        rate[n], a[n], b[n], worth[n] = table[m, 0], table[m, 1], table[m, 2], weights[k]
+    for n in range(len(user)):
+        error[n] = packet_error(a[n], b[n], power[n] * gain[n])
+    for n in range(len(user)):
+        goodput[n] = (1.0 - error[n]) * rate[n] if user[n] != IDLE else 0.0
+    for n in range(len(user)):
+        ack[n] = (1.0 if draws[n] >= error[n] else -1.0) if user[n] != IDLE else 0.0
+    for n in range(len(user)):
+        utility[n] = worth[n] * (np.log1p(power[n] * gain[n]) if capacity else goodput[n])
+
+
+@inlined
+def _deliver(
+    due: np.ndarray, table: np.ndarray, budget: float, rows: np.ndarray, user_acked: np.ndarray
+) -> None:
+    """Write the record whose feedback is due into an observation, and count its ACKed bits."""
+    user, mcs, power, ack = due[USER], due[MCS], due[POWER], due[ACK]
+    for n in range(len(rows)):
+        if user[n] != IDLE:
+            k, share = np.uint32(user[n]), min(power[n] / budget, 1.0)
+            write_row(rows[n], k, ack[n], (mcs[n] + 1) / len(table), share * len(rows))
+            user_acked[k] += table[np.uint32(mcs[n]), 0] * (ack[n] * (ack[n] + 1) / 2)
+
+
 @kernel
 def run_slot(
     actions: np.ndarray,
@@ -29,6 +70,7 @@ def run_slot(
     weights: np.ndarray,
     records: np.ndarray,
     slot: int,
+    scratch: np.ndarray,
     observations: np.ndarray,
     totals: np.ndarray,
     user_goodput: np.ndarray,
@@ -38,38 +80,18 @@ def run_slot(
 
     ``records`` is a ring of the last d slots. ``draws`` holds a block of uniform numbers per env.
     """
-    slots, now, basis, scale = channel
-    table, budget, capacity = link
-    n_subchannels, delay = actions.shape[1], len(records)
+    (slots, now, basis, scale), (table, budget, _) = channel, link
+    newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
+    draw = slot % draws.shape[1]
     for i in range(len(actions)):
-        sent, taps = records[slot % delay, i], slots[i, now]
-        draw = draws[i, slot % draws.shape[1]]
-        totals[TOTAL_POWER, i] = decode(
-            actions[i], len(table), budget, sent[USER], sent[MCS], sent[POWER]
-        )
-        for n in range(n_subchannels):
-            k, m = int(sent[USER, n]), int(sent[MCS, n])
-            if k == IDLE:
-                sent[GAIN, n] = sent[ERROR, n] = sent[GOODPUT, n] = 0.0
-                sent[UTILITY, n] = sent[ACK, n] = 0.0
-                continue
-            sent[GAIN, n] = scale[k] * link_gain(taps, basis, n, k)
-            snr = sent[POWER, n] * sent[GAIN, n]
-            sent[ERROR, n] = error = packet_error(table[m, 1], table[m, 2], snr)
-            sent[GOODPUT, n] = goodput = (1.0 - error) * table[m, 0]
-            sent[UTILITY, n] = weights[i, k] * (np.log1p(snr) if capacity else goodput)
-            sent[ACK, n] = 2.0 * (draw[n] >= error) - 1.0
-            user_goodput[i, k] += goodput
-            totals[TOTAL_GOODPUT, i] += goodput
-            totals[TOTAL_UTILITY, i] += sent[UTILITY, n]
-
-        due, rows = records[(slot + 1) % delay, i], observations[i]
-        for n in range(n_subchannels):
-            k, m = int(due[USER, n]), int(due[MCS, n])
-            if k != IDLE:
-                power = min(due[POWER, n] / budget, 1.0) * n_subchannels
-                write_row(rows, n, k, due[ACK, n], (m + 1) / len(table), power)
-                bits = table[m, 0] * (due[ACK, n] > 0)
-                user_acked[i, k] += bits
-                totals[ACKED_BITS, i] += bits
-                totals[ACKED_UTILITY, i] += weights[i, k] * bits
+        sent = newest[i]
+        power = decode(actions[i], len(table), budget, sent[USER], sent[MCS], sent[POWER])
+        _transmit(sent, (slots[i, now], basis, scale), draws[i, draw], link, weights[i], scratch)
+        _deliver(oldest[i], table, budget, observations[i], user_acked[i])
+        for n in range(sent.shape[1]):
+            user_goodput[i, np.uint32(max(sent[USER, n], 0.0))] += sent[GOODPUT, n]
+        for k in range(weights.shape[1]):
+            totals[ACKED_UTILITY, i] += weights[i, k] * user_acked[i, k]
+        totals[TOTAL_POWER, i], totals[ACKED_BITS, i] = power, simd.total(user_acked[i])
+        totals[TOTAL_GOODPUT, i] = simd.total(sent[GOODPUT])
+        totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])

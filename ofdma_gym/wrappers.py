@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from . import checks
+from .scenario import Scenario
 from .simulator import Simulator
 from .transform import Transform, TransformWrapper
 
@@ -13,12 +14,16 @@ from .transform import Transform, TransformWrapper
 MAX_GAIN = 1e30
 
 
+def genie_space(scenario: Scenario) -> spaces.Box:
+    """Return the box of a genie's observations."""
+    return spaces.Box(0.0, MAX_GAIN, (scenario.n_subchannels * scenario.n_users,), np.float32)
+
+
 class _Genie(Transform):
     def __init__(self, simulator: Simulator, causal: bool = True) -> None:
         super().__init__(simulator)
         self._lag = self.scenario.delay if checks.boolean("causal", causal) else 0
-        size = self.scenario.n_subchannels * self.scenario.n_users
-        self.observation_space = spaces.Box(0.0, MAX_GAIN, (size,), np.float32)
+        self.observation_space = genie_space(self.scenario)
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
         gains = self.simulator.channel.gains(self._lag)

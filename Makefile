@@ -1,0 +1,35 @@
+# Each target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint benchmark
+
+run: $(VENV)/.core
+	$(BIN)/ofdma-gym evaluate $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+# mypy finds a package by its folder's name, so it reads agents/ through a link.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p $(VENV)/typed
+	ln -sfn "$(CURDIR)/agents" $(VENV)/typed/ofdma_agents
+	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p ofdma_gym -p ofdma_agents
+
+benchmark: $(VENV)/.core
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -r constraints-dev.txt
+	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[dev,train,cluster]"
+	touch $@ $(VENV)/.core

@@ -1,0 +1,217 @@
+"""Table II, compiled: the search for the price μ*, the end game and the gap bound.
+
+It ends in the same bracket as the paper's bisection, but gets there in about five prices: by
+Newton's method from the last slot's price, then by a model of the two ends' schedules.
+"""
+
+import math
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, simd
+from ofdma_gym.jit import inlined, kernel
+
+from . import candidate, market
+from .candidate import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
+from .market import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
+from .problem import Gains, Rician, Solution
+
+_KAPPA = 1e-4  # the width of the final bracket, in ln μ
+_DEPTH = 200.0  # this far below ln μ_max every packet arrives, and more power buys nothing
+
+
+class CompiledAllocator:
+    """Table II for the goodput and capacity utilities, on batches, with its scratch space."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        rate, a, b = scenario.mcs_table.T
+        self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
+        self._budget, self._capacity = scenario.power_budget, scenario.utility == "capacity"
+        self._law = candidate.CAPACITY if self._capacity else candidate.SAMPLES
+        self._outlook = np.empty((market.OUTLOOK_STEPS, 2))
+        market.tabulate_outlook(self._table, self._law, self._outlook)
+
+    def solve(
+        self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
+    ) -> Solution:
+        """Allocate. ``log_price`` holds a guess of each ln μ* (or NaN), and gets the answer."""
+        if isinstance(belief, Rician) and not self._capacity:
+            gains, diffuse = belief.steady[..., None], belief.diffuse
+            weights, law = gains, candidate.RICIAN
+        else:
+            (gains, weights), diffuse, law = belief.sampled(), worth, self._law
+        batch, n, k = worth.shape
+        rows = len(self._table) + 1
+        memo = Memo(
+            np.empty((n, k, rows, len(candidate.POINT))),
+            np.empty((n, k, rows), np.int16),
+            np.empty((n, k)),
+            np.empty((n, k, 2)),
+            np.empty((n, k)),
+            self._outlook,
+        )
+        chosen, scores = np.empty((batch, len(SCHEDULE), n)), np.full((3, batch), np.nan)
+        gains, weights, diffuse, worth = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
+        scratch = np.empty((5, len(SCHEDULE), n))
+        problems = Slot(gains, weights, diffuse, worth, self._table, law)
+        _solve_batch(problems, memo, self._budget, bounds, log_price, scratch, chosen, scores)
+        user, mcs = chosen[:, USER].astype(int), chosen[:, MCS].astype(int)
+        return Solution(Allocation(user, mcs, chosen[:, POWER]), *scores)
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(source.shape[0]):
+        for n in range(source.shape[1]):
+            target[row, n] = source[row, n]
+
+
+@inlined
+def _differ(one: np.ndarray, other: np.ndarray, n: int) -> bool:
+    return one[USER, n] != other[USER, n] or one[MCS, n] != other[MCS, n]
+
+
+@kernel
+def _predict_crossing(
+    cheap: np.ndarray, dear: np.ndarray, low: float, high: float, budget: float
+) -> float:
+    """Predict the ln μ that spends the budget, if only the two ends' winners take part."""
+    mu_low, mu_high, left, right = math.exp(low), math.exp(high), low, high
+    while right - left > _KAPPA / 4:
+        x = (left + right) / 2
+        mu, along, total = math.exp(x), (x - low) / (high - low), 0.0
+        for n in range(cheap.shape[1]):
+            more = cheap[POWER, n] - cheap[SLOPE, n] * (x - low)
+            less = dear[POWER, n] + dear[SLOPE, n] * (high - x)
+            gain = cheap[VALUE, n] - cheap[SLOPE, n] * (mu - mu_low)
+            gain -= dear[VALUE, n] + dear[SLOPE, n] * (mu_high - mu)
+            switched = more if gain > mu * (more - less) else less
+            smooth = cheap[POWER, n] + along * (dear[POWER, n] - cheap[POWER, n])
+            total += switched if _differ(cheap, dear, n) else smooth
+        left, right = (x, right) if total > budget else (left, x)
+    return (left + right) / 2
+
+
+@kernel
+def _bracket(
+    slot: Slot,
+    memo: Memo,
+    budget: float,
+    x: float,
+    floor: float,
+    contested: bool,
+    ends: np.ndarray,
+) -> float:
+    """Close in on ln μ* from ``x`` and the schedule ``ends[0]``; return the bracket's top.
+
+    Leaves the schedule just over budget in ``ends[1]``, and the one within it in ``ends[2]``.
+    """
+    now, cheap, dear = ends[0], ends[1], ends[2]
+    low, high, leap = -np.inf, np.inf, 1.0
+    for attempt in range(200):
+        total = bid(slot, memo, x, contested, now)
+        low, high = (x, high) if total > budget else (low, x)
+        _copy(now, cheap if total > budget else dear)
+        if high <= floor:
+            _copy(now, cheap)
+            break
+        if high - low <= _KAPPA:
+            break
+        if high - low == np.inf:
+            step = abs(total - budget) / max(simd.total(now[SLOPE]), 1e-300)
+            step, leap = min(step + _KAPPA / 4 * leap, leap), 2 * leap
+            x = max(x + step if total > budget else x - step, floor)
+        elif attempt > 8 and attempt % 2:
+            x = (low + high) / 2
+        else:
+            x = _predict_crossing(cheap, dear, low, high, budget)
+            margin = min(0.95 * _KAPPA, (high - low) / 2)
+            x = min(max(x, low + margin), high - margin)
+    return high
+
+
+@kernel
+def _spend_budget(ends: np.ndarray, budget: float) -> float:
+    """Mix one schedule's two ends into ``ends[0]`` (Table I, steps 7 and 8); return the utility."""
+    mixed, cheap, dear = ends[0], ends[1], ends[2]
+    over, under = simd.total(cheap[POWER]), simd.total(dear[POWER])
+    share = (budget - under) / (over - under) if over > under else 0.0
+    stretch = budget / under if over <= under and under > 0 else 1.0
+    for n in range(mixed.shape[1]):
+        mixed[POWER, n] = stretch * (dear[POWER, n] + share * (cheap[POWER, n] - dear[POWER, n]))
+        mixed[VALUE, n] = dear[VALUE, n] + share * (cheap[VALUE, n] - dear[VALUE, n])
+    return simd.total(mixed[VALUE])
+
+
+@kernel
+def _mu_min(slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
+    """Return the least marginal utility at the whole budget, or 0 once it is negligible."""
+    least = np.inf
+    for m in range(len(slot.table)):
+        for n in range(slot.worth.shape[0]):
+            for k in range(slot.worth.shape[1]):
+                point = memo.points[n, k, m]
+                evaluate(slot, n, k, slot.table[m, B] * budget, point)
+                marginal = slot.worth[n, k] * math.exp(slot.table[m, LOG_RAB] + point[LOG_SLOPE])
+                least = min(least, marginal)
+                if least < negligible:
+                    return 0.0
+    return least
+
+
+@kernel
+def _solve(
+    slot: Slot,
+    memo: Memo,
+    budget: float,
+    bounds: bool,
+    guess: float,
+    scratch: np.ndarray,
+    chosen: np.ndarray,
+) -> tuple[float, float, float, float]:
+    """Fill ``chosen``; return ln μ*, the utility, the paper's gap bound and the duality gap."""
+    ends, finalists = scratch[:3], scratch[3:]
+    top = open_market(slot, memo, ends[0])
+    floor = max(top - _DEPTH, -290.0)
+    if not guess > floor:  # no price yet: about one unit of utility per subchannel's share
+        guess = math.log(max(simd.largest(slot.worth[0]), 1e-100) * len(slot.worth) / budget)
+    price = _bracket(slot, memo, budget, max(min(guess, top), floor), floor, True, ends)
+    tied = False
+    for n in range(chosen.shape[1]):
+        tied |= _differ(ends[1], ends[2], n)
+    if not tied:
+        utility = _spend_budget(ends, budget)
+        _copy(ends[0], chosen)
+        return price, utility, 0.0, 0.0
+
+    mu, unspent = math.exp(price), budget - simd.total(ends[2, POWER])
+    dual, utility = simd.total(ends[2, VALUE]) + mu * unspent, -np.inf
+    _copy(ends[2], finalists[0])
+    _copy(ends[1], finalists[1])
+    for i in range(2):  # steps 8 and 9
+        _copy(finalists[i], ends[0])
+        _bracket(slot, memo, budget, price, floor, False, ends)
+        reached = _spend_budget(ends, budget)
+        if reached > utility:
+            utility = reached
+            _copy(ends[0], chosen)
+    gap_bound = (mu - _mu_min(slot, memo, budget, 1e-9 * mu)) * unspent if bounds else np.nan
+    return price, utility, gap_bound, max(dual - utility, 0.0)
+
+
+@kernel
+def _solve_batch(
+    batch: Slot,
+    memo: Memo,
+    budget: float,
+    bounds: bool,
+    log_price: np.ndarray,
+    scratch: np.ndarray,
+    chosen: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    gains, weights, diffuse, worth, table, law = batch
+    for i in range(len(chosen)):
+        slot = Slot(gains[i], weights[i], diffuse[i], worth[i], table, law)
+        answer = _solve(slot, memo, budget, bounds, log_price[i], scratch, chosen[i])
+        log_price[i], scores[0, i], scores[1, i], scores[2, i] = answer

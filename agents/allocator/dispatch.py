@@ -1,0 +1,122 @@
+"""Choosing the allocator that fits a scenario, and the checked entry points for one slot."""
+
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, Utility, checks, make_scenario
+from ofdma_gym.allocation import IDLE
+from ofdma_gym.presets import ScenarioLike
+
+from . import reference
+from .compiled import CompiledAllocator
+from .problem import Gains, Sampled, Solution
+
+# The least power, as a share of the budget, that an action can tell from none.
+_WHISPER = 1e-7
+
+
+class Allocator:
+    """Maximises a batch of slots' expected utility, by the fastest method that fits."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        n, k, m = scenario.n_subchannels, scenario.n_users, scenario.n_mcs
+        checks.size(
+            f"the allocator for n_subchannels={n}, n_users={k} and {m} MCS rows",
+            6 * n * k * (m + 1),
+            "lower one of them",
+        )
+        self._scenario = scenario
+        self._compiled = CompiledAllocator(scenario)
+        rate, a, _ = scenario.mcs_table.T
+        free, own = rate * np.maximum(1 - a, 0), scenario.utility
+        self._pays_unpowered = (own.function(free) if isinstance(own, Utility) else free) > 0
+
+    def __call__(
+        self,
+        belief: Gains,
+        worth: np.ndarray,
+        log_price: np.ndarray | None = None,
+        bounds: bool = False,
+    ) -> Solution:
+        """Allocate. ``worth`` (B, N, K) weighs each link's utility, and 0 rules the link out.
+
+        ``log_price`` (B,) carries ln μ* from slot to slot, as a warm start.
+        """
+        if isinstance(self._scenario.utility, Utility):
+            solution = self._by_reference(belief.sampled(), worth)
+        else:
+            log_price = np.full(len(worth), np.nan) if log_price is None else log_price
+            solution = self._compiled.solve(belief, worth, log_price, bounds)
+        return self.sendable(solution)
+
+    def sendable(self, solution: Solution) -> Solution:
+        """Adapt the paper's answer to the env, where zero power means idle.
+
+        With a < 1 or U(0) > 0 a packet is worth something at no power, so it gets a whisper.
+        """
+        plan, budget = solution.allocation, self._scenario.power_budget
+        if self._pays_unpowered.any():
+            lifted = (plan.user != IDLE) & self._pays_unpowered[plan.mcs]
+            plan.power = np.maximum(plan.power, _WHISPER * budget * lifted)
+        total = plan.power.sum(axis=-1, keepdims=True)
+        power = plan.power * (budget * (1 - 1e-12) / np.maximum(total, budget))
+        plan.user, plan.mcs = np.where(power > 0, plan.user, IDLE), plan.mcs * (power > 0)
+        plan.power = power
+        return solution
+
+    def _by_reference(self, belief: Sampled, worth: np.ndarray) -> Solution:
+        slots = zip(*belief, worth, strict=True)
+        solved = [reference.table_ii(reference.Candidates(*s, self._scenario)) for s in slots]
+        plans, *scores = zip(*solved, strict=True)
+        parts = zip(*((plan.user, plan.mcs, plan.power) for plan in plans), strict=True)
+        return Solution(Allocation(*map(np.stack, parts)), *map(np.array, scores))
+
+
+def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocation:
+    """Run Table II on sampled ``gains`` (N, K, S) with ``weights`` (K, S)."""
+    return solve(gains, weights, scenario).allocation
+
+
+def solve(
+    gains: Any, weights: Any, scenario: ScenarioLike = None, method: str = "greedy"
+) -> Solution:
+    """Like :func:`allocate`, with the expected utility and the bounds on its optimality gap.
+
+    ``method`` is ``"greedy"`` (Table II), ``"reference"`` (the same in plain NumPy) or
+    ``"exhaustive"`` (Table I on every schedule).
+    """
+    scenario = make_scenario(scenario)
+    method = checks.choice("method", method, ("greedy", "reference", "exhaustive"))
+    gains, weights = _checked(gains, weights, scenario)
+    allocator = Allocator(scenario)
+    worth = np.tile(scenario.weights, (scenario.n_subchannels, 1))
+    if method == "greedy":
+        batch = allocator(Sampled(gains[None], weights[None, None]), worth[None], bounds=True)
+        return Solution(batch.allocation[0], *(scores[0] for scores in batch[1:]))
+    if method == "exhaustive":
+        reference.refuse_large(scenario.n_subchannels, scenario.n_users * scenario.n_mcs)
+    search = reference.exhaustive if method == "exhaustive" else reference.table_ii
+    return allocator.sendable(search(reference.Candidates(gains, weights, worth, scenario)))
+
+
+def _checked(gains: Any, weights: Any, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    if np.iscomplexobj(gains):
+        raise ValueError("gains must be real; pass abs(response)**2")
+    gains, weights = np.array(gains, dtype=float), np.array(weights, dtype=float)
+    n, k = scenario.n_subchannels, scenario.n_users
+    if gains.ndim != 3 or gains.shape[:2] != (n, k) or gains.shape[2] == 0:
+        raise ValueError(f"gains must have the shape (N, K, S) = ({n}, {k}, S), not {gains.shape}")
+    if weights.shape != gains.shape[1:]:
+        raise ValueError(f"weights must have the shape {gains.shape[1:]}, not {weights.shape}")
+    for name, values in (("gains", gains), ("weights", weights)):
+        bad = np.argwhere(~(np.isfinite(values) & (values >= 0)))
+        if len(bad):
+            place = tuple(bad[0].tolist())
+            raise ValueError(
+                f"{name} must be finite and at least 0, not {values[place]} at {place}"
+            )
+    totals = weights.sum(axis=1, keepdims=True)
+    if not totals.all():
+        raise ValueError(f"the weights of user {totals.argmin()} are all 0; make one positive")
+    return gains, weights / totals

@@ -1,0 +1,108 @@
+"""Steps 3 to 5 of Table II, compiled: each subchannel's winner at one price μ."""
+
+import math
+
+import numpy as np
+
+from ofdma_gym import simd
+from ofdma_gym.allocation import IDLE
+from ofdma_gym.jit import inlined, kernel
+
+from .candidate import CAPACITY, LOG_RAB, LOG_SLOPE, RATE, Memo, Slot, contest, evaluate, jensen
+
+#: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
+USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
+
+OUTLOOK_STEPS, _OUTLOOK_DENSITY = 2048, 64
+_TIE = 1 + 1e-10
+
+
+@kernel
+def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
+    """Tabulate the best Jensen bound of any row, per unit of worth, and that row.
+
+    Both depend only on how far ln μ is below a link's strength, so one look-up rules out a user.
+    """
+    eager = simd.largest(table[:, LOG_RAB])
+    for step in range(len(outlook)):
+        log_cost = eager - step / _OUTLOOK_DENSITY
+        outlook[step, 0] = -np.inf
+        for m in range(len(table)):
+            bound = jensen(table, law, m, 1.0, table[m, LOG_RAB] - log_cost, math.exp(log_cost))
+            if bound > outlook[step, 0]:
+                outlook[step, 0], outlook[step, 1] = bound, m
+    outlook[-1, 0] = np.inf
+
+
+@inlined
+def _outlook(memo: Memo, n: int, k: int, log_mu: float) -> tuple[float, float]:
+    depth = (memo.strength[n, k] - log_mu) * _OUTLOOK_DENSITY + 1.0
+    step = int(min(max(depth, 0.0), OUTLOOK_STEPS - 1.0))
+    return memo.outlook[step, 0], memo.outlook[step, 1]
+
+
+@kernel
+def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
+    """Forget the last slot, favour each subchannel's strongest user, and return ln μ_max."""
+    last, highest, eager = len(slot.table), -np.inf, simd.largest(slot.table[:, LOG_RAB])
+    for n in range(slot.worth.shape[0]):
+        for k in range(slot.worth.shape[1]):
+            memo.log_worth[n, k] = simd.log(slot.worth[n, k])
+    for n in range(slot.worth.shape[0]):
+        strongest, schedule[USER, n], schedule[MCS, n] = -np.inf, IDLE, -1
+        for k in range(slot.worth.shape[1]):
+            memo.ceiling[n, k, 0] = memo.ceiling[n, k, 1] = memo.strength[n, k] = -1e300
+            if slot.worth[n, k] > 0:
+                origin = memo.points[n, k, last]
+                evaluate(slot, n, k, 0.0, origin)
+                for m in range(last + 1):
+                    memo.source[n, k, m] = -1 if m < last else last
+                memo.ceiling[n, k, 0] = np.inf
+                memo.strength[n, k] = memo.log_worth[n, k] + origin[LOG_SLOPE] + eager
+                if memo.strength[n, k] > strongest:
+                    strongest, schedule[USER, n] = memo.strength[n, k], k
+        highest = max(highest, strongest)
+    return highest
+
+
+@kernel
+def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.ndarray) -> float:
+    """Bring ``schedule`` to the price μ, and return its total power.
+
+    Each subchannel's holder is solved first. Unless ``contested``, it keeps the subchannel.
+    """
+    mu, total = math.exp(log_mu), 0.0
+    # No net utility rises faster than this, per unit of worth, as ln μ falls.
+    steepest = 1.0 if slot.law == CAPACITY else simd.largest(slot.table[:, RATE]) / math.e
+    for n in range(schedule.shape[1]):
+        holder, held = int(schedule[USER, n]), int(schedule[MCS, n])
+        net = power = slope = 0.0
+        if holder != IDLE:
+            if held < 0:
+                held = int(_outlook(memo, n, holder, log_mu)[1])
+            net, power, slope = contest(slot, memo, n, holder, held, log_mu, mu, -np.inf)
+        user, mcs, holders_net = holder, held, net
+        if contested:
+            if net <= 0:
+                user, mcs, net, power, slope = IDLE, 0, 0.0, 0.0, 0.0
+            for k in range(slot.worth.shape[1]):
+                ceiling = memo.ceiling[n, k]
+                rise = slot.worth[n, k] * steepest * max(ceiling[1] - log_mu, 0.0)
+                outlook = slot.worth[n, k] * _outlook(memo, n, k, log_mu)[0]
+                if min(ceiling[0] + rise, outlook) <= net * _TIE:
+                    continue
+                ceiling[0], ceiling[1] = 0.0, log_mu
+                for m in range(len(slot.table)):
+                    if k != holder or m != held:
+                        offer = contest(slot, memo, n, k, m, log_mu, mu, net * _TIE)
+                        ceiling[0] = max(ceiling[0], offer[0])
+                        if offer[0] > net * _TIE:
+                            user, mcs, (net, power, slope) = k, m, offer
+            if holder != IDLE and (user != holder or mcs != held):
+                ceiling = memo.ceiling[n, holder]
+                rise = slot.worth[n, holder] * steepest * max(ceiling[1] - log_mu, 0.0)
+                ceiling[0], ceiling[1] = max(ceiling[0] + rise, holders_net), log_mu
+        schedule[USER, n], schedule[MCS, n], schedule[POWER, n] = user, mcs, power
+        schedule[VALUE, n], schedule[SLOPE, n] = net + mu * power, slope
+        total += power
+    return total

@@ -1,0 +1,179 @@
+"""Tables I and II of the paper in plain NumPy, for one slot and any concave utility.
+
+This is the tests' reference, the benchmark's baseline, and the path that a user's own utility
+takes. At a price μ on power, each (subchannel, user, MCS) takes the power P*(μ) at which its
+marginal utility is μ, and scores V = μ·P* − E U. Bisection on μ then meets the budget.
+"""
+
+import itertools
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, Utility
+from ofdma_gym.allocation import IDLE
+
+from .problem import Solution
+
+#: The bisection's tolerance, relative to μ.
+KAPPA = 1e-5
+#: Table I refuses a problem with more schedules than this.
+MAX_SCHEDULES = 200_000
+_MAX_STEPS = 200
+_TINY = 1e-300
+
+
+class Candidates:
+    """Every (n, k, m), flattened in that order, with its utility as a function of power.
+
+    ``gains`` is (N, K, S), ``weights`` broadcasts to it, and ``worth`` (w) to (N, K).
+    """
+
+    def __init__(
+        self, gains: np.ndarray, weights: np.ndarray, worth: np.ndarray, scenario: Scenario
+    ) -> None:
+        self.shape = (*gains.shape[:2], scenario.n_mcs)
+        n, k, m = np.indices(self.shape).reshape(3, -1)
+        self.all = np.arange(len(n))
+        self.budget, self._utility = scenario.power_budget, scenario.utility
+        self._gains, self._weights = gains[n, k], np.broadcast_to(weights, gains.shape)[n, k]
+        self._worth = np.broadcast_to(worth, self.shape[:2])[n, k]
+        self._rate, self._a, self._b = scenario.mcs_table[m].T[..., None]
+        self._opening = self.marginal(self.all, np.zeros(len(n)))[0]
+        self.mu_max = self._opening.max()
+        self.mu_min = self.marginal(self.all, np.full(len(n), self.budget))[0].min()
+
+    def utility(self, which: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """Return E U of the candidates ``which`` at ``power``."""
+        snr = power[..., None] * self._gains[which]
+        if self._utility == "capacity":
+            return self._expect(which, np.log1p(snr))
+        error = np.minimum(1, self._a[which] * np.exp(-self._b[which] * snr))
+        goodput = self._rate[which] * (1 - error)
+        own = self._utility
+        return self._expect(which, own.function(goodput) if isinstance(own, Utility) else goodput)
+
+    def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the first derivative of E U in power, and the second negated."""
+        gain, rate = self._gains[which], self._rate[which]
+        if self._utility == "capacity":
+            slope = gain / (1 + power[..., None] * gain)
+            return self._expect(which, slope), self._expect(which, slope**2)
+        decay = self._b[which] * gain
+        lost = rate * self._a[which] * np.exp(-decay * power[..., None])
+        slope = decay * lost
+        bend = decay * slope
+        if isinstance(self._utility, Utility):
+            goodput = np.maximum(rate - lost, 1e-12 * rate)
+            first = self._utility.derivative(goodput)
+            second = (first - self._utility.derivative(goodput * (1 - 1e-6))) / (1e-6 * goodput)
+            slope, bend = first * slope, first * bend - second * slope**2
+        return self._expect(which, slope), self._expect(which, bend)
+
+    def best_power(self, which: np.ndarray, mu: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """Return P*(μ), by Newton's method on the logarithm of the marginal utility."""
+        mu = np.broadcast_to(mu, which.shape)
+        open_ = mu < self._opening[which]
+        power = np.where(open_, guess, 0.0)
+        low, high = np.zeros(which.shape), np.full(which.shape, np.inf)
+        for _ in range(_MAX_STEPS):
+            if not open_.any():
+                break
+            now = power[open_]
+            slope, bend = np.maximum(self.marginal(which[open_], now), _TINY)
+            excess = np.log(slope / mu[open_])
+            low[open_] = below = np.where(excess > 0, now, low[open_])
+            high[open_] = above = np.where(excess > 0, high[open_], now)
+            newton = now + excess * slope / bend
+            inside = (below <= newton) & (newton <= above)
+            power[open_] = np.where(inside, newton, (below + above) / 2)
+            open_[open_] = np.abs(excess) > 1e-5
+        return power
+
+    def allocation(self, schedule: np.ndarray, power: np.ndarray) -> Allocation:
+        """Name the user and MCS of each subchannel's candidate, where −1 is idle."""
+        _, user, mcs = np.unravel_index(np.maximum(schedule, 0), self.shape)
+        return Allocation(np.where(schedule == IDLE, IDLE, user), mcs, power)
+
+    def _expect(self, which: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self._worth[which] * np.einsum("...s,...s->...", self._weights[which], values)
+
+
+def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the best powers for each row of ``schedules`` (I, N), and its utility."""
+    used, which = schedules != IDLE, np.maximum(schedules, 0)
+    budget = candidates.budget
+
+    def powers(mu: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        return candidates.best_power(which, np.where(used, mu[:, None], np.inf), guess)
+
+    low = np.full(len(schedules), max(candidates.mu_min, _TINY))  # step 1
+    high = np.full(len(schedules), max(candidates.mu_max, _TINY))
+    at_low, at_high, power = budget * used, np.zeros(used.shape), np.zeros(used.shape)
+    for _ in range(_MAX_STEPS):
+        mu = (low + high) / 2  # step 2
+        power = powers(mu, power)  # step 3
+        over = power.sum(axis=1) > budget  # steps 4 and 5
+        low, high = np.where(over, mu, low), np.where(over, high, mu)
+        at_low[over], at_high[~over] = power[over], power[~over]
+        if (high - low <= KAPPA * high)[used.any(axis=1)].all():  # step 6
+            break
+    span = at_low.sum(axis=1) - at_high.sum(axis=1)  # step 7
+    mix = np.divide(at_low.sum(axis=1) - budget, span, out=np.zeros(len(span)), where=span > 0)
+    power = mix[:, None] * at_high + (1 - mix[:, None]) * at_low  # step 8
+    return power, (candidates.utility(which, power) * used).sum(axis=1)
+
+
+def table_ii(candidates: Candidates) -> Solution:
+    """Run the paper's greedy algorithm."""
+    n_subchannels, budget = candidates.shape[0], candidates.budget
+    first = np.arange(n_subchannels) * (len(candidates.all) // n_subchannels)
+    low, high = max(candidates.mu_min, _TINY), max(candidates.mu_max, _TINY)  # step 1
+    power = np.zeros(len(candidates.all))
+
+    def propose(mu: float) -> tuple[np.ndarray, float, float]:
+        """Return the schedule at μ (steps 3 and 4), its power (step 5) and the dual function."""
+        power[:] = candidates.best_power(candidates.all, np.array(mu), power)
+        v = (mu * power - candidates.utility(candidates.all, power)).reshape(n_subchannels, -1)
+        winner = first + np.lexsort((power.reshape(v.shape), v))[:, 0]  # least V, then least power
+        used = v.flat[winner] < 0
+        dual = mu * budget - v.flat[winner][used].sum()
+        return np.where(used, winner, IDLE), power[winner][used].sum(), dual
+
+    for _ in range(_MAX_STEPS):
+        mu = (low + high) / 2  # step 2
+        low, high = (mu, high) if propose(mu)[1] > budget else (low, mu)  # step 6
+        if high - low <= KAPPA * high:  # step 7
+            break
+    above, spent, dual = propose(high)
+    schedules = np.stack([above, propose(low)[0]])
+    powers, utilities = table_i(candidates, schedules)  # step 8
+    best = utilities.argmax()  # step 9: with the budget spent, least Lagrangian is most utility
+    tied = (schedules[0] != schedules[1]).any()
+    return Solution(
+        candidates.allocation(schedules[best], powers[best]),
+        utilities[best],
+        np.asarray(tied * (high - candidates.mu_min) * (budget - spent)),
+        np.asarray(tied * max(dual - utilities[best], 0.0)),
+    )
+
+
+def refuse_large(n_subchannels: int, n_choices: int) -> None:
+    """Refuse an exhaustive search over more than :data:`MAX_SCHEDULES` schedules."""
+    if n_subchannels * np.log(n_choices + 1) > np.log(MAX_SCHEDULES):
+        raise ValueError(
+            f"exhaustive search would try (KM+1)^N = {n_choices + 1}^{n_subchannels} schedules; "
+            f"the limit is {MAX_SCHEDULES:,}: use fewer subchannels, users or MCS rows, or Table II"
+        )
+
+
+def exhaustive(candidates: Candidates) -> Solution:
+    """Run Table I on all (KM + 1)^N schedules, and return the best."""
+    by_subchannel = candidates.all.reshape(candidates.shape[0], -1)
+    schedules = np.array(list(itertools.product(*([IDLE, *row] for row in by_subchannel))))
+    parts = [
+        table_i(candidates, part) for part in np.array_split(schedules, len(schedules) // 4096 + 1)
+    ]
+    powers, utilities = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    best, exact = utilities.argmax(), np.zeros(())
+    allocation = candidates.allocation(schedules[best], powers[best])
+    return Solution(allocation, utilities[best], exact, exact)

@@ -1,0 +1,1 @@
+"""What is known of the gains. A belief covers a batch of episodes, with a generator for each."""

@@ -1,0 +1,107 @@
+"""Compiled pieces that both particle filters use.
+
+A cloud is a (2L, K, S) array: the real and imaginary parts of L taps, for K users, in S particles.
+A user's taps have its mean gain as their variance. Particles come last so that loops vectorise.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdma_gym import simd
+from ofdma_gym.jit import inlined, kernel
+from ofdma_gym.slot import packet_error
+
+_NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
+
+
+def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
+    """Draw standard normals of the given shape from each generator."""
+    noise = np.empty((len(rngs), *shape))
+    for rng, own in zip(rngs, noise, strict=True):
+        rng.standard_normal(out=own)
+    return noise
+
+
+@kernel
+def drift(
+    cloud: np.ndarray, noise: np.ndarray, rho: float, mean_gains: np.ndarray, moved: np.ndarray
+) -> None:
+    """Move a cloud by the Markov model, h ← ρ·h + √(1 − ρ²)·w."""
+    for part in range(noise.shape[0]):
+        for k in range(noise.shape[1]):
+            spread = math.sqrt(mean_gains[k] * (1 - rho) * (1 + rho) / 2)
+            for i in range(noise.shape[2]):
+                moved[part, k, i] = rho * cloud[part, k, i] + spread * noise[part, k, i]
+
+
+@inlined
+def project(
+    cloud: np.ndarray, k: int, row: np.ndarray, gains: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Fill ``gains`` with user k's particles' gains on the subchannel whose basis is ``row``."""
+    real, imag = gains, scratch
+    for tap in range(len(row)):
+        c, s, x, y = row[tap].real, row[tap].imag, cloud[2 * tap, k], cloud[2 * tap + 1, k]
+        for i in range(len(gains)):
+            re = c * x[i] - s * y[i] + (real[i] if tap else 0.0)
+            im = s * x[i] + c * y[i] + (imag[i] if tap else 0.0)
+            real[i], imag[i] = (re * re + im * im if tap == len(row) - 1 else re), im
+
+
+@inlined
+def likelihood(gain: float, ack: float, a: float, b: float, power: float) -> float:
+    """Return the probability of hearing ``ack`` (±1) over ``gain``."""
+    error = packet_error(a, b, power * gain)
+    return error if ack < 0 else 1.0 - error
+
+
+@kernel
+def weigh(
+    cloud: np.ndarray,
+    heard: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    model: tuple[np.ndarray, np.ndarray],
+    log_weights: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Add one slot's log-likelihoods to the (K, S) ``log_weights``."""
+    user, mcs, power, ack = heard
+    basis, table = model
+    gains = scratch[0]
+    for n in range(len(user)):
+        if ack[n] != 0:
+            k, a, b = user[n], table[mcs[n], 1], table[mcs[n], 2]
+            project(cloud, k, basis[n], gains, scratch[1])
+            own, heard_n, power_n = log_weights[k], ack[n], power[n]
+            for i in range(len(gains)):
+                own[i] += simd.log(likelihood(gains[i], heard_n, a, b, power_n))
+
+
+@inlined
+def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
+    """Fill one user's ``weights``, and shift ``log_weights`` so that their largest is 0."""
+    top, total = simd.largest(log_weights), 0.0
+    for i in range(len(weights)):
+        log_weights[i] -= top
+        weights[i] = simd.exp(log_weights[i]) if log_weights[i] > _NEGLIGIBLE else 0.0
+        total += weights[i]
+    for i in range(len(weights)):
+        weights[i] /= total
+
+
+def gains_of(clouds: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the (B, N, K, S) gains of a batch of clouds."""
+    batch, parts, k, particles = clouds.shape
+    gains = np.empty((batch, len(basis), k * particles))
+    _project_all(clouds.reshape(batch, parts, 1, -1), basis, gains, np.empty(k * particles))
+    return gains.reshape(batch, len(basis), k, particles)
+
+
+@kernel
+def _project_all(
+    clouds: np.ndarray, basis: np.ndarray, gains: np.ndarray, scratch: np.ndarray
+) -> None:
+    for e in range(len(gains)):
+        for n in range(len(basis)):
+            project(clouds[e], 0, basis[n], gains[e, n], scratch)

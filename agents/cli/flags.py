@@ -1,0 +1,104 @@
+"""The parser, and the flags that several subcommands share."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from ofdma_gym import PRESETS, Scenario, make_scenario
+from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenario import SETTINGS
+
+from ..experiments.protocol import Protocol
+from ..values import parse_list, parse_value
+
+Commands = Any  # what argparse's add_subparsers returns
+
+_PROTOCOL = {
+    "episodes": "episodes per policy",
+    "slots": "slots per episode",
+    "burn_in": "first slots of each episode that are not scored",
+    "seed": "seed of the channels and of the policies' draws",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, and reports a mistake in one line."""
+
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -3,0 and -1e-3 are values
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, extra = super().parse_known_args(args, namespace)
+        if extra:
+            close = difflib.get_close_matches(extra[0], self._option_string_actions, n=1)
+            self.error(f"unknown argument {extra[0]!r}" + "".join(f"; try {c}" for c in close))
+        return parsed, extra
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def add_command(
+    commands: Commands, name: str, run: Callable[[argparse.Namespace], None], *examples: str
+) -> Parser:
+    """Add a subcommand, described by the docstring of ``run``."""
+    about = run.__doc__ or ""
+    epilog = "examples:\n" + "\n".join(f"  ofdma-gym {name} {e}".rstrip() for e in examples)
+    parser = commands.add_parser(name, help=about, description=about, epilog=epilog)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def flag(name: str) -> str:
+    """Return the flag of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def add_policy_flag(parser: Parser, default: str) -> None:
+    """Add ``--policy``, which may be repeated or list several."""
+    parser.add_argument(
+        "--policy",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="a shipped policy (greedy, greedy:particles=100), a saved agent's folder, or "
+        f"module:factory for your own ({default})",
+    )
+
+
+def add_protocol_flags(parser: Parser) -> None:
+    """Add the protocol's flags and ``--workers``."""
+    group = parser.add_argument_group("protocol")
+    for name, about in _PROTOCOL.items():
+        about += f" (default: {getattr(Protocol, name)})"
+        group.add_argument(flag(name), type=int, metavar="N", help=about)
+    group.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
+
+
+def given(args: argparse.Namespace, names: Any = (*_PROTOCOL, "workers")) -> dict[str, Any]:
+    """Return those of the flags ``names`` that the user gave; by default the protocol's."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def add_scenario_flags(parser: Parser) -> None:
+    """Add ``--scenario`` and a flag for each of its fields."""
+    group = parser.add_argument_group("scenario")
+    about = f"a TOML or JSON file, or a preset: {', '.join(PRESETS)}. The flags below override it"
+    group.add_argument("--scenario", metavar="NAME", help=about)
+    for name, setting in SETTINGS.items():
+        default = "" if setting["default"] is None else f" (default: {setting['default']})"
+        group.add_argument(flag(name), metavar="X", help=setting["help"] + default)
+
+
+def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Scenario:
+    """Build the scenario that the flags describe, on ``base`` if they name none."""
+    overrides = {
+        name: parse_list(text) if name.startswith("user_") else parse_value(text)
+        for name, text in given(args, SETTINGS).items()
+    }
+    return make_scenario(base if args.scenario is None else args.scenario, **overrides)

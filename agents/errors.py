@@ -1,0 +1,25 @@
+"""Failures that are reported to the user as they are."""
+
+import importlib.util
+
+
+class PolicyError(RuntimeError):
+    """A user's policy raised. The message has its name, the place and the traceback."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Say what to install unless every one of ``modules`` is there."""
+    for module in modules:
+        try:
+            found = importlib.util.find_spec(module) is not None
+        except ImportError:
+            found = False
+        if not found:
+            raise MissingExtraError(
+                f"{purpose} needs {module}: install the {extra} extra, ofdma-gym[{extra}], "
+                f'with pip install ".[{extra}]" in the project\'s folder'
+            )

@@ -1,0 +1,99 @@
+"""Running jobs in this process or in a pool of local ones."""
+
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from itertools import islice
+from multiprocessing import resource_tracker
+
+import loky
+
+from ofdma_gym import checks
+
+from .protocol import Protocol
+from .rollout import Job, Scores
+
+#: Each finished job's index and scores, in any order. Closing it stops the work.
+Finished = Generator[tuple[int, Scores], None, None]
+
+_FEW_SLOTS = 20_000  # this much work is done before a pool would have started
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def check_workers(workers: int | None) -> int | None:
+    """Check a number of processes; None stands for one per core."""
+    return None if workers is None else checks.integer("workers", workers, 1, 1024)
+
+
+def run_locally(jobs: Sequence[Job], workers: int | None) -> Finished:
+    """Run ``jobs`` on ``workers`` processes; by default one per core, if there is enough work."""
+    stuck = [job.entrant.name for job in jobs if not job.entrant.portable]
+    if workers is None:
+        little = sum(len(job.episodes) * job.protocol.slots for job in jobs) <= _FEW_SLOTS
+        workers = 1 if stuck or little else loky.cpu_count()
+    elif stuck and workers > 1:
+        raise ValueError(f"policy {stuck[0]!r} cannot be pickled; pass a factory, or workers=1")
+    if min(workers, len(jobs)) <= 1:
+        yield from enumerate(job.run() for job in jobs)
+    else:
+        yield from _run_in_pool(jobs, min(workers, len(jobs)))
+
+
+def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
+    waiting = enumerate(jobs)
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        _compile_once(jobs)
+        with _interrupts_held():
+            running = {pool.submit(job.run): i for i, job in islice(waiting, 2 * workers)}
+        while running:
+            done, _ = wait(running, return_when=FIRST_COMPLETED)
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield running.pop(future), future.result()
+                running |= {pool.submit(job.run): i for i, job in islice(waiting, 1)}
+    except loky.BrokenProcessPool:
+        raise ChildProcessError(
+            "a worker process died, perhaps for lack of memory; try again with fewer workers"
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _compile_once(jobs: Sequence[Job]) -> None:
+    """Run a slot of each shipped policy here, so that the workers find its kernels compiled."""
+    for job in {job.entrant.source: job for job in jobs if job.entrant.shipped}.values():
+        dataclasses.replace(job, protocol=Protocol(1, 1, 0), episodes=range(1)).run()
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Delay Ctrl-C. Processes started meanwhile never see one, so they print no traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C and standard output to the parent, and exit if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

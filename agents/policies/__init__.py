@@ -1,0 +1,1 @@
+"""The built-in policies: each is a belief and an allocator."""

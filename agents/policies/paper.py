@@ -1,0 +1,72 @@
+"""The paper's four policies."""
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, checks
+
+from ..allocator import Rician, Sampled
+from ..beliefs.model import channel_model
+from ..beliefs.paper_filter import PaperFilter
+from .base import Generators, Scheduler
+
+MAX_PARTICLES = 1_000_000
+
+
+class FixedPowerRandomUser(Scheduler):
+    """FP-RUS: random users, equal power, and the MCS with the most goodput under the prior."""
+
+    def __init__(self, scenario: Scenario, rngs: Generators) -> None:
+        super().__init__(scenario, rngs)
+        self._power = scenario.power_budget / scenario.n_subchannels
+        rate, a, b = scenario.mcs_table.T
+        s = np.maximum(np.outer(channel_model(scenario).mean_gains, b * self._power), 1e-300)
+        # For an exponential gain; below the gain ln(a)/s every packet is lost.
+        success = np.exp(-np.log(np.maximum(a, 1)) / s) * (1 - np.minimum(a, 1) / (1 + s))
+        self._mcs = (rate * success).argmax(axis=1)
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        draws = np.array([rng.random(self.scenario.n_subchannels) for rng in self.rngs])
+        user = (draws * self.scenario.n_users).astype(int)
+        return Allocation(user, self._mcs[user], np.full(user.shape, self._power))
+
+
+class Greedy(Scheduler):
+    """The paper's proposal: Table II on the particles of Table IV."""
+
+    def __init__(self, scenario: Scenario, rngs: Generators, particles: int = 30) -> None:
+        super().__init__(scenario, rngs)
+        particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
+        self.filter = PaperFilter(scenario, channel_model(scenario), particles, rngs)
+
+    def restart(self, row: int) -> None:
+        super().restart(row)
+        self.filter.restart(row)
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        self.belief = self.filter.update(self.hear(observations))
+        return self.allocate(self.belief, self.worth())
+
+
+class NonCausalGenie(Scheduler):
+    """NCGG: Table II on the gains of the slot itself."""
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        shape = (len(observations), self.scenario.n_subchannels, self.scenario.n_users)
+        self.belief = self._believe(observations.astype(float).reshape(shape))
+        return self.allocate(self.belief, self.worth())
+
+    def _believe(self, gains: np.ndarray) -> Sampled | Rician:
+        return Sampled.exactly(gains)
+
+
+class CausalGenie(NonCausalGenie):
+    """CGG: Table II on the gains' distribution, given every gain of d slots ago."""
+
+    def __init__(self, scenario: Scenario, rngs: Generators) -> None:
+        super().__init__(scenario, rngs)
+        model = channel_model(scenario)
+        self._kept = model.rho_delay**2
+        self._diffuse = (1 - self._kept) * model.mean_gains
+
+    def _believe(self, gains: np.ndarray) -> Rician:
+        return Rician(self._kept * gains, np.full(gains.shape, self._diffuse))

@@ -1,0 +1,37 @@
+"""The built-in policies by name."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ofdma_gym import checks, make_scenario
+from ofdma_gym.presets import ScenarioLike
+
+from . import paper
+from .base import Policy, Scheduler
+
+SCHEDULERS: dict[str, Callable[..., Scheduler]] = {
+    "fp-rus": paper.FixedPowerRandomUser,
+    "greedy": paper.Greedy,
+    "cgg": paper.CausalGenie,
+    "ncgg": paper.NonCausalGenie,
+}
+GENIES = {"cgg": "causal", "ncgg": "non-causal"}
+
+
+def options_of(name: str) -> list[str]:
+    """Return the options of a built-in policy."""
+    return list(inspect.signature(SCHEDULERS[name]).parameters)[2:]
+
+
+def make_scheduler_policy(
+    name: str, scenario: ScenarioLike, seed: int | None, options: dict[str, Any]
+) -> Policy:
+    """Build one of :data:`SCHEDULERS`."""
+    checks.known(f"option of {name}", options, options_of(name))
+    scenario = make_scenario(scenario)
+    start = partial(SCHEDULERS[name], scenario, **options)
+    policy = Policy(name, scenario, start, seed, GENIES.get(name))
+    policy.start([0])  # a bad option is refused now, not at the first slot
+    return policy

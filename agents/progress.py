@@ -1,0 +1,33 @@
+"""A progress bar on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+_LOG_SECONDS = 15.0
+
+
+@contextlib.contextmanager
+def progress_bar(
+    label: str, total: int, show: bool, done: int = 0
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that advances the bar. A log file gets an occasional line instead."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    live = show and console.is_terminal
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task, logged = bar.add_task(label, total=total, completed=done), time.monotonic()
+
+    def advance(amount: int) -> None:
+        nonlocal logged
+        bar.advance(task, amount)
+        if show and not live and time.monotonic() - logged > _LOG_SECONDS:
+            logged = time.monotonic()
+            print(f"{label}: {bar.tasks[0].completed:,.0f} of {total:,}", file=sys.stderr)
+
+    with bar if live else contextlib.nullcontext():
+        yield advance

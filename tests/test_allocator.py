@@ -1,0 +1,134 @@
+"""The allocators against each other, SciPy, exhaustive search and water-filling."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from ofdma_agents import allocate, solve
+from ofdma_agents.allocator import Allocator, Rician, Sampled
+from ofdma_gym import Scenario, Utility
+
+ROWS = [[2, 1, 0.5], [4, 1, 0.1]]
+ROOT = Utility(np.sqrt, lambda x: 0.5 / np.sqrt(x))
+
+
+def belief(scenario, seed, samples=6):
+    rng, n, k = np.random.default_rng(seed), scenario.n_subchannels, scenario.n_users
+    shape = rng.choice([1, 5, 100])
+    gains = rng.exponential(size=(n, k, 1)) * rng.gamma(shape, 1 / shape, (n, k, samples))
+    return gains, rng.dirichlet(np.ones(samples), k)
+
+
+def utility(scenario, gains, weights, user, mcs, power):
+    """The paper's objective, written out on its own."""
+    total = 0.0
+    for n, (k, m, p) in enumerate(zip(user, mcs, power, strict=True)):
+        if k >= 0:
+            rate, a, b = scenario.mcs_table[m]
+            value = rate * (1 - np.minimum(1, a * np.exp(-b * max(p, 0) * gains[n, k])))
+            if scenario.utility == "capacity":
+                value = np.log1p(p * gains[n, k])
+            elif isinstance(scenario.utility, Utility):
+                value = scenario.utility.function(value)
+            total += scenario.weights[k] * weights[k] @ value
+    return total
+
+
+def achieved(scenario, gains, weights, plan):
+    assert (plan.power >= 0).all()
+    assert plan.power.sum() <= scenario.power_budget
+    return utility(scenario, gains, weights, plan.user, plan.mcs, plan.power)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"snr_db": -20},
+        {"snr_db": 35},
+        {"user_weights": [1, 3, 0, 0.5]},
+        {"utility": "capacity", "user_weights": [1, 2, 1, 0.5], "snr_db": 0},
+        {"mcs": [[1, 0.2, 2], [3, 0.7, 0.1], [5, 1, 0.05]], "snr_db": 3},
+    ],
+)
+def test_compiled_table_ii_equals_the_plain_one(settings, seed):
+    scenario = Scenario(n_users=4, n_subchannels=12, **settings)
+    gains, weights = belief(scenario, seed)
+    fast, plain = (solve(gains, weights, scenario, method) for method in ("greedy", "reference"))
+    reached = achieved(scenario, gains, weights, fast.allocation)
+    assert reached == pytest.approx(achieved(scenario, gains, weights, plain.allocation), rel=1e-6)
+    assert reached == pytest.approx(fast.utility, rel=1e-5)
+    assert fast.gap_bound == pytest.approx(plain.gap_bound, abs=1e-4 * reached)
+
+
+def scipy_optimum(scenario, gains, weights):
+    budget, best = scenario.power_budget, 0.0
+    for (k0, m0), (k1, m1) in itertools.product(np.ndindex(2, scenario.n_mcs), repeat=2):
+        found = optimize.minimize_scalar(
+            lambda p, user=(k0, k1), mcs=(m0, m1): (
+                -utility(scenario, gains, weights, user, mcs, [p, budget - p])
+            ),
+            bounds=(0, budget),
+            options={"xatol": 1e-9},
+        )
+        best = max(best, -found.fun)
+    return best
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("kind", ["goodput", ROOT])
+def test_table_i_is_optimal_and_table_ii_within_the_papers_bound(kind, seed):
+    scenario = Scenario(n_users=2, n_subchannels=2, mcs=ROWS, snr_db=seed, utility=kind)
+    gains, weights = belief(scenario, seed)
+    optimum = scipy_optimum(scenario, gains, weights)
+    brute = solve(gains, weights, scenario, "exhaustive").allocation
+    assert achieved(scenario, gains, weights, brute) == pytest.approx(optimum, rel=1e-6)
+    greedy = solve(gains, weights, scenario)
+    gap = optimum - achieved(scenario, gains, weights, greedy.allocation)
+    assert -1e-6 <= gap <= greedy.duality_gap + 1e-6 <= greedy.gap_bound + 1e-4
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 20])
+def test_capacity_is_water_filling_on_the_best_users(snr_db):
+    scenario = Scenario(utility="capacity", snr_db=snr_db)
+    gains, weights = belief(scenario, 0, samples=1)
+    floor, budget = 1 / gains[..., 0].max(axis=1), scenario.power_budget
+    level = optimize.brentq(lambda w: np.maximum(w - floor, 0).sum() - budget, 0, 1e6)
+    plan = allocate(gains, weights, scenario)
+    assert plan.power == pytest.approx(np.maximum(level - floor, 0), abs=1e-4 * level)
+    assert np.array_equal(plan.user, np.where(level > floor, gains[..., 0].argmax(axis=1), -1))
+
+
+@pytest.mark.parametrize("diffuse", [1e-3, 0.2, 1.0])
+@pytest.mark.parametrize(("kind", "tolerance"), [("goodput", 1e-3), ("capacity", 1e-2)])
+def test_rician_gains_equal_scipys_noncentral_chi_square(diffuse, kind, tolerance):
+    scenario = Scenario(n_users=2, n_subchannels=4, utility=kind)
+    steady, worth = np.random.default_rng(0).exponential(size=(1, 4, 2)), np.ones((1, 4, 2))
+    quantiles = (np.arange(1000) + 0.5) / 1000
+    gains = stats.ncx2.ppf(quantiles, 2, 2 * steady[..., None] / diffuse, scale=diffuse / 2)
+    sampled = Allocator(scenario)(Sampled(gains, np.full((1, 1, 2, 1000), 1e-3)), worth)
+    closed = Allocator(scenario)(Rician(steady, diffuse * worth), worth)
+    assert closed.utility == pytest.approx(sampled.utility, rel=tolerance)
+
+
+@pytest.mark.parametrize("method", ["greedy", "reference"])
+def test_dead_links_stay_idle(method):
+    scenario, gains = Scenario(n_users=2, n_subchannels=3), np.zeros((3, 2, 1))
+    assert solve(gains, np.ones((2, 1)), scenario, method).allocation.user.tolist() == [-1] * 3
+    gains[1, 1] = 1.0
+    plan = solve(gains, np.ones((2, 1)), scenario, method).allocation
+    assert plan.user.tolist() == [-1, 1, -1]
+    assert plan.power == pytest.approx([0, 30, 0])
+
+
+def test_bad_problems_are_refused():
+    gains, weights = belief(Scenario(), 0)
+    with pytest.raises(ValueError, match=r"121\^32 schedules"):
+        solve(gains, weights, method="exhaustive")
+    with pytest.raises(ValueError, match="shape"):
+        allocate(gains[1:], weights)
+    with pytest.raises(ValueError, match="gains must be finite"):
+        allocate(-gains, weights)

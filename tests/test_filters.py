@@ -1,0 +1,65 @@
+"""The filters against Table III integrated on a grid, and step 2c against its formula."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from ofdma_agents.beliefs.model import channel_model
+from ofdma_agents.beliefs.paper_filter import PaperFilter
+from ofdma_gym import Feedback, Scenario
+
+HISTORY = [(1, 1), (2, 1), (4, -1), (2, 1), (3, -1), (1, 1)]  # (MCS, ACK) at a power of 10
+AMPLITUDE = (np.arange(600) + 0.5) / 150
+
+
+def heard(mcs, ack):
+    return Feedback(*(np.array([[x]]) for x in (abs(ack) - 1, mcs, 10.0 * abs(ack), float(ack))))
+
+
+def table_iii(scenario, ahead, flip=0.0):
+    """Return the exact distribution of one tap's amplitude, ``ahead`` slots after HISTORY."""
+    rho = 1 - scenario.alpha
+    new, old, spread = AMPLITUDE[:, None], rho * AMPLITUDE, 1 - rho**2
+    move = new * np.exp(-((new - old) ** 2) / spread) * special.i0e(2 * new * old / spread)
+    move /= move.sum(axis=0)
+    density = AMPLITUDE * np.exp(-(AMPLITUDE**2))
+    for mcs, ack in HISTORY:
+        error = np.exp(-scenario.mcs_table[mcs, 2] * 10 * AMPLITUDE**2)
+        error = error * (1 - flip) + (1 - error) * flip
+        density = (move @ density) * (error if ack < 0 else 1 - error)
+    return np.linalg.matrix_power(move, ahead) @ density / density.sum()
+
+
+def run(kind, scenario, particles, seed=0):
+    tracker = kind(scenario, channel_model(scenario), particles, [np.random.default_rng(seed)])
+    tracker.restart(0)
+    for mcs, ack in [(0, 0)] * scenario.delay + HISTORY:
+        belief = tracker.update(heard(mcs, ack))
+    return tracker, belief
+
+
+def assert_matches(belief, exact, tolerance):
+    gains, weights = belief.gains.ravel(), belief.weights.ravel()
+    for level in (0.3, 0.7, 1.2, 2.0):
+        expected = exact[level > AMPLITUDE**2].sum()
+        assert weights[gains < level].sum() == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("delay", [1, 3])
+@pytest.mark.parametrize("alpha", [1e-3, 0.1])
+def test_the_papers_filter_converges_to_table_iii(alpha, delay):
+    scenario = Scenario(n_users=1, n_subchannels=1, alpha=alpha, delay=delay)
+    tracker, predicted = run(PaperFilter, scenario, 6000)
+    assert_matches(tracker.filtered(), table_iii(scenario, 0), 0.035)
+    assert predicted.weights.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("delay", [1, 2])
+def test_step_2c_is_the_papers_sum(delay):
+    scenario = Scenario(n_users=1, n_subchannels=1, alpha=0.05, delay=delay)
+    tracker, predicted = run(PaperFilter, scenario, 30)
+    now, then = (tracker._path[(tracker._now + i) % (delay + 1), 0, :, 0, :30] for i in (0, 1))
+    rho = 0.95**delay
+    distance = ((now[:, :, None] - rho * then[:, None]) ** 2).sum(axis=0)
+    expected = np.exp(-distance / (1 - rho**2)) @ tracker.filtered().weights.ravel()[:30]
+    assert predicted.weights.ravel()[:30] == pytest.approx(expected / expected.sum())

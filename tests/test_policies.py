@@ -1,0 +1,90 @@
+"""The policies against closed forms, and their ``predict`` protocol."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+from support import TINY
+
+from ofdma_agents import evaluate, make_policy
+from ofdma_agents.policies.registry import GENIES, SCHEDULERS
+from ofdma_gym import ENV_ID, Allocation, GenieObservation, Scenario
+
+BLIND = [name for name in SCHEDULERS if name not in GENIES]
+
+
+def test_fp_rus_and_a_genie_with_nothing_to_learn_meet_the_closed_form():
+    results = evaluate(["fp-rus", "cgg"], Scenario(alpha=1), episodes=100, burn_in=0)
+    for result in results.values():
+        assert result.goodput == pytest.approx(32 * 45 / 22, abs=0.4)
+        assert result.packet_error_rate == pytest.approx(7 / 22, abs=0.005)
+
+
+@pytest.mark.parametrize("delay", [1, 3])
+def test_cgg_meets_its_closed_form_on_one_subchannel(delay):
+    scenario = Scenario(n_users=4, n_subchannels=1, alpha=0.1, delay=delay)
+    kept = 0.9 ** (2 * delay)
+    best = stats.expon.ppf(((np.arange(2000) + 0.5) / 2000) ** (1 / 4))[:, None]
+    rate, _, b = scenario.mcs_table.T
+    widened = 1 + 10 * b * (1 - kept)
+    expected = (rate * (1 - np.exp(-10 * b * kept * best / widened) / widened)).max(axis=1).mean()
+    result = evaluate("cgg", scenario, episodes=50, slots=400, burn_in=0)["cgg"]
+    assert result.goodput == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize(("alpha", "share"), [(1e-4, 0.92), (1e-3, 0.89)])
+def test_greedy_agrees_with_a_separate_implementation(alpha, share):
+    results = evaluate(["greedy", "cgg"], Scenario(alpha=alpha), episodes=100)
+    assert results["greedy"].share_of_cgg == pytest.approx(share, abs=0.02)
+    assert results["cgg"].goodput == pytest.approx(118, abs=3)
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_a_long_episode_stays_finite_and_within_budget(name):
+    result = evaluate(name, Scenario(**TINY), episodes=1, slots=10_000, burn_in=9000)[name]
+    assert 0 < result.goodput < 4 * 16
+
+
+def actions_of(name, keep_state, episodes=2):
+    scenario = Scenario(**TINY, delay=1)
+    env, policy, actions = gym.make(ENV_ID, scenario=scenario), make_policy(name, scenario, 1), []
+    for seed in range(episodes):
+        observation, state = env.reset(seed=seed)[0], None
+        for slot in range(15):
+            extra = {"state": state, "episode_start": np.array([slot == 0])} if keep_state else {}
+            action, state = policy.predict(observation, **extra)
+            assert action in env.action_space
+            assert Allocation.from_action(action, scenario).power.sum() <= 40 * (1 + 1e-12)
+            observation = env.step(action)[0]
+            actions.append(action)
+    return np.array(actions)
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_a_policy_remembers_whether_or_not_its_state_is_passed_back(name):
+    assert np.array_equal(actions_of(name, True), actions_of(name, False))
+
+
+def test_episode_start_restarts_only_its_row():
+    env = gym.make_vec(ENV_ID, 2)
+    policy, (observations, _) = make_policy("greedy", seed=0), env.reset(seed=0)
+    for _ in range(30):
+        actions, state = policy.predict(observations)
+        observations = env.step(actions)[0]
+    observations[0] = 0
+    policy.predict(observations, state, np.array([True, False]))
+    weights = state.belief.weights
+    assert weights[0].max() == pytest.approx(1 / 30)
+    assert weights[1].max() > 0.5
+
+
+def test_a_policy_on_the_wrong_env_or_with_a_wrong_option_says_so():
+    plain, genie = gym.make(ENV_ID), GenieObservation(gym.make(ENV_ID))
+    with pytest.raises(ValueError, match=r"GenieObservation\(env, causal=False\)"):
+        make_policy("ncgg").predict(plain.reset()[0])
+    with pytest.raises(ValueError, match="320 numbers"):
+        make_policy("greedy").predict(genie.reset()[0])
+    with pytest.raises(ValueError, match="did you mean 'particles'"):
+        make_policy("greedy", particle=3)
+    with pytest.raises(ValueError, match="particles must be"):
+        make_policy("greedy:particles=0")
