@@ -10,10 +10,25 @@ if TYPE_CHECKING:
     from .catalog import make_policy
     from .errors import PolicyError
     from .experiments.evaluation import Evaluation, evaluate
+    from .experiments.recording import watch
+    from .experiments.reproduction import reproduce
+    from .experiments.sweep_files import Sweep, load_sweep
+    from .experiments.sweeps import sweep
+    from .experiments.training import train
+    from .wrappers import AckStatistics, BeliefStatistics, UserScores
 else:
     __getattr__ = lazy_attributes(
         __name__,
         {
+            "AckStatistics": "wrappers",
+            "BeliefStatistics": "wrappers",
+            "UserScores": "wrappers",
+            "reproduce": "experiments.reproduction",
+            "Sweep": "experiments.sweep_files",
+            "load_sweep": "experiments.sweep_files",
+            "sweep": "experiments.sweeps",
+            "watch": "experiments.recording",
+            "train": "experiments.training",
             "Evaluation": "experiments.evaluation",
             "PolicyError": "errors",
             "allocate": "allocator",
@@ -24,11 +39,20 @@ else:
     )
 
 __all__ = [
+    "AckStatistics",
+    "BeliefStatistics",
     "Evaluation",
     "PolicyError",
+    "Sweep",
+    "UserScores",
     "__version__",
     "allocate",
     "evaluate",
+    "load_sweep",
     "make_policy",
+    "reproduce",
     "solve",
+    "sweep",
+    "train",
+    "watch",
 ]

@@ -1,23 +1,72 @@
-"""Every shipped policy by name."""
+"""Every shipped policy by name, and saved agents by folder."""
 
+import os
+from pathlib import Path
 from typing import Any
 
-from ofdma_gym import checks
+from ofdma_gym import Scenario, checks, make_scenario
+from ofdma_gym.files import PathLike
 from ofdma_gym.presets import ScenarioLike
 
+from .errors import require_extra
+from .policies import registry
+from .policies.base import Policy
 from .policies.registry import SCHEDULERS, make_scheduler_policy
+from .saved_agent import SavedAgent
 from .values import parse_options
 
-NAMES = tuple(SCHEDULERS)
+AGENTS = ("ppo", "ppo-model-free")
+NAMES = (*SCHEDULERS, *AGENTS)
 
 
 def make_policy(
-    name: str, scenario: ScenarioLike = None, seed: int | None = None, **options: Any
-) -> Any:
-    """Return a shipped policy, with Stable-Baselines3's ``predict``.
+    name: PathLike, scenario: ScenarioLike = None, seed: int | None = None, **options: Any
+) -> Policy:
+    """Return a shipped policy or a saved agent, with Stable-Baselines3's ``predict``.
 
-    Options may be keywords or follow the name, as in ``"greedy:particles=100"``.
+    Options may be keywords or follow the name, as in ``"greedy:particles=100"``. A saved agent's
+    scenario defaults to the one it was trained on.
     """
-    base, _, typed = str(name).partition(":")
-    base = checks.choice("policy", base, NAMES)
-    return make_scheduler_policy(base, scenario, seed, parse_options(typed) | options)
+    found = find(os.fspath(name))
+    if found is None:
+        raise checks.unknown("policy", os.fspath(name).partition(":")[0], NAMES)
+    source, typed = found
+    if scenario is None and isinstance(source, SavedAgent):
+        scenario = source.scenario
+    return build(source, make_scenario(scenario), seed, typed | options)
+
+
+def find(text: str) -> tuple[str | SavedAgent, dict[str, Any]] | None:
+    """Resolve ``name``, ``folder`` or either with ``:options``; None if it is neither."""
+    head, _, typed = (
+        text.rpartition(":") if "=" in text and not os.path.exists(text) else (text, "", "")
+    )
+    if head.lower() in NAMES:
+        return head.lower(), parse_options(typed)
+    if os.path.exists(head) or ("/" in head and ":" not in head):
+        return SavedAgent.read(head), parse_options(typed)
+    return None
+
+
+def build(
+    source: str | SavedAgent, scenario: Scenario, seed: int | None, options: dict[str, Any]
+) -> Policy:
+    """Build what :func:`find` found."""
+    if isinstance(source, str) and source in SCHEDULERS:
+        return make_scheduler_policy(source, scenario, seed, options)
+    name = source if isinstance(source, str) else source.source
+    require_extra("train", f"the policy {name}", "torch", "stable_baselines3")
+    from .learning.agent import agent_policy
+
+    checks.known(f"option of {name}", options, options_of(source))
+    if isinstance(source, str):
+        shipped = SavedAgent.read(Path(__file__).parent / "learning" / "shipped" / source)
+        return agent_policy(name, shipped, scenario, seed, any_mcs=True)
+    return agent_policy(name, source, scenario, seed, **options)
+
+
+def options_of(source: str | SavedAgent) -> list[str]:
+    """Return the names of a policy's options."""
+    if isinstance(source, SavedAgent):
+        return ["any_mcs"]
+    return registry.options_of(source) if source in SCHEDULERS else []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
+from .channels.protocol import Channel
 from .lazy import lazy_attributes
 from .presets import PRESETS, make_scenario
 from .scenario import EPISODE_SLOTS, Scenario
@@ -44,6 +45,7 @@ __all__ = [
     "ENV_ID",
     "PRESETS",
     "Allocation",
+    "Channel",
     "Feedback",
     "GenieObservation",
     "OfdmaEnv",

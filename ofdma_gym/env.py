@@ -1,5 +1,6 @@
 """The Gymnasium face of one episode."""
 
+import inspect
 from typing import Any
 
 import gymnasium
@@ -9,6 +10,7 @@ from . import checks
 from .allocation import action_space
 from .feedback import observation_space
 from .presets import ScenarioLike, make_scenario
+from .render import FPS, Viewer
 from .simulator import Simulator, Step
 
 
@@ -56,16 +58,22 @@ class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     ## Arguments
 
     ``scenario`` is a :class:`Scenario`, a preset's name or a file. Keywords override its fields.
+    ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the hidden channel.
     """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
-        self.render_mode = render_mode
+        self.render_mode = render_mode and checks.choice(
+            "render_mode", render_mode, self.metadata["render_modes"]
+        )
         self.scenario = make_scenario(scenario, **settings)
-        self.simulator = Simulator(self.scenario, 1)
+        self.simulator = Simulator(self.scenario, 1, _requested_slots())
         self.action_space = action_space(self.scenario)
         self.observation_space = observation_space(self.scenario)
+        self._viewer = Viewer(self.simulator)
         self._action_shape = self.action_space.shape
 
     def reset(
@@ -75,13 +83,43 @@ class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         checks.known("reset option", options or (), ())
         super().reset(seed=None if seed is None else checks.seed(seed))
         step = self.simulator.reset([self.np_random])
-        return step.observation[0], _single_info(step)
+        return step.observation[0], self._report(step)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Send one slot."""
         step = self.simulator.step(action, self._action_shape)
-        return step.observation[0], step.reward.item(), False, False, _single_info(step)
+        return step.observation[0], step.reward.item(), False, False, self._report(step)
+
+    def render(self) -> Any:
+        """Return the frame of the slot just sent, or show it."""
+        if self.render_mode == "human":
+            return self._viewer.show()
+        return self._viewer.frame() if self.render_mode else None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+    def _report(self, step: Step) -> dict[str, Any]:
+        if self.render_mode:
+            self._viewer.note(step.info["goodput"])
+        if self.render_mode == "human":
+            self.render()
+        return {
+            key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()
+        }
 
 
-def _single_info(step: Step) -> dict[str, Any]:
-    return {key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()}
+def _requested_slots() -> int | None:
+    """Return the ``max_episode_steps`` given to the ``gym.make`` call that is building this env.
+
+    A trace needs it to place episodes. Gymnasium hands it to vector envs, but keeps it from single
+    ones, so it is read from that call's frame.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not gymnasium.make.__code__:
+        frame = frame.f_back
+    if frame is None:
+        return None
+    slots = frame.f_locals.get("max_episode_steps") or frame.f_locals["env_spec"].max_episode_steps
+    return slots if isinstance(slots, int) and slots > 0 else None

@@ -6,14 +6,28 @@ from typing import Any
 import numpy as np
 
 from .channels.base import Fading
+from .channels.custom import Custom
 from .channels.gauss_markov import GaussMarkov
+from .channels.jakes import Jakes
+from .channels.profiles import LTE, NR
+from .channels.trace import Replay
+from .channels.trace_file import load_trace
 from .jit import inlined, kernel
 from .scenario import Scenario
 
 
 def make_fading(scenario: Scenario) -> Fading:
     """Return the fading process that ``scenario`` describes."""
-    return GaussMarkov(scenario.n_users, scenario.n_subchannels, scenario.n_taps, scenario.alpha)
+    sizes, channel = (scenario.n_users, scenario.n_subchannels), scenario.channel
+    if not isinstance(channel, str):
+        return Custom(*sizes, channel)
+    if channel == "gauss-markov":
+        return GaussMarkov(*sizes, scenario.n_taps, scenario.alpha)
+    if channel == "trace":
+        return Replay(load_trace(scenario.trace), scenario.normalize_trace, scenario.delay)
+    unit_s = 1e-9 * (scenario.delay_spread_ns if channel in NR else 1)
+    turns = (unit_s * scenario.subchannel_hz, scenario.doppler_hz * scenario.slot_s)
+    return Jakes(*sizes, (LTE | NR)[channel], *turns)
 
 
 def block_slots(values_per_slot: int) -> int:
@@ -32,7 +46,7 @@ class FadingWindow:
         shape = (scenario.n_users, fading.width)
         self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
-        self.scale = np.ones(scenario.n_users)
+        self.scale = scenario.user_gains
         self.now = self._delay
         self._rngs: Sequence[np.random.Generator] = ()
         self._states: list[Any] = []

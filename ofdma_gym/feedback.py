@@ -34,6 +34,12 @@ class Feedback(NamedTuple):
     def from_observation(cls, observation: np.ndarray, scenario: Scenario) -> "Feedback":
         """Decode an observation of the environment, or a batch of them."""
         observation = np.ascontiguousarray(observation, np.float32)
+        size = scenario.n_subchannels * (scenario.n_users + 2)
+        if observation.shape[-1:] != (size,):
+            raise ValueError(
+                f"feedback is the env's own observation of {size} numbers, not one of the shape "
+                f"{observation.shape}; read it before any wrapper changes it"
+            )
         shape = (*observation.shape[:-1], scenario.n_subchannels)
         rows = observation.reshape(*shape, scenario.n_users + 2).reshape(-1, scenario.n_users + 2)
         heard = cls(*np.empty((2, len(rows)), np.int64), *np.empty((2, len(rows))))

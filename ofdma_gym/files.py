@@ -2,12 +2,16 @@
 
 import codecs
 import contextlib
+import csv
 import json
 import os
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 PathLike = str | os.PathLike[str]
 
@@ -64,6 +68,40 @@ def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
     return content
 
 
+def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
+    """Read every array of an ``.npz`` file, refusing pickles and more than ``max_bytes``."""
+    existing_file(path, max_bytes)
+    arrays, place = {}, str(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > max_bytes:
+                raise ValueError(f"it unpacks to more than the limit of {max_bytes:,} bytes")
+            for name in archive.namelist():
+                place = f"{path}, array {name.removesuffix('.npy')!r},"
+                with archive.open(name) as member:
+                    array = np.lib.format.read_array(member, allow_pickle=False)
+                    member.read(1)  # reaching the end checks the CRC
+                arrays[name.removesuffix(".npy")] = array
+    except Exception as error:  # a damaged archive fails in many ways
+        raise unreadable(place, error) from None
+    return arrays
+
+
+def unreadable(place: object, error: Exception) -> ValueError:
+    """Explain why a binary file could not be read."""
+    if "pickle" in str(error) or "Python objects" in str(error):
+        return ValueError(
+            f"{place} holds pickled objects, which could run code; save plain numbers"
+        )
+    return ValueError(f"{place} is damaged or of another format ({error}); save it again")
+
+
+def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    """Write an ``.npz`` file atomically."""
+    with atomic(path) as scratch:
+        np.savez(scratch, **arrays)
+
+
 def refuse_existing(path: PathLike, fix: str) -> None:
     """Refuse to replace a user's file."""
     if os.path.lexists(path):
@@ -89,3 +127,17 @@ def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
     """Write strict JSON atomically."""
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n")
+
+
+def write_csv(path: PathLike, rows: Iterable[dict[str, Any]]) -> None:
+    """Write rows that share their keys. Text that a spreadsheet would run gets a leading quote."""
+    with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        for i, row in enumerate(rows):
+            if i == 0:
+                writer.writerow(map(_inert, row))
+            writer.writerow(map(_inert, row.values()))
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell

@@ -14,6 +14,16 @@ _COLUMNS = ("rate", "a", "b")
 TABLES: dict[str, Rows] = {
     # The paper's uncoded 2^(m+1)-QAM, m = 1 … 15.
     "qam": tuple((float(bits), 1.0, 1.5 / (2**bits - 1)) for bits in range(2, 17)),
+    # The six convolutionally coded modes of Liu, Zhou and Giannakis, IEEE Transactions on
+    # Wireless Communications 3(5), 2004.
+    "coded": (
+        (0.5, 274.7229, 7.9932),
+        (1.0, 90.2514, 3.4998),
+        (1.5, 67.6181, 1.6883),
+        (2.25, 50.1222, 0.6644),
+        (3.0, 53.3987, 0.3756),
+        (4.5, 35.3508, 0.09),
+    ),
     # The paper's one row that turns its utility into log(1 + Pγ).
     "capacity": ((1.0, 1.0, 1.0),),
 }

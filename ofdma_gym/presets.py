@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from . import checks
+from .channels.protocol import ALL_FIELDS, fields_of
 from .files import PathLike
 from .scenario import SETTINGS, Scenario
 from .scenario_file import read_settings
@@ -24,6 +25,16 @@ PRESETS = {
     "small": Preset(
         "two users and two subchannels, on which off-the-shelf agents learn in minutes",
         {"n_users": 2, "n_subchannels": 2, "n_taps": 1},
+    ),
+    "pedestrian": Preset("3GPP EPA at walking pace", {"channel": "epa", "doppler_hz": 5}),
+    "vehicular": Preset("3GPP EVA at city-traffic speed", {"channel": "eva", "doppler_hz": 70}),
+    "cell-edge": Preset(
+        "near and far users, coded MCS, proportional fairness",
+        {
+            "user_gains_db": (6, 3, 0, 0, -3, -6, -9, -12),
+            "mcs": "coded",
+            "utility": "proportional-fair",
+        },
     ),
 }
 
@@ -45,10 +56,18 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
             f"scenario must be a Scenario, a preset's name or a file, not {checks.show(scenario)}"
         )
     if isinstance(scenario, str) and scenario.lower() in PRESETS:
-        return Scenario(**PRESETS[scenario.lower()].settings).replace(**overrides)
+        return _from_preset(PRESETS[scenario.lower()].settings, overrides)
     if not os.path.splitext(scenario)[1] and not os.path.exists(scenario):
         raise checks.unknown("scenario", os.fspath(scenario), PRESETS)
     return _from_file(scenario, overrides)
+
+
+def _from_preset(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
+    """Another channel replaces the preset's, with the fields that only the old one read."""
+    unread = (
+        set(ALL_FIELDS) - set(fields_of(overrides["channel"])) if "channel" in overrides else ()
+    )
+    return Scenario(**({k: v for k, v in settings.items() if k not in unread} | overrides))
 
 
 def _from_file(path: PathLike, overrides: dict[str, Any]) -> Scenario:

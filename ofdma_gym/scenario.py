@@ -1,5 +1,6 @@
 """The settings of a simulated cell, each declared once."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from . import checks
+from .channels.protocol import ALL_FIELDS, FIELDS, Channel, check_channel, fields_of
+from .channels.trace_file import check_trace, load_trace
 from .mcs import TABLES, Rows, check_mcs
 from .utility import CUSTOM, Utility, check_utility
 
@@ -15,9 +18,10 @@ EPISODE_SLOTS = 100
 MAX_USERS = 4096
 MAX_SUBCHANNELS = 4096
 MAX_LINKS = 2**20
+_POSITIVE = {"low": 0, "high": 1e12, "above": True}
 
 
-def _setting(default: Any, check: Callable[..., Any], about: str, **limits: Any) -> Any:
+def setting(default: Any, check: Callable[..., Any], about: str, **limits: Any) -> Any:
     """Declare a field. It holds None until ``__post_init__`` fills in the default."""
     metadata = {"default": default, "check": partial(check, **limits), "help": about}
     return field(default=None, metadata=metadata)
@@ -28,41 +32,62 @@ class Scenario:
     """Everything that defines a cell. The defaults are the paper's.
 
     Each field is also a ``gym.make`` keyword, a command-line flag and a key of a scenario file.
-    None stands for a field's default.
+    None stands for a field's default. The fields of other channels than the chosen one stay None.
     """
 
-    n_users: int = _setting(8, checks.integer, "users, K", low=1, high=MAX_USERS)
-    n_subchannels: int = _setting(32, checks.integer, "subchannels, N", low=1, high=MAX_SUBCHANNELS)
-    n_taps: int = _setting(2, checks.integer, "Gauss-Markov taps, L <= N", low=1, high=4096)
-    alpha: float = _setting(
+    n_users: int = setting(8, checks.integer, "users, K", low=1, high=MAX_USERS)
+    n_subchannels: int = setting(32, checks.integer, "subchannels, N", low=1, high=MAX_SUBCHANNELS)
+    n_taps: int = setting(2, checks.integer, "Gauss-Markov taps, L <= N", low=1, high=4096)
+    alpha: float = setting(
         1e-3, checks.number, "Gauss-Markov fading rate, in (0, 1]", low=0, high=1, above=True
     )
-    snr_db: float = _setting(
+    snr_db: float = setting(
         10.0, checks.number, "mean SNR per subchannel, which sets the budget", low=-100, high=100
     )
-    delay: int = _setting(1, checks.integer, "feedback delay in slots", low=1, high=1000)
-    mcs: str | Rows = _setting("qam", check_mcs, "qam, a CSV file, or rows of [rate, a, b]")
-    utility: str | Utility = _setting("goodput", check_utility, "goodput or capacity")
-    user_weights: tuple[float, ...] | None = _setting(
+    delay: int = setting(1, checks.integer, "feedback delay in slots", low=1, high=1000)
+    mcs: str | Rows = setting("qam", check_mcs, "qam, coded, a CSV file, or rows of [rate, a, b]")
+    utility: str | Utility = setting(
+        "goodput", check_utility, "goodput, capacity or proportional-fair"
+    )
+    user_weights: tuple[float, ...] | None = setting(
         None, checks.numbers, "each user's weight in the utility, such as 1,1,2", low=0, high=1e9
     )
-    reward: str = _setting(
+    reward: str = setting(
         "expected", checks.choice, "expected or acked", options=("expected", "acked")
+    )
+    channel: str | Channel = setting("gauss-markov", check_channel, ", ".join(FIELDS))
+    doppler_hz: float = setting(5.0, checks.number, "3GPP: maximum Doppler shift", low=0, high=1e6)
+    slot_s: float = setting(1e-3, checks.number, "3GPP: length of a slot", **_POSITIVE)
+    subchannel_hz: float = setting(180e3, checks.number, "3GPP: subchannel spacing", **_POSITIVE)
+    delay_spread_ns: float = setting(100.0, checks.number, "TDL: RMS delay spread", **_POSITIVE)
+    trace: str = setting(None, check_trace, "trace: a .npy, .npz, .mat or CSV file of gains")
+    normalize_trace: bool = setting(True, checks.boolean, "trace: scale the mean gain to 1")
+    user_gains_db: tuple[float, ...] | None = setting(
+        None, checks.numbers, "each user's mean gain in dB, such as 3,0,-6", low=-100, high=100
+    )
+    feedback_loss: float = setting(
+        0.0, checks.number, "probability that an ACK/NAK is missing", low=0, high=1
+    )
+    feedback_error: float = setting(
+        0.0, checks.number, "probability that an ACK/NAK is flipped", low=0, high=1
     )
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
-            value = getattr(self, setting.name)
+        for declared in fields(self):
+            value = getattr(self, declared.name)
             if isinstance(value, str) and value.startswith(CUSTOM):
                 raise ValueError(
-                    f"{setting.name} {value!r} names a Python object, which is never loaded from "
-                    f"a file; pass the object itself as {setting.name}="
+                    f"{declared.name} {value!r} names a Python object, which is never loaded from "
+                    f"a file; pass the object itself as {declared.name}="
                 )
             if value is not None:
-                self._set(setting.name, setting.metadata["check"](setting.name, value))
-        for setting in fields(self):
-            if getattr(self, setting.name) is None:
-                self._set(setting.name, self._default(setting.name))
+                self._set(declared.name, declared.metadata["check"](declared.name, value))
+        if self.channel is None:
+            self._set("channel", self._default("channel"))
+        self._check_channel()
+        for declared in fields(self):
+            if getattr(self, declared.name) is None:
+                self._set(declared.name, self._default(declared.name))
         self._check_sizes()
         self._check_utility()
 
@@ -73,8 +98,32 @@ class Scenario:
         """Return the value that a field takes when it is left out, given the other fields."""
         if name == "mcs" and self.utility == "capacity":
             return "capacity"
+        if name in ALL_FIELDS and name not in fields_of(self.channel):
+            return None
+        if name in _SIZES and self.channel == "trace":
+            return load_trace(self.trace).values.shape[1 + _SIZES.index(name)]
         default = SETTINGS[name]["default"]
         return min(default, self.n_subchannels) if name == "n_taps" else default
+
+    def _check_channel(self) -> None:
+        for name in ALL_FIELDS:
+            if (value := getattr(self, name)) is not None and name not in fields_of(self.channel):
+                readers = " or ".join(channel for channel in FIELDS if name in FIELDS[channel])
+                raise ValueError(
+                    f"channel {recorded(self.channel)!r} would ignore {name}={checks.show(value)}; "
+                    f"leave it out, or set channel to {readers}"
+                )
+        if self.channel != "trace":
+            return
+        if self.trace is None:
+            raise ValueError("channel 'trace' needs trace, the path of a file of gains")
+        for name in _SIZES:
+            found = SETTINGS[name]["check"](f"{self.trace}: {name}", self._default(name))
+            if getattr(self, name) not in (None, found):
+                raise ValueError(
+                    f"{name}={getattr(self, name)} disagrees with the {found} of {self.trace}, "
+                    "read as (slots, users, subchannels); leave it out"
+                )
 
     def _check_sizes(self) -> None:
         if self.n_users * self.n_subchannels > MAX_LINKS:
@@ -82,11 +131,11 @@ class Scenario:
                 f"n_users={self.n_users} times n_subchannels={self.n_subchannels} is past the "
                 f"limit of {MAX_LINKS:,}; lower one"
             )
-        if self.n_taps > self.n_subchannels:
+        if self.n_taps and self.n_taps > self.n_subchannels:
             raise ValueError(
                 f"n_taps={self.n_taps} must be at most n_subchannels={self.n_subchannels}"
             )
-        for name in ("user_weights",):
+        for name in ("user_weights", "user_gains_db"):
             values = getattr(self, name)
             if values is not None and len(values) != self.n_users:
                 raise ValueError(
@@ -124,30 +173,53 @@ class Scenario:
         """``user_weights`` as an array of K values."""
         return np.array(self.user_weights or [1.0] * self.n_users)
 
+    @property
+    def user_gains(self) -> np.ndarray:
+        """``user_gains_db`` as K linear factors."""
+        return 10 ** (np.array(self.user_gains_db or [0.0] * self.n_users) / 10)
+
+    def snr_thresholds(self, error_rate: float) -> np.ndarray:
+        """Return the least P·γ at which each MCS has at most this packet-error rate."""
+        _, a, b = self.mcs_table.T
+        return np.maximum(np.log(a / error_rate), 0) / b
+
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with some fields changed; defaults that depend on those follow them."""
         checks.known("setting", changes, SETTINGS)
         kept = {name: getattr(self, name) for name in SETTINGS}
-        for cause in changes:
-            for name in _DEPENDANTS.get(cause, ()):
+        for cause, dependants in _DEPENDANTS.items():
+            changed = cause in changes and changes[cause] != getattr(self, cause)
+            for name in dependants if changed else ():
                 if kept[name] == self._default(name):
                     kept[name] = None
         return Scenario(**(kept | changes))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. A user's own object appears by name only."""
-        return {name: _recorded(getattr(self, name)) for name in SETTINGS}
+        return {name: recorded(getattr(self, name)) for name in SETTINGS}
 
 
 #: Each field's ``default``, ``check`` and ``help``.
-SETTINGS = {setting.name: setting.metadata for setting in fields(Scenario)}
+SETTINGS = {declared.name: declared.metadata for declared in fields(Scenario)}
 
-_DEPENDANTS = {"utility": ("mcs",), "n_subchannels": ("n_taps",)}
+_SIZES = ("n_users", "n_subchannels")
+_DEPENDANTS = {
+    "utility": ("mcs",),
+    "n_subchannels": ("n_taps",),
+    "channel": (*ALL_FIELDS, *_SIZES),
+    "trace": _SIZES,
+}
 
 
-def _recorded(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_recorded(item) for item in value]
+def recorded(value: Any) -> Any:
+    """Return a setting's value as JSON would hold it."""
+    value = checks.plain(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, dict):
+        return {name: recorded(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [recorded(item) for item in value]
     if value is None or isinstance(value, str | int | float):
         return value
     return CUSTOM + (str(value) if isinstance(value, Utility) else type(value).__name__)

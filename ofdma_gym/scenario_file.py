@@ -1,5 +1,6 @@
 """Scenario files: TOML or JSON whose keys are the fields of :class:`Scenario`."""
 
+import difflib
 import json
 import re
 import sys
@@ -18,8 +19,9 @@ else:
 
 FORMAT = 1
 
-# A lone value such as `alpha = 0,01` or `"alpha": 0,01`. Commas inside a list stay separators.
-_DECIMAL_COMMA = re.compile(r"([=:]\s*[+-]?\d+),(?!\d{3}\b(?<=[1-9],\d{3}))(\d+(?![\d.]|,\d))")
+# A lone value such as `alpha = 0,01` or `"alpha": 0,01`. Commas inside a list stay separators,
+# and 180,000 stays an error, since it could mean either of two numbers.
+_DECIMAL_COMMA = re.compile(r"([=:]\s*[+-]?(?![1-9]\d{0,2},\d{3}\b)\d+),(\d+(?![\d.]|,\d))")
 _TOML_WORDS = re.compile(r"(?i)(=\s*)(true|false)\b")
 
 
@@ -46,16 +48,14 @@ def _key(name: str) -> str:
 
 
 def _without_title(text: str) -> str:
-    """Blank the leading lines of prose. One that starts with a setting's name is not prose."""
+    """Blank the leading lines of prose. One that looks like a mistyped setting is not prose."""
     lines = text.split("\n")
     for i, line in enumerate(lines):
-        first_word = re.match(r"[\s\"']*([\w-]*)", line)
-        if line.lstrip().startswith("#"):
-            lines[i] = ""
-        elif re.search(r"[={\[]", line) or (first_word and _key(first_word[1]) in SETTINGS):
+        first_word = re.split(r"[\s:;,]", line.strip(" \t\"'"))[0]
+        mistyped = difflib.get_close_matches(_key(first_word[:50]), SETTINGS, cutoff=0.8)
+        if not first_word.startswith("#") and (mistyped or re.search(r"[={\[]", line)):
             break
-        else:
-            lines[i] = ""
+        lines[i] = ""
     return "\n".join(lines)
 
 

@@ -9,7 +9,8 @@ from gymnasium.error import ResetNeeded
 from . import checks, slot
 from .allocation import IDLE, checked_actions
 from .fading import FadingWindow, block_slots, make_fading
-from .scenario import Scenario
+from .fairness import UserWeights
+from .scenario import EPISODE_SLOTS, Scenario
 from .utility import Utility
 
 MAX_ENVS = 65_536
@@ -30,11 +31,12 @@ class Simulator:
     whatever the actions are, so policies that share a seed meet the same luck.
     """
 
-    def __init__(self, scenario: Scenario, n_envs: int) -> None:
+    def __init__(self, scenario: Scenario, n_envs: int, episode_slots: int | None) -> None:
         self.scenario = scenario
         self.n_envs = n_envs = checks.integer("num_envs", n_envs, 1, MAX_ENVS)
         n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
         fading = make_fading(scenario)
+        fading.plan(episode_slots or EPISODE_SLOTS)
         channel_values = (d + block_slots(k * fading.width)) * k * fading.width
         checks.size(
             f"num_envs={n_envs} with n_users={k}, n_subchannels={n} and delay={d}",
@@ -43,8 +45,14 @@ class Simulator:
         )
         self.channel = FadingWindow(fading, scenario, n_envs)
         self.slot = -1  # the slots sent so far; −1 before the first reset
-        self.weights = np.tile(scenario.weights, (n_envs, 1))
-        self._link = (scenario.mcs_table, scenario.power_budget, scenario.utility == "capacity")
+        self.weights = UserWeights(scenario, n_envs)
+        self._link = slot.Link(
+            scenario.mcs_table,
+            scenario.power_budget,
+            scenario.utility == "capacity",
+            scenario.feedback_loss,
+            scenario.feedback_error,
+        )
         self._shape = (n_envs, n, k + 2)
         self._records = np.empty((d, n_envs, len(slot.RECORD), n))
         self._scratch = np.empty((4, n))
@@ -62,6 +70,7 @@ class Simulator:
             self._side_seeds[i] = words[2]
         self.slot = -1
         self.channel.reset(self._channel_rngs)
+        self.weights.restart(slice(None))
         self._records[:] = 0.0
         self._records[:, :, slot.USER] = IDLE
         self.slot = 0
@@ -69,8 +78,12 @@ class Simulator:
 
     def step(self, actions: Any, shape: tuple[int, ...]) -> Step:
         """Send one slot. ``actions`` must have ``shape``; a refused one changes nothing."""
-        if self.slot < 0:
-            raise ResetNeeded("call reset() before step()")
+        self.require_reset()
+        if self.slot >= self.channel.fading.last_slot:
+            raise ResetNeeded(
+                f"a trace's episode ends after {self.slot} slots; call reset(), or give a larger "
+                "max_episode_steps to gym.make"
+            )
         actions = checked_actions(actions, shape).reshape(self._shape)
         if self.slot % self._draws.shape[1] == 0:
             for rng, draws in zip(self._ack_rngs, self._draws, strict=True):
@@ -82,7 +95,7 @@ class Simulator:
             (channel.slots, channel.now, channel.basis, channel.scale),
             self._draws,
             self._link,
-            self.weights,
+            self.weights.values,
             self._records,
             self.slot,
             self._scratch,
@@ -94,8 +107,14 @@ class Simulator:
         self.slot += 1
         if isinstance(self.scenario.utility, Utility):
             totals[slot.TOTAL_UTILITY] = self._apply(self.scenario.utility)
+        self.weights.update(user_acked)
         channel.advance()
         return self._step(observations, totals, user_goodput)
+
+    def require_reset(self) -> None:
+        """Refuse to go on before the first reset."""
+        if self.slot < 0:
+            raise ResetNeeded("call reset() first")
 
     def side_streams(self) -> list[np.random.Generator]:
         """Return a generator per episode for a wrapper's own draws, independent of the channel."""
@@ -106,14 +125,19 @@ class Simulator:
         """The record of the slot just sent: (B, rows of ``slot.RECORD``, N). It holds gains."""
         return self._records[(self.slot - 1) % len(self._records)]
 
+    @property
+    def delivered(self) -> np.ndarray:
+        """The record of the slot whose feedback has just arrived."""
+        return self._records[self.slot % len(self._records)]
+
     def _apply(self, utility: Utility) -> np.ndarray:
         user = self.sent[:, slot.USER].astype(int)
-        weights = np.take_along_axis(self.weights, user, axis=1) * (user != IDLE)
+        weights = np.take_along_axis(self.weights.values, user, axis=1) * (user != IDLE)
         self.sent[:, slot.UTILITY] = weights * utility.function(self.sent[:, slot.GOODPUT])
         return self.sent[:, slot.UTILITY].sum(axis=1)
 
     def _blank_outputs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        totals, users = (len(slot.TOTALS), self.n_envs), self.weights.shape
+        totals, users = (len(slot.TOTALS), self.n_envs), self.weights.values.shape
         return np.zeros(self._shape, np.float32), np.zeros(totals), np.zeros(users), np.zeros(users)
 
     def _step(self, observations: np.ndarray, totals: np.ndarray, user_goodput: np.ndarray) -> Step:

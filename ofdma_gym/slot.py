@@ -1,5 +1,7 @@
 """One slot, compiled: decode the action, transmit, and deliver the feedback that is due."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from . import simd
@@ -14,6 +16,16 @@ USER, MCS, POWER, GAIN, ERROR, GOODPUT, UTILITY, ACK = RECORD = range(8)
 TOTAL_UTILITY, TOTAL_GOODPUT, TOTAL_POWER, ACKED_BITS, ACKED_UTILITY = TOTALS = range(5)
 
 
+class Link(NamedTuple):
+    """The constants of a scenario that a slot needs."""
+
+    table: np.ndarray
+    budget: float
+    capacity: bool
+    loss: float
+    flip: float
+
+
 @inlined
 def packet_error(a: float, b: float, snr: float) -> float:
     """Return the packet-error rate min(1, a·exp(−b·P·γ)), where ``snr`` is P·γ."""
@@ -21,16 +33,22 @@ def packet_error(a: float, b: float, snr: float) -> float:
 
 
 @inlined
+def nak_heard(error: float, flip: float) -> float:
+    """Return the probability that a report says NAK, when a share ``flip`` are flipped."""
+    return flip + (1.0 - 2.0 * flip) * error
+
+
+@inlined
 def _transmit(
     sent: np.ndarray,
     channel: tuple[np.ndarray, np.ndarray, np.ndarray],
     draws: np.ndarray,
-    link: tuple[np.ndarray, float, bool],
+    link: Link,
     weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
     """Complete the record of a decoded action. Look-ups come first, so that the rest vectorises."""
-    (taps, basis, scale), (table, _, capacity) = channel, link
+    (taps, basis, scale), (table, _, capacity, loss, flip) = channel, link
     rate, a, b, worth = scratch[0], scratch[1], scratch[2], scratch[3]
     user, mcs, power, gain = sent[USER], sent[MCS], sent[POWER], sent[GAIN]
     error, goodput, utility, ack = sent[ERROR], sent[GOODPUT], sent[UTILITY], sent[ACK]
@@ -43,7 +61,9 @@ def _transmit(
     for n in range(len(user)):
         goodput[n] = (1.0 - error[n]) * rate[n] if user[n] != IDLE else 0.0
     for n in range(len(user)):
-        ack[n] = (1.0 if draws[n] >= error[n] else -1.0) if user[n] != IDLE else 0.0
+        # One uniform number decides among a lost report, a NAK and an ACK, in that order.
+        report = 1.0 if draws[n] >= loss + (1.0 - loss) * nak_heard(error[n], flip) else -1.0
+        ack[n] = report if (user[n] != IDLE) & (draws[n] >= loss) else 0.0
     for n in range(len(user)):
         utility[n] = worth[n] * (np.log1p(power[n] * gain[n]) if capacity else goodput[n])
 
@@ -66,7 +86,7 @@ def run_slot(
     actions: np.ndarray,
     channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
     draws: np.ndarray,
-    link: tuple[np.ndarray, float, bool],
+    link: Link,
     weights: np.ndarray,
     records: np.ndarray,
     slot: int,
@@ -80,7 +100,7 @@ def run_slot(
 
     ``records`` is a ring of the last d slots. ``draws`` holds a block of uniform numbers per env.
     """
-    (slots, now, basis, scale), (table, budget, _) = channel, link
+    (slots, now, basis, scale), table, budget = channel, link.table, link.budget
     newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
     draw = slot % draws.shape[1]
     for i in range(len(actions)):

@@ -1,5 +1,6 @@
 """Wrappers that are written once, on batches, and fit both single and vector envs."""
 
+import inspect
 from typing import Any
 
 import gymnasium
@@ -81,8 +82,9 @@ class VectorTransformWrapper(VectorWrapper):
         self, env: VectorEnv, single: type[TransformWrapper], *args: Any, **options: Any
     ) -> None:
         super().__init__(env)
-        self.transform = transform = single.transform_type(simulator_of(env), *args, **options)
-        self.single, self.options = single, options
+        names = list(inspect.signature(single.__init__).parameters)[2:]
+        self.single, self.options = single, dict(zip(names, args, strict=False)) | options
+        self.transform = transform = single.transform_type(simulator_of(env), **self.options)
         self.single_observation_space = transform.observation_space or env.single_observation_space
         self.single_action_space = transform.action_space or env.single_action_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)

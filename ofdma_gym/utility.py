@@ -8,7 +8,8 @@ import numpy as np
 
 from . import checks
 
-NAMES = ("goodput", "capacity")
+FAIR = "proportional-fair"
+NAMES = ("goodput", "capacity", FAIR)
 
 #: How a user's own Python object is recorded in results: this prefix, then its name.
 CUSTOM = "custom:"

@@ -12,6 +12,7 @@ from . import checks
 from .allocation import action_space
 from .feedback import observation_space
 from .presets import ScenarioLike, make_scenario
+from .render import FPS, Viewer
 from .scenario import EPISODE_SLOTS
 from .simulator import Simulator, Step
 
@@ -23,7 +24,11 @@ class OfdmaVectorEnv(VectorEnv):
     truncate together, and the step after that resets them (Gymnasium's next-step mode).
     """
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    metadata = {  # noqa: RUF012
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+        "render_modes": ["rgb_array"],
+        "render_fps": FPS,
+    }
 
     def __init__(
         self,
@@ -33,19 +38,22 @@ class OfdmaVectorEnv(VectorEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.render_mode = render_mode
+        self.render_mode = render_mode and checks.choice(
+            "render_mode", render_mode, self.metadata["render_modes"]
+        )
         self.scenario = make_scenario(scenario, **settings)
         unlimited = max_episode_steps in (None, -1)
         self.max_episode_steps = (
             None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 10**12)
         )
-        self.simulator = Simulator(self.scenario, num_envs)
+        self.simulator = Simulator(self.scenario, num_envs, self.max_episode_steps)
         self.num_envs = self.simulator.n_envs
         self.single_action_space = action_space(self.scenario)
         self.single_observation_space = observation_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._action_shape = (self.num_envs, *self.single_action_space.shape)
+        self._viewer = Viewer(self.simulator)
         self._rngs: list[Any] = [None] * self.num_envs
 
     def reset(
@@ -76,6 +84,10 @@ class OfdmaVectorEnv(VectorEnv):
         flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, self._truncated())
         return step.observation, step.reward, *flags, self._info(step)
 
+    def render(self) -> Any:
+        """Return each copy's frame of the slot just sent."""
+        return tuple(map(self._viewer.frame, range(self.num_envs))) if self.render_mode else None
+
     def _truncated(self) -> bool:
         return self.simulator.slot == self.max_episode_steps
 
@@ -89,4 +101,6 @@ class OfdmaVectorEnv(VectorEnv):
         return [None if own is None else checks.seed(own) for own in seed]
 
     def _info(self, step: Step) -> dict[str, Any]:
+        if self.render_mode:
+            self._viewer.note(step.info["goodput"])
         return step.info | {f"_{key}": np.ones(self.num_envs, bool) for key in step.info}

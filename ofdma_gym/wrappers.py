@@ -9,6 +9,7 @@ from . import checks
 from .scenario import Scenario
 from .simulator import Simulator
 from .transform import Transform, TransformWrapper
+from .utility import FAIR
 
 #: A finite bound for the observation space, far above any gain of a physical channel.
 MAX_GAIN = 1e30
@@ -16,7 +17,8 @@ MAX_GAIN = 1e30
 
 def genie_space(scenario: Scenario) -> spaces.Box:
     """Return the box of a genie's observations."""
-    return spaces.Box(0.0, MAX_GAIN, (scenario.n_subchannels * scenario.n_users,), np.float32)
+    rows = scenario.n_subchannels + (scenario.utility == FAIR)
+    return spaces.Box(0.0, MAX_GAIN, (rows * scenario.n_users,), np.float32)
 
 
 class _Genie(Transform):
@@ -27,6 +29,8 @@ class _Genie(Transform):
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
         gains = self.simulator.channel.gains(self._lag)
+        if self.scenario.utility == FAIR:
+            gains = np.concatenate([gains, self.simulator.weights.values[:, None]], axis=1)
         return np.minimum(gains, MAX_GAIN).reshape(len(gains), -1).astype(np.float32)
 
 
@@ -34,7 +38,8 @@ class GenieObservation(TransformWrapper):
     """Observe the true gains in place of the feedback, on a single or a vector env.
 
     The observation is N rows of K gains, flattened: those of slot t − d before the action for
-    slot t, or with ``causal=False`` those of slot t itself.
+    slot t, or with ``causal=False`` those of slot t itself. Under the proportional-fair utility
+    one more row holds the users' weights, which the feedback would have told.
     """
 
     transform_type = _Genie

@@ -1,6 +1,7 @@
 """Helpers that several test files use."""
 
 import contextlib
+import importlib.util
 import os
 import signal
 import subprocess
@@ -15,6 +16,8 @@ import psutil
 from ofdma_gym import ENV_ID, Allocation
 
 ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "tests" / "samples"
+HAS_TORCH = importlib.util.find_spec("stable_baselines3") is not None
 COMMAND = [sys.executable, "-m", "ofdma_agents"]
 TINY = {"n_users": 3, "n_subchannels": 4}
 
@@ -89,3 +92,13 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def assert_same_vector_envs(one, other, steps):
+    assert np.array_equal(one.reset(seed=7)[0], other.reset(seed=7)[0])
+    for actions in random_actions(one, steps):
+        (*ours, our_info), (*theirs, their_info) = one.step(actions), other.step(actions)
+        assert all(map(np.array_equal, ours, theirs))
+        assert our_info.keys() == their_info.keys()
+        assert all(np.array_equal(our_info[key], their_info[key]) for key in our_info)
+        assert ours[0] in one.observation_space

@@ -132,3 +132,46 @@ def test_bad_problems_are_refused():
         allocate(gains[1:], weights)
     with pytest.raises(ValueError, match="gains must be finite"):
         allocate(-gains, weights)
+
+
+def dense_search(scenario, gains, weights, units=300):
+    """Try every split of the budget among three subchannels, each with its best user and MCS."""
+    power = np.linspace(0, scenario.power_budget, units + 1)
+    rate, a, b = scenario.mcs_table.T[..., None, None]
+    value = rate * (1 - np.minimum(1, a * np.exp(-b * power[:, None] * gains[:, :, None, None])))
+    if isinstance(scenario.utility, Utility):
+        value = scenario.utility.function(value)
+    best = np.einsum("nkmqs,ks,k->nkmq", value, weights, scenario.weights).max(axis=(1, 2))
+    first, second = np.ogrid[: units + 1, : units + 1]
+    rest = units - first - second
+    return np.where(rest >= 0, best[0, first] + best[1, second] + best[2, rest.clip(0)], 0).max()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_coded_mcs_comes_within_one_percent_of_a_dense_search(seed):
+    settings = {
+        "snr_db": seed - 6,
+        "user_weights": [1, 2],
+        "utility": ROOT if seed % 5 == 0 else None,
+    }
+    scenario = Scenario(n_users=2, n_subchannels=3, mcs="coded", **settings)
+    gains, weights = belief(scenario, seed, samples=1 + seed % 4)
+    solution = solve(gains, weights, scenario)
+    reached = achieved(scenario, gains, weights, solution.allocation)
+    assert reached >= 0.99 * dense_search(scenario, gains, weights)
+    assert reached == pytest.approx(solution.utility, abs=1e-5)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 5, 15])
+@pytest.mark.parametrize("samples", [1, 6])
+def test_coded_mcs_on_32_subchannels_is_within_one_percent_of_the_dual_bound(snr_db, samples):
+    scenario = Scenario(n_users=3, mcs="coded", snr_db=snr_db)
+    gains, weights = belief(scenario, 1, samples)
+    power = np.r_[0, np.geomspace(1e-4, 1, 800)] * scenario.power_budget
+    rate, a, b = scenario.mcs_table.T[..., None, None]
+    value = rate * (1 - np.minimum(1, a * np.exp(-b * power[:, None] * gains[:, :, None, None])))
+    best = np.einsum("nkmqs,ks->nkmq", value, weights).max(axis=(1, 2))
+    dual = optimize.minimize_scalar(
+        lambda mu: (best - mu * power).max(axis=1).sum() + mu * power[-1], bounds=(0, 10)
+    )
+    assert achieved(scenario, gains, weights, allocate(gains, weights, scenario)) > 0.99 * dual.fun

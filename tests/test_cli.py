@@ -3,13 +3,16 @@
 import json
 import os
 import signal
+import sys
 
 import pytest
-from support import ROOT, group_members, run_python, started, wait_until
+from support import HAS_TORCH, ROOT, group_members, run_python, started, wait_until
 
 from ofdma_agents import evaluate
+from ofdma_agents.catalog import NAMES
 from ofdma_agents.cli import build_parser, main
-from ofdma_gym import Scenario
+from ofdma_agents.policies.registry import SCHEDULERS
+from ofdma_gym import PRESETS, Scenario, make_scenario
 
 QUICK = ["--episodes", "3", "--slots", "8", "--burn-in", "2"]
 SUBCOMMANDS = list(build_parser()._subparsers._group_actions[0].choices)
@@ -45,6 +48,20 @@ def test_a_users_factory_gets_a_row(capsys):
         ("evaluate --slots 20", "burn_in=50"),
         ("evaluate --workers 0", "workers"),
         ("evaluate --episodes many", "--episodes"),
+        ("evaluate --policy runs/none", "has no agent.json"),
+        ("evaluate --channel epa --alpha 0.1", "would ignore alpha"),
+        ("leaderboard --scenario nowhere", "unknown scenario"),
+        ("scenarios smal", "did you mean 'small'"),
+        ("train --out a --resume", "has no agent.json"),
+        ("train", "--out"),
+        ("sweep --out a --grid alpha", "cannot read --grid"),
+        ("sweep --out a --grid alpah=0.1", "did you mean 'alpha'"),
+        ("sweep --out a --grid alpha=0.1,7", "not 7"),
+        ("sweep --out a --grid particles=0", "particles must be"),
+        ("sweep --out a --grid alpha=0.1 --alpha 0.2", "given twice"),
+        ("reproduce --out a --figure 8", "unknown figure"),
+        ("reproduce --out a --quick --episodes 3", "quick"),
+        ("watch --out a.mp4", "must end in .gif"),
     ],
 )
 def test_a_mistake_is_one_line_and_a_non_zero_status(line, words, capsys, tmp_path, monkeypatch):
@@ -61,6 +78,39 @@ def test_every_command_has_help_with_an_example(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert f"examples:\n  ofdma-gym {command}" in capsys.readouterr().out
+
+
+def test_the_leaderboard_ranks_every_policy(capsys):
+    assert main(["leaderboard", "--scenario", "small", *QUICK, "--json"]) == 0
+    results = json.loads(capsys.readouterr().out)["results"]
+    goodputs = [result["goodput"] for result in results.values()]
+    assert set(results) == set(NAMES if HAS_TORCH else SCHEDULERS)
+    assert goodputs == sorted(goodputs, reverse=True)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_printed_preset_is_a_scenario_file(name, capsys, tmp_path):
+    assert main(["scenarios"]) == 0
+    assert name in capsys.readouterr().out
+    assert main(["scenarios", name]) == 0
+    (tmp_path / "cell.json").write_text(capsys.readouterr().out)
+    assert make_scenario(tmp_path / "cell.json") == make_scenario(name)
+
+
+@pytest.mark.parametrize(
+    ("line", "extra"),
+    [
+        ("train --out a", "train"),
+        ("evaluate --policy ppo", "train"),
+        ("reproduce --out a --scheduler tcp://127.0.0.1:1", "cluster"),
+    ],
+)
+def test_a_missing_extra_is_named(line, extra, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for module in ("torch", "distributed"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert main(line.split()) == 1
+    assert f"ofdma-gym[{extra}]" in capsys.readouterr().err
 
 
 def test_help_loads_nothing_heavy():

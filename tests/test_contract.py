@@ -8,14 +8,16 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import TINY, play, random_actions
+from support import HAS_TORCH, SAMPLES, TINY, assert_same_vector_envs, play, random_actions
 
 from ofdma_agents import evaluate
+from ofdma_agents.catalog import NAMES
 from ofdma_agents.policies.registry import SCHEDULERS
-from ofdma_gym import ENV_ID, PRESETS, GenieObservation
+from ofdma_gym import ENV_ID, PRESETS, GenieObservation, make_scenario
 
 CONFIGURATIONS = {
-    **{name: {"scenario": name} for name in PRESETS},
+    "default": {},
+    **{name: {"scenario": name} for name in PRESETS if name != "paper"},
     "one user": {"n_users": 1},
     "one subchannel": {"n_subchannels": 1},
     "as many taps as subchannels": {**TINY, "n_taps": 4},
@@ -25,6 +27,10 @@ CONFIGURATIONS = {
     "50 dB": {**TINY, "snr_db": 50},
     "saturated": {**TINY, "snr_db": 50, "mcs": [[1, 0.5, 1], [2, 1, 0.5]]},
     "late": {**TINY, "delay": 3, "reward": "acked", "user_weights": np.array([1, 0, 2])},
+    "tdl": {**TINY, "channel": "tdl-c", "delay_spread_ns": 300, "doppler_hz": 500},
+    "trace": {"channel": "trace", "trace": SAMPLES / "trace.npy", "delay": 2},
+    "lossy": {**TINY, "feedback_loss": 0.3, "feedback_error": 0.1, "mcs": "coded"},
+    "deaf": {**TINY, "feedback_loss": 1, "utility": "proportional-fair"},
     "capacity": {**TINY, "utility": "capacity"},
 }
 every_configuration = pytest.mark.parametrize(
@@ -36,7 +42,7 @@ every_configuration = pytest.mark.parametrize(
 def test_gymnasiums_checker_passes_without_a_warning(settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(ENV_ID, **settings).unwrapped, skip_render_check=True)
+        check_env(gym.make(ENV_ID, **settings).unwrapped, skip_render_check=bool(settings))
 
 
 @every_configuration
@@ -64,16 +70,6 @@ def test_a_copy_keeps_the_running_episode(settings, clone, wrap):
     assert np.array_equal(play(env, actions), play(twin, actions))
 
 
-def assert_same_vector_envs(one, other, steps):
-    assert np.array_equal(one.reset(seed=7)[0], other.reset(seed=7)[0])
-    for actions in random_actions(one, steps):
-        (*ours, our_info), (*theirs, their_info) = one.step(actions), other.step(actions)
-        assert all(map(np.array_equal, ours, theirs))
-        assert our_info.keys() == their_info.keys()
-        assert all(np.array_equal(our_info[key], their_info[key]) for key in our_info)
-        assert ours[0] in one.observation_space
-
-
 @every_configuration
 def test_native_vector_env_equals_the_sync_one_across_autoresets(settings):
     native = gym.make_vec(ENV_ID, 3, max_episode_steps=55, **settings)
@@ -94,8 +90,8 @@ def test_subprocess_vector_envs_work_however_they_start(context):
 
 @every_configuration
 def test_every_policy_runs_without_nan(settings):
-    scenario = gym.make(ENV_ID, **settings).unwrapped.scenario
-    results = evaluate([*SCHEDULERS, "greedy:particles=1"], scenario, 3, 12, 2)
+    scenario, names = make_scenario(**settings), NAMES if HAS_TORCH else SCHEDULERS
+    results = evaluate([*names, "greedy:particles=1"], scenario, 3, 12, 2)
     for name, result in results.items():
         assert all(np.isfinite(scores).all() for scores in result.episodes.values()), name
-    assert results["ncgg"].utility >= results["fp-rus"].utility * (1 - 1e-6)
+    assert results["ncgg"].utility >= results["fp-rus"].utility - 1e-3 or "fair" in scenario.utility

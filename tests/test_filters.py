@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import special
 
+from ofdma_agents.beliefs.grid import GridFilter
 from ofdma_agents.beliefs.model import channel_model
 from ofdma_agents.beliefs.paper_filter import PaperFilter
+from ofdma_agents.beliefs.particle_filter import ParticleFilter
 from ofdma_gym import Feedback, Scenario
 
 HISTORY = [(1, 1), (2, 1), (4, -1), (2, 1), (3, -1), (1, 1)]  # (MCS, ACK) at a power of 10
@@ -63,3 +65,23 @@ def test_step_2c_is_the_papers_sum(delay):
     distance = ((now[:, :, None] - rho * then[:, None]) ** 2).sum(axis=0)
     expected = np.exp(-distance / (1 - rho**2)) @ tracker.filtered().weights.ravel()[:30]
     assert predicted.weights.ravel()[:30] == pytest.approx(expected / expected.sum())
+
+
+@pytest.mark.parametrize("flip", [0, 0.2])
+@pytest.mark.parametrize("delay", [1, 3])
+@pytest.mark.parametrize("alpha", [1e-3, 0.1])
+def test_the_sound_filters_predict_as_table_iii(alpha, delay, flip):
+    scenario = Scenario(n_users=1, n_subchannels=1, alpha=alpha, delay=delay, feedback_error=flip)
+    exact = table_iii(scenario, delay, flip)
+    assert_matches(run(ParticleFilter, scenario, 50_000)[1], exact, 0.012)
+    _, on_grid = run(lambda cell, model, *_: GridFilter(cell, model, 1), scenario, None)
+    mean, variance = (moment.item() for moment in on_grid.moments())
+    assert mean == pytest.approx(exact @ AMPLITUDE**2, rel=0.02)
+    assert variance + mean**2 == pytest.approx(exact @ AMPLITUDE**4, rel=0.04)
+
+
+def test_the_papers_filter_allows_for_flipped_reports():
+    scenario = Scenario(n_users=1, n_subchannels=1, feedback_error=0.3)
+    assert_matches(
+        run(PaperFilter, scenario, 3000)[0].filtered(), table_iii(scenario, 0, 0.3), 0.035
+    )

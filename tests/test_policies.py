@@ -88,3 +88,44 @@ def test_a_policy_on_the_wrong_env_or_with_a_wrong_option_says_so():
         make_policy("greedy", particle=3)
     with pytest.raises(ValueError, match="particles must be"):
         make_policy("greedy:particles=0")
+
+
+def test_the_stronger_policies_reach_their_shares_of_cgg():
+    floors = {"olla": 0.85, "thompson": 0.9, "greedy-resampled": 0.91, "optimistic": 0.965}
+    results = evaluate([*floors, "greedy", "cgg"], episodes=50)
+    for name, floor in floors.items():
+        assert results[name].share_of_cgg > floor, name
+    assert results.difference("optimistic", "greedy")[1][0] > 0
+
+
+@pytest.mark.parametrize("target", [0.1, 0.3])
+def test_olla_settles_at_its_target_error_rate(target):
+    scenario = Scenario(n_users=1, n_subchannels=8, snr_db=25, alpha=0.01)
+    result = evaluate({"olla": f"olla:target={target}"}, scenario, 5, 2000, 200)["olla"]
+    assert result.packet_error_rate == pytest.approx(target, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["olla", "thompson", "greedy-resampled", "optimistic"])
+def test_policies_follow_the_weights_with_any_delay(name):
+    scenario = Scenario(n_users=3, n_subchannels=8, user_weights=[1, 10, 0], delay=4)
+    users = evaluate(name, scenario, 10, 40, 10)[name].user_goodput
+    assert users[1] > 3 * users[0]
+    assert users[2] == 0
+
+
+@pytest.mark.parametrize("name", ["olla", "optimistic"])
+def test_a_users_own_utility_runs_through_a_policy(name):
+    scenario = Scenario(**TINY, utility=(np.log1p, lambda x: 1 / (1 + x)))
+    result = evaluate(name, scenario, 1, 6, 0)[name]
+    assert 0 < result.utility < result.goodput
+
+
+def test_proportional_fairness_serves_far_users():
+    scenario = Scenario(n_users=3, n_subchannels=8, user_gains_db=[10, 0, -10], alpha=0.05)
+    plain, fair = (
+        evaluate(["optimistic", "cgg"], scenario.replace(utility=utility), 10)
+        for utility in ("goodput", "proportional-fair")
+    )
+    for name in plain:
+        assert fair[name].jain_index > plain[name].jain_index + 0.2
+        assert fair[name].user_goodput[2] > 0.5 > plain[name].user_goodput[2]

@@ -10,6 +10,7 @@ from ofdma_gym.presets import ScenarioLike
 
 from . import reference
 from .compiled import CompiledAllocator
+from .knapsack import solve_clipped
 from .problem import Gains, Sampled, Solution
 
 # The least power, as a share of the budget, that an action can tell from none.
@@ -29,6 +30,7 @@ class Allocator:
         self._scenario = scenario
         self._compiled = CompiledAllocator(scenario)
         rate, a, _ = scenario.mcs_table.T
+        self.clipped = bool((a > 1).any())
         free, own = rate * np.maximum(1 - a, 0), scenario.utility
         self._pays_unpowered = (own.function(free) if isinstance(own, Utility) else free) > 0
 
@@ -43,12 +45,27 @@ class Allocator:
 
         ``log_price`` (B,) carries ln μ* from slot to slot, as a warm start.
         """
-        if isinstance(self._scenario.utility, Utility):
+        if self.clipped:
+            solution = solve_clipped(self._scenario, belief.sampled(), worth)
+        elif isinstance(self._scenario.utility, Utility):
             solution = self._by_reference(belief.sampled(), worth)
         else:
             log_price = np.full(len(worth), np.nan) if log_price is None else log_price
             solution = self._compiled.solve(belief, worth, log_price, bounds)
         return self.sendable(solution)
+
+    def to_users(
+        self,
+        user: np.ndarray,
+        belief: Sampled,
+        worth: np.ndarray,
+        log_price: np.ndarray | None = None,
+    ) -> Allocation:
+        """Choose only the MCS and power, for the given ``user`` (B, N) on each subchannel."""
+        own_worth = np.take_along_axis(worth, user[..., None], axis=2)
+        plan = self(belief.of_users(user), own_worth, log_price).allocation
+        plan.user = np.where(plan.user == IDLE, IDLE, user)
+        return plan
 
     def sendable(self, solution: Solution) -> Solution:
         """Adapt the paper's answer to the env, where zero power means idle.
@@ -74,7 +91,10 @@ class Allocator:
 
 
 def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocation:
-    """Run Table II on sampled ``gains`` (N, K, S) with ``weights`` (K, S)."""
+    """Run Table II on sampled ``gains`` (N, K, S) with ``weights`` (K, S).
+
+    Table II needs a concave problem. An MCS table with a > 1 gets a knapsack search instead.
+    """
     return solve(gains, weights, scenario).allocation
 
 
@@ -94,6 +114,8 @@ def solve(
     if method == "greedy":
         batch = allocator(Sampled(gains[None], weights[None, None]), worth[None], bounds=True)
         return Solution(batch.allocation[0], *(scores[0] for scores in batch[1:]))
+    if allocator.clipped:
+        raise ValueError(f"method {method!r} needs an MCS table with every a <= 1; use 'greedy'")
     if method == "exhaustive":
         reference.refuse_large(scenario.n_subchannels, scenario.n_users * scenario.n_mcs)
     search = reference.exhaustive if method == "exhaustive" else reference.table_ii

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_gym import Allocation
+from ofdma_gym.jit import kernel
 
 
 class Sampled(NamedTuple):
@@ -22,9 +23,32 @@ class Sampled(NamedTuple):
         """Return the distribution as samples."""
         return self
 
-    def mean(self) -> np.ndarray:
-        """Return the (B, N, K) mean gains."""
-        return np.einsum("bnks,bnks->bnk", self.gains, self.weights)
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (B, N, K) means and variances."""
+        mean, variance = np.empty(self.gains.shape[:3]), np.empty(self.gains.shape[:3])
+        _moments(self.gains, self.weights, mean, variance)
+        return mean, variance
+
+    def of_users(self, user: np.ndarray) -> "Sampled":
+        """Keep only ``user`` (B, N) on each subchannel, as a problem with K = 1."""
+        row, n = np.ogrid[: len(user), : user.shape[1]]
+        weights = self.weights[row, n % self.weights.shape[1], user]
+        return Sampled(self.gains[row, n, user][:, :, None], weights[:, :, None])
+
+
+@kernel
+def _moments(
+    gains: np.ndarray, weights: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> None:
+    for e in range(gains.shape[0]):
+        for n in range(gains.shape[1]):
+            for k in range(gains.shape[2]):
+                own, mass = gains[e, n, k], weights[e, min(n, weights.shape[1] - 1), k]
+                first = second = 0.0
+                for i in range(len(own)):
+                    first += mass[i] * own[i]
+                    second += mass[i] * own[i] * own[i]
+                mean[e, n, k], variance[e, n, k] = first, max(second - first * first, 0.0)
 
 
 def _gaussian_nodes(count: int, widening: float = 1.5) -> tuple[np.ndarray, np.ndarray]:
@@ -57,9 +81,15 @@ class Rician(NamedTuple):
         gains = terms @ np.stack([np.ones(len(_NODES)), _NODES.real, np.abs(_NODES) ** 2])
         return Sampled(gains, np.tile(_NODE_WEIGHTS, (len(gains), 1, gains.shape[2], 1)))
 
-    def mean(self) -> np.ndarray:
-        """Return the (B, N, K) mean gains."""
-        return self.steady + self.diffuse
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (B, N, K) means and variances."""
+        return self.steady + self.diffuse, self.diffuse * (2 * self.steady + self.diffuse)
+
+    @classmethod
+    def matching(cls, mean: np.ndarray, variance: np.ndarray) -> "Rician":
+        """Return the gains with these moments; Rayleigh where the variance is above mean²."""
+        steady = np.sqrt(np.maximum(mean**2 - variance, 0))
+        return cls(steady, np.maximum(mean - steady, 0))
 
 
 Gains = Sampled | Rician

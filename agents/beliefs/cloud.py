@@ -11,7 +11,7 @@ import numpy as np
 
 from ofdma_gym import simd
 from ofdma_gym.jit import inlined, kernel
-from ofdma_gym.slot import packet_error
+from ofdma_gym.slot import nak_heard, packet_error
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 
@@ -51,23 +51,26 @@ def project(
 
 
 @inlined
-def likelihood(gain: float, ack: float, a: float, b: float, power: float) -> float:
-    """Return the probability of hearing ``ack`` (±1) over ``gain``."""
-    error = packet_error(a, b, power * gain)
-    return error if ack < 0 else 1.0 - error
+def likelihood(snr: float, ack: float, a: float, b: float, flip: float) -> float:
+    """Return the probability of hearing ``ack`` (±1) at P·γ = ``snr``, if anything is heard.
+
+    A lost report says nothing of the channel, so the filters pass over it.
+    """
+    nak = nak_heard(packet_error(a, b, snr), flip)
+    return nak if ack < 0 else 1.0 - nak
 
 
 @kernel
 def weigh(
     cloud: np.ndarray,
     heard: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    model: tuple[np.ndarray, np.ndarray],
+    model: tuple[np.ndarray, np.ndarray, float],
     log_weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
     """Add one slot's log-likelihoods to the (K, S) ``log_weights``."""
     user, mcs, power, ack = heard
-    basis, table = model
+    basis, table, flip = model
     gains = scratch[0]
     for n in range(len(user)):
         if ack[n] != 0:
@@ -75,7 +78,7 @@ def weigh(
             project(cloud, k, basis[n], gains, scratch[1])
             own, heard_n, power_n = log_weights[k], ack[n], power[n]
             for i in range(len(gains)):
-                own[i] += simd.log(likelihood(gains[i], heard_n, a, b, power_n))
+                own[i] += simd.log(likelihood(power_n * gains[i], heard_n, a, b, flip))
 
 
 @inlined

@@ -7,6 +7,8 @@ import numpy as np
 from ofdma_gym import Scenario
 from ofdma_gym.fading import make_fading
 
+MAX_PARTICLES = 1_000_000
+
 
 class ChannelModel(NamedTuple):
     """Gauss-Markov taps h of unit variance, with gains ``mean_gains``·|``basis`` · h|²."""
@@ -22,7 +24,7 @@ def channel_model(scenario: Scenario) -> ChannelModel:
     fading = make_fading(scenario)
     return ChannelModel(
         fading.model_basis(),
-        fading.mean_gains(),
-        fading.correlation(1),
+        fading.mean_gains() * scenario.user_gains,
+        fading.model_rho(),
         fading.correlation(scenario.delay),
     )

@@ -15,7 +15,7 @@ from ofdma_gym.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .cloud import drift, gains_of, normalise, normals, weigh
-from .model import ChannelModel
+from .model import MAX_PARTICLES, ChannelModel
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
@@ -32,8 +32,10 @@ class PaperFilter:
         particles: int,
         rngs: Sequence[np.random.Generator],
     ) -> None:
+        particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k, d = len(rngs), scenario.n_users, scenario.delay
-        self._model, self._table, self._rngs = model, scenario.mcs_table, rngs
+        self._model, self._rngs = model, rngs
+        self._link = (model.basis, scenario.mcs_table, scenario.feedback_error)
         self._noise_shape = (2 * model.basis.shape[1], k, particles)
         padded = -(-particles // _LANES) * _LANES
         checks.size(
@@ -68,7 +70,7 @@ class PaperFilter:
             (last, now, then),
             normals(self._rngs, self._noise_shape),
             heard,
-            (basis, self._table),
+            self._link,
             (rho, rho ** (len(self._path) - 1), mean_gains),
             self._started,
             self._log_weights,
@@ -123,7 +125,7 @@ def _update(
     clouds: tuple[np.ndarray, np.ndarray, np.ndarray],
     noise: np.ndarray,
     heard: Feedback,
-    model: tuple[np.ndarray, np.ndarray],
+    model: tuple[np.ndarray, np.ndarray, float],
     dynamics: tuple[float, float, np.ndarray],
     started: np.ndarray,
     log_weights: np.ndarray,

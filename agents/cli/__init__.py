@@ -9,10 +9,10 @@ from typing import Any
 from ofdma_gym import __version__
 
 from ..errors import MissingExtraError, PolicyError
-from . import evaluate
+from . import evaluate, leaderboard, reproduce, scenarios, sweep, train, watch
 from .flags import Parser
 
-_COMMANDS = (evaluate,)
+_COMMANDS = (evaluate, leaderboard, train, sweep, reproduce, watch, scenarios)
 _INTERRUPTED = 130
 
 

@@ -3,7 +3,7 @@
 import argparse
 import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from ofdma_gym import PRESETS, Scenario, make_scenario
@@ -71,18 +71,22 @@ def add_policy_flag(parser: Parser, default: str) -> None:
     )
 
 
-def add_protocol_flags(parser: Parser) -> None:
-    """Add the protocol's flags and ``--workers``."""
+def add_protocol_flags(parser: Parser, cluster: bool = False) -> None:
+    """Add the protocol's flags and ``--workers``, and ``--scheduler`` for a ``cluster``."""
     group = parser.add_argument_group("protocol")
     for name, about in _PROTOCOL.items():
         about += f" (default: {getattr(Protocol, name)})"
         group.add_argument(flag(name), type=int, metavar="N", help=about)
     group.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
+    if cluster:
+        group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
-def given(args: argparse.Namespace, names: Any = (*_PROTOCOL, "workers")) -> dict[str, Any]:
+def given(
+    args: argparse.Namespace, names: Any = (*_PROTOCOL, "workers", "scheduler")
+) -> dict[str, Any]:
     """Return those of the flags ``names`` that the user gave; by default the protocol's."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
 
 
 def add_scenario_flags(parser: Parser) -> None:
@@ -90,9 +94,19 @@ def add_scenario_flags(parser: Parser) -> None:
     group = parser.add_argument_group("scenario")
     about = f"a TOML or JSON file, or a preset: {', '.join(PRESETS)}. The flags below override it"
     group.add_argument("--scenario", metavar="NAME", help=about)
-    for name, setting in SETTINGS.items():
+    add_setting_flags(group, SETTINGS)
+
+
+def add_setting_flags(group: Any, settings: Mapping[str, Any]) -> None:
+    """Add a flag for each declared field."""
+    for name, setting in settings.items():
         default = "" if setting["default"] is None else f" (default: {setting['default']})"
         group.add_argument(flag(name), metavar="X", help=setting["help"] + default)
+
+
+def add_out_flag(parser: Parser, holds: str) -> None:
+    """Add ``--out``, a folder."""
+    parser.add_argument("--out", required=True, metavar="DIR", help=f"the folder for {holds}")
 
 
 def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Scenario:

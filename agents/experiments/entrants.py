@@ -2,15 +2,19 @@
 
 import os
 import pickle
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ofdma_gym import Scenario, checks
+from ofdma_gym.presets import ScenarioLike
 
-from ..catalog import NAMES, make_policy
+from .. import catalog
+from ..saved_agent import SavedAgent
 from ..values import parse_options
 from . import user_code
+from .fingerprint import fingerprint
 
 PAPER_POLICIES = ("fp-rus", "greedy", "cgg", "ncgg")
 
@@ -19,36 +23,46 @@ PAPER_POLICIES = ("fp-rus", "greedy", "cgg", "ncgg")
 class Entrant:
     """A policy's name in the results, and the way to make it.
 
-    ``source`` is a shipped policy's name, a factory, or an object with ``predict``. The last two
-    are kept pickled where possible, so that every job starts from the same fresh copy.
+    ``source`` is a shipped policy's name, a saved agent, a factory, or an object with ``predict``.
+    The last two are kept pickled where possible, so that every job starts from the same fresh
+    copy. ``home`` is the scenario that the policy was made for, if it says. ``identity``
+    changes when its code or weights do.
     """
 
     name: str
     source: Any = field(repr=False)
+    identity: str
     options: dict[str, Any] = field(default_factory=dict)
+    home: ScenarioLike = None
 
     @property
-    def shipped(self) -> bool:
-        """Whether this is one of the project's policies."""
-        return isinstance(self.source, str)
+    def ours(self) -> bool:
+        """Whether it runs only this project's code."""
+        return isinstance(self.source, str | SavedAgent)
 
     @property
     def portable(self) -> bool:
         """Whether another process can build it."""
-        return isinstance(self.source, str | bytes)
+        return self.ours or isinstance(self.source, bytes)
 
     def unpacked(self) -> Any:
         """Return the factory or the object."""
         return pickle.loads(self.source) if isinstance(self.source, bytes) else self.source
 
+    def option_names(self) -> list[str]:
+        """Return the options that the policy takes."""
+        if self.ours:
+            return catalog.options_of(self.source)
+        return [] if is_policy(made := self.unpacked()) else user_code.option_names(made)
+
     def build(self, scenario: Scenario, seed: int) -> Any:
         """Return an object with ``predict``."""
-        if self.shipped:
-            return make_policy(self.source, scenario, **self.options)
+        if self.ours:
+            return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
-        if not _is_policy(made):
-            made = user_code.call_factory(made, scenario, seed, self.options)
-        if not _is_policy(made):
+        if not is_policy(made):
+            made = _adapted(user_code.call_factory(made, scenario, seed, self.options))
+        if not is_policy(made):
             raise TypeError(f"the factory returned {checks.show(made)}, which has no predict()")
         return made
 
@@ -56,7 +70,7 @@ class Entrant:
 def entrants(policies: Any) -> list[Entrant]:
     """Resolve one policy, a list of them, or a dict from names to policies."""
     if isinstance(policies, Mapping):
-        found = [_entrant(policy, str(name)) for name, policy in policies.items()]
+        found = [replace(_entrant(policy), name=str(name)) for name, policy in policies.items()]
     else:
         listed = policies if isinstance(policies, list | tuple) else [policies]
         found = [_entrant(policy) for policy in listed]
@@ -69,33 +83,57 @@ def entrants(policies: Any) -> list[Entrant]:
     return found
 
 
-def _entrant(policy: Any, name: str | None = None) -> Entrant:
-    options: dict[str, Any] = {}
-    if isinstance(policy, str | os.PathLike):
-        text = os.fspath(policy)
-        name = name or text
-        policy, options = _parse(text)
-        if isinstance(policy, str):
-            return Entrant(name, policy, options)
-    if not (_is_policy(policy) or callable(policy)):
-        raise ValueError(
-            f"policy {checks.show(name or policy)} must be a name, a factory or have predict()"
-        )
-    if options and _is_policy(policy):
-        raise ValueError(f"policy {name!r} is an object, which takes no options; name a factory")
-    own = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
-    return Entrant(name or str(own), user_code.pack(policy) or policy, options)
+def home_scenario(field: Sequence[Entrant]) -> ScenarioLike:
+    """Return the scenario that the policies were made for, or None unless they agree on one."""
+    homes = [entrant.home for entrant in field if entrant.home is not None]
+    recorded = [home.to_dict() if isinstance(home, Scenario) else home for home in homes]
+    return homes[0] if homes and all(home == recorded[0] for home in recorded) else None
 
 
-def _parse(text: str) -> tuple[Any, dict[str, Any]]:
-    head, _, rest = text.partition(":")
-    if head.lower() in NAMES and (not rest or "=" in rest or not rest.isidentifier()):
-        return head.lower(), parse_options(rest)
+def is_policy(thing: Any) -> bool:
+    """Tell an object with ``predict`` from a factory."""
+    return not isinstance(thing, type) and callable(getattr(thing, "predict", None))
+
+
+def _entrant(policy: Any) -> Entrant:
+    if isinstance(policy, Entrant):
+        return policy
+    if not isinstance(policy, str | os.PathLike):
+        return _users_own(policy, {})
+    text = os.fspath(policy)
+    if found := catalog.find(text):
+        source, options = found
+        if isinstance(source, SavedAgent):
+            return Entrant(text, source, source.digest(), options, source.scenario)
+        return Entrant(text, source, source, options)
+    module, _, rest = text.partition(":")
     attribute, _, typed = rest.partition(":")
     if not attribute.isidentifier():
-        raise checks.unknown("policy", head, [*NAMES, "module:factory"])
-    return user_code.import_factory(head, attribute), parse_options(typed)
+        raise checks.unknown("policy", text, [*catalog.NAMES, "module:factory"])
+    factory = user_code.import_factory(module, attribute)
+    return replace(_users_own(factory, parse_options(typed)), name=text)
 
 
-def _is_policy(thing: Any) -> bool:
-    return not isinstance(thing, type) and callable(getattr(thing, "predict", None))
+def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:
+    if not (is_policy(policy) or callable(policy)):
+        raise ValueError(
+            f"policy {checks.show(policy)} must be a name, a factory or have predict()"
+        )
+    if options and is_policy(policy):
+        raise ValueError(f"an object takes no options, but got {options}; name a factory")
+    policy = _adapted(policy)
+    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+    home = getattr(policy, "scenario", None)
+    home = home if isinstance(home, Scenario) else None
+    source = user_code.pack(policy) or policy
+    return Entrant(str(name), source, fingerprint(policy), options, home)
+
+
+def _adapted(policy: Any) -> Any:
+    """Give an SB3 model the wrappers it was trained behind, without importing SB3 to find out."""
+    sb3 = sys.modules.get("stable_baselines3.common.base_class")
+    if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
+        return policy
+    from ..learning import TrainedModel
+
+    return TrainedModel(policy)

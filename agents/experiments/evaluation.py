@@ -1,6 +1,5 @@
 """Comparing policies on one scenario."""
 
-import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,12 +7,10 @@ from typing import Any
 from ofdma_gym import Scenario, __version__, make_scenario
 from ofdma_gym.presets import ScenarioLike
 
-from ..progress import progress_bar
-from .entrants import PAPER_POLICIES, entrants
-from .processes import check_workers, run_locally
+from .entrants import PAPER_POLICIES, entrants, home_scenario
 from .protocol import Protocol
 from .report import results_table, to_text
-from .rollout import Job, Scores, join
+from .runner import Comparison, Runner
 from .statistics import Interval, Result, mean_interval, summarise
 
 FORMAT = 1
@@ -43,6 +40,11 @@ class Evaluation(Mapping[str, Result]):
         """Return by how much one policy beats another, with the paired 95% interval."""
         return mean_interval(self[name].episodes[score] - self[other].episodes[score])
 
+    def ranked(self) -> "Evaluation":
+        """Return the same results, the best first."""
+        order = sorted(self, key=lambda name: -self[name].utility)
+        return Evaluation(self.scenario, self.protocol, {name: self[name] for name in order})
+
     def to_dict(self) -> dict[str, Any]:
         """Return what ``ofdma-gym evaluate --json`` prints."""
         return {
@@ -70,19 +72,11 @@ def evaluate(
     A policy is a name as the command line takes it, an object with Stable-Baselines3's
     ``predict``, or a factory that makes one from a scenario. Give one, a list, or a dict that
     names them. An episode's numbers depend on ``seed`` and its index, never on ``workers``.
+
+    ``scenario`` defaults to the one that the policies were made or trained for, else the paper's.
     """
-    scenario, protocol = make_scenario(scenario), Protocol(episodes, slots, burn_in, seed)
-    workers, field = check_workers(workers), entrants(policies)
-    jobs = [Job(e, scenario, protocol, block) for block in protocol.blocks(scenario) for e in field]
-    done: dict[int, Scores] = {}
-    with (
-        progress_bar("episodes", len(field) * protocol.episodes, progress) as advance,
-        contextlib.closing(run_locally(jobs, workers)) as finished,
-    ):
-        for index, done[index] in finished:
-            advance(len(jobs[index].episodes))
-    scores = {
-        entrant.name: join([done[i] for i in range(first, len(jobs), len(field))])
-        for first, entrant in enumerate(field)
-    }
+    protocol, runner = Protocol(episodes, slots, burn_in, seed), Runner(workers, None, progress)
+    field = entrants(policies)
+    scenario = make_scenario(home_scenario(field) if scenario is None else scenario)
+    (scores,) = runner.run([Comparison(field, scenario, protocol)])
     return Evaluation(scenario, protocol, summarise(scores))

@@ -6,8 +6,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from multiprocessing import resource_tracker
 
@@ -32,32 +32,53 @@ def check_workers(workers: int | None) -> int | None:
 
 def run_locally(jobs: Sequence[Job], workers: int | None) -> Finished:
     """Run ``jobs`` on ``workers`` processes; by default one per core, if there is enough work."""
-    stuck = [job.entrant.name for job in jobs if not job.entrant.portable]
     if workers is None:
         little = sum(len(job.episodes) * job.protocol.slots for job in jobs) <= _FEW_SLOTS
-        workers = 1 if stuck or little else loky.cpu_count()
-    elif stuck and workers > 1:
-        raise ValueError(f"policy {stuck[0]!r} cannot be pickled; pass a factory, or workers=1")
+        workers = 1 if little or not all(job.entrant.portable for job in jobs) else loky.cpu_count()
+    elif workers > 1:
+        refuse_unportable(jobs, "use workers=1")
     if min(workers, len(jobs)) <= 1:
         yield from enumerate(job.run() for job in jobs)
     else:
         yield from _run_in_pool(jobs, min(workers, len(jobs)))
 
 
-def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
+def refuse_unportable(jobs: Sequence[Job], fix: str) -> None:
+    """Refuse a policy that cannot be sent to another process."""
+    for job in jobs:
+        if not job.entrant.portable:
+            raise ValueError(
+                f"policy {job.entrant.name!r} cannot be pickled; pass a factory, or {fix}"
+            )
+
+
+def drain(
+    jobs: Sequence[Job], submit: Callable[[Job], Future[Scores]], window: Callable[[], int]
+) -> Finished:
+    """Keep ``window()`` jobs submitted, and yield each as it ends; a failure comes last."""
     waiting = enumerate(jobs)
+    running: dict[Future[Scores], int] = {}
+    while True:
+        running |= {submit(job): i for i, job in islice(waiting, max(window() - len(running), 0))}
+        if not running:
+            return
+        done, _ = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+        for future in sorted(done, key=lambda future: future.exception() is not None):
+            yield running.pop(future), future.result()
+
+
+def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
+    _compile_once(jobs)
     pool = loky.ProcessPoolExecutor(
         workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
     )
-    try:
-        _compile_once(jobs)
+
+    def submit(job: Job) -> Future[Scores]:
         with _interrupts_held():
-            running = {pool.submit(job.run): i for i, job in islice(waiting, 2 * workers)}
-        while running:
-            done, _ = wait(running, return_when=FIRST_COMPLETED)
-            for future in sorted(done, key=lambda future: future.exception() is not None):
-                yield running.pop(future), future.result()
-                running |= {pool.submit(job.run): i for i, job in islice(waiting, 1)}
+            return pool.submit(job.run)
+
+    try:
+        yield from drain(jobs, submit, lambda: 2 * workers)
     except loky.BrokenProcessPool:
         raise ChildProcessError(
             "a worker process died, perhaps for lack of memory; try again with fewer workers"
@@ -67,8 +88,8 @@ def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
 
 
 def _compile_once(jobs: Sequence[Job]) -> None:
-    """Run a slot of each shipped policy here, so that the workers find its kernels compiled."""
-    for job in {job.entrant.source: job for job in jobs if job.entrant.shipped}.values():
+    """Run a slot of each of our policies here, so that the workers find its kernels compiled."""
+    for job in {job.entrant.source: job for job in jobs if job.entrant.ours}.values():
         dataclasses.replace(job, protocol=Protocol(1, 1, 0), episodes=range(1)).run()
 
 

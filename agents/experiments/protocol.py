@@ -30,6 +30,12 @@ class Protocol:
                 f"burn_in={self.burn_in} leaves none of slots={self.slots} to score; lower burn_in"
             )
 
+    @classmethod
+    def of(cls, settings: dict[str, int]) -> "Protocol":
+        """Build a protocol from keywords, naming any that is misspelt."""
+        checks.known("keyword", settings, cls.__dataclass_fields__)
+        return cls(**settings)
+
     def env_seed(self, episode: int) -> int:
         """Return the seed that ``env.reset`` needs to replay one episode's channel and ACKs."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(episode, 0))

@@ -1,6 +1,5 @@
 """Results as tables. A user's text is never read as markup."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from rich.text import Text
 
 from .protocol import Protocol
 from .statistics import Interval, Result
+from .sweep_files import Sweep
 
 
 class Grid(NamedTuple):
@@ -32,14 +32,9 @@ def plus_minus(value: float | None, interval: Interval, percent: bool = False) -
     return f"{text} ± {half:.{digits}f}" if half > 1e-9 else text
 
 
-def _utility(result: Result) -> str:
-    same = math.isclose(result.utility, result.goodput, rel_tol=1e-9)
-    return "" if same else plus_minus(result.utility, result.utility_ci95)
-
-
 _COLUMNS: dict[str, Callable[[Result], str]] = {
     "goodput": lambda r: plus_minus(r.goodput, r.ci95),
-    "utility": _utility,
+    "utility": lambda r: plus_minus(r.utility, r.utility_ci95) if r.utility_differs else "",
     "share of CGG": lambda r: plus_minus(r.share_of_cgg, r.share_of_cgg_ci95, percent=True),
     "share of gain": lambda r: plus_minus(r.share_of_gain, None, percent=True),
     "PER": lambda r: plus_minus(r.packet_error_rate, None, percent=True),
@@ -52,11 +47,23 @@ def results_table(results: Mapping[str, Result], protocol: Protocol) -> Grid:
     """Lay out one row per policy, leaving out the columns that would be empty."""
     shown = {name: cell for name, cell in _COLUMNS.items() if any(map(cell, results.values()))}
     rows = [[name, *(cell(r) for cell in shown.values())] for name, r in results.items()]
-    caption = (
+    return Grid(["policy", *shown], rows, _caption(protocol))
+
+
+def sweep_table(sweep: Sweep) -> Grid:
+    """Lay out the goodput, with a row per point and a column per policy."""
+    rows = [
+        [*map(str, point.values.values()), *map(_COLUMNS["goodput"], point.results.values())]
+        for point in sweep.points
+    ]
+    return Grid([*sweep.points[0].values, *sweep.points[0].results], rows, _caption(sweep.protocol))
+
+
+def _caption(protocol: Protocol) -> str:
+    return (
         f"Goodput in bits per slot, ± 95% intervals. {protocol.episodes:,} episodes, "
         f"slots {protocol.burn_in + 1}-{protocol.slots}, seed {protocol.seed}."
     )
-    return Grid(["policy", *shown], rows, caption)
 
 
 def to_text(grid: Grid) -> str:

@@ -6,7 +6,7 @@ import statistics
 import time
 import traceback
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,10 @@ import numpy as np
 
 from ofdma_gym import ENV_ID, GenieObservation, Scenario, slot
 from ofdma_gym.allocation import IDLE
+from ofdma_gym.fairness import fair_utility
 from ofdma_gym.simulator import Simulator
 from ofdma_gym.transform import simulator_of
+from ofdma_gym.utility import FAIR
 
 from ..errors import PolicyError
 from ..policies.base import Policy
@@ -29,25 +31,29 @@ Scores = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Job:
-    """The unit of work. ``bounds`` adds the allocator's gap bounds to the scores."""
+    """The unit of work.
+
+    ``extra`` adds to the scores: ``"bounds"``, the allocator's gap bounds; ``"timeline"``, every
+    slot's goodput.
+    """
 
     entrant: Entrant
     scenario: Scenario
     protocol: Protocol
     episodes: range
     place: str = ""
-    bounds: bool = False
+    extra: str = ""
 
-    def run(self) -> Scores:
-        """Return each episode's means over the scored slots."""
+    def run(self, observer: Callable[["Rollout"], None] | None = None) -> Scores:
+        """Return each episode's means over the scored slots. ``observer`` sees every slot."""
         try:
             with _global_seed(self._seed(self.episodes[0])):
                 policy = self.entrant.build(self.scenario, self._seed(self.episodes[0]))
             if getattr(policy, "batched", False):
-                return self._play(policy, self.episodes)
-            return join([self._play(policy, [episode]) for episode in self.episodes])
+                return self._play(policy, self.episodes, observer)
+            return join([self._play(policy, [episode], observer) for episode in self.episodes])
         except Exception as error:
-            if self.entrant.shipped and isinstance(error, ValueError | ImportError):
+            if self.entrant.ours and isinstance(error, ValueError | ImportError):
                 raise
             place = f" at {self.place}" if self.place else ""
             raise PolicyError(
@@ -58,18 +64,26 @@ class Job:
     def _seed(self, episode: int) -> int:
         return int(self.protocol.policy_seed(episode).generate_state(1)[0])
 
-    def _play(self, policy: Any, episodes: Sequence[int]) -> Scores:
+    def _play(self, policy: Any, episodes: Sequence[int], observer: Any) -> Scores:
         sums: dict[str, Any] = {}
+        timeline = []
         with _global_seed(self._seed(episodes[0])):
-            run = Rollout(policy, self.scenario, self.protocol, episodes, self.bounds)
+            run = Rollout(policy, self.scenario, self.protocol, episodes, self.extra == "bounds")
             for t in range(self.protocol.slots):
                 run.step()
+                if observer is not None:
+                    observer(run)
+                if self.extra == "timeline":
+                    timeline.append(run.measure()["goodput"])
                 if t >= self.protocol.burn_in:
                     for name, value in run.measure().items():
                         sums[name] = sums.get(name, 0.0) + value
         scored = self.protocol.slots - self.protocol.burn_in
         seconds = np.full(len(episodes), statistics.median(run.seconds) / len(episodes))
-        return {name: total / scored for name, total in sums.items()} | {"seconds": seconds}
+        scores = {name: total / scored for name, total in sums.items()} | {"seconds": seconds}
+        if self.scenario.utility == FAIR:
+            scores["utility"] = fair_utility(scores["user_goodput"], self.scenario.weights)
+        return scores | ({"timeline": np.transpose(timeline)} if timeline else {})
 
 
 class Rollout:

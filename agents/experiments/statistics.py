@@ -1,5 +1,6 @@
 """Means over episodes, with 95% intervals. Policies share episodes, so comparisons are paired."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -33,6 +34,11 @@ class Result:
     jain_index: float | None
     seconds_per_slot: float
     episodes: Scores = field(repr=False, compare=False)
+
+    @property
+    def utility_differs(self) -> bool:
+        """Whether the utility is something other than the goodput."""
+        return not math.isclose(self.utility, self.goodput, rel_tol=1e-9)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the per-episode scores, as JSON values."""

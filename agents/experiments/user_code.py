@@ -1,16 +1,16 @@
 """Policies of the user's own: importing ``module:factory``, and sending it to other processes."""
 
 import contextlib
-import hashlib
 import importlib
 import inspect
-import os
+import io
+import marshal
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -18,6 +18,8 @@ import cloudpickle
 from ofdma_gym import Scenario, checks
 
 from ..errors import PolicyError
+
+_STDLIB = sysconfig.get_paths()["stdlib"]
 
 
 def import_factory(module_name: str, attribute: str) -> Any:
@@ -51,47 +53,65 @@ def call_factory(
     """Call ``factory(scenario, seed=seed, **options)``, leaving out what it does not take."""
     parameters = inspect.signature(factory).parameters
     seeded = {"seed": seed} if "seed" in parameters else {}
-    takes_scenario = set(parameters) - {"seed", *options}
+    others = {"seed", *option_names(factory)}
+    takes_scenario = any(p.kind != p.VAR_KEYWORD for n, p in parameters.items() if n not in others)
     return factory(*([scenario] if takes_scenario else []), **(seeded | options))
 
 
-def local_modules(thing: Any) -> list[ModuleType]:
-    """Return the user's own modules that ``thing`` comes from or imports; installed ones aside."""
-    installed = tuple(sysconfig.get_paths()[key] for key in ("stdlib", "purelib", "platlib"))
+def option_names(factory: Callable[..., Any]) -> list[str]:
+    """Return a factory's options: its named parameters but the scenario and the seed."""
+    parameters = list(inspect.signature(factory).parameters.values())
+    named = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    first_is_scenario = named and (
+        named[0] == "scenario" or parameters[0].default is parameters[0].empty
+    )
+    return [name for name in named[bool(first_is_scenario) :] if name != "seed"]
+
+
+def is_local(thing: Any) -> bool:
+    """Whether a module, or the one that defines ``thing``, is the user's own and not installed."""
+    name = _module_name(thing)
+    if name == "__main__":
+        return True
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    ours = name.partition(".")[0] in ("ofdma_gym", "ofdma_agents")
+    return file.endswith(".py") and not (ours or file.startswith(_STDLIB) or "-packages" in file)
+
+
+def _module_name(thing: Any) -> str:
+    name = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
+    return name if isinstance(name, str) else ""
+
+
+def _local_modules(things: Sequence[Any]) -> list[ModuleType]:
+    """Return the user's own modules that ``things`` come from or import."""
     found: dict[str, ModuleType] = {}
-    pending = [thing]
+    pending = [*things, *(getattr(thing, "func", None) for thing in things)]
     while pending:
         item = pending.pop()
-        name = item.__name__ if isinstance(item, ModuleType) else getattr(item, "__module__", None)
-        if not isinstance(name, str) or name in found or name not in sys.modules:
-            continue
-        file = getattr(sys.modules[name], "__file__", None) or ""
-        ours = name.partition(".")[0] in ("ofdma_gym", "ofdma_agents")
-        if os.path.isfile(file) and not (ours or file.startswith(installed) or "-packages" in file):
-            found[name] = sys.modules[name]
-            if name != "__main__":
-                pending.extend(vars(found[name]).values())
-    return [found[name] for name in sorted(found)]
+        if _module_name(item) not in found and is_local(item):
+            module = found[_module_name(item)] = sys.modules[_module_name(item)]
+            pending.extend(vars(module).values())
+    return [module for name, module in found.items() if name != "__main__"]
 
 
-def source_digest(thing: Any) -> str:
-    """Digest the source files behind ``thing``."""
-    modules = [module for module in local_modules(thing) if module.__name__ != "__main__"]
-    home = sys.modules.get(getattr(thing, "__module__", ""))
-    if not modules and home and home.__name__ != "__main__" and getattr(home, "__file__", None):
-        modules = [home]
-    sources = [Path(str(module.__file__)).read_bytes() for module in modules]
-    return hashlib.sha256(b"\0".join(sources)).hexdigest()
-
-
-def pack(thing: Any) -> bytes | None:
-    """Pickle ``thing`` with the user's code inside, or else without; None if neither works."""
+def pack(thing: Any, code_of: Sequence[Any] = ()) -> bytes | None:
+    """Pickle ``thing`` with the user's modules behind ``code_of`` inside; None if that fails."""
     already = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in local_modules(thing) if module.__name__ not in already]
-    for by_value in (modules, []):
-        with contextlib.ExitStack() as stack, contextlib.suppress(Exception):
-            for module in by_value:
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(thing)
+    modules = _local_modules(code_of)
+    with contextlib.ExitStack() as stack, contextlib.suppress(Exception):
+        for module in (module for module in modules if module.__name__ not in already):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Packer(stream := io.BytesIO()).dump(thing)
+        return stream.getvalue()
     return None
+
+
+class _Packer(cloudpickle.Pickler):
+    """Keeps the file names in the user's code, which cloudpickle drops and tracebacks need."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import Allocation, Feedback, Scenario, checks
+from ofdma_gym.allocation import IDLE
+from ofdma_gym.fairness import UserWeights
 from ofdma_gym.feedback import observation_space
+from ofdma_gym.utility import FAIR
 from ofdma_gym.wrappers import genie_space
 
-from ..allocator import Allocator, Gains, Solution
+from ..allocator import Allocator, Gains, Sampled, Solution
 
 Generators = Sequence[np.random.Generator]
 
@@ -26,30 +29,44 @@ class Scheduler(ABC):
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:
         self.scenario, self.rngs = scenario, rngs
-        self.user_weights = np.tile(scenario.weights, (len(rngs), 1))
+        self.user_weights = UserWeights(scenario, len(rngs))
         self._allocator = Allocator(scenario)
         self._log_price = np.full(len(rngs), np.nan)
 
     def restart(self, row: int) -> None:
         """Begin a new episode in one row of the batch."""
         self._log_price[row] = np.nan
+        self.user_weights.restart(row)
 
     @abstractmethod
     def act(self, observations: np.ndarray) -> Allocation:
         """Return the next slot's allocations."""
 
     def hear(self, observations: np.ndarray) -> Feedback:
-        """Decode the env's observations."""
-        return Feedback.from_observation(observations, self.scenario)
+        """Decode the env's observations, once a slot, and bring the users' weights up to date."""
+        heard = Feedback.from_observation(observations, self.scenario)
+        self.user_weights.hear(heard)
+        return heard
 
     def worth(self) -> np.ndarray:
         """Return the (B, N, K) weights of the links' utilities."""
-        return np.repeat(self.user_weights[:, None], self.scenario.n_subchannels, axis=1)
+        return np.repeat(self.user_weights.values[:, None], self.scenario.n_subchannels, axis=1)
 
     def allocate(self, belief: Gains, worth: np.ndarray) -> Allocation:
         """Maximise the expected utility under ``belief``."""
         self.solution = self._allocator(belief, worth, self._log_price, self.wants_bounds)
         return self.solution.allocation
+
+    def favourites(self, gains: np.ndarray) -> np.ndarray:
+        """Return each subchannel's best user, (B, N), if these (B, N, K) gains were certain."""
+        if self.scenario.user_weights is None and self.scenario.utility != FAIR:
+            return gains.argmax(axis=2)
+        user = self._allocator(Sampled.exactly(gains), self.worth()).allocation.user
+        return np.where(user == IDLE, (self.worth() * gains).argmax(axis=2), user)
+
+    def allocate_to(self, user: np.ndarray, belief: Sampled) -> Allocation:
+        """Likewise, once each subchannel's ``user`` is chosen."""
+        return self._allocator.to_users(user, belief, self.worth(), self._log_price)
 
 
 class Policy:

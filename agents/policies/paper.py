@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, checks
+from ofdma_gym import Allocation, Scenario
+from ofdma_gym.utility import FAIR
 
 from ..allocator import Rician, Sampled
 from ..beliefs.model import channel_model
 from ..beliefs.paper_filter import PaperFilter
 from .base import Generators, Scheduler
-
-MAX_PARTICLES = 1_000_000
 
 
 class FixedPowerRandomUser(Scheduler):
@@ -35,7 +34,6 @@ class Greedy(Scheduler):
 
     def __init__(self, scenario: Scenario, rngs: Generators, particles: int = 30) -> None:
         super().__init__(scenario, rngs)
-        particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         self.filter = PaperFilter(scenario, channel_model(scenario), particles, rngs)
 
     def restart(self, row: int) -> None:
@@ -51,8 +49,10 @@ class NonCausalGenie(Scheduler):
     """NCGG: Table II on the gains of the slot itself."""
 
     def act(self, observations: np.ndarray) -> Allocation:
-        shape = (len(observations), self.scenario.n_subchannels, self.scenario.n_users)
-        self.belief = self._believe(observations.astype(float).reshape(shape))
+        rows = observations.astype(float).reshape(len(observations), -1, self.scenario.n_users)
+        if self.scenario.utility == FAIR:
+            rows, self.user_weights.values[:] = rows[:, :-1], rows[:, -1]
+        self.belief = self._believe(rows)
         return self.allocate(self.belief, self.worth())
 
     def _believe(self, gains: np.ndarray) -> Sampled | Rician:

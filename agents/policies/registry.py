@@ -10,10 +10,18 @@ from ofdma_gym.presets import ScenarioLike
 
 from . import paper
 from .base import Policy, Scheduler
+from .olla import Olla
+from .optimistic import Optimistic
+from .scored import ScoredUsers
+from .thompson import Thompson
 
 SCHEDULERS: dict[str, Callable[..., Scheduler]] = {
     "fp-rus": paper.FixedPowerRandomUser,
     "greedy": paper.Greedy,
+    "olla": Olla,
+    "thompson": Thompson,
+    "greedy-resampled": ScoredUsers,
+    "optimistic": Optimistic,
     "cgg": paper.CausalGenie,
     "ncgg": paper.NonCausalGenie,
 }

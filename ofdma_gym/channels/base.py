@@ -1,9 +1,13 @@
 """What the simulator and the model-based policies ask of a fading process."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+
+# A particle filter cannot follow many more taps than this.
+_KEPT_POWER, _MAX_TAPS = 0.99, 8
 
 
 class Fading(ABC):
@@ -14,6 +18,8 @@ class Fading(ABC):
     """
 
     basis: np.ndarray | None = None
+    #: How many slots an episode can have.
+    last_slot: float = math.inf
 
     def __init__(self, n_users: int, n_subchannels: int) -> None:
         self.n_users, self.n_subchannels = n_users, n_subchannels
@@ -35,11 +41,32 @@ class Fading(ABC):
     def correlation(self, lag: int) -> float:
         """Return the correlation between a complex response and itself ``lag`` slots later."""
 
+    @abstractmethod
     def model_basis(self) -> np.ndarray:
         """Return an (N, L) matrix B with rows of unit norm: B·Bᴴ is the frequency correlation."""
-        assert self.basis is not None
-        return self.basis
+
+    def model_rho(self) -> float:
+        """Return the one-slot correlation of the Gauss-Markov process that best stands in.
+
+        The two agree at the first power-of-two lag where the correlation is under 0.9. A match at
+        one slot would be too sluggish, since smooth fading starts slowly and then speeds up.
+        """
+        lag = 1
+        while lag < 4096 and self.correlation(lag) >= 0.9:
+            lag *= 2
+        return float(max(self.correlation(lag), 0.0) ** (1 / lag))
 
     def mean_gains(self) -> np.ndarray:
         """Return each user's mean gain."""
         return np.ones(self.n_users)
+
+    def plan(self, slots: int) -> None:  # noqa: B027
+        """Take note of the episodes' length. Only a finite process cares."""
+
+
+def principal_basis(vectors: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """Keep the strongest eigenvectors of a frequency correlation, as a :meth:`model_basis`."""
+    count = min(int(np.searchsorted(powers.cumsum(), _KEPT_POWER * powers.sum())) + 1, _MAX_TAPS)
+    basis = vectors[:, :count] * np.sqrt(powers[:count])
+    basis[:, 0] += 1e-9  # a subchannel that the kept vectors miss still gets its mean gain
+    return np.ascontiguousarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), complex)

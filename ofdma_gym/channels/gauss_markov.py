@@ -15,6 +15,8 @@ from .base import Fading
 class GaussMarkov(Fading):
     """L independent taps of equal power per user."""
 
+    basis: np.ndarray
+
     def __init__(self, n_users: int, n_subchannels: int, n_taps: int, alpha: float) -> None:
         super().__init__(n_users, n_subchannels)
         self._alpha = alpha
@@ -31,6 +33,12 @@ class GaussMarkov(Fading):
 
     def correlation(self, lag: int) -> float:
         return (1 - self._alpha) ** lag
+
+    def model_basis(self) -> np.ndarray:
+        return self.basis
+
+    def model_rho(self) -> float:
+        return 1 - self._alpha
 
 
 @kernel

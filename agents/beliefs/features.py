@@ -1,0 +1,138 @@
+"""Summaries of the feedback so far for a learner: F numbers per subchannel and user.
+
+Feature 0 is always ln(w_k / largest w), over 10. No feature's scale depends on K or N.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from ofdma_gym import Feedback, Scenario
+from ofdma_gym.jit import kernel
+
+from ..allocator import Sampled
+from .cloud import likelihood
+from .model import channel_model
+from .particle_filter import ParticleFilter
+
+#: Every feature is clipped to ±BOUND.
+BOUND = 10.0
+
+
+class Features(ABC):
+    """The features of a batch of episodes."""
+
+    count: int
+    belief: Sampled | None = None
+
+    @abstractmethod
+    def restart(self, row: int) -> None:
+        """Forget one episode."""
+
+    @abstractmethod
+    def _columns(self, heard: Feedback) -> list[np.ndarray]:
+        """Take a slot's feedback; return all features but the first, each (B, N or 1, K)."""
+
+    def update(self, heard: Feedback, user_weights: np.ndarray) -> np.ndarray:
+        """Take a slot's feedback, and return the (B, N·K·F) features."""
+        relative = np.maximum(user_weights / user_weights.max(axis=1, keepdims=True), 1e-300)
+        columns = [np.log(relative)[:, None] / 10, *self._columns(heard)]
+        features = np.empty((*heard.ack.shape, user_weights.shape[1], self.count), np.float32)
+        for i, column in enumerate(columns):
+            features[..., i] = column
+        return features.clip(-BOUND, BOUND, out=features).reshape(len(features), -1)
+
+
+class BeliefFeatures(Features):
+    """A particle belief's statistics. With rate(γ) = ln(1 + SNR·γ) − 2.5, they are:
+
+    1. rate(mean)  2. rate(mean + std)  3. std/mean  4. and 5. the user's means of 1 and 3
+    """
+
+    count = 6
+
+    def __init__(
+        self, scenario: Scenario, rngs: Sequence[np.random.Generator], particles: int = 64
+    ) -> None:
+        self._filter = ParticleFilter(scenario, channel_model(scenario), particles, rngs)
+        self._snr = scenario.power_budget / scenario.n_subchannels
+
+    def restart(self, row: int) -> None:
+        self._filter.restart(row)
+
+    def _columns(self, heard: Feedback) -> list[np.ndarray]:
+        self.belief = self._filter.update(heard)
+        mean, variance = self.belief.moments()
+        std = np.sqrt(variance)
+        rate, hope = (np.log1p(self._snr * gain) - 2.5 for gain in (mean, mean + std))
+        doubt = std / (mean + 1e-300)
+        return [rate, hope, doubt, *(x.mean(axis=1, keepdims=True) for x in (rate, doubt))]
+
+
+class AckFeatures(Features):
+    """Running ACK/NAK statistics, which use the MCS table and no model of the channel.
+
+    Each link has three Elo-style ratings of its log SNR. A rating moves by the packet's surprise,
+    ACK − P(ACK), over a fading count of the packets behind it. The three pool more and more of
+    the neighbouring subchannels. The features are:
+
+    1.-3. the ratings − 2.5  4.-6. their counts, as 1/√(1 + count/2)  7. recent ACKs less NAKs
+    8. and 9. the user's means of 3 and 6
+    """
+
+    count = 10
+    _POOLING = (0.02, 0.06, 0.12)  # standard deviations, as shares of the band
+    _MEMORY = np.array([0.95, 0.9, 0.95])[:, None, None]
+
+    def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
+        n, k = scenario.n_subchannels, scenario.n_users
+        self._link = (scenario.mcs_table, scenario.feedback_error)
+        self._snr = scenario.power_budget / n
+        self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln of the gain
+        self._counts, self._recent = np.zeros(self._ratings.shape), np.zeros((len(rngs), n, k))
+        self._windows = [_window(share, n) for share in self._POOLING]
+
+    def restart(self, row: int) -> None:
+        self._ratings[row] = self._counts[row] = self._recent[row] = 0.0
+
+    def _columns(self, heard: Feedback) -> list[np.ndarray]:
+        news = np.zeros((2, *self._ratings.shape))
+        self._recent *= 0.7
+        _surprises(heard, self._link, self._ratings, news, self._recent)
+        for i, window in enumerate(self._windows):
+            news[:, :, i] = correlate1d(news[:, :, i], window, axis=2, mode="constant")
+        self._counts = self._MEMORY * self._counts + news[1]
+        self._ratings = np.clip(self._ratings + 3.0 * news[0] / (2 + self._counts), -30, 30)
+        levels = (self._ratings + np.log(self._snr) - 2.5).swapaxes(0, 1)
+        doubts = (1 / np.sqrt(1 + self._counts / 2)).swapaxes(0, 1)
+        means = (x[-1].mean(axis=1, keepdims=True) for x in (levels, doubts))
+        return [*levels, *doubts, self._recent, *means]
+
+
+def _window(share: float, n_subchannels: int) -> np.ndarray:
+    width = share * n_subchannels
+    offsets = np.arange(-int(2.5 * width), int(2.5 * width) + 1)
+    return np.exp(-0.5 * (offsets / width) ** 2)
+
+
+@kernel
+def _surprises(
+    heard: Feedback,
+    link: tuple[np.ndarray, float],
+    ratings: np.ndarray,
+    news: np.ndarray,
+    recent: np.ndarray,
+) -> None:
+    """Note each packet's surprise in ``news[0]``, and count it in ``news[1]``."""
+    table, flip = link
+    for e in range(len(ratings)):
+        for n in range(ratings.shape[2]):
+            if heard.ack[e, n] != 0:
+                k, m = heard.user[e, n], heard.mcs[e, n]
+                recent[e, n, k] += 0.3 * heard.ack[e, n]
+                for i in range(ratings.shape[1]):
+                    snr = heard.power[e, n] * np.exp(ratings[e, i, n, k])
+                    expected = likelihood(snr, 1.0, table[m, 1], table[m, 2], flip)
+                    news[0, e, i, n, k], news[1, e, i, n, k] = (heard.ack[e, n] > 0) - expected, 1.0

@@ -1,0 +1,83 @@
+"""A posterior over each link's gain on its own, on a grid: no taps, and no link between links.
+
+The prior is Rayleigh. Between slots the amplitude diffuses as that of a Gauss-Markov response
+would: a birth-death chain that keeps the prior, run for the time −ln ρ².
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from ofdma_gym import Feedback, Scenario, checks
+from ofdma_gym.jit import kernel
+
+from ..allocator import Sampled
+from .cloud import likelihood
+from .model import ChannelModel
+
+_LEVELS, _SPACING = 32, 0.1
+_AMPLITUDES = (np.arange(_LEVELS) + 0.5) * _SPACING
+_PRIOR = _AMPLITUDES * np.exp(-(_AMPLITUDES**2)) / (_AMPLITUDES @ np.exp(-(_AMPLITUDES**2)))
+
+
+def _transitions(rho: float) -> np.ndarray:
+    """Return the matrix of moves from each level (row) to each other."""
+    odds = np.sqrt(_PRIOR[1:] / _PRIOR[:-1])
+    rates = (np.diag(odds, 1) + np.diag(1 / odds, -1)) / (4 * _SPACING**2)
+    time = -math.log(max(rho**2, 1e-12))
+    return np.maximum(expm(time * (rates - np.diag(rates.sum(axis=1)))), 1e-30)
+
+
+class GridFilter:
+    """The posteriors, for a batch of episodes."""
+
+    def __init__(self, scenario: Scenario, model: ChannelModel, batch: int) -> None:
+        shape = (batch, scenario.n_subchannels, scenario.n_users, _LEVELS)
+        checks.size(f"a grid belief of the shape {shape}", 3 * math.prod(shape), "lower the sizes")
+        self._link = (scenario.mcs_table, scenario.feedback_error)
+        self._gains = np.outer(model.mean_gains, _AMPLITUDES**2)
+        self._step = _transitions(model.rho)
+        self._ahead = (
+            _transitions(model.rho ** (scenario.delay - 1)) if scenario.delay > 1 else None
+        )
+        self._mass = np.empty(shape)
+
+    def restart(self, row: int) -> None:
+        """Return one episode to the prior."""
+        self._mass[row] = _PRIOR
+
+    def update(self, heard: Feedback) -> Sampled:
+        """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        _correct(self._mass, self._gains, heard, *self._link)
+        mass = self._mass = _diffuse(self._mass, self._step)
+        if self._ahead is not None:
+            mass = _diffuse(mass, self._ahead)
+        return Sampled(np.broadcast_to(self._gains, mass.shape), mass)
+
+
+def _diffuse(mass: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    return (mass.reshape(len(mass), -1, _LEVELS) @ transitions).reshape(mass.shape)
+
+
+@kernel
+def _correct(
+    mass: np.ndarray, gains: np.ndarray, heard: Feedback, table: np.ndarray, flip: float
+) -> None:
+    for e in range(mass.shape[0]):
+        for n in range(mass.shape[1]):
+            if heard.ack[e, n] != 0:
+                k, m, ack, power = (
+                    heard.user[e, n],
+                    heard.mcs[e, n],
+                    heard.ack[e, n],
+                    heard.power[e, n],
+                )
+                own, total = mass[e, n, k], 0.0
+                for i in range(len(own)):  # the floor outlives feedback that the grid rules out
+                    own[i] *= 1e-12 + likelihood(
+                        power * gains[k, i], ack, table[m, 1], table[m, 2], flip
+                    )
+                    total += own[i]
+                for i in range(len(own)):
+                    own[i] /= total

@@ -1,0 +1,108 @@
+"""A sound particle filter: Table III by sequential importance resampling.
+
+The cloud stands at slot t − d + 1, whose feedback comes next. Each slot it is weighed, resampled
+where a user's effective sample size is under S/2, and moved by the Markov model. The rest of the
+delay is crossed by a second, throw-away move.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdma_gym import Feedback, Scenario, checks
+from ofdma_gym.jit import inlined, kernel
+
+from ..allocator import Sampled
+from .cloud import drift, gains_of, normalise, normals, weigh
+from .model import MAX_PARTICLES, ChannelModel
+
+
+class ParticleFilter:
+    """The filter, for a batch of episodes."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        model: ChannelModel,
+        particles: int,
+        rngs: Sequence[np.random.Generator],
+    ) -> None:
+        particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
+        batch, k = len(rngs), scenario.n_users
+        self._model, self._rngs = model, rngs
+        self._link = (model.basis, scenario.mcs_table, scenario.feedback_error)
+        self._shape = (2 * model.basis.shape[1], k, particles)
+        checks.size(
+            f"a filter with particles={particles} for {batch} episodes of this scenario",
+            batch * k * particles * (scenario.n_subchannels + 3 * self._shape[0]),
+            "lower particles or the scenario's size",
+        )
+        self._ahead = model.rho ** (scenario.delay - 1)
+        self._clouds = np.zeros((batch, *self._shape))
+        self._log_weights = np.zeros((batch, k, particles))
+
+    def restart(self, row: int) -> None:
+        """Return one episode to the prior."""
+        noise = normals(self._rngs[row : row + 1], self._shape)[0]
+        drift(noise, noise, 0.0, self._model.mean_gains, self._clouds[row])
+        self._log_weights[row] = 0.0
+
+    def update(self, heard: Feedback) -> Sampled:
+        """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        basis, mean_gains, rho, _ = self._model
+        weights, scratch = np.empty(self._log_weights.shape), np.empty((2, self._shape[2]))
+        offsets = np.array([rng.random(len(mean_gains)) for rng in self._rngs])
+        _correct(self._clouds, heard, self._link, offsets, self._log_weights, weights, scratch)
+        clouds = self._clouds = self._moved(self._clouds, rho)
+        if self._ahead < 1:
+            clouds = self._moved(clouds, self._ahead)
+        return Sampled(gains_of(clouds, basis), weights[:, None])
+
+    def _moved(self, clouds: np.ndarray, rho: float) -> np.ndarray:
+        moved = normals(self._rngs, self._shape)
+        for cloud, noise in zip(clouds, moved, strict=True):
+            drift(cloud, noise, rho, self._model.mean_gains, noise)
+        return moved
+
+
+@inlined
+def _resample(
+    cloud: np.ndarray, k: int, weights: np.ndarray, offset: float, scratch: np.ndarray
+) -> None:
+    """Resample user k's particles systematically, from one uniform ``offset``."""
+    parents, copies, count = scratch[0], scratch[1], len(weights)
+    parent, reached = 0, weights[0]
+    for i in range(count):
+        while reached * count < i + offset and parent < count - 1:
+            parent += 1
+            reached += weights[parent]
+        parents[i] = parent
+    for part in range(len(cloud)):
+        for i in range(count):
+            copies[i] = cloud[part, k, np.uint32(parents[i])]
+        for i in range(count):
+            cloud[part, k, i] = copies[i]
+
+
+@kernel
+def _correct(
+    clouds: np.ndarray,
+    heard: Feedback,
+    model: tuple[np.ndarray, np.ndarray, float],
+    offsets: np.ndarray,
+    log_weights: np.ndarray,
+    weights: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    count = weights.shape[2]
+    for e in range(len(clouds)):
+        own = (heard.user[e], heard.mcs[e], heard.power[e], heard.ack[e])
+        weigh(clouds[e], own, model, log_weights[e], scratch)
+        for k in range(weights.shape[1]):
+            normalise(log_weights[e, k], weights[e, k])
+            squares = 0.0
+            for i in range(count):
+                squares += weights[e, k, i] ** 2
+            if squares * count > 2:
+                _resample(clouds[e], k, weights[e, k], offsets[e, k], scratch)
+                log_weights[e, k], weights[e, k] = 0.0, 1.0 / count

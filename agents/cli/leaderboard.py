@@ -1,0 +1,28 @@
+"""``ofdma-gym leaderboard``."""
+
+import argparse
+import sys
+
+from ..errors import MissingExtraError, require_extra
+from . import evaluate, flags
+
+
+def register(commands: flags.Commands) -> None:
+    """Add the subcommand."""
+    examples = ("", "--scenario vehicular --policy my_module:MyPolicy")
+    parser = flags.add_command(commands, "leaderboard", leaderboard, *examples)
+    evaluate.add_flags(parser, "added to the shipped ones")
+
+
+def leaderboard(args: argparse.Namespace) -> None:
+    """Rank every shipped policy, and your own."""
+    from ..catalog import AGENTS, NAMES
+
+    shipped = list(NAMES)
+    try:
+        require_extra("train", f"ranking {' and '.join(AGENTS)}", "torch", "stable_baselines3")
+    except MissingExtraError as error:
+        print(f"ofdma-gym: left out, since {error}", file=sys.stderr)
+        shipped = [name for name in NAMES if name not in AGENTS]
+    results = evaluate.compare(args, list(dict.fromkeys([*shipped, *args.policy])))
+    evaluate.show(args, results.ranked())

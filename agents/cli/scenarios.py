@@ -1,0 +1,27 @@
+"""``ofdma-gym scenarios``."""
+
+import argparse
+import json
+
+from ofdma_gym import PRESETS, make_scenario
+from ofdma_gym.scenario_file import FORMAT
+
+from . import flags
+
+
+def register(commands: flags.Commands) -> None:
+    """Add the subcommand."""
+    parser = flags.add_command(commands, "scenarios", scenarios, "", "cell-edge > my-cell.json")
+    parser.add_argument("name", nargs="?", help="a preset or a file, to print as a scenario file")
+
+
+def scenarios(args: argparse.Namespace) -> None:
+    """List the preset scenarios, or print one in full."""
+    if args.name is not None:
+        fields = {k: v for k, v in make_scenario(args.name).to_dict().items() if v is not None}
+        print(json.dumps({"format": FORMAT} | fields, indent=2))
+        return
+    for name, preset in PRESETS.items():
+        print(f"{name:<12}{preset.about}")
+        if preset.settings:
+            print(" " * 12 + ", ".join(f"{key}={value}" for key, value in preset.settings.items()))

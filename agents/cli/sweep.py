@@ -1,0 +1,60 @@
+"""``ofdma-gym sweep``."""
+
+import argparse
+from typing import Any
+
+from ofdma_gym.scenario import SETTINGS
+
+from ..values import parse_list
+from . import flags
+
+
+def register(commands: flags.Commands) -> None:
+    """Add the subcommand."""
+    parser = flags.add_command(
+        commands,
+        "sweep",
+        sweep,
+        "--out runs/alpha --grid alpha=1e-4,1e-3,1e-2",
+        "--out runs/two --policy greedy cgg --grid snr_db=0,10,20 --grid particles=5,30",
+    )
+    flags.add_out_flag(parser, "the results; the same command goes on where it stopped")
+    parser.add_argument(
+        "--grid",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="NAME=A,B",
+        help="values of a scenario field or a policy's option; the first is the plot's x axis",
+    )
+    flags.add_policy_flag(parser, "default: fp-rus, greedy, cgg and ncgg")
+    flags.add_protocol_flags(parser, cluster=True)
+    flags.add_scenario_flags(parser)
+
+
+def sweep(args: argparse.Namespace) -> None:
+    """Compare policies over a grid of settings."""
+    grid = _grid(args)
+    from ..experiments import sweeps
+    from ..experiments.entrants import PAPER_POLICIES, entrants, home_scenario
+    from ..experiments.report import sweep_table, to_text
+
+    field = entrants(args.policy or PAPER_POLICIES)
+    scenario = flags.scenario_from(args, home_scenario(field))
+    results = sweeps.sweep(field, grid, scenario, out=args.out, progress=True, **flags.given(args))
+    print(to_text(sweep_table(results)))
+    print(f"Wrote results.json, summary.csv, episodes.csv and sweep.png to {args.out}")
+
+
+def _grid(args: argparse.Namespace) -> dict[str, Any]:
+    grid: dict[str, Any] = {}
+    for item in args.grid:
+        typed, equals, values = item.rpartition("=")
+        policy, dot, name = typed.rpartition(".")
+        name = policy + dot + name.replace("-", "_")
+        if not equals or not values:
+            raise ValueError(f"cannot read --grid {item!r}; write it like alpha=0.001,0.01")
+        if name in grid or name in flags.given(args, SETTINGS):
+            raise ValueError(f"{name} is given twice; keep one --grid for it and no flag")
+        grid[name] = parse_list(values)
+    return grid

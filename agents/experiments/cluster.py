@@ -1,0 +1,105 @@
+"""Running jobs on Dask. A job carries its policy and scenario, so workers need no shared disk."""
+
+import logging
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import CancelledError, Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import distributed
+
+from ofdma_gym import Utility
+from ofdma_gym.channels.trace_file import load_trace
+from ofdma_gym.files import atomic
+
+from .fingerprint import code_digest
+from .processes import Finished, drain, refuse_unportable
+from .rollout import Job, Scores
+from .user_code import pack
+
+_CONNECT_SECONDS = 4
+_NO_WORKER_SECONDS = 60
+_one_at_a_time = threading.Lock()  # a job seeds the process's global generators
+
+
+def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
+    """Run ``jobs`` through the scheduler at ``address``. It reruns those of a worker that dies."""
+    refuse_unportable(jobs, "run without a scheduler")
+    warnings.filterwarnings("ignore", "Sending large graph")  # a trace, on purpose
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are raised below
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"cannot reach a Dask scheduler at {address} ({error}); start one with "
+            "`dask scheduler`, and give its address like tcp://host:8786"
+        ) from None
+    executor, staffed = client.get_executor(pure=False), time.monotonic()
+
+    traces: dict[str, distributed.Future] = {}
+
+    def submit(job: Job) -> Future[Scores]:
+        path = job.scenario.trace
+        if path is not None and path not in traces:  # sent once, and kept by the scheduler
+            traces[path] = client.submit(bytes, Path(path).read_bytes(), pure=False)
+        trace = None if path is None else (load_trace(path).digest, traces[path])
+        return executor.submit(_run, _with_code(job), code_digest(), trace)
+
+    def window() -> int:
+        nonlocal staffed
+        if client.status != "running":
+            raise CancelledError
+        threads = sum(client.nthreads().values())
+        if threads:
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > _NO_WORKER_SECONDS:
+            raise TimeoutError(f"{address} has no workers; start some with `dask worker {address}`")
+        return 2 * threads + 2
+
+    try:
+        yield from drain(jobs, submit, window)
+    except (CancelledError, distributed.comm.CommClosedError, distributed.KilledWorker) as error:
+        raise ConnectionError(
+            f"lost the scheduler at {address}, or its workers ({type(error).__name__}); "
+            "the same command goes on from here"
+        ) from None
+    finally:
+        client.close()
+
+
+def _with_code(job: Job) -> bytes | None:
+    """Pickle a job with the user's code inside. Code that resists must be on the workers."""
+    entrant, scenario = job.entrant, job.scenario
+    if not entrant.ours:
+        policy = entrant.unpacked()
+        job = replace(
+            job, entrant=replace(entrant, source=pack(policy, [policy]) or entrant.source)
+        )
+    own = [
+        scenario.channel,
+        *(vars(scenario.utility).values() if isinstance(scenario.utility, Utility) else ()),
+    ]
+    return pack(job, own) or pack(job)
+
+
+def _run(packed: Any, code: str, trace: tuple[str, bytes] | None) -> Scores:
+    if code != code_digest():
+        raise ValueError(
+            "a Dask worker has another release of ofdma-gym, NumPy or numba; install the same "
+            "ones on every worker and restart it"
+        )
+    with _one_at_a_time:
+        job = pickle.loads(packed)
+        if trace is not None:
+            folder = distributed.get_worker().local_directory
+            copy = Path(folder, trace[0]).with_suffix(Path(job.scenario.trace).suffix)
+            if not copy.exists():
+                with atomic(copy) as scratch:
+                    scratch.write_bytes(trace[1])
+            job = replace(job, scenario=replace(job.scenario, trace=copy))
+        return job.run()

@@ -1,0 +1,79 @@
+"""Digests that tell whether stored work came from the same code and the same objects."""
+
+import functools
+import hashlib
+import io
+import pickle
+import uuid
+from importlib import metadata
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import ofdma_gym
+
+from .user_code import is_local
+
+
+@functools.cache
+def code_digest() -> str:
+    """Digest this project's sources and agents, and the releases of NumPy and numba."""
+    digest = hashlib.sha256(" ".join(map(metadata.version, ("numpy", "numba"))).encode())
+    for package in (Path(ofdma_gym.__file__).parent, Path(__file__).parents[1]):
+        for path in sorted([*package.rglob("*.py"), *package.rglob("*.npz")]):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def fingerprint(thing: Any) -> str:
+    """Digest an object's state and the user's code behind it, alike from one run to the next.
+
+    What cannot be digested gets a new value each time, so it is never taken for stored work.
+    """
+    stream = io.BytesIO()
+    try:
+        _Describer(stream).dump(thing)
+    except Exception:
+        return uuid.uuid4().hex[:16]
+    return hashlib.sha256(stream.getvalue()).hexdigest()[:16]
+
+
+class _Describer(pickle.Pickler):
+    """Writes code by its content, where pickle would write a name, and tensors by their values."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, FunctionType | type) and (
+            is_local(thing) or "<" in thing.__qualname__
+        ):
+            # As state, the content may refer to the thing itself.
+            return list, (), [thing.__qualname__, _content(thing)]
+        if isinstance(thing, CodeType):
+            constants = [
+                sorted(c, key=repr) if isinstance(c, frozenset) else c for c in thing.co_consts
+            ]
+            return list, ([thing.co_code, constants, thing.co_names],)
+        if isinstance(thing, ModuleType):
+            file = thing.__file__ if is_local(thing) else None
+            return list, ([thing.__name__, file and Path(file).read_bytes()],)
+        if isinstance(thing, property | staticmethod | classmethod):
+            return list, ([thing.fget if isinstance(thing, property) else thing.__func__],)
+        if type(thing).__module__.startswith("torch") and hasattr(thing, "detach"):
+            return list, ([thing.detach().cpu().numpy()],)
+        return NotImplemented
+
+
+def _content(thing: FunctionType | type) -> Any:
+    if isinstance(thing, type):
+        own = {
+            k: v for k, v in vars(thing).items() if callable(v) or not k.startswith(("__", "_abc"))
+        }
+        return thing.__bases__, own
+    names: set[str] = set()
+    codes = [thing.__code__]
+    while codes:
+        code = codes.pop()
+        names.update(code.co_names)
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    used = {name: thing.__globals__[name] for name in sorted(names & thing.__globals__.keys())}
+    cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+    return thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used

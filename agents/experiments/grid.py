@@ -1,0 +1,72 @@
+"""A grid of scenario fields and policy options, laid out as comparisons."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ofdma_gym import Scenario, checks
+from ofdma_gym.scenario import SETTINGS, recorded
+
+from .entrants import Entrant
+from .protocol import Protocol
+from .runner import Comparison
+
+MAX_POINTS = 10_000
+MAX_EPISODES = 10**7
+
+Point = dict[str, Any]
+
+
+def points_of(grid: Mapping[str, Any]) -> list[Point]:
+    """Return every combination of the grid's values."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise ValueError("grid must map names to lists, like {'alpha': [0.001, 0.01]}")
+    axes = {name: checks.plain(values) for name, values in grid.items()}
+    for name, values in axes.items():
+        if not isinstance(values, list | tuple | range) or not values:
+            raise ValueError(f"grid {name!r} must be a list of values, not {checks.show(values)}")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise ValueError(f"the grid has {count:,} points; the limit is {MAX_POINTS:,}: split it")
+    for name, values in axes.items():
+        if len({repr(recorded(value)) for value in values}) < len(values):
+            raise ValueError(f"grid {name!r} repeats a value in {checks.show(values)}; drop one")
+    combinations = itertools.product(*(map(checks.plain, values) for values in axes.values()))
+    return [dict(zip(axes, values, strict=True)) for values in combinations]
+
+
+def comparisons_of(
+    points: Sequence[Point],
+    field: Sequence[Entrant],
+    scenario: Scenario,
+    protocol: Protocol,
+    extra: str = "",
+) -> list[Comparison]:
+    """Apply each point. An option reaches every policy that takes it; ``policy.option``, one."""
+    if (count := len(points) * len(field) * protocol.episodes) > MAX_EPISODES:
+        raise ValueError(
+            f"the sweep has {count:,} episodes; the limit is {MAX_EPISODES:,}: split it"
+        )
+    routes = [_routes(entrant) for entrant in field]
+    checks.known("setting or option", points[0], [*SETTINGS, *itertools.chain(*routes)])
+    comparisons = []
+    for point in points:
+        place = ", ".join(f"{name}={checks.show(recorded(v))}" for name, v in point.items())
+        cell = scenario.replace(**{name: v for name, v in point.items() if name in SETTINGS})
+        tuned = [
+            replace(e, options=e.options | {own[k]: v for k, v in point.items() if k in own})
+            for e, own in zip(field, routes, strict=True)
+        ]
+        for entrant in tuned:
+            if entrant.ours:  # a bad value is refused before any work starts
+                entrant.build(cell, 0)
+        comparisons.append(Comparison(tuned, cell, protocol, place, extra))
+    return comparisons
+
+
+def _routes(entrant: Entrant) -> dict[str, str]:
+    """Map the grid's names to the options that they set; one that the user fixed stays fixed."""
+    free = [name for name in entrant.option_names() if name not in entrant.options]
+    bare = {name: name for name in free if name not in SETTINGS}
+    return bare | {f"{entrant.name}.{name}": name for name in free}

@@ -1,0 +1,86 @@
+"""From comparisons to jobs and back: equal jobs run once, and stored ones not at all."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ofdma_gym import Scenario
+
+from ..errors import require_extra
+from ..progress import progress_bar
+from .entrants import Entrant
+from .processes import Finished, check_workers, run_locally
+from .protocol import Protocol
+from .rollout import Job, Scores, join
+from .store import Store, job_key
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Policies on one scenario. ``place`` names it in errors, and ``extra`` is as in a job."""
+
+    field: Sequence[Entrant]
+    scenario: Scenario
+    protocol: Protocol
+    place: str = ""
+    extra: str = ""
+
+    def jobs(self) -> list[Job]:
+        """Return the jobs, block by block."""
+        return [
+            Job(entrant, self.scenario, self.protocol, block, self.place, self._extra(entrant))
+            for block in self.protocol.blocks(self.scenario)
+            for entrant in self.field
+        ]
+
+    def _extra(self, entrant: Entrant) -> str:
+        return "" if self.extra == "bounds" and entrant.source != "greedy" else self.extra
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where jobs run: on ``workers`` local processes, or on the Dask ``scheduler``."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "workers", check_workers(self.workers))
+        if self.scheduler is not None:
+            require_extra("cluster", "a scheduler", "distributed")
+            if self.workers is not None:
+                raise ValueError("workers has no use with a scheduler; leave one out")
+
+    def run(
+        self, comparisons: Sequence[Comparison], store: Store | None = None
+    ) -> list[dict[str, Scores]]:
+        """Return each comparison's scores by policy."""
+        keyed = [[(job_key(job), job) for job in one.jobs()] for one in comparisons]
+        jobs = {key: job for pairs in keyed for key, job in pairs}
+        done = {key: scores for key in jobs if store and (scores := store.load(key))}
+        left = [key for key in jobs if key not in done]
+        total, stored = (sum(len(jobs[key].episodes) for key in keys) for keys in (jobs, done))
+        with (
+            progress_bar("episodes", total, self.progress, stored) as advance,
+            contextlib.closing(self._start([jobs[key] for key in left])) as finished,
+        ):
+            for index, scores in finished:
+                done[left[index]] = scores
+                if store:
+                    store.save(left[index], scores)
+                advance(len(scores["goodput"]))
+        return [
+            {
+                entrant.name: join([done[key] for key, _ in pairs[first :: len(one.field)]])
+                for first, entrant in enumerate(one.field)
+            }
+            for one, pairs in zip(comparisons, keyed, strict=True)
+        ]
+
+    def _start(self, jobs: Sequence[Job]) -> Finished:
+        if self.scheduler is None:
+            return run_locally(jobs, self.workers)
+        from .cluster import run_on_dask
+
+        return run_on_dask(jobs, self.scheduler)

@@ -1,0 +1,88 @@
+"""Finished jobs on disk, each under a digest of everything that decides its numbers."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ofdma_gym import Scenario, __version__, checks
+from ofdma_gym.channels.trace_file import load_trace
+from ofdma_gym.files import PathLike, read_arrays, read_json, write_arrays, write_json
+
+from .fingerprint import code_digest, fingerprint
+from .folders import claimed, refuse_changes
+from .rollout import Job, Scores
+
+FORMAT = 1
+MANIFEST = "run.json"
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario's fields, with a digest for each that is only a name or a path."""
+    recorded = scenario.to_dict()
+    for name, value in recorded.items():
+        if isinstance(value, str) and not isinstance(getattr(scenario, name), str):
+            recorded[name] = f"{value} {fingerprint(getattr(scenario, name))}"
+    if scenario.channel == "trace":
+        recorded["trace"] = load_trace(scenario.trace).digest
+    return recorded
+
+
+def job_key(job: Job) -> str:
+    """Return a name that only equal jobs share."""
+    policy = [job.entrant.identity, sorted(job.entrant.options.items())]
+    protocol = [job.protocol.slots, job.protocol.burn_in, job.protocol.seed]
+    parts = [code_digest(), describe(job.scenario), policy, protocol, job.episodes, job.extra]
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:24]
+
+
+class Store:
+    """The ``jobs`` folder of a run."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def load(self, key: str) -> Scores | None:
+        """Return a job's scores, or None if it has to be run: it is missing or damaged."""
+        with contextlib.suppress(ValueError):
+            return read_arrays(self._path(key), 2**31) or None
+        return None
+
+    def save(self, key: str, scores: Scores) -> None:
+        """Keep a job's scores."""
+        write_arrays(self._path(key), scores)
+
+    def _path(self, key: str) -> Path:
+        return self.folder / "jobs" / f"{key}.npz"
+
+
+@contextlib.contextmanager
+def open_store(
+    out: PathLike, settings: Mapping[str, Any], policies: Mapping[str, str], keep_all: bool
+) -> Iterator[Store]:
+    """Hold a run's folder, which may have work from the same code and ``settings`` only.
+
+    ``policies`` maps names to identities. More may join later; with ``keep_all``, none may leave.
+    """
+    wanted = json.loads(json.dumps({"code": code_digest(), **settings}))
+    with claimed(out, MANIFEST) as folder:
+        path = folder / MANIFEST
+        known: dict[str, str] = {}
+        if any(folder.glob("jobs/*.npz")):
+            stored = read_json(path, 2**26)
+            checks.format_version(path, stored.get("format"), FORMAT)
+            refuse_changes(folder, stored, wanted)
+            known = stored.get("policies") or {}
+        for name, identity in known.items():
+            if name not in policies and keep_all:
+                raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
+            if policies.get(name, identity) != identity:
+                raise ValueError(
+                    f"{folder} holds results of {name!r} from before its code or weights changed; "
+                    "name another folder"
+                )
+        header = {"format": FORMAT, "version": __version__}
+        write_json(path, header | wanted | {"policies": known | dict(policies)})
+        yield Store(folder)

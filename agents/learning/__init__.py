@@ -1,0 +1,11 @@
+"""Learning with Stable-Baselines3: the only package that imports it or torch."""
+
+from ..errors import require_extra
+
+require_extra("train", "a learned agent", "torch", "stable_baselines3")
+
+from .link_policy import LinkPolicy  # noqa: E402
+from .trained import TrainedModel  # noqa: E402
+from .vec_env import OfdmaVecEnv, SubchannelVecEnv  # noqa: E402
+
+__all__ = ["LinkPolicy", "OfdmaVecEnv", "SubchannelVecEnv", "TrainedModel"]

@@ -1,0 +1,61 @@
+"""A warm start by DAgger: the student acts, and learns what ``optimistic`` would have done.
+
+The teacher reads the same ACKs and NAKs as the student, never the channel.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.utils import update_learning_rate
+
+from ofdma_gym.scenario import EPISODE_SLOTS
+from ofdma_gym.transform import Transform, TransformWrapper
+
+from ..policies.optimistic import Optimistic
+from .vec_env import OfdmaVecEnv
+
+_MINIBATCHES = 100
+
+
+class _Advice(Transform):
+    def reset(self) -> None:
+        self._teacher = Optimistic(self.scenario, self.simulator.side_streams())
+        for row in range(self.simulator.n_envs):
+            self._teacher.restart(row)
+
+    def observe(self, observations: np.ndarray) -> np.ndarray:
+        plan = self._teacher.act(observations)
+        self.rows = plan.to_action(self.scenario).reshape(*plan.user.shape, -1)
+        # Put an equal share in the middle of the box, whatever the other subchannels got.
+        equal = self.scenario.power_budget / self.scenario.n_subchannels
+        self.rows[..., -1] = np.minimum(plan.power / equal - 1, 1)
+        return observations
+
+
+class Teacher(TransformWrapper):
+    """Changes nothing, and keeps the action that ``optimistic`` would take next."""
+
+    transform_type = _Advice
+
+
+def imitate(policy: ActorCriticPolicy, env: OfdmaVecEnv, learning_rate: float, obey: bool) -> None:
+    """Play one episode per env, the teacher's way if ``obey``, and fit the teacher's actions."""
+    teacher: Any = env.env
+    while not isinstance(teacher.transform, _Advice):
+        teacher = teacher.env
+    columns = env.env.single_action_space.shape[0] // env.scenario.n_subchannels
+    seen, advised, observations = [], [], env.reset()
+    for _ in range(EPISODE_SLOTS):
+        seen.append(observations)
+        advised.append(teacher.transform.rows[..., :columns].reshape(env.num_envs, -1))
+        actions = advised[-1] if obey else policy.predict(observations, deterministic=True)[0]
+        observations = env.step(actions)[0]  # type: ignore[assignment]
+    inputs, targets = (torch.as_tensor(np.concatenate(part)) for part in (seen, advised))
+    update_learning_rate(policy.optimizer, learning_rate)
+    for batch in torch.randperm(len(inputs)).chunk(_MINIBATCHES):
+        policy.optimizer.zero_grad()
+        (-policy.evaluate_actions(inputs[batch], targets[batch])[1].mean()).backward()
+        torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
+        policy.optimizer.step()

@@ -1,0 +1,142 @@
+"""Training a recipe, round by round. A round is one episode in each env.
+
+Each round is seeded from the recipe's seed and its own number. So the weights and the optimiser
+are the whole state, and a resumed run gives the same agent as an unbroken one.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.vec_env import VecEnvWrapper
+
+from ofdma_gym import Scenario
+from ofdma_gym.scenario import EPISODE_SLOTS
+
+from ..recipe import Recipe
+from .imitation import Teacher, imitate
+from .networks import Arrays, network_of, one_thread, set_weights, weights_of, wrappers_of
+from .vec_env import OfdmaVecEnv, SubchannelVecEnv
+
+_ROLLOUT_SLOTS = 25
+_MINIBATCHES = 8
+_IMITATION_RATE = 5e-3
+_TRAINING_STREAM = 3  # evaluation uses the streams 0 to 2 of a seed
+
+
+class _Scaled(VecEnvWrapper):
+    """Multiplies rewards, so that returns are near 1 in any scenario."""
+
+    def __init__(self, venv: Any, factor: float) -> None:
+        super().__init__(venv)
+        self._factor = np.float32(factor)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, rewards * self._factor, dones, infos
+
+
+class _Board(TensorBoardOutputFormat):
+    """Counts slots, where SB3 counts each subchannel as a step."""
+
+    def __init__(self, folder: Path, steps_per_slot: int) -> None:
+        super().__init__(str(folder))
+        self._steps_per_slot = steps_per_slot
+
+    def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
+        super().write(key_values, key_excluded, step // self._steps_per_slot)
+
+
+class Learner:
+    """SB3's PPO on a recipe's env. ``typical_reward`` is a good policy's reward per slot."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe, typical_reward: float) -> None:
+        self.recipe, self.round_steps = recipe, recipe.envs * EPISODE_SLOTS
+        self._imitation_rounds = math.ceil(recipe.imitation_steps / self.round_steps)
+        self.rounds = self._imitation_rounds + math.ceil(recipe.steps / self.round_steps)
+        shared = recipe.network == "shared"
+        kind = SubchannelVecEnv if shared else OfdmaVecEnv
+        self.env = kind(recipe.envs, scenario, wrappers_of(recipe))
+        self._school = (
+            kind(recipe.envs, scenario, [Teacher, *wrappers_of(recipe)])
+            if self._imitation_rounds
+            else None
+        )
+        parts = self.env.num_envs / recipe.envs
+        network, network_kwargs = network_of(recipe, scenario, per_subchannel=True)
+        with one_thread():
+            self.model = PPO(
+                network,
+                _Scaled(self.env, parts * max(1 - recipe.gamma, 0.01) / max(typical_reward, 1e-12)),
+                policy_kwargs=network_kwargs,
+                n_steps=_ROLLOUT_SLOTS,
+                batch_size=self.env.num_envs * _ROLLOUT_SLOTS // _divisor(self.env.num_envs),
+                n_epochs=3,
+                gamma=recipe.gamma,
+                gae_lambda=0.8,
+                seed=recipe.seed,
+                device="cpu",
+            )
+        self.model.set_logger(Logger(None, []))
+
+    def log_to(self, folder: Path) -> Logger:
+        """Send SB3's own logs to TensorBoard, and return the logger."""
+        per_slot = self.env.num_envs // self.recipe.envs
+        self.model.set_logger(Logger(str(folder), [_Board(folder, per_slot)]))
+        return self.model.logger
+
+    def train_round(self, index: int) -> None:
+        """Train round ``index``: imitation first, then PPO."""
+        sequence = np.random.SeedSequence(self.recipe.seed, spawn_key=(index, _TRAINING_STREAM))
+        seed = int(sequence.generate_state(1)[0] >> 1)
+        with one_thread():
+            self.model.set_random_seed(seed)
+            if self._school is not None and index < self._imitation_rounds:
+                self._school.seed(seed)
+                rate = _IMITATION_RATE * (1 - index / self._imitation_rounds)
+                imitate(self.model.policy, self._school, rate, obey=index == 0)
+                return
+            left = (self.rounds - index) / (self.rounds - self._imitation_rounds)
+            self.model.learning_rate = self.recipe.learning_rate * left
+            self.model._setup_lr_schedule()
+            self.model._last_obs = None  # start from the new seeds
+            self.model.num_timesteps = index * self.env.num_envs * EPISODE_SLOTS
+            self.model.learn(self.env.num_envs * EPISODE_SLOTS, reset_num_timesteps=False)
+
+    def log(self, scores: dict[str, float], rounds: int) -> None:
+        """Add an evaluation to the logs."""
+        for name, value in scores.items():
+            self.model.logger.record(f"eval/{name}", value)
+        self.model.logger.dump(rounds * self.env.num_envs * EPISODE_SLOTS)
+
+    def weights(self) -> Arrays:
+        """Return the network's weights."""
+        return weights_of(self.model.policy)
+
+    def optimiser(self) -> Arrays:
+        """Return the optimiser's state."""
+        state = self.model.policy.optimizer.state_dict()["state"]
+        return {
+            f"{i}.{key}": v.numpy().copy() for i, own in state.items() for key, v in own.items()
+        }
+
+    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
+        """Take up the state of an earlier run."""
+        set_weights(self.model.policy, weights, source)
+        saved = self.model.policy.optimizer.state_dict()
+        for name, value in optimiser.items():
+            index, key = name.split(".")
+            saved["state"].setdefault(int(index), {})[key] = torch.tensor(value)
+        self.model.policy.optimizer.load_state_dict(saved)
+
+
+def _divisor(n_envs: int) -> int:
+    """Return how many equal minibatches a rollout makes."""
+    return max(d for d in range(1, _MINIBATCHES + 1) if n_envs * _ROLLOUT_SLOTS % d == 0)

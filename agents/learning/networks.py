@@ -1,0 +1,64 @@
+"""From a recipe to its wrappers and its network, and a network's weights as plain arrays."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+
+from ofdma_gym import Scenario
+
+from .. import wrappers
+from ..recipe import Recipe
+from .link_policy import LinkPolicy
+
+Arrays = dict[str, np.ndarray]
+
+
+def wrappers_of(recipe: Recipe) -> list[Callable[[Any], Any]]:
+    """Return the recipe's wrappers, innermost first."""
+    kinds = [getattr(wrappers, name) for name in recipe.wrappers]
+    plain = wrappers.AckStatistics
+    return [k if k is plain else partial(k, particles=recipe.particles) for k in kinds]
+
+
+def network_of(recipe: Recipe, scenario: Scenario, per_subchannel: bool) -> tuple[Any, Any]:
+    """Return the SB3 policy class and its ``policy_kwargs``."""
+    if recipe.network == "mlp":
+        return ActorCriticPolicy, {"log_std_init": -1.5}
+    return LinkPolicy, LinkPolicy.kwargs(scenario, per_subchannel)
+
+
+def weights_of(network: torch.nn.Module) -> Arrays:
+    """Return a copy of the network's weights."""
+    return {name: value.cpu().numpy().copy() for name, value in network.state_dict().items()}
+
+
+def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> None:
+    """Load weights that have exactly the network's names and shapes."""
+    expected = network.state_dict()
+    for name in sorted({*expected, *weights}):
+        if (
+            name not in expected
+            or name not in weights
+            or weights[name].shape != expected[name].shape
+        ):
+            raise ValueError(
+                f"{source} is damaged: the weights {name!r} do not fit the recipe's network; "
+                "restore the folder or train again"
+            )
+    network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep torch to one thread, so that its sums do not depend on the machine's core count."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

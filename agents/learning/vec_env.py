@@ -1,0 +1,135 @@
+"""The batched simulator as Stable-Baselines3 vector envs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from ofdma_gym import ENV_ID, slot
+from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.transform import simulator_of
+
+from ..allocator.reference import Candidates
+
+
+class OfdmaVecEnv(VecEnv):
+    """``n_envs`` episodes in one compiled call, with the numbers that ``DummyVecEnv`` would give.
+
+    ``wrappers`` are applied in order, as in ``[UserScores, BeliefStatistics]``. Other keywords
+    are those of ``gym.make``.
+    """
+
+    def __init__(
+        self,
+        n_envs: int,
+        scenario: ScenarioLike = None,
+        wrappers: Sequence[Callable[[Any], Any]] = (),
+        **settings: Any,
+    ) -> None:
+        self.env: Any = gymnasium.make_vec(ENV_ID, n_envs, scenario=scenario, **settings)
+        self.wrappers = list(wrappers)
+        for wrap in wrappers:
+            self.env = wrap(self.env)
+        self.simulator = simulator_of(self.env)
+        self.scenario = self.simulator.scenario
+        self.num_envs, observation_space, action_space = self._layout()
+        super().__init__(self.num_envs, observation_space, action_space)
+        self._returns = np.zeros(self.num_envs)
+
+    def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
+        return self.env.num_envs, self.env.single_observation_space, self.env.single_action_space
+
+    def reset(self) -> np.ndarray:
+        seeds, options = self._seeds[: self.env.num_envs], self._options[0]
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0.0
+        return self.env.reset(seed=seeds, options=options)[0].reshape(self.num_envs, -1)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = np.reshape(actions, (self.env.num_envs, -1))
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, rewards, _, truncated, info = self.env.step(self._actions)
+        observations = observations.reshape(self.num_envs, -1)
+        rewards, infos = self._outcome(rewards, info)
+        self._returns += rewards
+        if truncated[0]:  # all episodes end together; SB3 bootstraps from the first two keys
+            for own, last, total in zip(infos, observations, self._returns, strict=True):
+                own["terminal_observation"], own["TimeLimit.truncated"] = last, True
+                own["episode"] = {"r": float(total), "l": self.simulator.slot}
+            observations = self.reset()
+        return observations, rewards.astype(np.float32), np.full(self.num_envs, truncated[0]), infos
+
+    def _outcome(
+        self, rewards: np.ndarray, info: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        keys = [key for key in info if not key.startswith("_")]
+        rows = zip(*(info[key] for key in keys), strict=True)
+        return rewards, [dict(zip(keys, row, strict=True)) for row in rows]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return list(self.env.render() or [None])
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise ValueError(
+            f"cannot set {attr_name}: the envs share a frozen scenario; build new ones"
+        )
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        raise ValueError(f"cannot call {method_name} env by env in one batch; use DummyVecEnv")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        """Say whether a wrapper is applied. Episodes are reported as SB3's Monitor would."""
+        wrapped = wrapper_class in self.wrappers or wrapper_class.__name__ == "Monitor"
+        return [wrapped for _ in self._get_indices(indices)]
+
+
+class SubchannelVecEnv(OfdmaVecEnv):
+    """Shows each subchannel to SB3 as an env of its own, so that it is credited with its own gain.
+
+    A subchannel's reward is its part of the env's reward, less the price of the power it took
+    beyond an equal share. The parts add up to the env's reward. The price, the mean marginal
+    utility of the slot's power, comes from the true channel: this env is for training only.
+    """
+
+    def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
+        count, *boxes = super()._layout()
+        n = self.scenario.n_subchannels
+        seen, done = (spaces.Box(b.low.reshape(n, -1)[0], b.high.reshape(n, -1)[0]) for b in boxes)
+        return count * n, seen, done
+
+    def _outcome(
+        self, rewards: np.ndarray, info: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        sent = self.simulator.sent
+        parts = sent[:, slot.UTILITY]
+        if self.scenario.reward == "acked":
+            due = self.simulator.delivered
+            bits = self.scenario.mcs_table[due[:, slot.MCS].astype(int), 0] * (due[:, slot.ACK] > 0)
+            parts = self._worth(due) * bits
+        power = sent[:, slot.POWER]
+        rent = self._price(sent)[:, None] * (power - power.mean(axis=1, keepdims=True))
+        return (parts - rent).ravel(), [{} for _ in range(self.num_envs)]
+
+    def _worth(self, record: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(
+            self.simulator.weights.values, record[:, slot.USER].astype(int), axis=1
+        )
+
+    def _price(self, sent: np.ndarray) -> np.ndarray:
+        gains, power = sent[:, slot.GAIN].reshape(-1, 1, 1), sent[:, slot.POWER]
+        worth = self._worth(sent) * (sent[:, slot.ERROR] < 1)
+        links = Candidates(gains, np.ones(1), worth.reshape(-1, 1), self.scenario)
+        which = np.arange(len(gains)) * self.scenario.n_mcs + sent[:, slot.MCS].ravel().astype(int)
+        marginal = links.marginal(which, power.ravel())[0].reshape(power.shape)
+        return (marginal * power).sum(axis=1) / self.scenario.power_budget

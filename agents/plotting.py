@@ -1,0 +1,65 @@
+"""What all figures share: no display needed, one look per policy, and text kept as text."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ofdma_gym.files import atomic
+
+_YARDSTICKS = {
+    "ncgg": {"color": "#000000", "linestyle": ":", "marker": "^"},
+    "cgg": {"color": "#0072B2", "linestyle": "--", "marker": "s"},
+    "greedy": {"color": "#D55E00", "linestyle": "-", "marker": "o"},
+    "fp-rus": {"color": "#777777", "linestyle": "-.", "marker": "v"},
+}
+_COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
+GOODPUT_LABEL = "sum goodput (bits per slot)"
+
+
+def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Return each curve's look. The paper's policies look the same in every figure."""
+    others = [name for name in names if name not in _YARDSTICKS]
+    return {
+        name: _YARDSTICKS.get(name)
+        or {
+            "color": _COLOURS[others.index(name) % len(_COLOURS)],
+            "linestyle": ("-", "--", ":")[others.index(name) // len(_COLOURS) % 3],
+            "marker": "D",
+        }
+        for name in names
+    }
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(height: float = 4.2) -> Figure:
+    """Return an empty figure that is tied to no window."""
+    return Figure(figsize=(7.0, height), layout="constrained")
+
+
+def finish(axes: Axes, x_label: str, y_label: str = GOODPUT_LABEL) -> None:
+    """Label the axes, and put the legend beside them."""
+    axes.set(xlabel=literal(x_label), ylabel=y_label)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    labelled = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+    labels = [_legend_text(str(line.get_label())) for line in labelled]
+    axes.legend(labelled, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _legend_text(name: str) -> str:
+    lines = textwrap.wrap(name, 24, break_on_hyphens=False)
+    return literal("\n".join(f" {line}" for line in lines))  # a leading _ would hide the entry
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure atomically."""
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=110)

@@ -1,0 +1,41 @@
+"""Our best policy: choose users by an upper confidence bound, then send what the belief supports.
+
+The bound is mean + c·std of the gain. A user who has not been heard from drifts towards the prior,
+so its bound rises until it wins a subchannel, and that packet is the probe. What a probe teaches
+lasts about H = 1/(1 − ρ²) slots, so c grows with H as a bandit's bonus does with its horizon.
+"""
+
+import math
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, checks
+
+from .base import Generators
+from .scored import ScoredUsers
+
+_BONUS_SCALE = 0.16
+
+
+class Optimistic(ScoredUsers):
+    """``bonus`` is c; by default 0.16·ln(H/d)·√ln K, for K users and a feedback delay of d."""
+
+    # On a nearly static channel, resampling leaves copies that the model's own noise would never
+    # spread apart. A little extra noise rejuvenates them.
+    least_alpha = 3e-4
+
+    def __init__(
+        self, scenario: Scenario, rngs: Generators, particles: int = 128, bonus: float | None = None
+    ) -> None:
+        super().__init__(scenario, rngs, particles)
+        if bonus is None:
+            horizon = max(1 / (1 - self.model.rho**2) / scenario.delay, 1)
+            bonus = _BONUS_SCALE * math.log(horizon) * math.sqrt(math.log(scenario.n_users))
+        self._bonus = checks.number("bonus", bonus, 0, 100)
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        self.observe(observations)
+        mean, variance = self.belief.moments()
+        return self.allocate_to(
+            self.favourites(mean + self._bonus * np.sqrt(variance)), self.belief
+        )

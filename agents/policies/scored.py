@@ -1,0 +1,41 @@
+"""Scheduling in two steps: someone scores the users, and the allocator sets MCS and power."""
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario
+
+from ..allocator import Sampled
+from ..beliefs.model import channel_model
+from ..beliefs.particle_filter import ParticleFilter
+from .base import Generators, Scheduler
+
+
+class ScoredUsers(Scheduler):
+    """A sound particle filter and the allocator. Left to itself, the allocator picks users too."""
+
+    belief: Sampled
+    #: The filter assumes at least this fading rate.
+    least_alpha = 0.0
+
+    def __init__(self, scenario: Scenario, rngs: Generators, particles: int = 64) -> None:
+        super().__init__(scenario, rngs)
+        model = channel_model(scenario)
+        self.model = model._replace(rho=min(model.rho, 1 - self.least_alpha))
+        self._filter = ParticleFilter(scenario, self.model, particles, rngs)
+
+    def restart(self, row: int) -> None:
+        super().restart(row)
+        self._filter.restart(row)
+
+    def observe(self, observations: np.ndarray) -> None:
+        """Bring the belief up to date."""
+        self.belief = self._filter.update(self.hear(observations))
+
+    def serve(self, scores: np.ndarray) -> Allocation:
+        """Give each subchannel to its top scorer, the lowest index on a tie."""
+        scores = scores.reshape(len(self.rngs), self.scenario.n_subchannels, -1)
+        return self.allocate_to(scores.argmax(axis=2), self.belief)
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        self.observe(observations)
+        return self.allocate(self.belief, self.worth())

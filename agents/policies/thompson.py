@@ -1,0 +1,47 @@
+"""Thompson sampling on a grid posterior per user and subchannel."""
+
+import numpy as np
+
+from ofdma_gym import Allocation, Scenario, checks
+from ofdma_gym.jit import kernel
+
+from ..beliefs.grid import GridFilter
+from ..beliefs.model import channel_model
+from .base import Generators, Scheduler
+
+
+class Thompson(Scheduler):
+    """Choose users on gains drawn from the posterior; set MCS and power on the posterior itself.
+
+    Each draw is pulled towards its mean, keeping the share ``spread`` of the distance. 1 is
+    Thompson sampling proper, which explores for ever on a channel that keeps changing.
+    """
+
+    def __init__(self, scenario: Scenario, rngs: Generators, spread: float = 0.3) -> None:
+        super().__init__(scenario, rngs)
+        self._spread = checks.number("spread", spread, 0, 1)
+        self._filter = GridFilter(scenario, channel_model(scenario), len(rngs))
+
+    def restart(self, row: int) -> None:
+        super().restart(row)
+        self._filter.restart(row)
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        belief = self.belief = self._filter.update(self.hear(observations))
+        draws = np.array([rng.random(belief.gains.shape[1:3]) for rng in self.rngs])
+        _draw_gains(belief.gains[0, 0].copy(), belief.weights, self._spread, draws)
+        return self.allocate_to(self.favourites(draws), belief)
+
+
+@kernel
+def _draw_gains(levels: np.ndarray, mass: np.ndarray, spread: float, draws: np.ndarray) -> None:
+    """Turn the uniform numbers in ``draws`` into gains, by the inverse distribution function."""
+    for e in range(mass.shape[0]):
+        for n in range(mass.shape[1]):
+            for k in range(mass.shape[2]):
+                own, left, mean, level = mass[e, n, k], draws[e, n, k], 0.0, 0
+                for i in range(len(own)):
+                    mean += own[i] * levels[k, i]
+                    left -= own[i]
+                    level += int(left > 0)
+                draws[e, n, k] = mean + spread * (levels[k, min(level, len(own) - 1)] - mean)

@@ -1,0 +1,78 @@
+"""How an agent is built and trained. Each field is a flag of ``ofdma-gym train``."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ofdma_gym import checks
+from ofdma_gym.scenario import setting
+
+_STEPS = {"low": 0, "high": 10**12}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The defaults reach the paper's allocator in a few minutes on one core."""
+
+    observation: str = setting(
+        "belief",
+        checks.choice,
+        "what the agent sees: belief (a particle filter's statistics), acks (model-free "
+        "statistics) or raw",
+        options=("belief", "acks", "raw"),
+    )
+    action: str = setting(
+        "full",
+        checks.choice,
+        "full (user, MCS and power) or scores (users alone; the allocator does the rest)",
+        options=("full", "scores"),
+    )
+    network: str = setting(
+        "shared",
+        checks.choice,
+        "shared (one set of weights for any K and N) or mlp (SB3's MlpPolicy)",
+        options=("shared", "mlp"),
+    )
+    steps: int = setting(64_000, checks.integer, "slots of PPO, in whole rounds", **_STEPS)
+    imitation_steps: int = setting(
+        0, checks.integer, "slots of imitating the optimistic policy, before PPO", **_STEPS
+    )
+    checkpoint_every: int = setting(
+        8_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
+    )
+    envs: int = setting(16, checks.integer, "episodes run side by side", low=1, high=4096)
+    particles: int = setting(64, checks.integer, "particles in the belief", low=1, high=100_000)
+    learning_rate: float = setting(
+        None,
+        checks.number,
+        "PPO's first step size, which falls linearly (default: 0.003, or 0.0003 for mlp)",
+        low=0,
+        high=1,
+        above=True,
+    )
+    gamma: float = setting(0.9, checks.number, "discount factor", low=0, high=1)
+    seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+
+    def __post_init__(self) -> None:
+        for name, declared in RECIPE.items():
+            value = getattr(self, name)
+            value = declared["default"] if value is None else declared["check"](name, value)
+            object.__setattr__(self, name, value)
+        if self.learning_rate is None:
+            object.__setattr__(self, "learning_rate", 3e-3 if self.network == "shared" else 3e-4)
+        if self.steps + self.imitation_steps == 0:
+            raise ValueError("steps and imitation_steps are both 0; raise one")
+        unfiltered = self.observation != "belief" and self.action == "full"
+        if unfiltered and self.particles != RECIPE["particles"]["default"]:
+            raise ValueError(
+                f"particles={self.particles} has no use with observation={self.observation!r}; "
+                "leave it out"
+            )
+
+    @property
+    def wrappers(self) -> list[str]:
+        """The names of the wrappers between the env and the network, innermost first."""
+        seeing = {"belief": ["BeliefStatistics"], "acks": ["AckStatistics"], "raw": []}
+        return ["UserScores"] * (self.action == "scores") + seeing[self.observation]
+
+
+RECIPE: dict[str, Any] = {field.name: field.metadata for field in fields(Recipe)}

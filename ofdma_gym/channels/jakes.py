@@ -1,0 +1,57 @@
+"""A tapped delay line with Jakes' Doppler spectrum.
+
+Each tap is a sum of sinusoids, h(t) = Σ c_m·exp(2πj·f_D·cos(θ_m)·t), with independent complex
+Gaussian c_m and evenly spaced arrival angles θ_m that each episode rotates at random. So gains
+are exactly Rayleigh, and over episodes the time correlation is exactly J0(2π·f_D·t).
+"""
+
+import numpy as np
+from scipy.special import j0
+
+from .base import Fading, principal_basis
+from .profiles import Profile
+
+_SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
+
+# The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.
+State = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Jakes(Fading):
+    """``delay_turns`` converts the profile's delays to turns of phase per subchannel."""
+
+    basis: np.ndarray
+
+    def __init__(
+        self,
+        n_users: int,
+        n_subchannels: int,
+        profile: Profile,
+        delay_turns: float,
+        doppler_turns: float,
+    ) -> None:
+        super().__init__(n_users, n_subchannels)
+        delays, powers_db = np.array(profile).T
+        powers = 10 ** (powers_db / 10)
+        turns = np.outer(np.arange(n_subchannels), delays * delay_turns)
+        self.basis = np.sqrt(powers / powers.sum()) * np.exp(-2j * np.pi * turns)
+        self._doppler = 2 * np.pi * doppler_turns
+
+    def start(self, rng: np.random.Generator) -> State:
+        angles = 2 * np.pi * (np.arange(_SINUSOIDS) + rng.random()) / _SINUSOIDS
+        amplitudes = rng.standard_normal((_SINUSOIDS, self.n_users * self.width)).view(complex)
+        phasors = np.full(_SINUSOIDS, (2 * _SINUSOIDS) ** -0.5, complex)
+        return amplitudes, np.exp(1j * self._doppler * np.cos(angles)), phasors
+
+    def advance(self, state: State, rng: np.random.Generator, slots: np.ndarray) -> State:
+        amplitudes, turn, phasors = state
+        path = phasors * np.cumprod(np.broadcast_to(turn, (len(slots), _SINUSOIDS)), axis=0)
+        np.matmul(path, amplitudes, out=slots.reshape(len(slots), -1).view(complex))
+        return amplitudes, turn, path[-1].copy()
+
+    def correlation(self, lag: int) -> float:
+        return float(j0(self._doppler * lag))
+
+    def model_basis(self) -> np.ndarray:
+        vectors, strengths, _ = np.linalg.svd(self.basis, full_matrices=False)
+        return principal_basis(vectors, strengths**2)

@@ -1,0 +1,194 @@
+"""Reading a trace of (slot, user, subchannel) gains from .npy, .npz, .mat or CSV."""
+
+import functools
+import hashlib
+import math
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..files import existing_file, read_arrays, unreadable
+from ..tables import read_table
+
+MAX_MAPPED_BYTES = 2**36  # .npy, which stays on disk
+MAX_LOADED_BYTES = 2**31  # .npz and .mat, unpacked
+MAX_CSV_BYTES = 2**26
+_AXES = ("slot", "user", "subchannel")
+_NAMES = ("gain", "gains", "gain_db")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A checked trace, shared by every env of a process. A copy or a pickle holds only its path."""
+
+    path: str
+    values: np.ndarray
+    user_means: np.ndarray
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_trace, (self.path,)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A digest of the file."""
+        digest = hashlib.sha256()
+        with open(self.path, "rb") as file:
+            while block := file.read(2**22):
+                digest.update(block)
+        return digest.hexdigest()[:16]
+
+
+def check_trace(name: str, value: Any) -> str:
+    """Return a trace's absolute path, which stays right if the working folder changes."""
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be the path of a file, not {checks.show(value)}")
+    return os.path.abspath(existing_file(value))
+
+
+def as_power(values: np.ndarray) -> np.ndarray:
+    """Return linear gains in float64, from gains or complex responses."""
+    if np.iscomplexobj(values):
+        return np.square(values.real, dtype=float) + np.square(values.imag, dtype=float)
+    return np.asarray(values, float)
+
+
+def load_trace(path: str) -> Trace:
+    """Read and check a trace, once for as long as the file stays the same."""
+    status = existing_file(path).stat()
+    return _load(path, status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=4)
+def _load(path: str, *_version: int) -> Trace:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _READERS:
+        raise ValueError(f"{path}: a trace must end in one of {', '.join(_READERS)}")
+    with np.errstate(all="ignore"):  # an overflow is reported as an infinite gain
+        values = _READERS[suffix](path)
+        if values.ndim != 3 or values.size == 0 or values.dtype.kind not in "fiuc":
+            raise ValueError(
+                f"{path} holds {values.dtype} of the shape {values.shape}; "
+                "it needs numbers of the shape (slots, users, subchannels)"
+            )
+        return Trace(path, values, _user_means(path, values))
+
+
+def _user_means(path: str, values: np.ndarray) -> np.ndarray:
+    """Check every gain, a few megabytes at a time."""
+    step, totals = max(2**19 // values[0].size, 1), np.zeros(values.shape[1])
+    for first in range(0, len(values), step):
+        gains = as_power(values[first : first + step])
+        if not (gains.min() >= 0 and gains.max() < 1e100):
+            bad = np.argwhere(~((gains >= 0) & (gains < 1e100)))[0]
+            raise _bad_gain(
+                f"{path}, {_cell(np.add(bad, [first, 0, 0]))} (from 0)", gains[tuple(bad)]
+            )
+        totals += gains.sum(axis=(0, 2))
+    if totals.sum() < 1e-100:
+        raise ValueError(f"{path}: every gain is 0; check how the trace was saved")
+    return totals / values[:, 0].size
+
+
+def _bad_gain(place: str, gain: float) -> ValueError:
+    fix = "is negative; if it is in dB, name it gain_db" if gain < 0 else "must be a finite number"
+    return ValueError(f"{place}: the gain {gain:g}{' (NaN)' * math.isnan(gain)} {fix}")
+
+
+def _cell(index: Any) -> str:
+    return ", ".join(f"{axis} {int(i)}" for axis, i in zip(_AXES, index, strict=True))
+
+
+def _read_npy(path: str) -> np.ndarray:
+    existing_file(path, MAX_MAPPED_BYTES)
+    try:
+        return np.lib.format.open_memmap(path, mode="r")
+    except Exception as error:  # a damaged header fails in many ways
+        raise unreadable(path, error) from None
+
+
+def _read_npz(path: str) -> np.ndarray:
+    arrays = read_arrays(path, MAX_LOADED_BYTES)
+    name = _choose(path, {name: array.shape for name, array in arrays.items()})
+    return _linear(name, arrays[name])
+
+
+def _read_mat(path: str) -> np.ndarray:
+    from scipy import io
+
+    existing_file(path, MAX_LOADED_BYTES)
+    shapes = {name: shape for name, shape, _ in _from_scipy(path, io.whosmat)}
+    name = _choose(path, shapes)
+    checks.size(f"{path}, array {name!r},", math.prod(shapes[name]), "save it as .npy")
+    return _linear(name, _from_scipy(path, lambda p: io.loadmat(p, variable_names=[name])[name]))
+
+
+def _from_scipy(path: str, read: Any) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", UserWarning)  # scipy warns of data it could not read
+            return read(path)
+    except NotImplementedError:
+        raise ValueError(f"{path} is a MATLAB v7.3 file; save it with -v7, or as .npy") from None
+    except Exception as error:
+        raise unreadable(path, error) from None
+
+
+def _choose(path: str, shapes: dict[str, tuple[int, ...]]) -> str:
+    """Pick the array that is named like gains, or else the only one with three axes."""
+    names = [name for name in shapes if name.lower() in _NAMES]
+    names = names or [name for name, shape in shapes.items() if len(shape) == len(_AXES)]
+    if len(names) != 1:
+        raise ValueError(
+            f"{path} holds {checks.show(shapes)}; name one array of the shape "
+            "(slots, users, subchannels) gain or gain_db"
+        )
+    return names[0]
+
+
+def _linear(name: str, values: Any) -> np.ndarray:
+    values = np.asarray(values)
+    in_db = name.lower() == "gain_db" and values.dtype.kind in "fiu"
+    return 10 ** (values.astype(float) / 10) if in_db else values
+
+
+def _read_csv(path: str) -> np.ndarray:
+    table = read_table(path, [(*_AXES, "gain"), (*_AXES, "gain_db")], MAX_CSV_BYTES)
+    name, lines = list(table.columns)[-1], table.lines
+    gains = _linear(name, table.columns[name])
+    for row in np.flatnonzero(~((gains >= 0) & (gains < 1e100)))[:1]:
+        raise _bad_gain(f"{path}, line {lines[row]}", gains[row])
+    index = np.column_stack([table.columns[axis] for axis in _AXES])
+    for row, axis in np.argwhere((index < 0) | (index % 1 != 0) | (index > 2**53))[:1]:
+        raise ValueError(
+            f"{path}, line {lines[row]}: {_AXES[axis]} must be a whole number counted from 0 or 1, "
+            f"not {index[row, axis]:g}"
+        )
+    order = np.lexsort(index.T[::-1])
+    return gains[order].reshape(_full_shape(path, index[order].astype(np.int64), lines[order]))
+
+
+def _full_shape(path: str, index: np.ndarray, lines: np.ndarray) -> tuple[int, ...]:
+    """Check that the sorted ``index`` has every cell exactly once."""
+    for row in np.flatnonzero((index[1:] == index[:-1]).all(axis=1))[:1]:
+        raise ValueError(
+            f"{path}, line {lines[row + 1]}: {_cell(index[row])} is repeated from line "
+            f"{lines[row]}; keep one"
+        )
+    origin = np.minimum(index.min(axis=0), [2**53, 1, 1])  # slots may start anywhere
+    shape = (index.max(axis=0) - origin + 1).tolist()
+    if math.prod(shape) != len(index):
+        rest, subchannel = np.divmod(np.arange(len(index) + 1), shape[2])
+        expected = np.column_stack([*np.divmod(rest, shape[1]), subchannel]) + origin
+        first = np.append((expected[:-1] != index).any(axis=1), True).argmax()
+        raise ValueError(f"{path}: {_cell(expected[first])} is missing; give every cell a row")
+    return tuple(shape)
+
+
+_READERS = {".npy": _read_npy, ".npz": _read_npz, ".mat": _read_mat} | dict.fromkeys(
+    (".csv", ".tsv", ".txt"), _read_csv
+)
