@@ -47,10 +47,10 @@ def stepping(env: Any, steps: int) -> Work:
     return work, steps * getattr(env, "num_envs", 1)
 
 
-def greedy(episodes: int, slots: int = 100, **settings: Any) -> Work:
-    """Evaluate greedy: filter, allocator and env."""
+def playing(episodes: int, name: str = "greedy", slots: int = 100, **settings: Any) -> Work:
+    """Evaluate a policy: filter, allocator and env."""
     scenario = Scenario(**settings)
-    return lambda: evaluate("greedy", scenario, episodes, slots, 0, workers=1), episodes * slots
+    return lambda: evaluate(name, scenario, episodes, slots, 0, workers=1), episodes * slots
 
 
 def numpy_table_ii() -> Work:
@@ -67,7 +67,7 @@ def numpy_table_ii() -> Work:
 def peak_memory(slots: int) -> int:
     """Return the most bytes held while evaluating one episode."""
     tracemalloc.start()
-    greedy(1, slots)[0]()
+    playing(1, slots=slots)[0]()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -77,14 +77,22 @@ def main() -> None:
     """Run every comparison."""
     single = stepping(gym.make(ENV_ID), 5000)
     vector = stepping(gym.make_vec(ENV_ID, 256), 202)
-    compare("Table II in NumPy / a greedy slot", numpy_table_ii(), greedy(25), ">= 300")
-    compare("the same, one episode at a time", numpy_table_ii(), greedy(1, 500), "")
+    compare("Table II in NumPy / a greedy slot", numpy_table_ii(), playing(25), ">= 300")
+    compare("greedy slot, one episode at a time / 25", playing(1, slots=500), playing(25), "")
     compare("Pendulum-v1 step / ours", stepping(gym.make("Pendulum-v1"), 5000), single, ">= 1")
     cart_pole = stepping(gym.make_vec("CartPole-v1", 256), 1000)
     compare("CartPole-v1 step / ours, 256 native envs", cart_pole, vector, ">= 0.15", rounds=25)
-    compare("greedy, 80 users / 8", greedy(10, n_users=80), greedy(10), "<= 10", 3)
-    compare("greedy, 320 subchannels / 32", greedy(10, n_subchannels=320), greedy(10), "<= 10", 3)
-    compare("greedy, 250 episodes / 25", (greedy(250)[0], 1), (greedy(25)[0], 1), "<= 10", 3)
+    for name in ("epa", "tdl-c"):
+        compare(
+            f"{name} step / default", stepping(gym.make(ENV_ID, channel=name), 2000), single, "<= 5"
+        )
+        batch = stepping(gym.make_vec(ENV_ID, 256, channel=name), 202)
+        compare(f"{name} step / default, 256 native envs", batch, vector, "<= 5")
+    compare("optimistic slot / greedy", playing(25, "optimistic"), playing(25), "<= 5")
+    compare("greedy, alpha 0.5 / 0.001", playing(25, alpha=0.5), playing(25), "", 3)
+    compare("greedy, 80 users / 8", playing(10, n_users=80), playing(10), "<= 10", 3)
+    compare("greedy, 320 subchannels / 32", playing(10, n_subchannels=320), playing(10), "<= 10", 3)
+    compare("greedy, 250 episodes / 25", (playing(250)[0], 1), (playing(25)[0], 1), "<= 10", 3)
     growth = peak_memory(10_000) / peak_memory(1000)
     rows.append(["peak memory, 10,000 slots / 1,000", "", f"{growth:.2f}", "1"])
     print(to_text(Grid(["comparison", "µs", "ratio", "target"], rows)))

@@ -41,7 +41,7 @@ class Picture:
         self._truth = self._heat_map(grid[0, 0] if with_belief else grid[0, :], "true gain", span)
         self._belief = self._heat_map(grid[0, 1], "believed gain", span) if with_belief else None
         self.figure.colorbar(
-            self._truth, self.figure.add_axes((0.92, 0.49, 0.015, 0.35)), label="dB"
+            self._truth, self.figure.add_axes((0.92, 0.49, 0.015, 0.35), title="dB")
         )
         size = float(np.clip(170 / max(scenario.n_subchannels, 2 * scenario.n_users), 1.5, 8))
         style = {"linestyle": "", "markersize": size + 1, "mec": "black", "mew": size / 12}

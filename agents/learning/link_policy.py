@@ -12,7 +12,7 @@ from torch.distributions import Normal
 
 _WIDTH = 32
 _SHARPNESS = 4.0  # logits move this much faster than the other outputs
-_WEIGHT_PULL = 100.0  # logits per unit of feature 0, which is ln(w)/10
+_WEIGHT_PULL = 30.0  # logits per unit of feature 0, which is ln(w)/10
 
 
 def _mlp(*sizes: int) -> nn.Sequential:

@@ -14,7 +14,7 @@ from .base import Generators, Scheduler
 
 # Estimates stay this close to the range in which they matter, so that a long run of ACKs at the
 # top MCS is soon undone.
-_WINDUP_DB = 6.0
+_BELOW_DB, _ABOVE_DB = 20.0, 6.0
 
 
 class Olla(Scheduler):
@@ -41,7 +41,7 @@ class Olla(Scheduler):
         self._needs, self._rows = _ladder(scenario, target)
         low, high = min(self._needs[0], self._start.min()), max(self._needs[-1], self._start.max())
         capped = scenario.utility != "capacity"
-        self._limits = (low - _WINDUP_DB, high + (_WINDUP_DB if capped else 30))
+        self._limits = (low - _BELOW_DB, high + (_ABOVE_DB if capped else 30))
         self._sinr_db = np.empty((len(rngs), scenario.n_subchannels, scenario.n_users))
 
     def restart(self, row: int) -> None:
@@ -69,10 +69,9 @@ class Olla(Scheduler):
         utility = self.scenario.utility
         if utility == "capacity":
             return np.log1p(sinr)
-        # Below the lowest MCS's need, the rate is discounted by the shortfall.
-        rate = self.scenario.mcs_table[:, 0][mcs] * np.minimum(
-            sinr / 10 ** (self._needs[0] / 10), 1
-        )
+        # Below the lowest MCS's need the rate falls steeply, so that no weight buys a dead link.
+        shortfall = np.minimum(sinr / 10 ** (self._needs[0] / 10), 1)
+        rate = self.scenario.mcs_table[:, 0][mcs] * shortfall**4
         return utility.function(rate) if isinstance(utility, Utility) else rate
 
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ofdma_gym import Allocation, Scenario, checks
+from ofdma_gym.utility import FAIR
 
 from .base import Generators
 from .scored import ScoredUsers
@@ -28,7 +29,9 @@ class Optimistic(ScoredUsers):
         self, scenario: Scenario, rngs: Generators, particles: int = 128, bonus: float | None = None
     ) -> None:
         super().__init__(scenario, rngs, particles)
-        if bonus is None:
+        if bonus is None and scenario.utility == FAIR:
+            bonus = 0.0  # fairness already keeps every user probed
+        elif bonus is None:
             horizon = max(1 / (1 - self.model.rho**2) / scenario.delay, 1)
             bonus = _BONUS_SCALE * math.log(horizon) * math.sqrt(math.log(scenario.n_users))
         self._bonus = checks.number("bonus", bonus, 0, 100)
