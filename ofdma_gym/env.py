@@ -121,5 +121,6 @@ def _requested_slots() -> int | None:
         frame = frame.f_back
     if frame is None:
         return None
-    slots = frame.f_locals.get("max_episode_steps") or frame.f_locals["env_spec"].max_episode_steps
+    registered = getattr(frame.f_locals.get("env_spec"), "max_episode_steps", None)
+    slots = frame.f_locals.get("max_episode_steps") or registered
     return slots if isinstance(slots, int) and slots > 0 else None

@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -57,7 +58,11 @@ def _compile(function: F, **options: bool) -> F:
 @functools.cache
 def _digest(module_name: str) -> str:
     module = sys.modules[module_name]
-    callees = {v.__module__ for v in vars(module).values() if isinstance(v, Dispatcher)}
+    imported = vars(module).values()
+    callees = {v.__module__ for v in imported if isinstance(v, Dispatcher)}
+    callees |= {v.__name__ for v in imported if isinstance(v, ModuleType)} & {
+        k.__module__ for k in _kernels
+    }
     digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
     for callee in sorted(callees - {module_name}):
         digest.update(_digest(callee).encode())

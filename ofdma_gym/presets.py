@@ -50,7 +50,8 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     if scenario is None:
         return Scenario(**overrides)
     if isinstance(scenario, Mapping):
-        return make_scenario(**{**scenario, **overrides})
+        checks.known("setting", scenario, SETTINGS)
+        return _from_stored(dict(scenario), overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(
             f"scenario must be a Scenario, a preset's name or a file, not {checks.show(scenario)}"
@@ -59,7 +60,11 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
         return _from_preset(PRESETS[scenario.lower()].settings, overrides)
     if not os.path.splitext(scenario)[1] and not os.path.exists(scenario):
         raise checks.unknown("scenario", os.fspath(scenario), PRESETS)
-    return _from_file(scenario, overrides)
+    settings = read_settings(scenario)
+    try:
+        return _from_stored(settings, overrides)
+    except ValueError as error:
+        raise ValueError(f"{scenario}: {error}") from None
 
 
 def _from_preset(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
@@ -70,13 +75,9 @@ def _from_preset(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenari
     return Scenario(**({k: v for k, v in settings.items() if k not in unread} | overrides))
 
 
-def _from_file(path: PathLike, overrides: dict[str, Any]) -> Scenario:
-    settings = read_settings(path)
+def _from_stored(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
     try:
         stored = Scenario(**settings)
-    except ValueError as error:
-        try:  # the overrides may supply what the file cannot, such as a Python object
-            return Scenario(**(settings | overrides))
-        except ValueError:
-            raise ValueError(f"{path}: {error}") from None
+    except ValueError:  # the overrides may supply what a file cannot, such as a Python object
+        return Scenario(**(settings | overrides))
     return stored.replace(**overrides)

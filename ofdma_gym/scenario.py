@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -72,7 +72,14 @@ class Scenario:
         0.0, checks.number, "probability that an ACK/NAK is flipped", low=0, high=1
     )
 
-    def __post_init__(self) -> None:
+    # The fields that are at their defaults. dataclasses.replace hands this on, so that they follow
+    # a new channel, utility or size and are not mistaken for the user's settings.
+    _at_default: InitVar[dict[str, Any] | None] = None
+
+    def __post_init__(self, _at_default: dict[str, Any] | None) -> None:
+        for name, default in (_at_default or {}).items():
+            if type(getattr(self, name)) is type(default) and getattr(self, name) == default:
+                self._set(name, None)
         for declared in fields(self):
             value = getattr(self, declared.name)
             if isinstance(value, str) and value.startswith(CUSTOM):
@@ -90,6 +97,8 @@ class Scenario:
                 self._set(declared.name, self._default(declared.name))
         self._check_sizes()
         self._check_utility()
+        values = {name: getattr(self, name) for name in SETTINGS}
+        self._set("_at_default", {k: v for k, v in values.items() if v == self._default(k)})
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -186,13 +195,8 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with some fields changed; defaults that depend on those follow them."""
         checks.known("setting", changes, SETTINGS)
-        kept = {name: getattr(self, name) for name in SETTINGS}
-        for cause, dependants in _DEPENDANTS.items():
-            changed = cause in changes and changes[cause] != getattr(self, cause)
-            for name in dependants if changed else ():
-                if kept[name] == self._default(name):
-                    kept[name] = None
-        return Scenario(**(kept | changes))
+        follow = {k: v for k, v in vars(self)["_at_default"].items() if k not in changes}
+        return replace(self, **changes, _at_default=follow)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. A user's own object appears by name only."""
@@ -203,12 +207,6 @@ class Scenario:
 SETTINGS = {declared.name: declared.metadata for declared in fields(Scenario)}
 
 _SIZES = ("n_users", "n_subchannels")
-_DEPENDANTS = {
-    "utility": ("mcs",),
-    "n_subchannels": ("n_taps",),
-    "channel": (*ALL_FIELDS, *_SIZES),
-    "trace": _SIZES,
-}
 
 
 def recorded(value: Any) -> Any:

@@ -86,6 +86,12 @@ def test_utility_is_shown_only_where_it_differs():
     assert "utility" in str(evaluate("ncgg", CELL.replace(utility="capacity"), 2, 5, 0))
 
 
+def test_unequal_users_get_a_table_of_their_own():
+    results = evaluate("fp-rus", CELL.replace(user_gains_db=[0, 0, -90]), 2, 5, 0)
+    assert "| 2    |   0.00 |" in str(results)
+    assert sum(results["fp-rus"].user_goodput) == pytest.approx(results["fp-rus"].goodput)
+
+
 def test_a_policy_that_cannot_be_pickled_runs_in_this_process():
     policy = Fixed(CELL)
     policy.lock = threading.Lock()

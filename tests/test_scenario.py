@@ -72,6 +72,8 @@ def test_a_full_5g_carrier_with_100_users_is_within_the_limits():
 def test_keywords_override_a_scenario_and_dependent_defaults_follow():
     changed = make_scenario(Scenario(alpha=0.1), utility="capacity", n_subchannels=1)
     assert (changed.alpha, changed.n_mcs, changed.n_taps) == (0.1, 1, 1)
+    assert dataclasses.replace(Scenario(), channel="epa") == Scenario(channel="epa")
+    assert make_scenario(Scenario().to_dict(), channel="epa") == Scenario(channel="epa")
 
 
 def test_a_users_object_is_recorded_by_name_and_never_loaded(tmp_path):

@@ -29,7 +29,7 @@ def folder(tmp_path_factory):
 
 def test_a_run_leaves_an_agent_a_curve_and_logs(folder, capsys):
     assert (folder / "curve.png").read_bytes()[:4] == b"\x89PNG"
-    assert len((folder / "curve.csv").read_text().splitlines()) == 3
+    assert len((folder / "curve.csv").read_text().splitlines()) == 4
     assert b"eval/goodput" in next((folder / "tensorboard").iterdir()).read_bytes()
     assert main(["evaluate", "--policy", str(folder), "--episodes", "1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["scenario"] == CELL.to_dict()
@@ -37,7 +37,7 @@ def test_a_run_leaves_an_agent_a_curve_and_logs(folder, capsys):
 
 def test_ppo_learns_from_scratch(tmp_path):
     curve = train(tmp_path, CELL, steps=8000, envs=8, checkpoint_every=8000)
-    assert curve[-1]["share_of_cgg"] > 0.85
+    assert curve[0]["share_of_cgg"] < 0.85 < curve[-1]["share_of_cgg"]
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,11 @@ from typing import Any
 
 from ofdma_gym import Scenario, __version__, make_scenario
 from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.utility import FAIR
 
 from .entrants import PAPER_POLICIES, entrants, home_scenario
 from .protocol import Protocol
-from .report import results_table, to_text
+from .report import results_table, to_text, users_table
 from .runner import Comparison, Runner
 from .statistics import Interval, Result, mean_interval, summarise
 
@@ -34,7 +35,15 @@ class Evaluation(Mapping[str, Result]):
         return len(self.results)
 
     def __repr__(self) -> str:
-        return to_text(results_table(self.results, self.protocol))
+        tables, cell = [results_table(self.results, self.protocol)], self.scenario
+        if (
+            cell.user_gains_db
+            or cell.user_weights
+            or cell.channel == "trace"
+            or cell.utility == FAIR
+        ):
+            tables.append(users_table(self.results))
+        return "\n\n".join(map(to_text, tables))
 
     def difference(self, name: str, other: str, score: str = "goodput") -> tuple[float, Interval]:
         """Return by how much one policy beats another, with the paired 95% interval."""

@@ -26,7 +26,7 @@ def plus_minus(value: float | None, interval: Interval, percent: bool = False) -
     if value is None:
         return ""
     scale, unit = (100, "%") if percent else (1, "")
-    digits = 1 if percent else 2 if abs(value) >= 1 else 4
+    digits = 1 if percent else 2 if abs(value) >= 0.1 else 4
     text = f"{scale * value:.{digits}f}{unit}"
     half = scale * (interval[1] - interval[0]) / 2 if interval else 0.0
     return f"{text} ± {half:.{digits}f}" if half > 1e-9 else text
@@ -48,6 +48,13 @@ def results_table(results: Mapping[str, Result], protocol: Protocol) -> Grid:
     shown = {name: cell for name, cell in _COLUMNS.items() if any(map(cell, results.values()))}
     rows = [[name, *(cell(r) for cell in shown.values())] for name, r in results.items()]
     return Grid(["policy", *shown], rows, _caption(protocol))
+
+
+def users_table(results: Mapping[str, Result]) -> Grid:
+    """Lay out the goodput, with a row per user and a column per policy."""
+    by_user = zip(*(result.user_goodput for result in results.values()), strict=True)
+    rows = [[str(k), *(f"{bits:.2f}" for bits in row)] for k, row in enumerate(by_user)]
+    return Grid(["user", *results], rows, "Each user's goodput.")
 
 
 def sweep_table(sweep: Sweep) -> Grid:

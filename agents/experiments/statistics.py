@@ -71,7 +71,8 @@ def summarise(scores: Mapping[str, Scores]) -> dict[str, Result]:
 
 def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
     goodput, users, packets = own["goodput"], own["user_goodput"], own["packets"].sum()
-    share = gain = ratio_interval(goodput, 0 * goodput)
+    share: tuple[float | None, Interval] = (None, None)
+    gain = share
     if ceiling is not None:
         share = ratio_interval(goodput, ceiling)
         if floor is not None:

@@ -86,7 +86,10 @@ def _listed(results: dict[str, Result]) -> dict[str, Any]:
 
 
 def _arrays(listed: dict[str, Any]) -> dict[str, Any]:
-    return {name: {k: np.array(v, float) for k, v in own.items()} for name, own in listed.items()}
+    def finite(values: Any) -> np.ndarray:
+        return np.asarray_chkfinite(values, float)
+
+    return {name: {k: finite(v) for k, v in own.items()} for name, own in listed.items()}
 
 
 def _flat(summary: dict[str, Any]) -> dict[str, Any]:

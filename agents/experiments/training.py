@@ -76,7 +76,7 @@ class _Run:
     def finish(self, progress: bool) -> list[dict[str, float]]:
         learner, size = self._learner, self._learner.round_steps
         done = self._restore()
-        seconds = self._curve[-1][-1] if self._curve else 0.0
+        seconds = self._curve[-1][-1]
         every = math.ceil(self._recipe.checkpoint_every / size)
         logger = learner.log_to(self._folder / "tensorboard")
         with progress_bar(
@@ -87,7 +87,8 @@ class _Run:
                 learner.train_round(index)
                 seconds += time.perf_counter() - began
                 if (index + 1) % every == 0 or index + 1 == learner.rounds:
-                    self._checkpoint(index + 1, seconds)
+                    self._validate(index + 1, seconds)
+                    self._checkpoint(index + 1)
                     learner.log(self._rows()[-1], index + 1)
                 advance(size)
         logger.close()
@@ -103,11 +104,12 @@ class _Run:
             if (self._folder / WEIGHTS).exists():
                 raise ValueError(f"{self._folder} has an agent but no {CHECKPOINT} to resume from")
             write_card(self._folder, self._scenario.to_dict(), self._recipe)
+            self._validate(0, 0.0)
             return 0
         saved = read_arrays(path, MAX_BYTES)
         checks.format_version(path, checks.plain(saved.get("format")), CHECKPOINT_FORMAT)
-        if not {"curve", "rounds"} <= saved.keys():
-            raise ValueError(f"{path} is damaged: it has no curve or rounds; train again")
+        if "rounds" not in saved or np.shape(saved.get("curve", 0))[1:] != (len(_CURVE),):
+            raise ValueError(f"{path} is damaged: it needs its rounds and curve; train again")
         weights, optimiser = (
             {name.removeprefix(part): v for name, v in saved.items() if name.startswith(part)}
             for part in ("weights/", "optimiser/")
@@ -120,17 +122,18 @@ class _Run:
     def _agent(self) -> SavedAgent:
         return SavedAgent(self._scenario.to_dict(), self._recipe, self._learner.weights())
 
-    def _checkpoint(self, rounds: int, seconds: float) -> None:
+    def _validate(self, rounds: int, seconds: float) -> None:
         from ..learning.agent import agent_policy
 
-        agent = self._agent()
-        policy = agent_policy("agent", agent, self._scenario, None)
+        policy = agent_policy("agent", self._agent(), self._scenario, None)
         result = evaluate(policy, self._scenario, **_VALIDATION)["agent"]
         share = result.goodput / max(self._yardsticks["cgg"].goodput, 1e-300)
         steps = rounds * self._learner.round_steps
         self._curve.append([steps, result.goodput, *(result.ci95 or ()), share, seconds])
+
+    def _checkpoint(self, rounds: int) -> None:
         state = {"format": CHECKPOINT_FORMAT, "rounds": rounds, "curve": np.array(self._curve)}
-        state |= {f"weights/{name}": values for name, values in agent.weights.items()}
+        state |= {f"weights/{name}": values for name, values in self._learner.weights().items()}
         state |= {f"optimiser/{name}": v for name, v in self._learner.optimiser().items()}
         write_arrays(self._folder / CHECKPOINT, state)
         self._publish()
