@@ -1,6 +1,7 @@
 """Every shipped policy by name, and saved agents by folder."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from .errors import require_extra
 from .policies import registry
 from .policies.base import Policy
 from .policies.registry import SCHEDULERS, make_scheduler_policy
-from .saved_agent import SavedAgent
+from .saved_agent import CARD, SavedAgent
 from .values import parse_options
 
 AGENTS = ("ppo", "ppo-model-free")
@@ -27,7 +28,7 @@ def make_policy(
     Options may be keywords or follow the name, as in ``"greedy:particles=100"``. A saved agent's
     scenario defaults to the one it was trained on.
     """
-    found = find(os.fspath(name))
+    found = find(name)
     if found is None:
         raise checks.unknown("policy", os.fspath(name).partition(":")[0], NAMES)
     source, typed = found
@@ -36,15 +37,20 @@ def make_policy(
     return build(source, make_scenario(scenario), seed, typed | options)
 
 
-def find(text: str) -> tuple[str | SavedAgent, dict[str, Any]] | None:
+def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
     """Resolve ``name``, ``folder`` or either with ``:options``; None if it is neither."""
-    head, _, typed = (
-        text.rpartition(":") if "=" in text and not os.path.exists(text) else (text, "", "")
-    )
-    if head.lower() in NAMES:
-        return head.lower(), parse_options(typed)
-    if os.path.exists(head) or ("/" in head and ":" not in head):
-        return SavedAgent.read(head), parse_options(typed)
+    if not isinstance(policy, str):
+        return SavedAgent.read(policy), {}
+    name, colon, typed = policy.partition(":")
+    if name.lower() in NAMES and not (colon and "=" not in typed and os.path.exists(f"{name}.py")):
+        if Path(name, CARD).exists():
+            print(f"ofdma-gym: {name} is the shipped policy; yours is ./{name}", file=sys.stderr)
+        return name.lower(), parse_options(typed)
+    folder, typed = policy, ""
+    if "=" in policy and not os.path.exists(policy):
+        folder, _, typed = policy.rpartition(":")
+    if os.path.exists(folder) or ("/" in folder and ":" not in folder):
+        return SavedAgent.read(folder), parse_options(typed)
     return None
 
 

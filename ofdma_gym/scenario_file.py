@@ -22,6 +22,7 @@ FORMAT = 1
 # A lone value such as `alpha = 0,01` or `"alpha": 0,01`. Commas inside a list stay separators,
 # and 180,000 stays an error, since it could mean either of two numbers.
 _DECIMAL_COMMA = re.compile(r"([=:]\s*[+-]?(?![1-9]\d{0,2},\d{3}\b)\d+),(\d+(?![\d.]|,\d))")
+_SEMICOLON_LIST = re.compile(r"\[[-+\d\s,.eE;]*\]")
 _TOML_WORDS = re.compile(r"(?i)(=\s*)(true|false)\b")
 
 
@@ -38,7 +39,7 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
     for name in ("mcs", "trace"):
         value = settings.get(name)
-        if isinstance(value, str) and value.strip().lower() not in TABLES:
+        if isinstance(value, str) and value.strip().lower() not in ("", *TABLES):
             settings[name] = str(Path(path).parent / value)
     return settings
 
@@ -60,6 +61,7 @@ def _without_title(text: str) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = _SEMICOLON_LIST.sub(_with_commas, text)
     text = _DECIMAL_COMMA.sub(r"\1.\2", text)
     try:
         if text.lstrip().startswith("{"):
@@ -70,10 +72,18 @@ def _parse(text: str) -> dict[str, Any]:
         raise ValueError(f"not valid TOML or JSON: {error}") from None
 
 
+def _with_commas(numbers: re.Match[str]) -> str:
+    """Turn a list such as [1,5; 2] into [1.5, 2]."""
+    return numbers[0].replace(",", ".").replace(";", ",") if ";" in numbers[0] else numbers[0]
+
+
 def _by_key(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for name, value in pairs:
         if _key(name) in settings:
             raise ValueError(f"{checks.show(name)} is set twice; keep one")
-        settings[_key(name)] = value
+        quoted_number = isinstance(value, str) and re.fullmatch(
+            r"-?\d+(\.\d+)?([eE][+-]?\d+)?", value
+        )
+        settings[_key(name)] = float(value) if quoted_number else value
     return settings

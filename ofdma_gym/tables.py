@@ -29,14 +29,17 @@ class Table:
 
 
 def read_table(path: PathLike, layouts: Sequence[Sequence[str]], max_bytes: int) -> Table:
-    """Read the columns of the one layout that the header has; other columns are passed over."""
+    """Read the columns of the one layout that the header has; other columns are passed over.
+
+    A row that starts with ``#`` and a space is a comment; ``#DIV/0!`` is an error.
+    """
     text = read_text(path, max_bytes)
     header_line, separator, header = _find_header(path, text, layouts)
     names = _chosen_layout(f"{path}, line {header_line}", header, layouts)
     places = [header.index(name) for name in names]
     numbers, values, lines = _Numbers(separator), array("d"), array("q")
     for line, cells in _rows(path, text, separator):
-        if line <= header_line or not any(cells) or cells[0].startswith("#"):
+        if line <= header_line or not any(cells) or cells[0].partition(" ")[0] == "#":
             continue
         if any(cells[len(header) :]):
             raise ValueError(

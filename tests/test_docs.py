@@ -4,6 +4,7 @@ A page's blocks run in order, in one folder. A block with ``title="name"`` is a 
 shrunk to a few slots; those that need a cluster are only parsed.
 """
 
+import pkgutil
 import re
 import shlex
 import sys
@@ -62,3 +63,10 @@ def test_links_lead_to_files(page):
 def test_every_scenario_field_is_documented():
     text = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     assert [name for name in SETTINGS if f"`{name}`" not in text] == []
+
+
+def test_the_map_from_the_paper_names_real_code():
+    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    names = re.findall(r"`(ofdma_\w+\.[\w.]+)`", text)
+    assert len(names) > 10
+    assert all(pkgutil.resolve_name(name) for name in names)

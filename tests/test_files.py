@@ -68,8 +68,8 @@ def test_tables_read_the_same_however_they_were_saved(save, first, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        'format = 1\nn_users = 2\nalpha = 0.01\nuser_weights = [1,2]\nmcs = "coded"\n',
-        'n_users = 2\nalpha = 0,01\nuser_weights = [1,2]\nmcs = "coded"\n',
+        'format = 1\nn_users = "2"\nalpha = 0.01\nuser_weights = [1,2]\nmcs = "coded"\n',
+        'n_users = 2\nalpha = 0,01\nuser_weights = [1,0; 2]\nmcs = "coded"\n',
         '{"n_users": 2,"alpha": 0,01,\n"user_weights": [1,2], "mcs": "coded"}\n',
     ],
 )
@@ -140,7 +140,7 @@ def with_value(value):
     [
         (
             "t.csv",
-            trace_text(1).replace("\n5,2,3,", "\n#"),
+            trace_text(1).replace("\n5,2,3,", "\n# "),
             "slot 5, user 2, subchannel 3 is missing",
         ),
         ("t.csv", trace_text() + "0,0,1,2\n", "line 74: slot 0, user 0, subchannel 1 is repeated"),
@@ -150,6 +150,7 @@ def with_value(value):
         ("t.csv", trace_text().replace(".", ","), "line 2: more cells"),
         ("t.csv", "slot;user;subchannel;gain\n0;0;0;1.234\n1;0;0;0,5", "thousands"),
         ("t.csv", "slot,user,subchannel,gain,gain_db\n0,0,0,1,0", "both gain and gain_db"),
+        ("t.csv", trace_text() + "#REF!,0,0,1\n", "line 74, column slot"),
         ("t.csv", "0,0,0,1\n", "no header"),
         ("t.npy", with_value(np.nan), "slot 4, user 1, subchannel 2.*NaN"),
         ("t.npy", with_value(-1), "slot 4, user 1, subchannel 2.*negative"),

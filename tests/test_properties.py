@@ -143,7 +143,17 @@ def test_mutated_traces(suffix, tmp_path):
         ".mat": lambda: savemat(path, {"gain": gains}),
     }
     save[suffix]()
-    assert survives(path, lambda path: run(channel="trace", trace=path), 300) > 30
+    count = 12 if suffix == ".mat" else 300  # each .mat file costs a process
+    assert survives(path, lambda path: run(channel="trace", trace=path), count) > count / 10
+
+
+def test_a_mat_file_that_crashes_scipys_reader_is_an_error(tmp_path):
+    savemat(path := tmp_path / "trace.mat", {"gain": np.ones((3, 2, 2))})
+    data = bytearray(path.read_bytes())
+    data[184:186] = b"\xff\xff"  # the values' type code
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="damaged"):
+        run(channel="trace", trace=path)
 
 
 @pytest.mark.parametrize("name", ["agent.json", "weights.npz"])

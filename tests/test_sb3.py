@@ -96,6 +96,15 @@ def test_link_policy_is_equivariant_and_fits_any_size(wrap):
     )
 
 
+def test_link_policy_refuses_frames_that_it_would_misread():
+    with pytest.raises(ValueError, match="not VecFrameStack"):
+        sb3.PPO(
+            LinkPolicy,
+            VecFrameStack(OfdmaVecEnv(1), 8),
+            policy_kwargs=LinkPolicy.kwargs(Scenario()),
+        )
+
+
 def gym_normalised():
     def wrap(env):
         stacked = gym.wrappers.FrameStackObservation(AckStatistics(env), 2)

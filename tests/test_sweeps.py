@@ -114,7 +114,7 @@ def test_other_settings_or_code_are_never_mixed_in(tmp_path, mine, ran, monkeypa
     with pytest.raises(ValueError, match="before its code or weights changed"):
         sweep([mine(level=-0.7), "fp-rus"], **settings)
     monkeypatch.setattr(store, "code_digest", lambda: "edited")
-    with pytest.raises(ValueError, match="code="):
+    with pytest.raises(ValueError, match="other code"):
         sweep([mine(), "fp-rus"], **settings)
 
 
@@ -123,6 +123,14 @@ def test_a_failing_policy_is_placed_and_finished_work_is_kept(tmp_path, mine):
     with pytest.raises(PolicyError, match=r'(?s)Mine.* at alpha=0.5.*mine.py", line 6.*too fast'):
         sweep(policy, {"alpha": [0.01, 0.5]}, CELL, out=out, workers=2, **BRIEF)
     assert any(out.glob("jobs/*.npz"))
+
+
+def test_a_mended_policy_goes_on_beside_the_others_finished_work(tmp_path, mine, ran):
+    settings = {"grid": {"alpha": [0.1]}, "scenario": CELL, "out": tmp_path / "out", **BRIEF}
+    with pytest.raises(PolicyError, match="NaN"):
+        sweep(["fp-rus", mine(level="np.nan")], **settings)
+    sweep(["fp-rus", mine()], **settings)
+    assert [job.entrant.name for job in ran].count("fp-rus") == 2
 
 
 def test_reproduce_draws_all_seven_figures(tmp_path, capsys):

@@ -18,11 +18,12 @@ def leaderboard(args: argparse.Namespace) -> None:
     """Rank every shipped policy, and your own."""
     from ..catalog import AGENTS, NAMES
 
-    shipped = list(NAMES)
+    shipped, note = list(NAMES), ""
     try:
         require_extra("train", f"ranking {' and '.join(AGENTS)}", "torch", "stable_baselines3")
     except MissingExtraError as error:
-        print(f"ofdma-gym: left out, since {error}", file=sys.stderr)
+        note = f"ofdma-gym: some policies are left out, since {error}\n"
         shipped = [name for name in NAMES if name not in AGENTS]
     results = evaluate.compare(args, list(dict.fromkeys([*shipped, *args.policy])))
     evaluate.show(args, results.ranked())
+    sys.stderr.write(note)

@@ -1,6 +1,7 @@
 """``ofdma-gym train``."""
 
 import argparse
+import os
 import shlex
 
 from ..recipe import RECIPE
@@ -32,8 +33,9 @@ def train(args: argparse.Namespace) -> None:
     from ..experiments import training
 
     last = training.train(args.out, scenario, resume=args.resume, progress=True, **recipe)[-1]
+    folder = shlex.quote(os.path.join(".", args.out))
     print(
         f"Trained for {last['steps']:,.0f} slots in {last['training_seconds']:.0f} s: "
         f"{last['share_of_cgg']:.1%} of CGG on the validation episodes. Score it with\n"
-        f"  ofdma-gym evaluate --policy {shlex.quote(args.out)} greedy cgg fp-rus"
+        f"  ofdma-gym evaluate --policy {folder} greedy cgg fp-rus"
     )

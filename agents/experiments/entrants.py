@@ -101,11 +101,11 @@ def _entrant(policy: Any) -> Entrant:
     if not isinstance(policy, str | os.PathLike):
         return _users_own(policy, {})
     text = os.fspath(policy)
-    if found := catalog.find(text):
+    if found := catalog.find(policy):
         source, options = found
         if isinstance(source, SavedAgent):
             return Entrant(text, source, source.digest(), options, source.scenario)
-        return Entrant(text, source, source, options)
+        return Entrant(text if options else source, source, source, options)
     module, _, rest = text.partition(":")
     attribute, _, typed = rest.partition(":")
     if not attribute.isidentifier():

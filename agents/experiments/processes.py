@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
-from multiprocessing import resource_tracker
+from multiprocessing import current_process, resource_tracker
 
 import loky
 
@@ -22,7 +22,8 @@ from .rollout import Job, Scores
 Finished = Generator[tuple[int, Scores], None, None]
 
 _FEW_SLOTS = 20_000  # this much work is done before a pool would have started
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORKER_ENV = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORKER_ENV["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # or importing torch is taken for a leak
 
 
 def check_workers(workers: int | None) -> int | None:
@@ -34,7 +35,8 @@ def run_locally(jobs: Sequence[Job], workers: int | None) -> Finished:
     """Run ``jobs`` on ``workers`` processes; by default one per core, if there is enough work."""
     if workers is None:
         little = sum(len(job.episodes) * job.protocol.slots for job in jobs) <= _FEW_SLOTS
-        workers = 1 if little or not all(job.entrant.portable for job in jobs) else loky.cpu_count()
+        stuck = current_process().daemon or not all(job.entrant.portable for job in jobs)
+        workers = 1 if little or stuck else loky.cpu_count()
     elif workers > 1:
         refuse_unportable(jobs, "use workers=1")
     if min(workers, len(jobs)) <= 1:
@@ -70,7 +72,7 @@ def drain(
 def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
     _compile_once(jobs)
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_follow, initargs=(os.getpid(),), env=_WORKER_ENV
     )
 
     def submit(job: Job) -> Future[Scores]:

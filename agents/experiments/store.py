@@ -64,25 +64,38 @@ def open_store(
 ) -> Iterator[Store]:
     """Hold a run's folder, which may have work from the same code and ``settings`` only.
 
-    ``policies`` maps names to identities. More may join later; with ``keep_all``, none may leave.
+    ``policies`` maps names to identities. Once a run has finished, its results are protected: more
+    policies may join, but none may change, and with ``keep_all`` none may leave. Until then a
+    policy may be mended; its jobs have new keys, and the others' work is kept.
     """
-    wanted = json.loads(json.dumps({"code": code_digest(), **settings}))
+    wanted = json.loads(json.dumps(settings))
+    header = {"format": FORMAT, "version": __version__, "code": code_digest()} | wanted
     with claimed(out, MANIFEST) as folder:
         path = folder / MANIFEST
-        known: dict[str, str] = {}
-        if any(folder.glob("jobs/*.npz")):
-            stored = read_json(path, 2**26)
+        stored = read_json(path, 2**26) if path.exists() else {}
+        finished = stored.get("policies") or {}
+        if finished or any(folder.glob("jobs/*.npz")):
             checks.format_version(path, stored.get("format"), FORMAT)
             refuse_changes(folder, stored, wanted)
-            known = stored.get("policies") or {}
-        for name, identity in known.items():
-            if name not in policies and keep_all:
-                raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
-            if policies.get(name, identity) != identity:
+            if stored.get("code") != header["code"]:
                 raise ValueError(
-                    f"{folder} holds results of {name!r} from before its code or weights changed; "
-                    "name another folder"
+                    f"{folder} holds work from other code (another release of ofdma-gym, NumPy or "
+                    "numba); name another folder"
                 )
-        header = {"format": FORMAT, "version": __version__}
-        write_json(path, header | wanted | {"policies": known | dict(policies)})
+            _protect(folder, finished, policies, keep_all)
+        write_json(path, header | {"policies": finished})
         yield Store(folder)
+        write_json(path, header | {"policies": finished | dict(policies)})
+
+
+def _protect(folder: Path, finished: Any, policies: Mapping[str, str], keep_all: bool) -> None:
+    if not isinstance(finished, dict):
+        raise ValueError(f"{folder / MANIFEST} is damaged; name another folder")
+    for name, identity in finished.items():
+        if name not in policies and keep_all:
+            raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
+        if policies.get(name, identity) != identity:
+            raise ValueError(
+                f"{folder} holds results of {name!r} from before its code or weights changed; "
+                "name another folder"
+            )

@@ -10,7 +10,7 @@ from ofdma_gym import Allocation, Scenario, checks
 from ofdma_gym.allocation import action_space
 from ofdma_gym.feedback import observation_space
 
-from ..beliefs.features import AckFeatures, BeliefFeatures, Features
+from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from ..policies.base import Generators, Policy, Scheduler
 from ..policies.scored import ScoredUsers
 from ..saved_agent import SavedAgent
@@ -28,7 +28,11 @@ class _Learned(Scheduler):
             self._features = AckFeatures(scenario, rngs)
         scored = recipe.action == "scores"
         self._scored = ScoredUsers(scenario, rngs, recipe.particles) if scored else None
-        seen = _box(links * self._features.count) if self._features else observation_space(scenario)
+        seen = (
+            _box(links * self._features.count, BOUND)
+            if self._features
+            else observation_space(scenario)
+        )
         self._trained_on = scenario.replace(**saved.rates)
         kind, kwargs = network_of(recipe, self._trained_on, per_subchannel=False)
         with torch.random.fork_rng(devices=[]):  # the first weights are about to be replaced
@@ -60,8 +64,8 @@ class _Learned(Scheduler):
         return plan
 
 
-def _box(size: int) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (size,), np.float32)
+def _box(size: int, bound: float = 1.0) -> spaces.Box:
+    return spaces.Box(-bound, bound, (size,), np.float32)
 
 
 def _nearest_rows(trained_on: Scenario, scenario: Scenario) -> np.ndarray:

@@ -10,6 +10,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 from torch.distributions import Normal
 
+from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures
+
 _WIDTH = 32
 _SHARPNESS = 4.0  # logits move this much faster than the other outputs
 _WEIGHT_PULL = 30.0  # logits per unit of feature 0, which is ln(w)/10
@@ -29,6 +31,7 @@ class LinkPolicy(ActorCriticPolicy):
     the softmax of its scores; its MCS and power are Gaussian, given that link's code. The result
     is the env's own action, or just the scores under ``UserScores``. No weight's shape depends on
     K or N. It reads the env's observations or a statistics wrapper's, frame-stacked or not.
+    For N × K × F features of your own, pass ``n_features=F``; feature 0 is added to the scores.
     """
 
     def __init__(
@@ -40,20 +43,31 @@ class LinkPolicy(ActorCriticPolicy):
         n_users: int,
         n_subchannels: int,
         n_mcs: int,
+        n_features: int | None = None,
         use_sde: bool = False,
     ) -> None:
         if use_sde:
             raise ValueError("LinkPolicy has its own exploration; leave use_sde out")
-        self._sizes = {"n_users": n_users, "n_subchannels": n_subchannels, "n_mcs": n_mcs}
+        self._sizes = {
+            "n_users": n_users,
+            "n_subchannels": n_subchannels,
+            "n_mcs": n_mcs,
+            "n_features": n_features,
+        }
         self._n, self._k, self._m = n_subchannels, n_users, n_mcs
         self._full = action_space.shape == (n_subchannels * (n_users + 2),)
-        self._raw = observation_space.shape[-1] == n_subchannels * (n_users + 2)
-        links = n_subchannels * n_users
-        readable = self._raw or observation_space.shape[-1] % links == 0
+        size, links = observation_space.shape[-1], n_subchannels * n_users
+        self._raw = n_features is None and size == n_subchannels * (n_users + 2)
+        statistics = (BeliefFeatures.count, AckFeatures.count) * (
+            observation_space.low.min() <= -BOUND
+        ).item()
+        readable = self._raw or size / links in ((n_features,) if n_features else statistics)
         if not readable or not (self._full or action_space.shape == (links,)):
             raise ValueError(
                 f"n_users={n_users} and n_subchannels={n_subchannels} do not fit observations of "
-                f"{observation_space.shape} and actions of {action_space.shape}; pass the env's"
+                f"{observation_space.shape} and actions of {action_space.shape}; pass the env's "
+                "sizes, n_features for features of your own, and stack frames with Gymnasium's "
+                "FrameStackObservation, not VecFrameStack"
             )
         super().__init__(observation_space, action_space, lr_schedule)
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.monitor import Monitor
 
 from ofdma_gym import GenieObservation
-from ofdma_gym.transform import TransformWrapper, VectorTransformWrapper
+from ofdma_gym.transform import TransformWrapper, VectorTransformWrapper, simulator_of
 
 from .networks import one_thread
 from .vec_env import OfdmaVecEnv, SubchannelVecEnv
@@ -49,7 +49,7 @@ class TrainedModel:
                 order = "first" if stack.channels_first else "last"
                 self._stages.insert(0, (stack.n_stack, env.venv.observation_space, order))
             env = env.venv
-        self._rows = env.scenario.n_subchannels if isinstance(env, SubchannelVecEnv) else 1
+        self._per_subchannel, self._rows = isinstance(env, SubchannelVecEnv), 1
         self._wrappers = _wrappers_of(env)
         self.scenario = _scenario_of(env)
         sees_channel = any(kind is GenieObservation for kind, _ in self._wrappers)
@@ -57,6 +57,8 @@ class TrainedModel:
 
     def wrap_env(self, env: gymnasium.Env) -> gymnasium.Env:
         """Wrap an evaluation env as the training env was."""
+        if self._per_subchannel:
+            self._rows = simulator_of(env).scenario.n_subchannels
         for kind, saved in self._wrappers:
             if issubclass(kind, TransformWrapper):
                 env = kind(env, **saved)

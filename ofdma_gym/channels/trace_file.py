@@ -4,7 +4,6 @@ import functools
 import hashlib
 import math
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 from .. import checks
 from ..files import existing_file, read_arrays, unreadable
 from ..tables import read_table
+from . import mat_file
 
 MAX_MAPPED_BYTES = 2**36  # .npy, which stays on disk
 MAX_LOADED_BYTES = 2**31  # .npz and .mat, unpacked
@@ -118,24 +118,11 @@ def _read_npz(path: str) -> np.ndarray:
 
 
 def _read_mat(path: str) -> np.ndarray:
-    from scipy import io
-
     existing_file(path, MAX_LOADED_BYTES)
-    shapes = {name: shape for name, shape, _ in _from_scipy(path, io.whosmat)}
+    shapes = mat_file.shapes(path)
     name = _choose(path, shapes)
     checks.size(f"{path}, array {name!r},", math.prod(shapes[name]), "save it as .npy")
-    return _linear(name, _from_scipy(path, lambda p: io.loadmat(p, variable_names=[name])[name]))
-
-
-def _from_scipy(path: str, read: Any) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", UserWarning)  # scipy warns of data it could not read
-            return read(path)
-    except NotImplementedError:
-        raise ValueError(f"{path} is a MATLAB v7.3 file; save it with -v7, or as .npy") from None
-    except Exception as error:
-        raise unreadable(path, error) from None
+    return _linear(name, mat_file.read(path, name))
 
 
 def _choose(path: str, shapes: dict[str, tuple[int, ...]]) -> str:
