@@ -129,3 +129,8 @@ def test_proportional_fairness_serves_far_users():
     for name in plain:
         assert fair[name].jain_index > plain[name].jain_index + 0.2
         assert fair[name].user_goodput[2] > 0.5 > plain[name].user_goodput[2]
+
+
+def test_with_nothing_to_learn_optimistic_is_as_good_as_the_genie():
+    results = evaluate(["optimistic", "cgg"], Scenario(alpha=1), 2, 10, 0)
+    assert results["optimistic"].goodput == pytest.approx(results["cgg"].goodput, rel=1e-6)

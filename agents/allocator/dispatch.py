@@ -57,7 +57,7 @@ class Allocator:
     def to_users(
         self,
         user: np.ndarray,
-        belief: Sampled,
+        belief: Gains,
         worth: np.ndarray,
         log_price: np.ndarray | None = None,
     ) -> Allocation:

@@ -85,6 +85,14 @@ class Rician(NamedTuple):
         """Return the (B, N, K) means and variances."""
         return self.steady + self.diffuse, self.diffuse * (2 * self.steady + self.diffuse)
 
+    def of_users(self, user: np.ndarray) -> "Rician":
+        """Keep only ``user`` (B, N) on each subchannel, as a problem with K = 1."""
+        return Rician(*(np.take_along_axis(part, user[..., None], axis=2) for part in self))
+
+    def faded(self, rho: float, mean_gains: np.ndarray) -> "Rician":
+        """Return the gains after Gauss-Markov fading has left a correlation of ``rho``."""
+        return Rician(rho**2 * self.steady, rho**2 * self.diffuse + (1 - rho**2) * mean_gains)
+
     @classmethod
     def matching(cls, mean: np.ndarray, variance: np.ndarray) -> "Rician":
         """Return the gains with these moments; Rayleigh where the variance is above mean²."""

@@ -12,7 +12,7 @@ import numpy as np
 from ofdma_gym import Feedback, Scenario, checks
 from ofdma_gym.jit import inlined, kernel
 
-from ..allocator import Sampled
+from ..allocator import Rician, Sampled
 from .cloud import drift, gains_of, normalise, normals, weigh
 from .model import MAX_PARTICLES, ChannelModel
 
@@ -37,7 +37,7 @@ class ParticleFilter:
             batch * k * particles * (scenario.n_subchannels + 3 * self._shape[0]),
             "lower particles or the scenario's size",
         )
-        self._ahead = model.rho ** (scenario.delay - 1)
+        self._delay = scenario.delay
         self._clouds = np.zeros((batch, *self._shape))
         self._log_weights = np.zeros((batch, k, particles))
 
@@ -49,14 +49,25 @@ class ParticleFilter:
 
     def update(self, heard: Feedback) -> Sampled:
         """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        weights = self._weigh(heard)
+        clouds = self._clouds = self._moved(self._clouds, self._model.rho)
+        if self._delay > 1:
+            clouds = self._moved(clouds, self._model.rho ** (self._delay - 1))
+        return Sampled(gains_of(clouds, self._model.basis), weights)
+
+    def update_in_closed_form(self, heard: Feedback) -> Rician:
+        """Likewise, but cross the delay by formula, which adds no sampling noise."""
         basis, mean_gains, rho, _ = self._model
+        weights = self._weigh(heard)
+        then = Rician.matching(*Sampled(gains_of(self._clouds, basis), weights).moments())
+        self._clouds = self._moved(self._clouds, rho)
+        return then.faded(rho**self._delay, mean_gains)
+
+    def _weigh(self, heard: Feedback) -> np.ndarray:
         weights, scratch = np.empty(self._log_weights.shape), np.empty((2, self._shape[2]))
-        offsets = np.array([rng.random(len(mean_gains)) for rng in self._rngs])
+        offsets = np.array([rng.random(self._shape[1]) for rng in self._rngs])
         _correct(self._clouds, heard, self._link, offsets, self._log_weights, weights, scratch)
-        clouds = self._clouds = self._moved(self._clouds, rho)
-        if self._ahead < 1:
-            clouds = self._moved(clouds, self._ahead)
-        return Sampled(gains_of(clouds, basis), weights[:, None])
+        return weights[:, None]
 
     def _moved(self, clouds: np.ndarray, rho: float) -> np.ndarray:
         moved = normals(self._rngs, self._shape)

@@ -154,6 +154,8 @@ def _draw_curve(curve: np.ndarray, yardsticks: Evaluation, path: Path) -> None:
     axes.fill_between(*curve[:, [0, 2, 3]].T, color=looks["agent"]["color"], alpha=0.15, lw=0)
     for name, result in yardsticks.items():
         axes.axhline(result.goodput, label=name, **looks[name]).set_marker("")
+    axes.update_datalim([(0, 1.03 * yardsticks["cgg"].goodput)])
+    axes.autoscale_view()
     axes.set_xlim(left=0)
     axes.set_title(f"{_VALIDATION['episodes']} validation episodes, with the 95% interval")
     plotting.finish(axes, "training slots")

@@ -64,7 +64,7 @@ class Scheduler(ABC):
         user = self._allocator(Sampled.exactly(gains), self.worth()).allocation.user
         return np.where(user == IDLE, (self.worth() * gains).argmax(axis=2), user)
 
-    def allocate_to(self, user: np.ndarray, belief: Sampled) -> Allocation:
+    def allocate_to(self, user: np.ndarray, belief: Gains) -> Allocation:
         """Likewise, once each subchannel's ``user`` is chosen."""
         return self._allocator.to_users(user, belief, self.worth(), self._log_price)
 

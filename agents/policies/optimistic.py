@@ -36,6 +36,14 @@ class Optimistic(ScoredUsers):
             bonus = _BONUS_SCALE * math.log(horizon) * math.sqrt(math.log(scenario.n_users))
         self._bonus = checks.number("bonus", bonus, 0, 100)
 
+    def observe(self, observations: np.ndarray) -> None:
+        # Once most of the gain is new by the time it is used, the particles' sampling noise
+        # outweighs what their shape could tell, and the highest sample mean is mostly luck.
+        if self.model.rho ** (2 * self.scenario.delay) < 0.5:
+            self.belief = self._filter.update_in_closed_form(self.hear(observations))
+        else:
+            super().observe(observations)
+
     def act(self, observations: np.ndarray) -> Allocation:
         self.observe(observations)
         mean, variance = self.belief.moments()

@@ -64,9 +64,8 @@ class CausalGenie(NonCausalGenie):
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)
-        model = channel_model(scenario)
-        self._kept = model.rho_delay**2
-        self._diffuse = (1 - self._kept) * model.mean_gains
+        self._model = channel_model(scenario)
 
     def _believe(self, gains: np.ndarray) -> Rician:
-        return Rician(self._kept * gains, np.full(gains.shape, self._diffuse))
+        known = Rician(gains, np.zeros(gains.shape))
+        return known.faded(self._model.rho_delay, self._model.mean_gains)

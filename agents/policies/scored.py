@@ -4,7 +4,7 @@ import numpy as np
 
 from ofdma_gym import Allocation, Scenario
 
-from ..allocator import Sampled
+from ..allocator import Gains
 from ..beliefs.model import channel_model
 from ..beliefs.particle_filter import ParticleFilter
 from .base import Generators, Scheduler
@@ -13,7 +13,7 @@ from .base import Generators, Scheduler
 class ScoredUsers(Scheduler):
     """A sound particle filter and the allocator. Left to itself, the allocator picks users too."""
 
-    belief: Sampled
+    belief: Gains
     #: The filter assumes at least this fading rate.
     least_alpha = 0.0
 
