@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ofdma_gym import __version__
-from ofdma_gym.lazy import lazy_attributes
-
 if TYPE_CHECKING:
+    from ofdma_gym import __version__
+
     from .allocator import allocate, solve
     from .catalog import make_policy
     from .errors import PolicyError
@@ -16,27 +15,33 @@ if TYPE_CHECKING:
     from .experiments.sweeps import sweep
     from .experiments.training import train
     from .wrappers import AckStatistics, BeliefStatistics, UserScores
-else:
-    __getattr__ = lazy_attributes(
-        __name__,
-        {
-            "AckStatistics": "wrappers",
-            "BeliefStatistics": "wrappers",
-            "UserScores": "wrappers",
-            "reproduce": "experiments.reproduction",
-            "Sweep": "experiments.sweep_files",
-            "load_sweep": "experiments.sweep_files",
-            "sweep": "experiments.sweeps",
-            "watch": "experiments.recording",
-            "train": "experiments.training",
-            "Evaluation": "experiments.evaluation",
-            "PolicyError": "errors",
-            "allocate": "allocator",
-            "evaluate": "experiments.evaluation",
-            "make_policy": "catalog",
-            "solve": "allocator",
-        },
-    )
+
+_HOMES = {
+    "AckStatistics": "wrappers",
+    "BeliefStatistics": "wrappers",
+    "Evaluation": "experiments.evaluation",
+    "PolicyError": "errors",
+    "Sweep": "experiments.sweep_files",
+    "UserScores": "wrappers",
+    "allocate": "allocator",
+    "evaluate": "experiments.evaluation",
+    "load_sweep": "experiments.sweep_files",
+    "make_policy": "catalog",
+    "reproduce": "experiments.reproduction",
+    "solve": "allocator",
+    "sweep": "experiments.sweeps",
+    "train": "experiments.training",
+    "watch": "experiments.recording",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # Even ofdma_gym waits until now, so that the command can catch an early Ctrl-C.
+        from ofdma_gym import __version__, lazy
+
+        return __version__ if name == "__version__" else lazy.find(__name__, _HOMES, name)
+
 
 __all__ = [
     "AckStatistics",

@@ -3,12 +3,13 @@
 Importing this package registers ``OFDMA-AckNak-v0``; :class:`OfdmaEnv` is its specification.
 """
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import gymnasium
 
+from . import lazy
 from .channels.protocol import Channel
-from .lazy import lazy_attributes
 from .presets import PRESETS, make_scenario
 from .scenario import EPISODE_SLOTS, Scenario
 from .utility import Utility
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from .vector import OfdmaVectorEnv
     from .wrappers import GenieObservation
 else:
-    __getattr__ = lazy_attributes(
+    __getattr__ = partial(
+        lazy.find,
         __name__,
         {
             "Allocation": "allocation",

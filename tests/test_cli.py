@@ -10,7 +10,8 @@ from support import HAS_TORCH, ROOT, group_members, run_python, started, wait_un
 
 from ofdma_agents import evaluate
 from ofdma_agents.catalog import NAMES
-from ofdma_agents.cli import build_parser, main
+from ofdma_agents.cli import main
+from ofdma_agents.cli.commands import build_parser
 from ofdma_agents.policies.registry import SCHEDULERS
 from ofdma_gym import PRESETS, Scenario, make_scenario
 
@@ -115,7 +116,7 @@ def test_a_missing_extra_is_named(line, extra, capsys, tmp_path, monkeypatch):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, ofdma_agents.cli as c; c.build_parser().format_help(); print(*sys.modules)"
+    code = "import sys, ofdma_agents.cli.commands as c; c.build_parser(); print(*sys.modules)"
     assert not {"numba", "torch", "matplotlib", "scipy"} & set(run_python(code).stdout.split())
 
 

@@ -12,7 +12,8 @@ import sys
 import pytest
 from support import HAS_TORCH, ROOT
 
-from ofdma_agents.cli import build_parser, main
+from ofdma_agents.cli import main
+from ofdma_agents.cli.commands import build_parser
 from ofdma_gym.scenario import SETTINGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

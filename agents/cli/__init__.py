@@ -6,34 +6,17 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from ofdma_gym import __version__
-
 from ..errors import MissingExtraError, PolicyError
-from . import evaluate, leaderboard, reproduce, scenarios, sweep, train, watch
-from .flags import Parser
 
-_COMMANDS = (evaluate, leaderboard, train, sweep, reproduce, watch, scenarios)
 _INTERRUPTED = 130
-
-
-def build_parser() -> Parser:
-    """Return the parser of every subcommand."""
-    parser = Parser(
-        prog="ofdma-gym",
-        description="The benchmark for scheduling a radio from ACK/NAK feedback alone.",
-        epilog="example:\n  ofdma-gym evaluate --episodes 100",
-    )
-    parser.add_argument("--version", action="version", version=f"ofdma-gym {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
-    for command in _COMMANDS:
-        command.register(commands)
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand. A user's mistake is one line on standard error and a non-zero status."""
     stopped = _watch_for_interrupts() if argv is None else []
     try:
+        from .commands import build_parser
+
         args = build_parser().parse_args(argv)
         args.run(args)
     except BaseException as error:

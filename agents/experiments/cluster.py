@@ -33,6 +33,7 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
     warnings.filterwarnings("ignore", "Sending large graph")  # a trace, on purpose
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are raised below
     try:
+        distributed.comm.get_address_host_port(address)  # refuses a malformed one
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(
