@@ -91,7 +91,9 @@ def main() -> None:
     compare("optimistic slot / greedy", playing(25, "optimistic"), playing(25), "<= 5")
     compare("greedy, alpha 0.5 / 0.001", playing(25, alpha=0.5), playing(25), "", 3)
     compare("greedy, 80 users / 8", playing(10, n_users=80), playing(10), "<= ~10", 3)
-    compare("greedy, 320 subchannels / 32", playing(10, n_subchannels=320), playing(10), "<= ~10", 3)
+    compare(
+        "greedy, 320 subchannels / 32", playing(10, n_subchannels=320), playing(10), "<= ~10", 3
+    )
     compare("greedy, 250 episodes / 25", (playing(250)[0], 1), (playing(25)[0], 1), "<= ~10", 3)
     growth = peak_memory(10_000) / peak_memory(1000)
     rows.append(["peak memory, 10,000 slots / 1,000", "", f"{growth:.2f}", "1"])

@@ -133,6 +133,14 @@ def test_a_mended_policy_goes_on_beside_the_others_finished_work(tmp_path, mine,
     assert [job.entrant.name for job in ran].count("fp-rus") == 2
 
 
+def test_two_files_of_one_name_are_not_confused(tmp_path, mine):
+    first = mine()
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "mine.py").write_text(MINE.format(level=0))
+    with pytest.raises(ValueError, match="already called 'mine'"):
+        evaluate([first, f"{tmp_path}/other/mine.py:Mine"])
+
+
 def test_reproduce_draws_all_seven_figures(tmp_path, capsys):
     line = [
         "reproduce",

@@ -1,11 +1,12 @@
 """Running jobs on Dask. A job carries its policy and scenario, so workers need no shared disk."""
 
+import contextlib
 import logging
 import pickle
 import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from pathlib import Path
@@ -30,8 +31,23 @@ _one_at_a_time = threading.Lock()  # a job seeds the process's global generators
 def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
     """Run ``jobs`` through the scheduler at ``address``. It reruns those of a worker that dies."""
     refuse_unportable(jobs, "run without a scheduler")
-    warnings.filterwarnings("ignore", "Sending large graph")  # a trace, on purpose
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are raised below
+    with _quiet_dask():
+        yield from _run_through(jobs, address)
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Hold back Dask's logged tracebacks, since each failure is raised with a message of ours."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    with contextlib.ExitStack() as stack, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # a trace, on purpose
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
+def _run_through(jobs: Sequence[Job], address: str) -> Finished:
     try:
         distributed.comm.get_address_host_port(address)  # refuses a malformed one
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -41,7 +57,6 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
             "`dask scheduler`, and give its address like tcp://host:8786"
         ) from None
     executor, staffed = client.get_executor(pure=False), time.monotonic()
-
     traces: dict[str, distributed.Future] = {}
 
     def submit(job: Job) -> Future[Scores]:

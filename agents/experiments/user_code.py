@@ -16,6 +16,7 @@ from typing import Any
 import cloudpickle
 
 from ofdma_gym import Scenario, checks
+from ofdma_gym.files import existing_file
 
 from ..errors import PolicyError
 
@@ -24,9 +25,10 @@ _STDLIB = sysconfig.get_paths()["stdlib"]
 
 def import_factory(module_name: str, attribute: str) -> Any:
     """Import from the current folder, an installed package, or a path that ends in ``.py``."""
-    folder = Path.cwd()
+    folder, file = Path.cwd(), None
     if module_name.endswith(".py"):
-        folder, module_name = Path(module_name).resolve().parent, Path(module_name).stem
+        file = existing_file(module_name).resolve()
+        folder, module_name = file.parent, file.stem
     if str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
@@ -39,6 +41,8 @@ def import_factory(module_name: str, attribute: str) -> Any:
                 f"policy module {module_name!r} is not in {folder} or installed; check its name"
             ) from None
         raise PolicyError(f"importing {module_name} failed\n{traceback.format_exc()}") from None
+    if file and file != Path(getattr(module, "__file__", None) or "").resolve():
+        raise ValueError(f"another module is already called {module_name!r}; rename {file}")
     checks.known(
         f"factory in {module_name}",
         [attribute],
