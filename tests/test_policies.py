@@ -131,6 +131,13 @@ def test_proportional_fairness_serves_far_users():
         assert fair[name].user_goodput[2] > 0.5 > plain[name].user_goodput[2]
 
 
-def test_with_nothing_to_learn_optimistic_is_as_good_as_the_genie():
-    results = evaluate(["optimistic", "cgg"], Scenario(alpha=1), 2, 10, 0)
-    assert results["optimistic"].goodput == pytest.approx(results["cgg"].goodput, rel=1e-6)
+def test_with_nothing_to_learn_optimistic_sends_the_priors_best():
+    scenario = Scenario(alpha=1)
+    env, policy = gym.make(ENV_ID, scenario=scenario), make_policy("optimistic", scenario, 0)
+    observation, _ = env.reset(seed=0)
+    for _ in range(5):
+        action, _ = policy.predict(observation)
+        plan = Allocation.from_action(action, scenario)
+        assert plan.mcs.tolist() == [1] * 32  # 8-QAM, at equal power
+        assert plan.power == pytest.approx(np.full(32, 10), rel=1e-5)
+        observation = env.step(action)[0]
