@@ -1,17 +1,21 @@
 """The Gymnasium face of one episode."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from . import checks
 from .allocation import action_space
 from .feedback import observation_space
 from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
+from .scenario import Scenario, recorded
 from .simulator import Simulator, Step
+from .utility import CUSTOM
 
 
 class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
@@ -76,6 +80,15 @@ class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._viewer = Viewer(self.simulator)
         self._action_shape = self.action_space.shape
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The spec that ``gym.make`` set, with plain keywords so that ``to_json`` takes it."""
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -108,6 +121,12 @@ class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         return {
             key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()
         }
+
+
+def _plain(keyword: Any) -> Any:
+    """Return a keyword as JSON would hold it, unless it has an object of the user's own."""
+    plain = keyword.to_dict() if isinstance(keyword, Scenario) else recorded(keyword)
+    return keyword if CUSTOM in repr(plain) else plain
 
 
 def _requested_slots() -> int | None:

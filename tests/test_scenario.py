@@ -6,6 +6,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 from ofdma_gym import ENV_ID, Scenario, Utility, make_scenario
 
@@ -61,6 +62,15 @@ def test_a_mistake_gets_one_line_that_names_it(settings, words):
     with pytest.raises(ValueError, match=words) as caught:
         gym.make(ENV_ID, **settings)
     assert "\n" not in str(caught.value)
+
+
+def test_an_envs_spec_rebuilds_it_through_json_whatever_its_keywords_were():
+    env = gym.make(
+        ENV_ID, scenario=Scenario(alpha=0.1), n_users=np.int64(2), user_weights=np.ones(2)
+    )
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert again.unwrapped.scenario == env.unwrapped.scenario
+    assert gym.make(gym.make(ENV_ID, utility=LOG).spec).unwrapped.scenario.utility == LOG
 
 
 def test_a_full_5g_carrier_with_100_users_is_within_the_limits():
