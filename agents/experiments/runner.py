@@ -12,7 +12,7 @@ from .entrants import Entrant
 from .processes import Finished, check_workers, run_locally
 from .protocol import Protocol
 from .rollout import Job, Scores, join
-from .store import Store, job_key
+from .store import Store, describe, job_key
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,15 @@ class Comparison:
     place: str = ""
     extra: str = ""
 
-    def jobs(self) -> list[Job]:
-        """Return the jobs, block by block."""
-        return [
+    def jobs(self) -> list[tuple[str, Job]]:
+        """Return the jobs with their keys, block by block."""
+        jobs = (
             Job(entrant, self.scenario, self.protocol, block, self.place, self._extra(entrant))
             for block in self.protocol.blocks(self.scenario)
             for entrant in self.field
-        ]
+        )
+        described = describe(self.scenario)  # once, since it pickles a user's own channel
+        return [(job_key(job, described), job) for job in jobs]
 
     def _extra(self, entrant: Entrant) -> str:
         return "" if self.extra == "bounds" and entrant.source != "greedy" else self.extra
@@ -56,7 +58,7 @@ class Runner:
         self, comparisons: Sequence[Comparison], store: Store | None = None
     ) -> list[dict[str, Scores]]:
         """Return each comparison's scores by policy."""
-        keyed = [[(job_key(job), job) for job in one.jobs()] for one in comparisons]
+        keyed = [one.jobs() for one in comparisons]
         jobs = {key: job for pairs in keyed for key, job in pairs}
         done = {key: scores for key in jobs if store and (scores := store.load(key))}
         left = [key for key in jobs if key not in done]

@@ -30,11 +30,11 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     return recorded
 
 
-def job_key(job: Job) -> str:
-    """Return a name that only equal jobs share."""
+def job_key(job: Job, scenario: dict[str, Any]) -> str:
+    """Return a name that only equal jobs share. ``scenario`` is the job's, as described above."""
     policy = [job.entrant.identity, sorted(job.entrant.options.items())]
     protocol = [job.protocol.slots, job.protocol.burn_in, job.protocol.seed]
-    parts = [code_digest(), describe(job.scenario), policy, protocol, job.episodes, job.extra]
+    parts = [code_digest(), scenario, policy, protocol, job.episodes, job.extra]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:24]
 
 

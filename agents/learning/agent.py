@@ -81,6 +81,4 @@ def agent_policy(
 ) -> Policy:
     """Return the policy of a saved agent in ``scenario``, or say why it does not fit."""
     saved.check_fits(scenario, checks.boolean("any_mcs", any_mcs))
-    policy = Policy(name, scenario, partial(_Learned, saved, scenario), seed)
-    policy.start([0])
-    return policy
+    return Policy(name, scenario, partial(_Learned, saved, scenario), seed)

@@ -52,20 +52,21 @@ class Scheduler(ABC):
         """Return the (B, N, K) weights of the links' utilities."""
         return np.repeat(self.user_weights.values[:, None], self.scenario.n_subchannels, axis=1)
 
-    def allocate(self, belief: Gains, worth: np.ndarray) -> Allocation:
+    def allocate(self, belief: Gains) -> Allocation:
         """Maximise the expected utility under ``belief``."""
-        self.solution = self._allocator(belief, worth, self._log_price, self.wants_bounds)
+        self.solution = self._allocator(belief, self.worth(), self._log_price, self.wants_bounds)
         return self.solution.allocation
 
     def favourites(self, gains: np.ndarray) -> np.ndarray:
         """Return each subchannel's best user, (B, N), if these (B, N, K) gains were certain."""
         if self.scenario.user_weights is None and self.scenario.utility != FAIR:
             return gains.argmax(axis=2)
-        user = self._allocator(Sampled.exactly(gains), self.worth()).allocation.user
-        return np.where(user == IDLE, (self.worth() * gains).argmax(axis=2), user)
+        worth = self.worth()
+        user = self._allocator(Sampled.exactly(gains), worth).allocation.user
+        return np.where(user == IDLE, (worth * gains).argmax(axis=2), user)
 
     def allocate_to(self, user: np.ndarray, belief: Gains) -> Allocation:
-        """Likewise, once each subchannel's ``user`` is chosen."""
+        """Maximise the expected utility, once each subchannel's ``user`` is chosen."""
         return self._allocator.to_users(user, belief, self.worth(), self._log_price)
 
 
@@ -93,7 +94,8 @@ class Policy:
         self.name, self.scenario, self.genie, self._start = name, scenario, genie, start
         self.state: Scheduler | None = None
         self.set_random_seed(seed)
-        self._size = observation_size(scenario, genie is not None)
+        self._size = (genie_space if genie else observation_space)(scenario).shape[0]
+        self.start([0])  # a bad option or a damaged agent is refused now, not at the first slot
 
     def set_random_seed(self, seed: int | None = None) -> None:
         """Restart the policy's random draws, and forget its episodes."""
@@ -144,9 +146,3 @@ class Policy:
         if not np.isfinite(observation).all():
             raise ValueError(f"{self.name} needs finite observations, not NaN or infinity")
         return observation.reshape(-1, self._size)
-
-
-def observation_size(scenario: Scenario, genie: bool) -> int:
-    """Return the length of the plain env's observation, or of the genie's."""
-    space = genie_space(scenario) if genie else observation_space(scenario)
-    return int(space.shape[0])

@@ -42,7 +42,7 @@ class Greedy(Scheduler):
 
     def act(self, observations: np.ndarray) -> Allocation:
         self.belief = self.filter.update(self.hear(observations))
-        return self.allocate(self.belief, self.worth())
+        return self.allocate(self.belief)
 
 
 class NonCausalGenie(Scheduler):
@@ -53,7 +53,7 @@ class NonCausalGenie(Scheduler):
         if self.scenario.utility == FAIR:
             rows, self.user_weights.values[:] = rows[:, :-1], rows[:, -1]
         self.belief = self._believe(rows)
-        return self.allocate(self.belief, self.worth())
+        return self.allocate(self.belief)
 
     def _believe(self, gains: np.ndarray) -> Sampled | Rician:
         return Sampled.exactly(gains)

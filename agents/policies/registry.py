@@ -5,8 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ofdma_gym import checks, make_scenario
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym import Scenario, checks
 
 from . import paper
 from .base import Policy, Scheduler
@@ -34,12 +33,9 @@ def options_of(name: str) -> list[str]:
 
 
 def make_scheduler_policy(
-    name: str, scenario: ScenarioLike, seed: int | None, options: dict[str, Any]
+    name: str, scenario: Scenario, seed: int | None, options: dict[str, Any]
 ) -> Policy:
     """Build one of :data:`SCHEDULERS`."""
     checks.known(f"option of {name}", options, options_of(name))
-    scenario = make_scenario(scenario)
     start = partial(SCHEDULERS[name], scenario, **options)
-    policy = Policy(name, scenario, start, seed, GENIES.get(name))
-    policy.start([0])  # a bad option is refused now, not at the first slot
-    return policy
+    return Policy(name, scenario, start, seed, GENIES.get(name))

@@ -38,4 +38,4 @@ class ScoredUsers(Scheduler):
 
     def act(self, observations: np.ndarray) -> Allocation:
         self.observe(observations)
-        return self.allocate(self.belief, self.worth())
+        return self.allocate(self.belief)
