@@ -5,9 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ofdma_gym import Scenario, checks, make_scenario
+from ofdma_gym import Scenario, make_scenario
 from ofdma_gym.files import PathLike
 from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.support import checks
 
 from .errors import require_extra
 from .policies import registry

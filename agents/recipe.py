@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ofdma_gym import checks
 from ofdma_gym.scenario import setting
+from ofdma_gym.support import checks
 
 _STEPS = {"low": 0, "high": 10**12}
 

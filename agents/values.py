@@ -5,7 +5,7 @@ import json
 import re
 from typing import Any
 
-from ofdma_gym.checks import show
+from ofdma_gym.support.checks import show
 
 
 def parse_value(text: str) -> Any:

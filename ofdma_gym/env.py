@@ -8,13 +8,13 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from . import checks
 from .allocation import action_space
 from .feedback import observation_space
 from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
 from .scenario import Scenario, recorded
 from .simulator import Simulator, Step
+from .support import checks
 from .utility import CUSTOM
 
 

@@ -12,8 +12,8 @@ from .channels.jakes import Jakes
 from .channels.profiles import LTE, NR
 from .channels.trace import Replay
 from .channels.trace_file import load_trace
-from .jit import inlined, kernel
 from .scenario import Scenario
+from .support.jit import inlined, kernel
 
 
 def make_fading(scenario: Scenario) -> Fading:

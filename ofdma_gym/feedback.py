@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from .allocation import IDLE
-from .jit import inlined, kernel
 from .scenario import Scenario
+from .support.jit import inlined, kernel
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:

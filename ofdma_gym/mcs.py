@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from . import checks
+from .support import checks
 from .tables import read_table
 
 Rows = tuple[tuple[float, float, float], ...]

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from . import checks
 from .channels.protocol import ALL_FIELDS, fields_of
 from .files import PathLike
 from .scenario import SETTINGS, Scenario
 from .scenario_file import read_settings
+from .support import checks
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 

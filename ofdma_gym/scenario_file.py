@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from . import checks
 from .files import PathLike, read_text
 from .mcs import TABLES
 from .scenario import SETTINGS
+from .support import checks
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import show
 from .files import PathLike, read_text
+from .support.checks import show
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 100

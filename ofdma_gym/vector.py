@@ -8,13 +8,13 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from . import checks
 from .allocation import action_space
 from .feedback import observation_space
 from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
 from .scenario import EPISODE_SLOTS
 from .simulator import Simulator, Step
+from .support import checks
 
 
 class OfdmaVectorEnv(VectorEnv):

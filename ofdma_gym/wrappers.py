@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from . import checks
 from .scenario import Scenario
 from .simulator import Simulator
+from .support import checks
 from .transform import Transform, TransformWrapper
 from .utility import FAIR
 

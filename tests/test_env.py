@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 from support import TINY, correlation, equal_power, play, random_actions, sample_gains
 
-from ofdma_gym import ENV_ID, Allocation, Feedback, GenieObservation, Scenario, Utility, simd
+from ofdma_gym import ENV_ID, Allocation, Feedback, GenieObservation, Scenario, Utility
+from ofdma_gym.support import simd
 
 
 @pytest.mark.parametrize("alpha", [1e-6, 0.1, 1.0])

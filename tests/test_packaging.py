@@ -48,7 +48,7 @@ def test_the_wheel_and_sdist_hold_the_packages_and_nothing_stray(tmp_path):
 
 
 def test_kernels_compile_once_without_a_home_and_again_when_a_callee_changes(tmp_path):
-    head = "from ofdma_gym.jit import kernel\n"
+    head = "from ofdma_gym.support.jit import kernel\n"
     (tmp_path / "caller.py").write_text(
         head + "from callee import inner\n@kernel\ndef outer():\n    return inner()\n"
     )

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym import simd
-from ofdma_gym.jit import inlined
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined
 
 SAMPLES, RICIAN, CAPACITY = range(3)
 #: A point: s, F, ln(−F′), ``reach`` = −F/F′, and ``stride`` = −F′/F″, Newton's step per unit.

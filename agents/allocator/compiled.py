@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, simd
-from ofdma_gym.jit import inlined, kernel
+from ofdma_gym import Allocation, Scenario
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
 
 from . import candidate, market
 from .candidate import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate

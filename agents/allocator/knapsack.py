@@ -15,9 +15,10 @@ import math
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, simd
+from ofdma_gym import Allocation, Scenario
 from ofdma_gym.allocation import IDLE
-from ofdma_gym.jit import inlined, kernel
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
 
 from .envelope import envelope
 from .problem import Sampled, Solution

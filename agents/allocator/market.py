@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ofdma_gym import simd
 from ofdma_gym.allocation import IDLE
-from ofdma_gym.jit import inlined, kernel
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
 
 from .candidate import CAPACITY, LOG_RAB, LOG_SLOPE, RATE, Memo, Slot, contest, evaluate, jensen
 

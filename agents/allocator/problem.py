@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_gym import Allocation
-from ofdma_gym.jit import kernel
+from ofdma_gym.support.jit import kernel
 
 
 class Sampled(NamedTuple):

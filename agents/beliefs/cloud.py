@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_gym import simd
-from ofdma_gym.jit import inlined, kernel
 from ofdma_gym.slot import nak_heard, packet_error
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ofdma_gym import Feedback, Scenario
-from ofdma_gym.jit import kernel
+from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
 from .cloud import likelihood

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from ofdma_gym import Feedback, Scenario, checks
-from ofdma_gym.jit import kernel
+from ofdma_gym import Feedback, Scenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
 from .cloud import likelihood

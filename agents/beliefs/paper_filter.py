@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_gym import Feedback, Scenario, checks, simd
-from ofdma_gym.jit import inlined, kernel
+from ofdma_gym import Feedback, Scenario
+from ofdma_gym.support import checks, simd
+from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .cloud import drift, gains_of, normalise, normals, weigh

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_gym import Feedback, Scenario, checks
-from ofdma_gym.jit import inlined, kernel
+from ofdma_gym import Feedback, Scenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Rician, Sampled
 from .cloud import drift, gains_of, normalise, normals, weigh

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ofdma_gym import Scenario, checks
+from ofdma_gym import Scenario
 from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.support import checks
 
 from .. import catalog
 from ..saved_agent import SavedAgent

@@ -7,8 +7,8 @@ from typing import Any
 
 import filelock
 
-from ofdma_gym.checks import show
 from ofdma_gym.files import PathLike
+from ofdma_gym.support.checks import show
 
 
 @contextlib.contextmanager

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ofdma_gym import Scenario, checks
+from ofdma_gym import Scenario
 from ofdma_gym.scenario import SETTINGS, recorded
+from ofdma_gym.support import checks
 
 from .entrants import Entrant
 from .protocol import Protocol

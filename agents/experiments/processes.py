@@ -13,7 +13,7 @@ from multiprocessing import current_process, resource_tracker
 
 import loky
 
-from ofdma_gym import checks
+from ofdma_gym.support import checks
 
 from .protocol import Protocol
 from .rollout import Job, Scores

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdma_gym import Scenario, checks
+from ofdma_gym import Scenario
+from ofdma_gym.support import checks
 
 
 @dataclass(frozen=True)

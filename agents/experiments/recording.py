@@ -5,10 +5,11 @@ from typing import Any
 
 from PIL import Image
 
-from ofdma_gym import checks, make_scenario
+from ofdma_gym import make_scenario
 from ofdma_gym.files import PathLike, atomic, refuse_existing
 from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.render import FPS, Viewer
+from ofdma_gym.support import checks
 
 from ..policies.base import Scheduler
 from ..progress import progress_bar

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ofdma_gym import Scenario, checks
+from ofdma_gym import Scenario
 from ofdma_gym.files import PathLike, atomic
+from ofdma_gym.support import checks
 
 from .. import plotting
 from .claims import claims_table

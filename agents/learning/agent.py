@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from ofdma_gym import Allocation, Scenario, checks
+from ofdma_gym import Allocation, Scenario
 from ofdma_gym.allocation import action_space
 from ofdma_gym.feedback import observation_space
+from ofdma_gym.support import checks
 
 from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from ..policies.base import Generators, Policy, Scheduler

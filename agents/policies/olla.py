@@ -6,7 +6,8 @@ step·τ/(1 − τ), so it settles where the packet-error rate is τ. Power is s
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, Utility, checks
+from ofdma_gym import Allocation, Scenario, Utility
+from ofdma_gym.support import checks
 
 from ..allocator import Sampled
 from ..beliefs.model import channel_model

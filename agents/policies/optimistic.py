@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, checks
+from ofdma_gym import Allocation, Scenario
+from ofdma_gym.support import checks
 from ofdma_gym.utility import FAIR
 
 from .base import Generators

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ofdma_gym import Scenario, checks
+from ofdma_gym import Scenario
+from ofdma_gym.support import checks
 
 from . import paper
 from .base import Policy, Scheduler

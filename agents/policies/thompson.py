@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, checks
-from ofdma_gym.jit import kernel
+from ofdma_gym import Allocation, Scenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.jit import kernel
 
 from ..beliefs.grid import GridFilter
 from ..beliefs.model import channel_model

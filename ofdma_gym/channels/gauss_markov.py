@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import kernel
+from ..support.jit import kernel
 from .base import Fading
 
 

@@ -4,7 +4,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .. import checks
+from ..support import checks
 from .profiles import LTE, NR
 
 _DOPPLER = ("doppler_hz", "slot_s", "subchannel_hz")

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..files import existing_file, read_arrays, unreadable
+from ..support import checks
 from ..tables import read_table
 from . import mat_file
 
