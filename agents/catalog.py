@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_gym import Scenario, make_scenario
-from ofdma_gym.files import PathLike
+from ofdma_gym.files.reading import PathLike
 from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.support import checks
 

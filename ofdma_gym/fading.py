@@ -11,7 +11,7 @@ from .channels.gauss_markov import GaussMarkov
 from .channels.jakes import Jakes
 from .channels.profiles import LTE, NR
 from .channels.trace import Replay
-from .channels.trace_file import load_trace
+from .files.traces import load_trace
 from .scenario import Scenario
 from .support.jit import inlined, kernel
 

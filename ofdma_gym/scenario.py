@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .channels.protocol import ALL_FIELDS, FIELDS, Channel, check_channel, fields_of
-from .channels.trace_file import check_trace, load_trace
+from .files.traces import check_trace, load_trace
 from .mcs import TABLES, Rows, check_mcs
 from .support import checks
 from .utility import CUSTOM, Utility, check_utility

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .files import PathLike, read_text
+from .files.reading import PathLike, read_text
 from .mcs import TABLES
 from .scenario import SETTINGS
 from .support import checks

@@ -11,7 +11,7 @@ from support import sample_gains
 
 from ofdma_agents import evaluate
 from ofdma_gym import ENV_ID, Scenario, make_scenario
-from ofdma_gym.channels.trace_file import load_trace
+from ofdma_gym.files.traces import load_trace
 
 GAINS = np.random.default_rng(0).exponential(size=(12, 2, 3)).round(4) + 0.5
 ROWS = ((0.5, 274.72, 7.99), (2.25, 50.12, 0.66))

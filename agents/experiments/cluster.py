@@ -15,8 +15,8 @@ from typing import Any
 import distributed
 
 from ofdma_gym import Utility
-from ofdma_gym.channels.trace_file import load_trace
-from ofdma_gym.files import atomic
+from ofdma_gym.files.reading import atomic
+from ofdma_gym.files.traces import load_trace
 
 from .fingerprint import code_digest
 from .processes import Finished, drain, refuse_unportable

@@ -7,7 +7,7 @@ from typing import Any
 
 import filelock
 
-from ofdma_gym.files import PathLike
+from ofdma_gym.files.reading import PathLike
 from ofdma_gym.support.checks import show
 
 

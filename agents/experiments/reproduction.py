@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ofdma_gym import Scenario
-from ofdma_gym.files import PathLike, atomic
+from ofdma_gym.files.reading import PathLike, atomic
 from ofdma_gym.support import checks
 
 from .. import plotting

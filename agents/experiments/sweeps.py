@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ofdma_gym import make_scenario
-from ofdma_gym.files import PathLike
+from ofdma_gym.files.reading import PathLike
 from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.scenario import recorded
 

@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 
 from ofdma_gym import Scenario
-from ofdma_gym.files import existing_file
+from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
 from ..errors import PolicyError

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..files.traces import as_power
 from .empirical import SAMPLE_SLOTS, Empirical
 from .protocol import Channel
-from .trace_file import as_power
 
 
 class Custom(Empirical):

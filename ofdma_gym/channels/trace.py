@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..files.traces import Trace, as_power
 from .empirical import SAMPLE_SLOTS, Empirical
-from .trace_file import Trace, as_power
 
 
 class Replay(Empirical):

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .files import PathLike, read_text
-from .support.checks import show
+from ..support.checks import show
+from .reading import PathLike, read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 100

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from ..files import unreadable
+from .reading import unreadable
 
 # SciPy's reader trusts the type codes in a file, and a damaged one can crash the interpreter. So
 # the values are read in a process of their own, which hands them over as .npy.

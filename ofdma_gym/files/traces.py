@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files import existing_file, read_arrays, unreadable
 from ..support import checks
-from ..tables import read_table
-from . import mat_file
+from . import matlab
+from .reading import existing_file, read_arrays, unreadable
+from .tables import read_table
 
 MAX_MAPPED_BYTES = 2**36  # .npy, which stays on disk
 MAX_LOADED_BYTES = 2**31  # .npz and .mat, unpacked
@@ -119,10 +119,10 @@ def _read_npz(path: str) -> np.ndarray:
 
 def _read_mat(path: str) -> np.ndarray:
     existing_file(path, MAX_LOADED_BYTES)
-    shapes = mat_file.shapes(path)
+    shapes = matlab.shapes(path)
     name = _choose(path, shapes)
     checks.size(f"{path}, array {name!r},", math.prod(shapes[name]), "save it as .npy")
-    return _linear(name, mat_file.read(path, name))
+    return _linear(name, matlab.read(path, name))
 
 
 def _choose(path: str, shapes: dict[str, tuple[int, ...]]) -> str:
