@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ofdma_gym.scenario import setting
+from ofdma_gym.acknak.scenario import setting
 from ofdma_gym.support import checks
 
 _STEPS = {"low": 0, "high": 10**12}

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from . import lazy
+from .acknak.scenario import EPISODE_SLOTS, Scenario
+from .acknak.utility import Utility
 from .channels.protocol import Channel
 from .presets import PRESETS, make_scenario
-from .scenario import EPISODE_SLOTS, Scenario
-from .utility import Utility
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .allocation import Allocation
+    from .acknak.allocation import Allocation
+    from .acknak.feedback import Feedback
     from .env import OfdmaEnv
-    from .feedback import Feedback
     from .vector import OfdmaVectorEnv
     from .wrappers import GenieObservation
 else:

@@ -8,14 +8,14 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from .allocation import action_space
-from .feedback import observation_space
+from .acknak.allocation import action_space
+from .acknak.feedback import observation_space
+from .acknak.scenario import Scenario, recorded
+from .acknak.simulator import Simulator, Step
+from .acknak.utility import CUSTOM
 from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
-from .scenario import Scenario, recorded
-from .simulator import Simulator, Step
 from .support import checks
-from .utility import CUSTOM
 
 
 class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .acknak.scenario import Scenario
 from .channels.base import Fading
 from .channels.custom import Custom
 from .channels.gauss_markov import GaussMarkov
@@ -12,7 +13,6 @@ from .channels.jakes import Jakes
 from .channels.profiles import LTE, NR
 from .channels.trace import Replay
 from .files.traces import load_trace
-from .scenario import Scenario
 from .support.jit import inlined, kernel
 
 

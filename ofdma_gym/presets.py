@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from .acknak.scenario import SETTINGS, Scenario
 from .channels.protocol import ALL_FIELDS, fields_of
 from .files.reading import PathLike
-from .scenario import SETTINGS, Scenario
 from .scenario_file import read_settings
 from .support import checks
 

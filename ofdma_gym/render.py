@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .simulator import Simulator
+from .acknak.simulator import Simulator
 
 FPS = 8
 _HISTORY = 1000
@@ -38,7 +38,7 @@ class Viewer:
         simulator = self._simulator
         simulator.require_reset()
         if self._picture is None:
-            from .picture import Picture
+            from .acknak.picture import Picture
 
             means = simulator.channel.fading.mean_gains() * simulator.scenario.user_gains
             self._picture = Picture(simulator.scenario, means, belief is not None)

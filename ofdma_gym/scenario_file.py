@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .acknak.mcs import TABLES
+from .acknak.scenario import SETTINGS
 from .files.reading import PathLike, read_text
-from .mcs import TABLES
-from .scenario import SETTINGS
 from .support import checks
 
 if sys.version_info >= (3, 11):

@@ -8,12 +8,12 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .allocation import action_space
-from .feedback import observation_space
+from .acknak.allocation import action_space
+from .acknak.feedback import observation_space
+from .acknak.scenario import EPISODE_SLOTS
+from .acknak.simulator import Simulator, Step
 from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
-from .scenario import EPISODE_SLOTS
-from .simulator import Simulator, Step
 from .support import checks
 
 

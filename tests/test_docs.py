@@ -14,7 +14,7 @@ from support import HAS_TORCH, ROOT
 
 from ofdma_agents.cli import main
 from ofdma_agents.cli.commands import build_parser
-from ofdma_gym.scenario import SETTINGS
+from ofdma_gym.acknak.scenario import SETTINGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ofdma_gym import Scenario, Utility
-from ofdma_gym.allocation import IDLE
-from ofdma_gym.slot import packet_error
+from ofdma_gym.acknak.allocation import IDLE
+from ofdma_gym.acknak.slot import packet_error
 from ofdma_gym.support.jit import kernel
 
 from .problem import Sampled

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from ofdma_gym import Allocation, Scenario, Utility
-from ofdma_gym.allocation import IDLE
+from ofdma_gym.acknak.allocation import IDLE
 
 from .problem import Solution
 

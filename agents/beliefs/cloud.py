@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_gym.slot import nak_heard, packet_error
+from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 

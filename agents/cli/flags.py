@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from ofdma_gym import PRESETS, Scenario, make_scenario
+from ofdma_gym.acknak.scenario import SETTINGS
 from ofdma_gym.presets import ScenarioLike
-from ofdma_gym.scenario import SETTINGS
 
 from ..experiments.protocol import Protocol
 from ..values import parse_list, parse_value

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ofdma_gym.scenario import SETTINGS
+from ofdma_gym.acknak.scenario import SETTINGS
 
 from ..values import parse_list
 from . import flags

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ofdma_gym import Scenario, __version__, make_scenario
+from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.presets import ScenarioLike
-from ofdma_gym.utility import FAIR
 
 from .entrants import PAPER_POLICIES, entrants, home_scenario
 from .protocol import Protocol

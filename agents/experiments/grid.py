@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ofdma_gym import Scenario
-from ofdma_gym.scenario import SETTINGS, recorded
+from ofdma_gym.acknak.scenario import SETTINGS, recorded
 from ofdma_gym.support import checks
 
 from .entrants import Entrant

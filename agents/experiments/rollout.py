@@ -13,12 +13,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ofdma_gym import ENV_ID, GenieObservation, Scenario, slot
-from ofdma_gym.allocation import IDLE
-from ofdma_gym.fairness import fair_utility
-from ofdma_gym.simulator import Simulator
+from ofdma_gym import ENV_ID, GenieObservation, Scenario
+from ofdma_gym.acknak import slot
+from ofdma_gym.acknak.allocation import IDLE
+from ofdma_gym.acknak.fairness import fair_utility
+from ofdma_gym.acknak.simulator import Simulator
+from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.transform import simulator_of
-from ofdma_gym.utility import FAIR
 
 from ..errors import PolicyError
 from ..policies.base import Policy

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ofdma_gym import make_scenario
+from ofdma_gym.acknak.scenario import recorded
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.presets import ScenarioLike
-from ofdma_gym.scenario import recorded
 
 from .entrants import entrants, home_scenario
 from .grid import Point, comparisons_of, points_of

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import Scenario, make_scenario
+from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.files.reading import PathLike, read_arrays, write_arrays, write_csv
 from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.support import checks
-from ofdma_gym.utility import FAIR
 
 from .. import plotting
 from ..errors import require_extra

@@ -7,8 +7,8 @@ import torch
 from gymnasium import spaces
 
 from ofdma_gym import Allocation, Scenario
-from ofdma_gym.allocation import action_space
-from ofdma_gym.feedback import observation_space
+from ofdma_gym.acknak.allocation import action_space
+from ofdma_gym.acknak.feedback import observation_space
 from ofdma_gym.support import checks
 
 from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features

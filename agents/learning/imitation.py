@@ -10,7 +10,7 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import update_learning_rate
 
-from ofdma_gym.scenario import EPISODE_SLOTS
+from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.transform import Transform, TransformWrapper
 
 from ..policies.optimistic import Optimistic

@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from ofdma_gym import Scenario
-from ofdma_gym.scenario import EPISODE_SLOTS
+from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 
 from ..recipe import Recipe
 from .imitation import Teacher, imitate

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from ofdma_gym import ENV_ID, slot
+from ofdma_gym import ENV_ID
+from ofdma_gym.acknak import slot
 from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.transform import simulator_of
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import Allocation, Feedback, Scenario
-from ofdma_gym.allocation import IDLE
-from ofdma_gym.fairness import UserWeights
-from ofdma_gym.feedback import observation_space
+from ofdma_gym.acknak.allocation import IDLE
+from ofdma_gym.acknak.fairness import UserWeights
+from ofdma_gym.acknak.feedback import observation_space
+from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.support import checks
-from ofdma_gym.utility import FAIR
 from ofdma_gym.wrappers import genie_space
 
 from ..allocator import Allocator, Gains, Sampled, Solution

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ofdma_gym import Allocation, Scenario
+from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.support import checks
-from ofdma_gym.utility import FAIR
 
 from .base import Generators
 from .scored import ScoredUsers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ofdma_gym import Allocation, Scenario
-from ofdma_gym.utility import FAIR
+from ofdma_gym.acknak.utility import FAIR
 
 from ..allocator import Rician, Sampled
 from ..beliefs.model import channel_model

@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
-from .files.tables import read_table
-from .support import checks
+from ..files.tables import read_table
+from ..support import checks
 
 Rows = tuple[tuple[float, float, float], ...]
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from ..support.jit import inlined, kernel
 from .allocation import IDLE
 from .scenario import Scenario
-from .support.jit import inlined, kernel
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:

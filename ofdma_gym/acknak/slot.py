@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..fading import link_gain
+from ..support import simd
+from ..support.jit import inlined, kernel
 from .allocation import IDLE, decode
-from .fading import link_gain
 from .feedback import write_row
-from .support import simd
-from .support.jit import inlined, kernel
 
 #: Rows of a slot's record, which has one column per subchannel.
 USER, MCS, POWER, GAIN, ERROR, GOODPUT, UTILITY, ACK = RECORD = range(8)

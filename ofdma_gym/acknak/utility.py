@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .support import checks
+from ..support import checks
 
 FAIR = "proportional-fair"
 NAMES = ("goodput", "capacity", FAIR)

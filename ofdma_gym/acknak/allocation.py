@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ..support.checks import show
+from ..support.jit import inlined, kernel
 from .scenario import Scenario
-from .support.checks import show
-from .support.jit import inlined, kernel
 
 IDLE = -1
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from ..fading import FadingWindow, block_slots, make_fading
+from ..support import checks
 from . import slot
 from .allocation import IDLE, checked_actions
-from .fading import FadingWindow, block_slots, make_fading
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, Scenario
-from .support import checks
 from .utility import Utility
 
 MAX_ENVS = 65_536
