@@ -7,7 +7,7 @@ from typing import Any
 
 from ofdma_gym import Scenario, make_scenario
 from ofdma_gym.files.reading import PathLike
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from .errors import require_extra

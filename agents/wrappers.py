@@ -12,7 +12,7 @@ from gymnasium import spaces
 from ofdma_gym import Feedback
 from ofdma_gym.acknak.allocation import checked_actions
 from ofdma_gym.acknak.simulator import Simulator
-from ofdma_gym.transform import Transform, TransformWrapper
+from ofdma_gym.wrappers.batched import Transform, TransformWrapper
 
 from .beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from .policies.scored import ScoredUsers

@@ -11,8 +11,8 @@ import gymnasium
 from . import lazy
 from .acknak.scenario import EPISODE_SLOTS, Scenario
 from .acknak.utility import Utility
-from .channels.protocol import Channel
-from .presets import PRESETS, make_scenario
+from .channels.interface import Channel
+from .scenarios import PRESETS, make_scenario
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from .acknak.feedback import Feedback
     from .env import OfdmaEnv
     from .vector import OfdmaVectorEnv
-    from .wrappers import GenieObservation
+    from .wrappers.genie import GenieObservation
 else:
     __getattr__ = partial(
         lazy.find,
         __name__,
         {
-            "Allocation": "allocation",
-            "Feedback": "feedback",
-            "GenieObservation": "wrappers",
+            "Allocation": "acknak.allocation",
+            "Feedback": "acknak.feedback",
+            "GenieObservation": "wrappers.genie",
             "OfdmaEnv": "env",
             "OfdmaVectorEnv": "vector",
         },

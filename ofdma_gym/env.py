@@ -13,8 +13,8 @@ from .acknak.feedback import observation_space
 from .acknak.scenario import Scenario, recorded
 from .acknak.simulator import Simulator, Step
 from .acknak.utility import CUSTOM
-from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
+from .scenarios import ScenarioLike, make_scenario
 from .support import checks
 
 

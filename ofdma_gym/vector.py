@@ -12,8 +12,8 @@ from .acknak.allocation import action_space
 from .acknak.feedback import observation_space
 from .acknak.scenario import EPISODE_SLOTS
 from .acknak.simulator import Simulator, Step
-from .presets import ScenarioLike, make_scenario
 from .render import FPS, Viewer
+from .scenarios import ScenarioLike, make_scenario
 from .support import checks
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ofdma_gym import Allocation, Scenario, Utility, make_scenario
 from ofdma_gym.acknak.allocation import IDLE
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from . import reference

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_gym import Scenario
-from ofdma_gym.fading import make_fading
+from ofdma_gym.core.fading import make_fading
 
 MAX_PARTICLES = 1_000_000
 

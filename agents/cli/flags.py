@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from ofdma_gym import PRESETS, Scenario, make_scenario
 from ofdma_gym.acknak.scenario import SETTINGS
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 
 from ..experiments.protocol import Protocol
 from ..values import parse_list, parse_value

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ofdma_gym import Scenario
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from .. import catalog

@@ -6,7 +6,7 @@ from typing import Any
 
 from ofdma_gym import Scenario, __version__, make_scenario
 from ofdma_gym.acknak.utility import FAIR
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 
 from .entrants import PAPER_POLICIES, entrants, home_scenario
 from .protocol import Protocol

@@ -7,8 +7,8 @@ from PIL import Image
 
 from ofdma_gym import make_scenario
 from ofdma_gym.files.reading import PathLike, atomic, refuse_existing
-from ofdma_gym.presets import ScenarioLike
 from ofdma_gym.render import FPS, Viewer
+from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..policies.base import Scheduler

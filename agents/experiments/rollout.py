@@ -19,7 +19,7 @@ from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.acknak.fairness import fair_utility
 from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
-from ofdma_gym.transform import simulator_of
+from ofdma_gym.wrappers.batched import simulator_of
 
 from ..errors import PolicyError
 from ..policies.base import Policy

@@ -6,7 +6,7 @@ from typing import Any
 from ofdma_gym import make_scenario
 from ofdma_gym.acknak.scenario import recorded
 from ofdma_gym.files.reading import PathLike
-from ofdma_gym.presets import ScenarioLike
+from ofdma_gym.scenarios import ScenarioLike
 
 from .entrants import entrants, home_scenario
 from .grid import Point, comparisons_of, points_of

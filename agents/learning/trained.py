@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.monitor import Monitor
 
 from ofdma_gym import GenieObservation
-from ofdma_gym.transform import TransformWrapper, VectorTransformWrapper, simulator_of
+from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper, simulator_of
 
 from .networks import one_thread
 from .vec_env import OfdmaVecEnv, SubchannelVecEnv

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ofdma_gym import ENV_ID
 from ofdma_gym.acknak import slot
-from ofdma_gym.presets import ScenarioLike
-from ofdma_gym.transform import simulator_of
+from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.wrappers.batched import simulator_of
 
 from ..allocator.reference import Candidates
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.protocol import ALL_FIELDS, FIELDS, Channel, check_channel, fields_of
+from ..channels.interface import ALL_FIELDS, FIELDS, Channel, check_channel, fields_of
 from ..files.traces import check_trace, load_trace
 from ..support import checks
 from .mcs import TABLES, Rows, check_mcs

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..fading import FadingWindow, block_slots, make_fading
+from ..core.fading import FadingWindow, block_slots, make_fading
 from ..support import checks
 from . import slot
 from .allocation import IDLE, checked_actions

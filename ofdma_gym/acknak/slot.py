@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fading import link_gain
+from ..core.fading import link_gain
 from ..support import simd
 from ..support.jit import inlined, kernel
 from .allocation import IDLE, decode

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..files.traces import as_power
 from .empirical import SAMPLE_SLOTS, Empirical
-from .protocol import Channel
+from .interface import Channel
 
 
 class Custom(Empirical):

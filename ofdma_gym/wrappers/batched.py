@@ -10,7 +10,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from .acknak.simulator import Simulator
+from ..acknak.simulator import Simulator
 
 
 class Transform:

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .acknak.scenario import Scenario
-from .channels.base import Fading
-from .channels.custom import Custom
-from .channels.gauss_markov import GaussMarkov
-from .channels.jakes import Jakes
-from .channels.profiles import LTE, NR
-from .channels.trace import Replay
-from .files.traces import load_trace
-from .support.jit import inlined, kernel
+from ..acknak.scenario import Scenario
+from ..channels.base import Fading
+from ..channels.custom import Custom
+from ..channels.gauss_markov import GaussMarkov
+from ..channels.jakes import Jakes
+from ..channels.profiles import LTE, NR
+from ..channels.trace import Replay
+from ..files.traces import load_trace
+from ..support.jit import inlined, kernel
 
 
 def make_fading(scenario: Scenario) -> Fading:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .acknak.scenario import SETTINGS, Scenario
-from .channels.protocol import ALL_FIELDS, fields_of
+from .channels.interface import ALL_FIELDS, fields_of
 from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .acknak.scenario import Scenario
-from .acknak.simulator import Simulator
-from .acknak.utility import FAIR
-from .support import checks
-from .transform import Transform, TransformWrapper
+from ..acknak.scenario import Scenario
+from ..acknak.simulator import Simulator
+from ..acknak.utility import FAIR
+from ..support import checks
+from .batched import Transform, TransformWrapper
 
 #: A finite bound for the observation space, far above any gain of a physical channel.
 MAX_GAIN = 1e30

@@ -1,0 +1,1 @@
+"""What every task is made of: a scenario, a channel and a batched simulator."""
