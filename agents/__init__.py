@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ofdma_gym import __version__
 
-    from .allocator import allocate, solve
+    from .acknak.allocator import allocate, solve
+    from .acknak.wrappers import AckStatistics, BeliefStatistics, UserScores
     from .catalog import make_policy
     from .errors import PolicyError
     from .experiments.evaluation import Evaluation, evaluate
@@ -14,21 +15,20 @@ if TYPE_CHECKING:
     from .experiments.sweep_files import Sweep, load_sweep
     from .experiments.sweeps import sweep
     from .experiments.training import train
-    from .wrappers import AckStatistics, BeliefStatistics, UserScores
 
 _HOMES = {
-    "AckStatistics": "wrappers",
-    "BeliefStatistics": "wrappers",
+    "AckStatistics": "acknak.wrappers",
+    "BeliefStatistics": "acknak.wrappers",
     "Evaluation": "experiments.evaluation",
     "PolicyError": "errors",
     "Sweep": "experiments.sweep_files",
-    "UserScores": "wrappers",
-    "allocate": "allocator",
+    "UserScores": "acknak.wrappers",
+    "allocate": "acknak.allocator",
     "evaluate": "experiments.evaluation",
     "load_sweep": "experiments.sweep_files",
     "make_policy": "catalog",
     "reproduce": "experiments.reproduction",
-    "solve": "allocator",
+    "solve": "acknak.allocator",
     "sweep": "experiments.sweeps",
     "train": "experiments.training",
     "watch": "experiments.recording",

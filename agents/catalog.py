@@ -10,10 +10,10 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
+from .acknak.policies import registry
+from .acknak.policies.base import Policy
+from .acknak.policies.registry import SCHEDULERS, make_scheduler_policy
 from .errors import require_extra
-from .policies import registry
-from .policies.base import Policy
-from .policies.registry import SCHEDULERS, make_scheduler_policy
 from .saved_agent import CARD, SavedAgent
 from .values import parse_options
 

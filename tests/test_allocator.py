@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from ofdma_agents import allocate, solve
-from ofdma_agents.allocator import Allocator, Rician, Sampled
+from ofdma_agents.acknak.allocator import Allocator, Rician, Sampled
 from ofdma_gym import Scenario, Utility
 
 ROWS = [[2, 1, 0.5], [4, 1, 0.1]]

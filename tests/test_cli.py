@@ -9,10 +9,10 @@ import pytest
 from support import HAS_TORCH, ROOT, group_members, run_python, started, wait_until
 
 from ofdma_agents import evaluate
+from ofdma_agents.acknak.policies.registry import SCHEDULERS
 from ofdma_agents.catalog import NAMES
 from ofdma_agents.cli import main
 from ofdma_agents.cli.commands import build_parser
-from ofdma_agents.policies.registry import SCHEDULERS
 from ofdma_gym import PRESETS, Scenario, make_scenario
 
 QUICK = ["--episodes", "3", "--slots", "8", "--burn-in", "2"]

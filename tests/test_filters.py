@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ofdma_agents.beliefs.grid import GridFilter
-from ofdma_agents.beliefs.model import channel_model
-from ofdma_agents.beliefs.paper_filter import PaperFilter
-from ofdma_agents.beliefs.particle_filter import ParticleFilter
+from ofdma_agents.acknak.beliefs.grid import GridFilter
+from ofdma_agents.acknak.beliefs.model import channel_model
+from ofdma_agents.acknak.beliefs.paper_filter import PaperFilter
+from ofdma_agents.acknak.beliefs.particle_filter import ParticleFilter
 from ofdma_gym import Feedback, Scenario
 
 HISTORY = [(1, 1), (2, 1), (4, -1), (2, 1), (3, -1), (1, 1)]  # (MCS, ACK) at a power of 10

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 from support import TINY, correlation, equal_power, random_actions, sample_gains
 
-from ofdma_agents.beliefs.model import channel_model
+from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_gym import ENV_ID, Feedback, GenieObservation, Scenario, make_scenario
 from ofdma_gym.acknak.fairness import UserWeights
 from ofdma_gym.channels.profiles import LTE, NR

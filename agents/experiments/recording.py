@@ -11,7 +11,7 @@ from ofdma_gym.render import FPS, Viewer
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from ..policies.base import Scheduler
+from ..acknak.policies.base import Scheduler
 from ..progress import progress_bar
 from .entrants import entrants
 from .protocol import Protocol

@@ -21,8 +21,8 @@ from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.wrappers.batched import simulator_of
 
+from ..acknak.policies.base import Policy
 from ..errors import PolicyError
-from ..policies.base import Policy
 from .entrants import Entrant
 from .protocol import Protocol
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.utils import update_learning_rate
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.wrappers.batched import Transform, TransformWrapper
 
-from ..policies.optimistic import Optimistic
+from ..acknak.policies.optimistic import Optimistic
 from .vec_env import OfdmaVecEnv
 
 _MINIBATCHES = 100

@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ofdma_gym import Scenario
 
-from .. import wrappers
+from ..acknak import wrappers
 from ..recipe import Recipe
 from .link_policy import LinkPolicy
 
