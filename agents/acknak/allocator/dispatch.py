@@ -10,8 +10,8 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from . import reference
-from .compiled import CompiledAllocator
 from .knapsack import solve_clipped
+from .price_search import CompiledAllocator
 from .problem import Gains, Sampled, Solution
 
 # The least power, as a share of the budget, that an action can tell from none.

@@ -20,8 +20,8 @@ from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
-from .envelope import envelope
 from .problem import Sampled, Solution
+from .utility_curves import envelope
 
 _CORE = 8
 _STEPS_PER_OCTAVE = 4

@@ -13,9 +13,9 @@ from ofdma_gym import Feedback, Scenario
 from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
-from .cloud import likelihood
 from .model import channel_model
 from .particle_filter import ParticleFilter
+from .particles import likelihood
 
 #: Every feature is clipped to ±BOUND.
 BOUND = 10.0

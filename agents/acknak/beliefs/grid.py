@@ -14,8 +14,8 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
-from .cloud import likelihood
 from .model import ChannelModel
+from .particles import likelihood
 
 _LEVELS, _SPACING = 32, 0.1
 _AMPLITUDES = (np.arange(_LEVELS) + 0.5) * _SPACING

@@ -15,8 +15,8 @@ from ofdma_gym.support import checks, simd
 from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
-from .cloud import drift, gains_of, normalise, normals, weigh
 from .model import MAX_PARTICLES, ChannelModel
+from .particles import drift, gains_of, normalise, normals, weigh
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8

@@ -14,8 +14,8 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Rician, Sampled
-from .cloud import drift, gains_of, normalise, normals, weigh
 from .model import MAX_PARTICLES, ChannelModel
+from .particles import drift, gains_of, normalise, normals, weigh
 
 
 class ParticleFilter:

@@ -12,10 +12,10 @@ from ofdma_gym import Allocation, Scenario
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
-from . import candidate, market
-from .candidate import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
-from .market import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
+from . import best_power, winners
+from .best_power import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
 from .problem import Gains, Rician, Solution
+from .winners import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
 
 _KAPPA = 1e-4  # the width of the final bracket, in ln μ
 _DEPTH = 200.0  # this far below ln μ_max every packet arrives, and more power buys nothing
@@ -28,9 +28,9 @@ class CompiledAllocator:
         rate, a, b = scenario.mcs_table.T
         self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
         self._budget, self._capacity = scenario.power_budget, scenario.utility == "capacity"
-        self._law = candidate.CAPACITY if self._capacity else candidate.SAMPLES
-        self._outlook = np.empty((market.OUTLOOK_STEPS, 2))
-        market.tabulate_outlook(self._table, self._law, self._outlook)
+        self._law = best_power.CAPACITY if self._capacity else best_power.SAMPLES
+        self._outlook = np.empty((winners.OUTLOOK_STEPS, 2))
+        winners.tabulate_outlook(self._table, self._law, self._outlook)
 
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
@@ -38,13 +38,13 @@ class CompiledAllocator:
         """Allocate. ``log_price`` holds a guess of each ln μ* (or NaN), and gets the answer."""
         if isinstance(belief, Rician) and not self._capacity:
             gains, diffuse = belief.steady[..., None], belief.diffuse
-            weights, law = gains, candidate.RICIAN
+            weights, law = gains, best_power.RICIAN
         else:
             (gains, weights), diffuse, law = belief.sampled(), worth, self._law
         batch, n, k = worth.shape
         rows = len(self._table) + 1
         memo = Memo(
-            np.empty((n, k, rows, len(candidate.POINT))),
+            np.empty((n, k, rows, len(best_power.POINT))),
             np.empty((n, k, rows), np.int16),
             np.empty((n, k)),
             np.empty((n, k, 2)),

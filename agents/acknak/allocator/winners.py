@@ -8,7 +8,7 @@ from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
-from .candidate import CAPACITY, LOG_RAB, LOG_SLOPE, RATE, Memo, Slot, contest, evaluate, jensen
+from .best_power import CAPACITY, LOG_RAB, LOG_SLOPE, RATE, Memo, Slot, contest, evaluate, jensen
 
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
 USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
