@@ -8,19 +8,19 @@ if TYPE_CHECKING:
     from .acknak.allocator import allocate, solve
     from .acknak.wrappers import AckStatistics, BeliefStatistics, UserScores
     from .catalog import make_policy
-    from .errors import PolicyError
     from .experiments.evaluation import Evaluation, evaluate
     from .experiments.recording import watch
     from .experiments.reproduction import reproduce
     from .experiments.sweep_files import Sweep, load_sweep
     from .experiments.sweeps import sweep
     from .experiments.training import train
+    from .support.errors import PolicyError
 
 _HOMES = {
     "AckStatistics": "acknak.wrappers",
     "BeliefStatistics": "acknak.wrappers",
     "Evaluation": "experiments.evaluation",
-    "PolicyError": "errors",
+    "PolicyError": "support.errors",
     "Sweep": "experiments.sweep_files",
     "UserScores": "acknak.wrappers",
     "allocate": "acknak.allocator",

@@ -13,9 +13,9 @@ from ofdma_gym.support import checks
 from .acknak.policies import registry
 from .acknak.policies.base import Policy
 from .acknak.policies.registry import SCHEDULERS, make_scheduler_policy
-from .errors import require_extra
 from .saved_agent import CARD, SavedAgent
-from .values import parse_options
+from .support.errors import require_extra
+from .support.parsing import parse_options
 
 AGENTS = ("ppo", "ppo-model-free")
 NAMES = (*SCHEDULERS, *AGENTS)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import MissingExtraError, PolicyError
+from ..support.errors import MissingExtraError, PolicyError
 
 _INTERRUPTED = 130
 

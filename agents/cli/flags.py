@@ -11,7 +11,7 @@ from ofdma_gym.acknak.scenario import SETTINGS
 from ofdma_gym.scenarios import ScenarioLike
 
 from ..experiments.protocol import Protocol
-from ..values import parse_list, parse_value
+from ..support.parsing import parse_list, parse_value
 
 Commands = Any  # what argparse's add_subparsers returns
 

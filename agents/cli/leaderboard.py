@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from ..errors import MissingExtraError, require_extra
+from ..support.errors import MissingExtraError, require_extra
 from . import evaluate, flags
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ofdma_gym.acknak.scenario import SETTINGS
 
-from ..values import parse_list
+from ..support.parsing import parse_list
 from . import flags
 
 

@@ -6,7 +6,7 @@ import shlex
 
 from ..recipe import RECIPE
 from ..saved_agent import read_card
-from ..values import parse_value
+from ..support.parsing import parse_value
 from . import flags
 
 

@@ -13,7 +13,7 @@ from ofdma_gym.support import checks
 
 from .. import catalog
 from ..saved_agent import SavedAgent
-from ..values import parse_options
+from ..support.parsing import parse_options
 from . import user_code
 from .fingerprint import fingerprint
 

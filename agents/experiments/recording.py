@@ -12,7 +12,7 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..acknak.policies.base import Scheduler
-from ..progress import progress_bar
+from ..support.progress import progress_bar
 from .entrants import entrants
 from .protocol import Protocol
 from .rollout import Job

@@ -13,7 +13,7 @@ from ofdma_gym import Scenario
 from ofdma_gym.files.reading import PathLike, atomic
 from ofdma_gym.support import checks
 
-from .. import plotting
+from ..support import plotting
 from .claims import claims_table
 from .entrants import PAPER_POLICIES, entrants
 from .figures import FIGURES

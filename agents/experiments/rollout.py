@@ -22,7 +22,7 @@ from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.wrappers.batched import simulator_of
 
 from ..acknak.policies.base import Policy
-from ..errors import PolicyError
+from ..support.errors import PolicyError
 from .entrants import Entrant
 from .protocol import Protocol
 

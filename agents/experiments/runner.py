@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ofdma_gym import Scenario
 
-from ..errors import require_extra
-from ..progress import progress_bar
+from ..support.errors import require_extra
+from ..support.progress import progress_bar
 from .entrants import Entrant
 from .processes import Finished, check_workers, run_locally
 from .protocol import Protocol

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import plotting
+from ..support import plotting
 from .sweep_files import Sweep, SweepPoint
 
 _MAX_PANELS = 24

@@ -19,7 +19,7 @@ from ofdma_gym import Scenario
 from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
-from ..errors import PolicyError
+from ..support.errors import PolicyError
 
 _STDLIB = sysconfig.get_paths()["stdlib"]
 

@@ -1,6 +1,6 @@
 """Learning with Stable-Baselines3: the only package that imports it or torch."""
 
-from ..errors import require_extra
+from ..support.errors import require_extra
 
 require_extra("train", "a learned agent", "torch", "stable_baselines3")
 

@@ -1,0 +1,1 @@
+"""Tools that know nothing of radios: errors, figures, progress and typed values."""
