@@ -9,11 +9,11 @@ if TYPE_CHECKING:
     from .acknak.wrappers import AckStatistics, BeliefStatistics, UserScores
     from .catalog import make_policy
     from .experiments.evaluation import Evaluation, evaluate
+    from .experiments.paper.reproduction import reproduce
     from .experiments.recording import watch
-    from .experiments.reproduction import reproduce
-    from .experiments.sweep_files import Sweep, load_sweep
     from .experiments.sweeps import sweep
     from .experiments.training import train
+    from .results.sweep_files import Sweep, load_sweep
     from .support.errors import PolicyError
 
 _HOMES = {
@@ -21,13 +21,13 @@ _HOMES = {
     "BeliefStatistics": "acknak.wrappers",
     "Evaluation": "experiments.evaluation",
     "PolicyError": "support.errors",
-    "Sweep": "experiments.sweep_files",
+    "Sweep": "results.sweep_files",
     "UserScores": "acknak.wrappers",
     "allocate": "acknak.allocator",
     "evaluate": "experiments.evaluation",
-    "load_sweep": "experiments.sweep_files",
+    "load_sweep": "results.sweep_files",
     "make_policy": "catalog",
-    "reproduce": "experiments.reproduction",
+    "reproduce": "experiments.paper.reproduction",
     "solve": "acknak.allocator",
     "sweep": "experiments.sweeps",
     "train": "experiments.training",

@@ -13,9 +13,9 @@ from typing import Any
 import gymnasium as gym
 
 from ofdma_agents import evaluate, make_policy, solve
-from ofdma_agents.experiments.protocol import Protocol
-from ofdma_agents.experiments.report import Grid, to_text
-from ofdma_agents.experiments.rollout import Rollout
+from ofdma_agents.episodes.protocol import Protocol
+from ofdma_agents.episodes.rollout import Rollout
+from ofdma_agents.results.tables import Grid, to_text
 from ofdma_gym import ENV_ID, Scenario
 
 #: Something to time, and the number of steps that one call makes.

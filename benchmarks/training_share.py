@@ -4,9 +4,9 @@ import time
 from collections import defaultdict
 from typing import Any
 
-from ofdma_agents.experiments.report import Grid, to_text
 from ofdma_agents.learning.learner import Learner
 from ofdma_agents.recipe import Recipe
+from ofdma_agents.results.tables import Grid, to_text
 from ofdma_gym import Scenario
 
 

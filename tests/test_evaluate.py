@@ -11,8 +11,8 @@ from support import TINY, equal_power, same_scores
 
 from ofdma_agents import PolicyError, evaluate
 from ofdma_agents.acknak.policies.registry import SCHEDULERS
-from ofdma_agents.experiments.protocol import Protocol
-from ofdma_agents.experiments.statistics import ratio_interval
+from ofdma_agents.episodes.protocol import Protocol
+from ofdma_agents.results.summary import ratio_interval
 from ofdma_gym import ENV_ID, Scenario
 
 CELL = Scenario(**TINY)

@@ -9,7 +9,7 @@ import pytest
 from support import TINY, random_actions
 
 from ofdma_agents import AckStatistics, BeliefStatistics, UserScores, evaluate, make_policy
-from ofdma_agents.experiments.protocol import Protocol
+from ofdma_agents.episodes.protocol import Protocol
 from ofdma_gym import ENV_ID, GenieObservation, Scenario
 
 sb3 = pytest.importorskip("stable_baselines3")

@@ -12,7 +12,8 @@ from support import HAS_TORCH, SAMPLES, TINY, same_scores, started, wait_until
 
 from ofdma_agents import PolicyError, evaluate, load_sweep, sweep
 from ofdma_agents.cli import main
-from ofdma_agents.experiments import rollout, store
+from ofdma_agents.episodes import rollout
+from ofdma_agents.jobs import store
 from ofdma_gym import Scenario
 
 CELL = Scenario(**TINY)

@@ -36,15 +36,15 @@ def add_flags(parser: flags.Parser, policies: str) -> None:
 
 def evaluate(args: argparse.Namespace) -> None:
     """Compare policies on the same channels."""
-    from ..experiments.entrants import PAPER_POLICIES
+    from ..episodes.naming import PAPER_POLICIES
 
     show(args, compare(args, args.policy or PAPER_POLICIES))
 
 
 def compare(args: argparse.Namespace, policies: Sequence[str]) -> "Evaluation":
     """Evaluate ``policies`` as the flags say."""
+    from ..episodes.naming import entrants, home_scenario
     from ..experiments import evaluation
-    from ..experiments.entrants import entrants, home_scenario
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         field = entrants(policies)

@@ -10,7 +10,7 @@ from ofdma_gym import PRESETS, Scenario, make_scenario
 from ofdma_gym.acknak.scenario import SETTINGS
 from ofdma_gym.scenarios import ScenarioLike
 
-from ..experiments.protocol import Protocol
+from ..episodes.protocol import Protocol
 from ..support.parsing import parse_list, parse_value
 
 Commands = Any  # what argparse's add_subparsers returns

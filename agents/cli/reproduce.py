@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..experiments.figures import FIGURES
+from ..experiments.paper.figures import FIGURES
 from . import flags
 
 
@@ -30,9 +30,9 @@ def register(commands: flags.Commands) -> None:
 
 def reproduce(args: argparse.Namespace) -> None:
     """Regenerate the paper's figures, and compare them with its claims."""
-    from ..experiments import reproduction
-    from ..experiments.claims import claims_table
-    from ..experiments.report import to_text
+    from ..experiments.paper import reproduction
+    from ..experiments.paper.claims import claims_table
+    from ..results.tables import to_text
 
     figures, settings = args.figure or list(FIGURES), flags.given(args)
     sweeps = reproduction.reproduce(

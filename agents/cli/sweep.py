@@ -35,9 +35,9 @@ def register(commands: flags.Commands) -> None:
 def sweep(args: argparse.Namespace) -> None:
     """Compare policies over a grid of settings."""
     grid = _grid(args)
+    from ..episodes.naming import PAPER_POLICIES, entrants, home_scenario
     from ..experiments import sweeps
-    from ..experiments.entrants import PAPER_POLICIES, entrants, home_scenario
-    from ..experiments.report import sweep_table, to_text
+    from ..results.tables import sweep_table, to_text
 
     field = entrants(args.policy or PAPER_POLICIES)
     scenario = flags.scenario_from(args, home_scenario(field))

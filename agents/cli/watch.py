@@ -20,8 +20,8 @@ def register(commands: flags.Commands) -> None:
 
 def watch(args: argparse.Namespace) -> None:
     """Record an episode, with the policy's belief beside the true channel."""
+    from ..episodes.naming import entrants
     from ..experiments import recording
-    from ..experiments.entrants import entrants
 
     (entrant,) = entrants(args.policy)
     scenario = flags.scenario_from(args, entrant.home)

@@ -1,1 +1,1 @@
-"""Evaluation, sweeps and the paper's figures."""
+"""What users call: evaluate, sweep, train and watch."""

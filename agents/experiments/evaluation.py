@@ -8,11 +8,11 @@ from ofdma_gym import Scenario, __version__, make_scenario
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.scenarios import ScenarioLike
 
-from .entrants import PAPER_POLICIES, entrants, home_scenario
-from .protocol import Protocol
-from .report import results_table, to_text, users_table
-from .runner import Comparison, Runner
-from .statistics import Interval, Result, mean_interval, summarise
+from ..episodes.naming import PAPER_POLICIES, entrants, home_scenario
+from ..episodes.protocol import Protocol
+from ..jobs.runner import Comparison, Runner
+from ..results.summary import Interval, Result, mean_interval, summarise
+from ..results.tables import results_table, to_text, users_table
 
 FORMAT = 1
 

@@ -10,9 +10,9 @@ from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import SETTINGS, recorded
 from ofdma_gym.support import checks
 
-from .entrants import Entrant
-from .protocol import Protocol
-from .runner import Comparison
+from ..episodes.naming import Entrant
+from ..episodes.protocol import Protocol
+from ..jobs.runner import Comparison
 
 MAX_POINTS = 10_000
 MAX_EPISODES = 10**7

@@ -12,10 +12,10 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..acknak.policies.base import Scheduler
+from ..episodes.naming import entrants
+from ..episodes.protocol import Protocol
+from ..episodes.rollout import Job
 from ..support.progress import progress_bar
-from .entrants import entrants
-from .protocol import Protocol
-from .rollout import Job
 
 MAX_FRAMES = 1000
 

@@ -8,15 +8,15 @@ from ofdma_gym.acknak.scenario import recorded
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 
-from .entrants import entrants, home_scenario
+from ..episodes.naming import entrants, home_scenario
+from ..episodes.protocol import Protocol
+from ..episodes.rollout import Scores
+from ..jobs.runner import Comparison, Runner
+from ..jobs.store import describe, open_store
+from ..results.summary import summarise
+from ..results.sweep_files import Sweep, SweepPoint
+from ..results.sweep_plot import plot_sweep
 from .grid import Point, comparisons_of, points_of
-from .protocol import Protocol
-from .rollout import Scores
-from .runner import Comparison, Runner
-from .statistics import summarise
-from .store import describe, open_store
-from .sweep_files import Sweep, SweepPoint
-from .sweep_plot import plot_sweep
 
 
 def sweep(

@@ -14,13 +14,13 @@ from ofdma_gym.files.reading import PathLike, read_arrays, write_arrays, write_c
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
+from ..jobs.folders import claimed, refuse_changes
 from ..recipe import RECIPE, Recipe
 from ..saved_agent import CARD, MAX_BYTES, WEIGHTS, SavedAgent, read_card, write_card
 from ..support import plotting
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
 from .evaluation import Evaluation, evaluate
-from .folders import claimed, refuse_changes
 
 CHECKPOINT, CHECKPOINT_FORMAT = "checkpoint.npz", 1
 _CURVE = ("steps", "goodput", "ci95_low", "ci95_high", "share_of_cgg", "training_seconds")

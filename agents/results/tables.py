@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .protocol import Protocol
-from .statistics import Interval, Result
+from ..episodes.protocol import Protocol
+from .summary import Interval, Result
 from .sweep_files import Sweep
 
 

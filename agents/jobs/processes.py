@@ -15,8 +15,8 @@ import loky
 
 from ofdma_gym.support import checks
 
-from .protocol import Protocol
-from .rollout import Job, Scores
+from ..episodes.protocol import Protocol
+from ..episodes.rollout import Job, Scores
 
 #: Each finished job's index and scores, in any order. Closing it stops the work.
 Finished = Generator[tuple[int, Scores], None, None]

@@ -23,7 +23,7 @@ from ofdma_gym.wrappers.batched import simulator_of
 
 from ..acknak.policies.base import Policy
 from ..support.errors import PolicyError
-from .entrants import Entrant
+from .naming import Entrant
 from .protocol import Protocol
 
 #: Named arrays with one row per episode.

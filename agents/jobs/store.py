@@ -12,9 +12,9 @@ from ofdma_gym.files.reading import PathLike, read_arrays, read_json, write_arra
 from ofdma_gym.files.traces import load_trace
 from ofdma_gym.support import checks
 
-from .fingerprint import code_digest, fingerprint
+from ..episodes.fingerprint import code_digest, fingerprint
+from ..episodes.rollout import Job, Scores
 from .folders import claimed, refuse_changes
-from .rollout import Job, Scores
 
 FORMAT = 1
 MANIFEST = "run.json"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .rollout import Scores
+from ..episodes.rollout import Scores
 
 Interval = tuple[float, float] | None
 

@@ -18,10 +18,10 @@ from ofdma_gym import Utility
 from ofdma_gym.files.reading import atomic
 from ofdma_gym.files.traces import load_trace
 
-from .fingerprint import code_digest
+from ..episodes.fingerprint import code_digest
+from ..episodes.rollout import Job, Scores
+from ..episodes.user_code import pack
 from .processes import Finished, drain, refuse_unportable
-from .rollout import Job, Scores
-from .user_code import pack
 
 _CONNECT_SECONDS = 4
 _NO_WORKER_SECONDS = 60

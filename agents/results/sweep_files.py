@@ -12,8 +12,8 @@ from ofdma_gym import __version__
 from ofdma_gym.files.reading import PathLike, read_json, write_csv, write_json
 from ofdma_gym.support import checks
 
-from .protocol import Protocol
-from .statistics import Result, summarise
+from ..episodes.protocol import Protocol
+from .summary import Result, summarise
 
 FORMAT = 1
 RESULTS = "results.json"

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from .report import Grid, plus_minus
-from .statistics import Result, ratio_interval
-from .sweep_files import Sweep
+from ...results.summary import Result, ratio_interval
+from ...results.sweep_files import Sweep
+from ...results.tables import Grid, plus_minus
 
 
 def _greedy(sweep: Sweep) -> dict[float, Result]:

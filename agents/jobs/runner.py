@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from ofdma_gym import Scenario
 
+from ..episodes.naming import Entrant
+from ..episodes.protocol import Protocol
+from ..episodes.rollout import Job, Scores, join
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
-from .entrants import Entrant
 from .processes import Finished, check_workers, run_locally
-from .protocol import Protocol
-from .rollout import Job, Scores, join
 from .store import Store, describe, job_key
 
 

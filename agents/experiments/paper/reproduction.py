@@ -13,18 +13,18 @@ from ofdma_gym import Scenario
 from ofdma_gym.files.reading import PathLike, atomic
 from ofdma_gym.support import checks
 
-from ..support import plotting
+from ...episodes.naming import PAPER_POLICIES, entrants
+from ...episodes.protocol import Protocol
+from ...jobs.runner import Runner
+from ...jobs.store import open_store
+from ...results.sweep_files import Sweep, load_sweep
+from ...results.sweep_plot import draw_curves, save_both
+from ...results.tables import to_text
+from ...support import plotting
+from ..grid import comparisons_of
+from ..sweeps import collect
 from .claims import claims_table
-from .entrants import PAPER_POLICIES, entrants
 from .figures import FIGURES
-from .grid import comparisons_of
-from .protocol import Protocol
-from .report import to_text
-from .runner import Runner
-from .store import open_store
-from .sweep_files import Sweep, load_sweep
-from .sweep_plot import draw_curves, save_both
-from .sweeps import collect
 
 QUICK_EPISODES = 25
 

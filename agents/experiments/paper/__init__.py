@@ -1,0 +1,1 @@
+"""The paper's seven figures and its claims."""

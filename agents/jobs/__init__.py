@@ -1,0 +1,1 @@
+"""Running work: local processes, Dask, the store of finished jobs, and output folders."""

@@ -1,0 +1,1 @@
+"""What a run leaves: summaries, tables, result files and plots."""
