@@ -13,7 +13,7 @@ from ofdma_gym.support import checks
 from .acknak.policies import registry
 from .acknak.policies.base import Policy
 from .acknak.policies.registry import SCHEDULERS, make_scheduler_policy
-from .saved_agent import CARD, SavedAgent
+from .learning.saved_agent import CARD, SavedAgent
 from .support.errors import require_extra
 from .support.parsing import parse_options
 
@@ -63,7 +63,7 @@ def build(
         return make_scheduler_policy(source, scenario, seed, options)
     name = source if isinstance(source, str) else source.source
     require_extra("train", f"the policy {name}", "torch", "stable_baselines3")
-    from .learning.agent import agent_policy
+    from .learning.ppo.agent import agent_policy
 
     checks.known(f"option of {name}", options, options_of(source))
     if isinstance(source, str):

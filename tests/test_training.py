@@ -11,7 +11,7 @@ from support import TINY, started, wait_until
 
 from ofdma_agents import evaluate, make_policy, train
 from ofdma_agents.cli import main
-from ofdma_agents.saved_agent import SavedAgent
+from ofdma_agents.learning.saved_agent import SavedAgent
 from ofdma_gym import ENV_ID, Scenario
 
 pytest.importorskip("stable_baselines3")

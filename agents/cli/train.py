@@ -4,8 +4,8 @@ import argparse
 import os
 import shlex
 
-from ..recipe import RECIPE
-from ..saved_agent import read_card
+from ..learning.recipe import RECIPE
+from ..learning.saved_agent import read_card
 from ..support.parsing import parse_value
 from . import flags
 

@@ -12,7 +12,7 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from .. import catalog
-from ..saved_agent import SavedAgent
+from ..learning.saved_agent import SavedAgent
 from ..support.parsing import parse_options
 from . import user_code
 from .fingerprint import fingerprint

@@ -15,8 +15,8 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..jobs.folders import claimed, refuse_changes
-from ..recipe import RECIPE, Recipe
-from ..saved_agent import CARD, MAX_BYTES, WEIGHTS, SavedAgent, read_card, write_card
+from ..learning.recipe import RECIPE, Recipe
+from ..learning.saved_agent import CARD, MAX_BYTES, WEIGHTS, SavedAgent, read_card, write_card
 from ..support import plotting
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
@@ -62,7 +62,7 @@ def train(
 
 class _Run:
     def __init__(self, folder: Path, scenario: Scenario, recipe: Recipe) -> None:
-        from ..learning.learner import Learner
+        from ..learning.ppo.learner import Learner
 
         self._folder, self._scenario, self._recipe = folder, scenario, recipe
         self._yardsticks = evaluate(_YARDSTICKS, scenario, **_VALIDATION)
@@ -124,7 +124,7 @@ class _Run:
         return SavedAgent(self._scenario.to_dict(), self._recipe, self._learner.weights())
 
     def _validate(self, rounds: int, seconds: float) -> None:
-        from ..learning.agent import agent_policy
+        from ..learning.ppo.agent import agent_policy
 
         policy = agent_policy("agent", self._agent(), self._scenario, None)
         result = evaluate(policy, self._scenario, **_VALIDATION)["agent"]

@@ -11,9 +11,9 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ofdma_gym import Scenario
 
-from ..acknak import wrappers
+from ...acknak import wrappers
 from ..recipe import Recipe
-from .link_policy import LinkPolicy
+from ..sb3.link_policy import LinkPolicy
 
 Arrays = dict[str, np.ndarray]
 

@@ -11,9 +11,9 @@ from ofdma_gym.acknak.allocation import action_space
 from ofdma_gym.acknak.feedback import observation_space
 from ofdma_gym.support import checks
 
-from ..acknak.beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
-from ..acknak.policies.base import Generators, Policy, Scheduler
-from ..acknak.policies.scored import ScoredUsers
+from ...acknak.beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
+from ...acknak.policies.base import Generators, Policy, Scheduler
+from ...acknak.policies.scored import ScoredUsers
 from ..saved_agent import SavedAgent
 from .networks import network_of, one_thread, set_weights
 

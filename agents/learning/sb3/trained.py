@@ -13,7 +13,7 @@ from stable_baselines3.common.monitor import Monitor
 from ofdma_gym import GenieObservation
 from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper, simulator_of
 
-from .networks import one_thread
+from ..ppo.networks import one_thread
 from .vec_env import OfdmaVecEnv, SubchannelVecEnv
 
 # These keep time or records; evaluation brings its own.

@@ -13,7 +13,7 @@ from ofdma_gym.acknak import slot
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.wrappers.batched import simulator_of
 
-from ..acknak.allocator.reference import Candidates
+from ...acknak.allocator.reference import Candidates
 
 
 class OfdmaVecEnv(VecEnv):

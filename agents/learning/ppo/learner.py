@@ -18,9 +18,9 @@ from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 
 from ..recipe import Recipe
+from ..sb3.vec_env import OfdmaVecEnv, SubchannelVecEnv
 from .imitation import Teacher, imitate
 from .networks import Arrays, network_of, one_thread, set_weights, weights_of, wrappers_of
-from .vec_env import OfdmaVecEnv, SubchannelVecEnv
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8

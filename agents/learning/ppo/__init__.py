@@ -1,0 +1,1 @@
+"""Training a recipe with PPO, and playing the agent that it leaves."""
