@@ -6,7 +6,8 @@ from typing import Any
 from PIL import Image
 
 from ofdma_gym import make_scenario
-from ofdma_gym.files.reading import PathLike, atomic, refuse_existing
+from ofdma_gym.files.reading import PathLike
+from ofdma_gym.files.writing import atomic, refuse_existing
 from ofdma_gym.render import FPS, Viewer
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks

@@ -10,7 +10,8 @@ import numpy as np
 
 from ofdma_gym import Scenario, make_scenario
 from ofdma_gym.acknak.utility import FAIR
-from ofdma_gym.files.reading import PathLike, read_arrays, write_arrays, write_csv
+from ofdma_gym.files.reading import PathLike, read_arrays
+from ofdma_gym.files.writing import write_arrays, write_csv
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 

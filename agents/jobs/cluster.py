@@ -15,8 +15,8 @@ from typing import Any
 import distributed
 
 from ofdma_gym import Utility
-from ofdma_gym.files.reading import atomic
 from ofdma_gym.files.traces import load_trace
+from ofdma_gym.files.writing import atomic
 
 from ..episodes.fingerprint import code_digest
 from ..episodes.rollout import Job, Scores

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_gym import Scenario, __version__
-from ofdma_gym.files.reading import PathLike, read_arrays, read_json, write_arrays, write_json
+from ofdma_gym.files.reading import PathLike, read_arrays, read_json
 from ofdma_gym.files.traces import load_trace
+from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 
 from ..episodes.fingerprint import code_digest, fingerprint

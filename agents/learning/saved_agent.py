@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import Scenario, __version__
-from ofdma_gym.files.reading import PathLike, read_arrays, read_json, write_arrays, write_json
+from ofdma_gym.files.reading import PathLike, read_arrays, read_json
+from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 
 from .recipe import RECIPE, Recipe

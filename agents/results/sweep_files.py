@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import __version__
-from ofdma_gym.files.reading import PathLike, read_json, write_csv, write_json
+from ofdma_gym.files.reading import PathLike, read_json
+from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
 from ..episodes.protocol import Protocol

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ofdma_gym.files.reading import atomic
+from ofdma_gym.files.writing import atomic
 
 _YARDSTICKS = {
     "ncgg": {"color": "#000000", "linestyle": ":", "marker": "^"},

@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ofdma_gym import Scenario
-from ofdma_gym.files.reading import PathLike, atomic
+from ofdma_gym.files.reading import PathLike
+from ofdma_gym.files.writing import atomic
 from ofdma_gym.support import checks
 
 from ...episodes.naming import PAPER_POLICIES, entrants

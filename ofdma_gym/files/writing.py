@@ -1,0 +1,61 @@
+"""Writing files so that a crash leaves no half of one."""
+
+import contextlib
+import csv
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .reading import PathLike
+
+
+def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    """Write an ``.npz`` file atomically."""
+    with atomic(path) as scratch:
+        np.savez(scratch, **arrays)
+
+
+def refuse_existing(path: PathLike, fix: str) -> None:
+    """Refuse to replace a user's file."""
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} already exists; choose another name or {fix}")
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` once the block has written it in full."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
+    """Write strict JSON atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n")
+
+
+def write_csv(path: PathLike, rows: Iterable[dict[str, Any]]) -> None:
+    """Write rows that share their keys. Text that a spreadsheet would run gets a leading quote."""
+    with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        for i, row in enumerate(rows):
+            if i == 0:
+                writer.writerow(map(_inert, row))
+            writer.writerow(map(_inert, row.values()))
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
