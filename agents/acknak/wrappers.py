@@ -10,8 +10,8 @@ import numpy as np
 from gymnasium import spaces
 
 from ofdma_gym import Feedback
-from ofdma_gym.acknak.allocation import checked_actions
 from ofdma_gym.acknak.simulator import Simulator
+from ofdma_gym.core.actions import checked_actions
 from ofdma_gym.wrappers.batched import Transform, TransformWrapper
 
 from .beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features

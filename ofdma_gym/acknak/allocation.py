@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ..core.actions import IDLE, checked_actions, unit_interval
 from ..support.checks import show
-from ..support.jit import inlined, kernel
+from ..support.jit import kernel
 from .scenario import Scenario
-
-IDLE = -1
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
@@ -83,36 +82,6 @@ def _indices(name: str, values: Any) -> np.ndarray:
     return values.astype(np.int64, copy=False)
 
 
-def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Return finite actions of the given shape as contiguous float32, or raise ValueError."""
-    actions = np.asarray(actions)
-    if actions.dtype.kind not in "fiub":
-        raise ValueError(f"an action must hold real numbers, not {show(actions)}")
-    if actions.shape != shape:
-        raise ValueError(f"the action must have the shape {shape}, not {actions.shape}")
-    if actions.dtype != np.float32:
-        actions = np.where(np.isinf(actions), np.nan, np.clip(actions.astype(float), -1.0, 1.0))
-    actions = np.ascontiguousarray(actions, np.float32)
-    if not _all_finite(actions.ravel()):
-        place = np.argwhere(~np.isfinite(actions))[0].tolist()
-        raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
-    return actions
-
-
-@kernel
-def _all_finite(values: np.ndarray) -> bool:
-    finite = True
-    for i in range(len(values)):
-        finite &= abs(values[i]) < np.float32(np.inf)
-    return finite
-
-
-@inlined
-def _unit(x: float) -> float:
-    """Map the box's [−1, 1] to [0, 1], clipping."""
-    return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0
-
-
 @kernel
 def decode(
     rows: np.ndarray,
@@ -132,10 +101,10 @@ def decode(
             top = max(top, score)
         user[n], mcs[n], power[n] = winner, row[-2], row[-1]
     for n in range(len(rows)):
-        power[n] = _unit(power[n])
+        power[n] = unit_interval(power[n])
         shares += power[n]
         user[n] = user[n] if power[n] > 0 else IDLE
-        mcs[n] = min(np.floor(_unit(mcs[n]) * n_mcs), n_mcs - 1.0) if power[n] > 0 else 0.0
+        mcs[n] = min(np.floor(unit_interval(mcs[n]) * n_mcs), n_mcs - 1.0) if power[n] > 0 else 0.0
     for n in range(len(rows)):
         power[n] *= budget / max(1.0, shares)
     return budget * min(1.0, shares)

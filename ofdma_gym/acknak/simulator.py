@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from ..core.actions import checked_actions
 from ..core.fading import FadingWindow, block_slots, make_fading
 from ..support import checks
 from . import slot
-from .allocation import IDLE, checked_actions
+from .allocation import IDLE
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, Scenario
 from .utility import Utility

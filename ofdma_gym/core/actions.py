@@ -1,0 +1,41 @@
+"""What all actions share: they are finite float32 numbers, and each is read within [−1, 1]."""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.checks import show
+from ..support.jit import inlined, kernel
+
+#: The user of a subchannel or a group on which nothing is sent.
+IDLE = -1
+
+
+def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return finite actions of the given shape as contiguous float32, or raise ValueError."""
+    actions = np.asarray(actions)
+    if actions.dtype.kind not in "fiub":
+        raise ValueError(f"an action must hold real numbers, not {show(actions)}")
+    if actions.shape != shape:
+        raise ValueError(f"the action must have the shape {shape}, not {actions.shape}")
+    if actions.dtype != np.float32:
+        actions = np.where(np.isinf(actions), np.nan, np.clip(actions.astype(float), -1.0, 1.0))
+    actions = np.ascontiguousarray(actions, np.float32)
+    if not _all_finite(actions.ravel()):
+        place = np.argwhere(~np.isfinite(actions))[0].tolist()
+        raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
+    return actions
+
+
+@kernel
+def _all_finite(values: np.ndarray) -> bool:
+    finite = True
+    for i in range(len(values)):
+        finite &= abs(values[i]) < np.float32(np.inf)
+    return finite
+
+
+@inlined
+def unit_interval(x: float) -> float:
+    """Map the box's [−1, 1] to [0, 1], clipping."""
+    return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0
