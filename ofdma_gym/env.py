@@ -10,12 +10,12 @@ from gymnasium.envs.registration import EnvSpec
 
 from .acknak.allocation import action_space
 from .acknak.feedback import observation_space
-from .acknak.scenario import Scenario, recorded
+from .acknak.scenario import Scenario
 from .acknak.simulator import Simulator, Step
-from .acknak.utility import CUSTOM
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, make_scenario
 from .support import checks
+from .support.settings import CUSTOM, recorded
 
 
 class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):

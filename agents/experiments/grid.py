@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from ofdma_gym import Scenario
-from ofdma_gym.acknak.scenario import SETTINGS, recorded
+from ofdma_gym.acknak.scenario import SETTINGS
 from ofdma_gym.support import checks
+from ofdma_gym.support.settings import recorded
 
 from ..episodes.naming import Entrant
 from ..episodes.protocol import Protocol

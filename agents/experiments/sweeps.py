@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ofdma_gym import make_scenario
-from ofdma_gym.acknak.scenario import recorded
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.support.settings import recorded
 
 from ..episodes.naming import entrants, home_scenario
 from ..episodes.protocol import Protocol

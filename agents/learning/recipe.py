@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ofdma_gym.acknak.scenario import setting
 from ofdma_gym.support import checks
+from ofdma_gym.support.settings import setting
 
 _STEPS = {"low": 0, "high": 10**12}
 

@@ -1,9 +1,6 @@
 """The settings of a simulated cell, each declared once."""
 
-import os
-from collections.abc import Callable
-from dataclasses import InitVar, dataclass, field, fields, replace
-from functools import partial
+from dataclasses import InitVar, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,20 +8,15 @@ import numpy as np
 from ..channels.interface import ALL_FIELDS, FIELDS, Channel, check_channel, fields_of
 from ..files.traces import check_trace, load_trace
 from ..support import checks
+from ..support.settings import CUSTOM, recorded, setting
 from .mcs import TABLES, Rows, check_mcs
-from .utility import CUSTOM, Utility, check_utility
+from .utility import Utility, check_utility
 
 EPISODE_SLOTS = 100
 MAX_USERS = 4096
 MAX_SUBCHANNELS = 4096
 MAX_LINKS = 2**20
 _POSITIVE = {"low": 0, "high": 1e12, "above": True}
-
-
-def setting(default: Any, check: Callable[..., Any], about: str, **limits: Any) -> Any:
-    """Declare a field. It holds None until ``__post_init__`` fills in the default."""
-    metadata = {"default": default, "check": partial(check, **limits), "help": about}
-    return field(default=None, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -207,17 +199,3 @@ class Scenario:
 SETTINGS = {declared.name: declared.metadata for declared in fields(Scenario)}
 
 _SIZES = ("n_users", "n_subchannels")
-
-
-def recorded(value: Any) -> Any:
-    """Return a setting's value as JSON would hold it."""
-    value = checks.plain(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, dict):
-        return {name: recorded(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [recorded(item) for item in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    return CUSTOM + (str(value) if isinstance(value, Utility) else type(value).__name__)

@@ -11,9 +11,6 @@ from ..support import checks
 FAIR = "proportional-fair"
 NAMES = ("goodput", "capacity", FAIR)
 
-#: How a user's own Python object is recorded in results: this prefix, then its name.
-CUSTOM = "custom:"
-
 
 @dataclass(frozen=True)
 class Utility:
@@ -29,6 +26,11 @@ class Utility:
 
     def __str__(self) -> str:
         return self.name or getattr(self.function, "__name__", type(self.function).__name__)
+
+    @property
+    def recorded_name(self) -> str:
+        """The name under which results record this utility."""
+        return str(self)
 
     def check(self, top_rate: float) -> None:
         """Refuse a pair that is not increasing, concave and consistent on ``[0, top_rate)``."""
