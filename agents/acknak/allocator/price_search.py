@@ -5,6 +5,7 @@ Newton's method from the last slot's price, then by a model of the two ends' sch
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,29 @@ from .winners import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
 
 _KAPPA = 1e-4  # the width of the final bracket, in ln μ
 _DEPTH = 200.0  # this far below ln μ_max every packet arrives, and more power buys nothing
+
+
+class _Search(NamedTuple):
+    """What the searches of one batch share."""
+
+    budget: float
+    bounds: bool  # whether to compute the paper's gap bound
+    scratch: np.ndarray  # (5, SCHEDULE, N): the bracket's three schedules, then two finalists
+
+
+class _Answers(NamedTuple):
+    """The arrays that receive a batch's results."""
+
+    log_price: np.ndarray  # (B,): a guess of ln μ* on the way in
+    chosen: np.ndarray  # (B, SCHEDULE, N)
+    scores: np.ndarray  # (3, B): the utility, the paper's gap bound and the duality gap
+
+
+class _Prices(NamedTuple):
+    """Where a search in ln μ starts, and the lowest it may go."""
+
+    start: float
+    floor: float
 
 
 class CompiledAllocator:
@@ -55,7 +79,9 @@ class CompiledAllocator:
         gains, weights, diffuse, worth = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
         scratch = np.empty((5, len(SCHEDULE), n))
         problems = Slot(gains, weights, diffuse, worth, self._table, law)
-        _solve_batch(problems, memo, self._budget, bounds, log_price, scratch, chosen, scores)
+        search = _Search(budget=self._budget, bounds=bounds, scratch=scratch)
+        answers = _Answers(log_price=log_price, chosen=chosen, scores=scores)
+        _solve_batch(problems, memo, search, answers)
         user, mcs = chosen[:, USER].astype(int), chosen[:, MCS].astype(int)
         return Solution(Allocation(user, mcs, chosen[:, POWER]), *scores)
 
@@ -95,19 +121,14 @@ def _predict_crossing(
 
 @kernel
 def _bracket(
-    slot: Slot,
-    memo: Memo,
-    budget: float,
-    x: float,
-    floor: float,
-    contested: bool,
-    ends: np.ndarray,
+    slot: Slot, memo: Memo, budget: float, prices: _Prices, contested: bool, ends: np.ndarray
 ) -> float:
-    """Close in on ln μ* from ``x`` and the schedule ``ends[0]``; return the bracket's top.
+    """Close in on ln μ* from ``prices.start`` and the schedule ``ends[0]``; return the top end.
 
     Leaves the schedule just over budget in ``ends[1]``, and the one within it in ``ends[2]``.
     """
     now, cheap, dear = ends[0], ends[1], ends[2]
+    x, floor = prices.start, prices.floor
     low, high, leap = -np.inf, np.inf, 1.0
     for attempt in range(200):
         total = bid(slot, memo, x, contested, now)
@@ -162,21 +183,17 @@ def _mu_min(slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
 
 @kernel
 def _solve(
-    slot: Slot,
-    memo: Memo,
-    budget: float,
-    bounds: bool,
-    guess: float,
-    scratch: np.ndarray,
-    chosen: np.ndarray,
+    slot: Slot, memo: Memo, search: _Search, guess: float, chosen: np.ndarray
 ) -> tuple[float, float, float, float]:
     """Fill ``chosen``; return ln μ*, the utility, the paper's gap bound and the duality gap."""
-    ends, finalists = scratch[:3], scratch[3:]
+    budget, bounds = search.budget, search.bounds
+    ends, finalists = search.scratch[:3], search.scratch[3:]
     top = open_market(slot, memo, ends[0])
     floor = max(top - _DEPTH, -290.0)
     if not guess > floor:  # no price yet: about one unit of utility per subchannel's share
         guess = math.log(max(simd.largest(slot.worth[0]), 1e-100) * len(slot.worth) / budget)
-    price = _bracket(slot, memo, budget, max(min(guess, top), floor), floor, True, ends)
+    prices = _Prices(start=max(min(guess, top), floor), floor=floor)
+    price = _bracket(slot, memo, budget, prices, True, ends)
     tied = False
     for n in range(chosen.shape[1]):
         tied |= _differ(ends[1], ends[2], n)
@@ -191,7 +208,7 @@ def _solve(
     _copy(ends[1], finalists[1])
     for i in range(2):  # steps 8 and 9
         _copy(finalists[i], ends[0])
-        _bracket(slot, memo, budget, price, floor, False, ends)
+        _bracket(slot, memo, budget, _Prices(start=price, floor=floor), False, ends)
         reached = _spend_budget(ends, budget)
         if reached > utility:
             utility = reached
@@ -201,18 +218,10 @@ def _solve(
 
 
 @kernel
-def _solve_batch(
-    batch: Slot,
-    memo: Memo,
-    budget: float,
-    bounds: bool,
-    log_price: np.ndarray,
-    scratch: np.ndarray,
-    chosen: np.ndarray,
-    scores: np.ndarray,
-) -> None:
+def _solve_batch(batch: Slot, memo: Memo, search: _Search, answers: _Answers) -> None:
+    log_price, chosen, scores = answers.log_price, answers.chosen, answers.scores
     gains, weights, diffuse, worth, table, law = batch
     for i in range(len(chosen)):
         slot = Slot(gains[i], weights[i], diffuse[i], worth[i], table, law)
-        answer = _solve(slot, memo, budget, bounds, log_price[i], scratch, chosen[i])
+        answer = _solve(slot, memo, search, log_price[i], chosen[i])
         log_price[i], scores[0, i], scores[1, i], scores[2, i] = answer

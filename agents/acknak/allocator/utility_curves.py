@@ -1,5 +1,7 @@
 """Each subchannel's best expected utility at given powers, under the clipped error law."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ofdma_gym import Scenario, Utility
@@ -9,6 +11,15 @@ from ofdma_gym.support.jit import kernel
 
 from .problem import Sampled
 from .reference import Candidates
+
+
+class _Curves(NamedTuple):
+    """The curves to tabulate, and the arrays that receive them."""
+
+    which: np.ndarray  # (B, C) subchannels
+    powers: np.ndarray  # (B, Q), rising
+    values: np.ndarray  # (B, C, Q) best utilities
+    choices: np.ndarray  # (B, C, Q): k·M + m, or −1 for idle
 
 
 def envelope(
@@ -21,7 +32,8 @@ def envelope(
     shape = (*which.shape, powers.shape[1])
     values, choices = np.zeros(shape), np.full(shape, IDLE)
     if not isinstance(scenario.utility, Utility):
-        _tabulate(belief, worth, scenario.mcs_table, which, powers, values, choices)
+        curves = _Curves(which=which, powers=powers, values=values, choices=choices)
+        _tabulate(belief, worth, scenario.mcs_table, curves)
         return values, choices
     for e, c in np.ndindex(which.shape):
         n = which[e, c]
@@ -34,15 +46,8 @@ def envelope(
 
 
 @kernel
-def _tabulate(
-    belief: Sampled,
-    worth: np.ndarray,
-    table: np.ndarray,
-    which: np.ndarray,
-    powers: np.ndarray,
-    values: np.ndarray,
-    choices: np.ndarray,
-) -> None:
+def _tabulate(belief: Sampled, worth: np.ndarray, table: np.ndarray, curves: _Curves) -> None:
+    which, powers, values, choices = curves.which, curves.powers, curves.values, curves.choices
     n_users, n_mcs = worth.shape[2], len(table)
     for e in range(which.shape[0]):
         for c in range(which.shape[1]):

@@ -5,6 +5,7 @@ Feature 0 is always ln(w_k / largest w), over 10. No feature's scale depends on 
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import correlate1d
@@ -19,6 +20,11 @@ from .particles import likelihood
 
 #: Every feature is clipped to ±BOUND.
 BOUND = 10.0
+
+
+class _ErrorLaw(NamedTuple):
+    table: np.ndarray  # (M, 3): r, a, b
+    flip: float  # the probability that a report is heard as its opposite
 
 
 class Features(ABC):
@@ -88,7 +94,7 @@ class AckFeatures(Features):
 
     def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
         n, k = scenario.n_subchannels, scenario.n_users
-        self._link = (scenario.mcs_table, scenario.feedback_error)
+        self._link = _ErrorLaw(table=scenario.mcs_table, flip=scenario.feedback_error)
         self._snr = scenario.power_budget / n
         self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln of the gain
         self._counts, self._recent = np.zeros(self._ratings.shape), np.zeros((len(rngs), n, k))
@@ -120,13 +126,13 @@ def _window(share: float, n_subchannels: int) -> np.ndarray:
 @kernel
 def _surprises(
     heard: Feedback,
-    link: tuple[np.ndarray, float],
+    link: _ErrorLaw,
     ratings: np.ndarray,
     news: np.ndarray,
     recent: np.ndarray,
 ) -> None:
     """Note each packet's surprise in ``news[0]``, and count it in ``news[1]``."""
-    table, flip = link
+    table, flip = link.table, link.flip
     for e in range(len(ratings)):
         for n in range(ratings.shape[2]):
             if heard.ack[e, n] != 0:

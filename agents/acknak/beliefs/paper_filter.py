@@ -7,6 +7,7 @@ the particles where they were then (steps 2a and 2b). Step 2c gives slot t's par
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,40 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import drift, gains_of, normalise, normals, weigh
+from .particles import Link, Weights, drift, gains_of, normalise, normals, weigh
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
 _NEVER = -1e300
+
+
+class _Path(NamedTuple):
+    """The particles' taps at three times, each (B, 2L, K, S), and room to work on them."""
+
+    last: np.ndarray  # slot t − 1
+    now: np.ndarray  # slot t
+    then: np.ndarray  # slot t − d
+    scratch: np.ndarray  # (3, S)
+
+
+class _Motion(NamedTuple):
+    """How the taps move in this slot."""
+
+    noise: np.ndarray  # (B, 2L, K, S) standard normals, without the padding
+    rho: float  # the correlation across one slot
+    rho_delay: float  # the correlation across d slots
+    mean_gains: np.ndarray  # (K,)
+
+
+class _Transition(NamedTuple):
+    """One episode's move from slot t − d to slot t, for one user."""
+
+    now: np.ndarray  # (2L, K, S)
+    then: np.ndarray  # (2L, K, S)
+    user: int
+    rho: float
+    variance: float
+    particles: int  # without the padding
 
 
 class PaperFilter:
@@ -36,7 +66,7 @@ class PaperFilter:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k, d = len(rngs), scenario.n_users, scenario.delay
         self._model, self._rngs = model, rngs
-        self._link = (model.basis, scenario.mcs_table, scenario.feedback_error)
+        self._link = Link(basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error)
         self._noise_shape = (2 * model.basis.shape[1], k, particles)
         padded = -(-particles // _LANES) * _LANES
         checks.size(
@@ -68,15 +98,17 @@ class PaperFilter:
         basis, mean_gains, rho, _ = self._model
         self._started |= heard.power.any(axis=1)
         _update(
-            (last, now, then),
-            normals(self._rngs, self._noise_shape),
+            _Path(last=last, now=now, then=then, scratch=scratch),
+            _Motion(
+                noise=normals(self._rngs, self._noise_shape),
+                rho=rho,
+                rho_delay=rho ** (len(self._path) - 1),
+                mean_gains=mean_gains,
+            ),
             heard,
             self._link,
-            (rho, rho ** (len(self._path) - 1), mean_gains),
             self._started,
-            self._log_weights,
-            weights,
-            scratch,
+            Weights(log=self._log_weights, normalised=weights),
         )
         return Sampled(gains_of(now, basis), weights[:, None])
 
@@ -89,17 +121,10 @@ class PaperFilter:
 
 
 @inlined
-def _step_2c(
-    now: np.ndarray,
-    then: np.ndarray,
-    k: int,
-    log_weights: np.ndarray,
-    law: tuple[float, float, int],
-    predicted: np.ndarray,
-    scratch: np.ndarray,
-) -> None:
-    """Fill ``predicted`` with user k's ln ν at slot t."""
-    rho, variance, count = law
+def _step_2c(move: _Transition, log_weights: np.ndarray, scratch: np.ndarray) -> None:
+    """Fill ``scratch[2]`` with the user's ln ν at slot t."""
+    now, then, k, predicted = move.now, move.then, move.user, scratch[2]
+    rho, variance, count = move.rho, move.variance, move.particles
     precision = 1.0 / max(variance * (1 - rho) * (1 + rho), 1e-300)
     distance, total = scratch[0], scratch[1]
     # The heaviest particle's own term is about e^(−L) and no term exceeds its weight, so terms
@@ -123,25 +148,25 @@ def _step_2c(
 
 @kernel
 def _update(
-    clouds: tuple[np.ndarray, np.ndarray, np.ndarray],
-    noise: np.ndarray,
-    heard: Feedback,
-    model: tuple[np.ndarray, np.ndarray, float],
-    dynamics: tuple[float, float, np.ndarray],
-    started: np.ndarray,
-    log_weights: np.ndarray,
-    weights: np.ndarray,
-    scratch: np.ndarray,
+    path: _Path, motion: _Motion, heard: Feedback, link: Link, started: np.ndarray, both: Weights
 ) -> None:
-    (last, now, then), (rho, rho_delay, mean_gains) = clouds, dynamics
+    last, now, then, scratch = path.last, path.now, path.then, path.scratch
+    noise, rho, mean_gains = motion.noise, motion.rho, motion.mean_gains
+    log_weights, weights = both.log, both.normalised
     for e in range(len(now)):
         own = (heard.user[e], heard.mcs[e], heard.power[e], heard.ack[e])
         drift(last[e], noise[e], rho, mean_gains, now[e])  # step 1
-        weigh(then[e], own, model, log_weights[e], scratch)  # step 2a
+        weigh(then[e], own, link, log_weights[e], scratch)  # step 2a
         for k in range(len(mean_gains)):
             normalise(log_weights[e, k], weights[e, k])  # step 2b
             if started[e]:
-                count, predicted = noise.shape[-1], scratch[2]
-                law = (rho_delay, mean_gains[k], count)
-                _step_2c(now[e], then[e], k, log_weights[e, k], law, predicted, scratch)
-                normalise(predicted, weights[e, k])  # step 2d
+                move = _Transition(
+                    now=now[e],
+                    then=then[e],
+                    user=k,
+                    rho=motion.rho_delay,
+                    variance=mean_gains[k],
+                    particles=noise.shape[-1],
+                )
+                _step_2c(move, log_weights[e, k], scratch)
+                normalise(scratch[2], weights[e, k])  # step 2d

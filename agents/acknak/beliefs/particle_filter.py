@@ -15,7 +15,7 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Rician, Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import drift, gains_of, normalise, normals, weigh
+from .particles import Link, Weights, drift, gains_of, normalise, normals, weigh
 
 
 class ParticleFilter:
@@ -31,7 +31,7 @@ class ParticleFilter:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k = len(rngs), scenario.n_users
         self._model, self._rngs = model, rngs
-        self._link = (model.basis, scenario.mcs_table, scenario.feedback_error)
+        self._link = Link(basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error)
         self._shape = (2 * model.basis.shape[1], k, particles)
         checks.size(
             f"a filter with particles={particles} for {batch} episodes of this scenario",
@@ -67,7 +67,8 @@ class ParticleFilter:
     def _weigh(self, heard: Feedback) -> np.ndarray:
         weights, scratch = np.empty(self._log_weights.shape), np.empty((2, self._shape[2]))
         offsets = np.array([rng.random(self._shape[1]) for rng in self._rngs])
-        _correct(self._clouds, heard, self._link, offsets, self._log_weights, weights, scratch)
+        both = Weights(log=self._log_weights, normalised=weights)
+        _correct(self._clouds, heard, self._link, offsets, both, scratch)
         return weights[:, None]
 
     def _moved(self, clouds: np.ndarray, rho: float) -> np.ndarray:
@@ -100,16 +101,16 @@ def _resample(
 def _correct(
     clouds: np.ndarray,
     heard: Feedback,
-    model: tuple[np.ndarray, np.ndarray, float],
+    link: Link,
     offsets: np.ndarray,
-    log_weights: np.ndarray,
-    weights: np.ndarray,
+    both: Weights,
     scratch: np.ndarray,
 ) -> None:
+    log_weights, weights = both.log, both.normalised
     count = weights.shape[2]
     for e in range(len(clouds)):
         own = (heard.user[e], heard.mcs[e], heard.power[e], heard.ack[e])
-        weigh(clouds[e], own, model, log_weights[e], scratch)
+        weigh(clouds[e], own, link, log_weights[e], scratch)
         for k in range(weights.shape[1]):
             normalise(log_weights[e, k], weights[e, k])
             squares = 0.0

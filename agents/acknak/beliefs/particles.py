@@ -6,6 +6,7 @@ A user's taps have its mean gain as their variance. Particles come last so that 
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,32 @@ from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
+
+
+class Link(NamedTuple):
+    """What turns a particle's taps into the probability of an ACK.
+
+    Attributes:
+        basis: The complex (N, L) matrix from taps to subchannel responses.
+        table: The (M, 3) MCS table, with the columns r, a and b.
+        flip: The probability that an ACK is heard as a NAK, or the reverse.
+    """
+
+    basis: np.ndarray
+    table: np.ndarray
+    flip: float
+
+
+class Weights(NamedTuple):
+    """The particles' weights, in the two forms that a filter's update fills.
+
+    Attributes:
+        log: The (B, K, S) logarithms, which are carried from slot to slot.
+        normalised: The (B, K, S) weights to report, which sum to 1 for each user.
+    """
+
+    log: np.ndarray
+    normalised: np.ndarray
 
 
 def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
