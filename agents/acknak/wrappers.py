@@ -70,13 +70,41 @@ class _UserScores(Transform):
 
 
 class AckStatistics(TransformWrapper):
-    """Observe running ACK/NAK statistics: N × K × 10 numbers, flattened. See ``AckFeatures``."""
+    """Replaces the observation with running ACK/NAK statistics, so that an agent needs no memory.
+
+    The observation is N × K × 10 numbers within ±10, flattened. They use no model of the channel,
+    and ``AckFeatures`` lists them.
+
+    Args:
+        env: A single env or the native vector env.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from ofdma_gym import ENV_ID
+        >>> env = AckStatistics(gym.make(ENV_ID, n_subchannels=4, n_users=3))
+        >>> env.reset(seed=0)[0].shape
+        (120,)
+    """
 
     transform_type = _AckStatistics
 
 
 class BeliefStatistics(TransformWrapper):
-    """Observe a particle belief's statistics: N × K × 6 numbers. See ``BeliefFeatures``."""
+    """Replaces the observation with a summary of what a particle filter believes of each gain.
+
+    The observation is N × K × 6 numbers within ±10, flattened. ``BeliefFeatures`` lists them.
+
+    Args:
+        env: A single env or the native vector env.
+        particles: S, the number of particles for each user.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from ofdma_gym import ENV_ID
+        >>> env = BeliefStatistics(gym.make(ENV_ID, n_subchannels=4, n_users=3), particles=16)
+        >>> env.reset(seed=0)[0].shape
+        (72,)
+    """
 
     transform_type = _BeliefStatistics
 
@@ -85,7 +113,22 @@ class BeliefStatistics(TransformWrapper):
 
 
 class UserScores(TransformWrapper):
-    """Act with N × K user scores alone; the allocator sets MCS and power from a particle belief."""
+    """Lets an agent choose only the users, and leaves MCS and power to the allocator.
+
+    The action is N × K scores in [−1, 1], flattened. Each subchannel goes to its top scorer, and
+    the allocator sets MCS and power from a particle belief.
+
+    Args:
+        env: A single env or the native vector env.
+        particles: S, the number of particles for each user.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from ofdma_gym import ENV_ID
+        >>> env = UserScores(gym.make(ENV_ID, n_subchannels=4, n_users=3))
+        >>> env.action_space.shape
+        (12,)
+    """
 
     transform_type = _UserScores
 

@@ -11,7 +11,25 @@ _STEPS = {"low": 0, "high": 10**12}
 
 @dataclass(frozen=True)
 class Recipe:
-    """The defaults reach the paper's allocator in a few minutes on one core."""
+    """The settings with which an agent is built and trained.
+
+    The defaults reach the paper's allocator in a few minutes on one core.
+
+    Attributes:
+        observation: What the agent sees: ``"belief"`` (a particle filter's statistics), ``"acks"``
+            (model-free statistics) or ``"raw"``.
+        action: ``"full"`` (user, MCS and power) or ``"scores"`` (users alone).
+        network: ``"shared"`` (one set of weights for any K and N) or ``"mlp"`` (SB3's MlpPolicy).
+        steps: The slots of PPO, rounded up to whole rounds of one episode in each env.
+        imitation_steps: The slots of imitating the optimistic policy, before PPO.
+        checkpoint_every: The slots between checkpoints and evaluations.
+        envs: B, the number of episodes that run side by side.
+        particles: S, the number of particles for each user.
+        learning_rate: PPO's first step size, which falls linearly. By default it is 0.003, or
+            0.0003 for ``"mlp"``.
+        gamma: The discount factor per slot.
+        seed: The seed of training.
+    """
 
     observation: str = setting(
         "belief",

@@ -22,7 +22,14 @@ MAX_BYTES = 2**30
 
 @dataclass(frozen=True, eq=False)
 class SavedAgent:
-    """A network's weights, with the scenario (as recorded) and the recipe that produced them."""
+    """A trained agent as plain data, from which its policy can be built again.
+
+    Attributes:
+        scenario: The recorded settings of the scenario that it was trained on.
+        recipe: How it was built and trained.
+        weights: The network's float32 arrays, by name.
+        source: What error messages call the agent, usually its folder.
+    """
 
     scenario: dict[str, Any]
     recipe: Recipe
@@ -31,7 +38,7 @@ class SavedAgent:
 
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
-        """Read and check a folder."""
+        """Return the agent in ``folder``, or raise ValueError if its files are damaged."""
         scenario, recipe = read_card(folder)
         path = Path(folder, WEIGHTS)
         weights = read_arrays(path, MAX_BYTES)
@@ -41,7 +48,7 @@ class SavedAgent:
         return cls(scenario, recipe, weights, str(folder))
 
     def write(self, folder: PathLike) -> None:
-        """Write both files, each atomically."""
+        """Write ``agent.json`` and ``weights.npz`` into ``folder``, each atomically."""
         write_card(folder, self.scenario, self.recipe)
         write_arrays(Path(folder, WEIGHTS), self.weights)
 
@@ -58,7 +65,16 @@ class SavedAgent:
         return digest.hexdigest()[:16]
 
     def check_fits(self, scenario: Scenario, any_mcs: bool) -> None:
-        """Refuse a scenario in which the agent's outputs would mean something else."""
+        """Refuse a scenario in which the agent's outputs would mean something else.
+
+        Args:
+            scenario: The scenario in which the agent is to act.
+            any_mcs: Whether to accept another MCS table, whose nearest rows are then used.
+
+        Raises:
+            ValueError: If an mlp meets another K or N, or an agent that picks the MCS meets another
+                table without ``any_mcs``.
+        """
         for name in ("n_users", "n_subchannels"):
             if self.recipe.network == "mlp" and self.scenario[name] != getattr(scenario, name):
                 raise ValueError(
@@ -75,13 +91,29 @@ class SavedAgent:
 
 
 def write_card(folder: PathLike, scenario: dict[str, Any], recipe: Recipe) -> None:
-    """Write ``agent.json``."""
+    """Write ``agent.json``, which says how an agent was made.
+
+    Args:
+        folder: The agent's folder.
+        scenario: The recorded settings of the training scenario.
+        recipe: How the agent is built and trained.
+    """
     card = {"scenario": scenario, "wrappers": recipe.wrappers, "recipe": asdict(recipe)}
     write_json(Path(folder, CARD), {"format": FORMAT, "version": __version__} | card)
 
 
 def read_card(folder: PathLike) -> tuple[dict[str, Any], Recipe]:
-    """Return the scenario and the recipe in ``agent.json``."""
+    """Read and check ``agent.json``, without loading the weights.
+
+    Args:
+        folder: The agent's folder.
+
+    Returns:
+        The recorded settings of the training scenario, and the recipe.
+
+    Raises:
+        ValueError: If the file is missing or damaged.
+    """
     path = Path(folder, CARD)
     if not path.exists():
         raise ValueError(f"{folder} has no {CARD}; name a folder that ofdma-gym train wrote")

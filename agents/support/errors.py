@@ -12,7 +12,16 @@ class MissingExtraError(ImportError):
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    """Say what to install unless every one of ``modules`` is there."""
+    """Check for an optional dependency, and tell the user what to install if it is missing.
+
+    Args:
+        extra: The name of the package's extra, such as ``"train"``.
+        purpose: What needs it. The message starts with these words.
+        *modules: The names of the modules that must be installed.
+
+    Raises:
+        MissingExtraError: If one of the modules is not found.
+    """
     for module in modules:
         try:
             found = importlib.util.find_spec(module) is not None

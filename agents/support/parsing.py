@@ -9,7 +9,7 @@ from ofdma_gym.support.checks import show
 
 
 def parse_value(text: str) -> Any:
-    """Read a number, true, false, none, a JSON list, or else the text itself."""
+    """Return the number, true, false, none or JSON list that ``text`` spells, else the text."""
     text = text.strip()
     for number in (int, float):
         with contextlib.suppress(ValueError):
@@ -23,14 +23,21 @@ def parse_value(text: str) -> Any:
 
 
 def parse_list(text: str) -> list[Any]:
-    """Read values separated by commas, or one JSON list."""
+    """Return the values in ``text``, which separates them by commas or is one JSON list."""
     if text.strip().startswith("["):
         return list(parse_value(text))
     return [parse_value(item) for item in text.split(",")]
 
 
 def parse_options(text: str) -> dict[str, Any]:
-    """Read ``name=value,name=value``."""
+    """Read options that were typed in one word.
+
+    Args:
+        text: ``name=value,name=value``, with each name at most once. It may be empty.
+
+    Returns:
+        The parsed values by name. Hyphens in a name become underscores.
+    """
     options: dict[str, Any] = {}
     for item in re.split(r",(?=\s*[\w-]+=)", text) if text else ():
         name, equals, value = item.partition("=")

@@ -21,7 +21,14 @@ GOODPUT_LABEL = "sum goodput (bits per slot)"
 
 
 def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Return each curve's look. The paper's policies look the same in every figure."""
+    """Choose each curve's look. The paper's policies look the same in every figure.
+
+    Args:
+        names: The names of all the policies in the figure.
+
+    Returns:
+        For each name, the ``color``, ``linestyle`` and ``marker`` to pass to matplotlib.
+    """
     others = [name for name in names if name not in _YARDSTICKS]
     return {
         name: _YARDSTICKS.get(name)
@@ -35,17 +42,23 @@ def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def literal(text: str) -> str:
-    """Keep matplotlib from reading a user's text as mathematics."""
+    """Return a user's ``text``, escaped so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def new_figure(height: float = 4.2) -> Figure:
-    """Return an empty figure that is tied to no window."""
+    """Return an empty figure, 7 inches wide and ``height`` inches high, tied to no window."""
     return Figure(figsize=(7.0, height), layout="constrained")
 
 
 def finish(axes: Axes, x_label: str, y_label: str = GOODPUT_LABEL) -> None:
-    """Label the axes, and put the legend beside them."""
+    """Label a plot, and put the legend beside it.
+
+    Args:
+        axes: The axes, with their curves already drawn.
+        x_label: The horizontal label, which is shown literally.
+        y_label: The vertical label.
+    """
     axes.set(xlabel=literal(x_label), ylabel=y_label)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
@@ -60,6 +73,6 @@ def _legend_text(name: str) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Write a figure atomically."""
+    """Write ``figure`` to ``path`` atomically, in the format that the suffix names."""
     with atomic(path) as scratch:
         figure.savefig(scratch, dpi=110)

@@ -15,7 +15,17 @@ _LOG_SECONDS = 15.0
 def progress_bar(
     label: str, total: int, show: bool, done: int = 0
 ) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances the bar. A log file gets an occasional line instead."""
+    """Show progress during a ``with`` block. A log file gets an occasional line instead of a bar.
+
+    Args:
+        label: The words beside the bar.
+        total: The amount of work in all, in any unit.
+        show: Whether to show anything.
+        done: The amount that was finished before the block.
+
+    Yields:
+        A function to call with each further amount that is finished.
+    """
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     live = show and console.is_terminal

@@ -31,7 +31,17 @@ _TINY = 1e-300
 
 
 class Slot(NamedTuple):
-    """One slot's problem. ``diffuse`` (N, K) matters only to the Rician law."""
+    """One slot's allocation problem, in the form that the kernels read.
+
+    Attributes:
+        gains: The (N, K, S) sampled gains. Under the Rician law, S is 1 and they are the steady
+            part.
+        weights: The samples' (N or 1, K, S) probabilities.
+        diffuse: The (N, K) diffuse part of the gains, which matters only to the Rician law.
+        worth: The (N, K) weights of the links' utilities.
+        table: The (M, 5) MCS table, with the columns r, a, b, 1/b and ln(r·a·b).
+        law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``, which says how F is computed.
+    """
 
     gains: np.ndarray
     weights: np.ndarray
@@ -42,19 +52,36 @@ class Slot(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """What is known so far of each (n, k), at no particular price."""
+    """What is known so far of each link (n, k), kept so that the next price costs less.
 
-    points: np.ndarray  # (N, K, M + 1, POINT): each row's own point, then the one at s = 0
-    source: np.ndarray  # (N, K, M + 1): which point each row last used (or −1), then the newest
-    log_worth: np.ndarray  # (N, K)
-    ceiling: np.ndarray  # (N, K, 2): a bound on the net of any row that lost, and its ln μ
-    strength: np.ndarray  # (N, K): ln μ at which the link's most eager row starts to want power
-    outlook: np.ndarray  # (steps, 2): see market.tabulate_outlook
+    Attributes:
+        points: (N, K, M + 1, 5). Each MCS row's own point, then the one at s = 0.
+        source: (N, K, M + 1). Which point each row last used (or −1), then the newest point.
+        log_worth: (N, K). The logarithm of ``Slot.worth``.
+        ceiling: (N, K, 2). A bound on the net utility of any row that lost, and its ln μ.
+        strength: (N, K). The ln μ at which the link's most eager row starts to want power.
+        outlook: (steps, 2). The table that ``winners.tabulate_outlook`` fills.
+    """
+
+    points: np.ndarray
+    source: np.ndarray
+    log_worth: np.ndarray
+    ceiling: np.ndarray
+    strength: np.ndarray
+    outlook: np.ndarray
 
 
 @inlined
 def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
-    """Fill ``point`` at s."""
+    """Compute F and its derivatives for one link at one value of s.
+
+    Args:
+        slot: The slot's problem.
+        n: The subchannel.
+        k: The user.
+        s: The power times the MCS row's b.
+        point: The (5,) array that receives s, F, ln(−F′), the reach and the stride.
+    """
     gains, weights = slot.gains[n, k], slot.weights[min(n, len(slot.weights) - 1), k]
     f = first = second = 0.0
     if slot.law == RICIAN:
@@ -88,7 +115,19 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
 
 @inlined
 def jensen(table: np.ndarray, law: int, m: int, worth: float, excess: float, cost: float) -> float:
-    """Bound row m's net utility, given ``cost`` = μ/Eγ and ``excess`` = ln(w·r·a·b/cost)."""
+    """Bound an MCS row's net utility from above, knowing only the link's mean gain.
+
+    Args:
+        table: The (M, 5) table of ``Slot.table``.
+        law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``.
+        m: The MCS row.
+        worth: The weight w of the link's utility.
+        excess: ln(w·r·a·b/cost). The row wants power only if this is positive.
+        cost: The price of power over the mean gain, μ/Eγ.
+
+    Returns:
+        A value that E U − μ·P exceeds at no power.
+    """
     top = worth * table[m, RATE]
     if excess <= 0:
         return top * (1.0 - table[m, A])
@@ -101,9 +140,21 @@ def jensen(table: np.ndarray, law: int, m: int, worth: float, excess: float, cos
 def contest(
     slot: Slot, memo: Memo, n: int, k: int, m: int, log_mu: float, mu: float, to_beat: float
 ) -> tuple[float, float, float]:
-    """Return the candidate's net utility, its power and −dP/d ln μ.
+    """Find the best power for one (subchannel, user, MCS), unless it is sure to lose.
 
-    If it cannot exceed ``to_beat``, return a bound on its net that does not either.
+    Args:
+        slot: The slot's problem.
+        memo: What is known of each link so far, which is updated in place.
+        n: The subchannel.
+        k: The user.
+        m: The MCS row.
+        log_mu: ln μ.
+        mu: The price μ, in utility per unit of power.
+        to_beat: The net utility of the best rival so far.
+
+    Returns:
+        The net utility, the power and −dP/d ln μ. If the net utility cannot exceed ``to_beat``, the
+        first may be a bound that does not exceed it either, with 0 for the others.
     """
     points, source, last = memo.points[n, k], memo.source[n, k], len(slot.table)
     offset = memo.log_worth[n, k] + slot.table[m, LOG_RAB] - log_mu

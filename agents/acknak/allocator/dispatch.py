@@ -19,7 +19,17 @@ _WHISPER = 1e-7
 
 
 class Allocator:
-    """Maximises a batch of slots' expected utility, by the fastest method that fits."""
+    """Chooses users, MCS and power for a batch of slots, to maximise their expected utility.
+
+    It uses the fastest method that fits the scenario. Unlike `allocate`, it does not check the
+    arrays it is given.
+
+    Args:
+        scenario: The scenario, which gives the MCS table, the power budget and the utility.
+
+    Attributes:
+        clipped: Whether some MCS row has a > 1, so that a knapsack search replaces Table II.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         n, k, m = scenario.n_subchannels, scenario.n_users, scenario.n_mcs
@@ -42,9 +52,17 @@ class Allocator:
         log_price: np.ndarray | None = None,
         bounds: bool = False,
     ) -> Solution:
-        """Allocate. ``worth`` (B, N, K) weighs each link's utility, and 0 rules the link out.
+        """Allocate one slot in each of B episodes.
 
-        ``log_price`` (B,) carries ln μ* from slot to slot, as a warm start.
+        Args:
+            belief: The distribution of the (B, N, K) gains.
+            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+            log_price: A (B,) array that carries ln μ* from slot to slot as a warm start. It is
+                updated in place, and NaN means that there is no guess yet.
+            bounds: Whether the paper's gap bound is wanted, which takes extra time.
+
+        Returns:
+            The (B, N) allocation, with its (B,) expected utilities and bounds.
         """
         if self.clipped:
             solution = solve_clipped(self._scenario, belief.sampled(), worth)
@@ -62,7 +80,17 @@ class Allocator:
         worth: np.ndarray,
         log_price: np.ndarray | None = None,
     ) -> Allocation:
-        """Choose only the MCS and power, for the given ``user`` (B, N) on each subchannel."""
+        """Choose only the MCS and power, when each subchannel's user is already decided.
+
+        Args:
+            user: The (B, N) index of the user on each subchannel.
+            belief: The distribution of the (B, N, K) gains.
+            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+            log_price: The (B,) warm start for ln μ*, which is updated in place.
+
+        Returns:
+            The (B, N) allocation. A subchannel that is worth no power is left idle.
+        """
         own_worth = np.take_along_axis(worth, user[..., None], axis=2)
         plan = self(belief.of_users(user), own_worth, log_price).allocation
         plan.user = np.where(plan.user == IDLE, IDLE, user)
@@ -71,7 +99,14 @@ class Allocator:
     def sendable(self, solution: Solution) -> Solution:
         """Adapt the paper's answer to the env, where zero power means idle.
 
-        With a < 1 or U(0) > 0 a packet is worth something at no power, so it gets a whisper.
+        With a < 1 or U(0) > 0 a packet is worth something even at no power, so it gets 1e-7 of the
+        budget. The powers are then scaled to stay just within the budget.
+
+        Args:
+            solution: The answer for one slot or a batch. Its allocation is changed in place.
+
+        Returns:
+            The same ``solution``.
         """
         plan, budget = solution.allocation, self._scenario.power_budget
         if self._pays_unpowered.any():
@@ -92,9 +127,35 @@ class Allocator:
 
 
 def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocation:
-    """Run Table II on sampled ``gains`` (N, K, S) with ``weights`` (K, S).
+    """Choose the user, MCS and power on each subchannel that maximise one slot's expected utility.
 
-    Table II needs a concave problem. An MCS table with a > 1 gets a knapsack search instead.
+    Use it to schedule from your own estimate of the channel, given as S weighted samples for each
+    user. It runs Table II of the paper, which needs a concave problem, so an MCS table with a > 1
+    gets a knapsack search instead.
+
+    Args:
+        gains: The (N, K, S) samples of the linear power gain γ, for N subchannels and K users. A
+            packet sent with power P has the SNR P·γ. Use S = 1 for known gains.
+        weights: The (K, S) probabilities of each user's samples, shared by all subchannels. Each
+            row is scaled to sum to 1.
+        scenario: A ``Scenario``, a preset's name, a TOML or JSON file, or a dict of settings. It
+            gives N, K, the MCS table, the power budget and the utility. None means the paper's.
+
+    Returns:
+        The allocation, whose ``user`` (−1 for idle), ``mcs`` and ``power`` have the shape (N,). The
+        powers are linear, and add up to at most ``scenario.power_budget``.
+
+    Raises:
+        ValueError: If a shape is wrong, a value is complex, negative or not finite, or a user's
+            weights are all 0.
+
+    Example:
+        Each of two users is known to be strong on one of two subchannels.
+
+        >>> gains = [[[2.0], [0.1]], [[0.1], [2.0]]]
+        >>> plan = allocate(gains, [[1.0], [1.0]], {"n_subchannels": 2, "n_users": 2})
+        >>> plan.user.tolist()
+        [0, 1]
     """
     return solve(gains, weights, scenario).allocation
 
@@ -102,10 +163,33 @@ def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocat
 def solve(
     gains: Any, weights: Any, scenario: ScenarioLike = None, method: str = "greedy"
 ) -> Solution:
-    """Like :func:`allocate`, with the expected utility and the bounds on its optimality gap.
+    """Allocate one slot as `allocate` does, and also say how good the answer is.
 
-    ``method`` is ``"greedy"`` (Table II), ``"reference"`` (the same in plain NumPy) or
-    ``"exhaustive"`` (Table I on every schedule).
+    Args:
+        gains: The (N, K, S) samples of the linear power gain γ, for N subchannels and K users. A
+            packet sent with power P has the SNR P·γ. Use S = 1 for known gains.
+        weights: The (K, S) probabilities of each user's samples, shared by all subchannels. Each
+            row is scaled to sum to 1.
+        scenario: A ``Scenario``, a preset's name, a TOML or JSON file, or a dict of settings. It
+            gives N, K, the MCS table, the power budget and the utility. None means the paper's.
+        method: ``"greedy"`` (Table II), ``"reference"`` (the same in plain NumPy) or
+            ``"exhaustive"`` (Table I on every schedule, for small problems). The last two need an
+            MCS table with every a ≤ 1.
+
+    Returns:
+        The (N,) allocation, its expected utility, and two bounds on how far that is below the
+        optimum.
+
+    Raises:
+        ValueError: If `allocate` would refuse the arrays, or the method does not fit the problem.
+
+    Example:
+        >>> gains, weights = [[[2.0], [0.1]], [[0.1], [2.0]]], [[1.0], [1.0]]
+        >>> scenario = {"n_subchannels": 2, "n_users": 2}
+        >>> greedy = solve(gains, weights, scenario)
+        >>> best = solve(gains, weights, scenario, method="exhaustive")
+        >>> bool(best.utility - greedy.utility <= greedy.gap_bound + 1e-4)
+        True
     """
     scenario = make_scenario(scenario)
     method = checks.choice("method", method, ("greedy", "reference", "exhaustive"))

@@ -29,7 +29,17 @@ _OCTAVES_BELOW_EQUAL = 6
 
 
 def solve_clipped(scenario: Scenario, belief: Sampled, worth: np.ndarray) -> Solution:
-    """Allocate a batch of slots. No gap bound is computed."""
+    """Allocate a batch of slots whose MCS table has a row with a > 1.
+
+    Args:
+        scenario: The scenario, which gives the MCS table, the power budget and the utility.
+        belief: The (B, N, K, S) sampled gains and their probabilities.
+        worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+
+    Returns:
+        The (B, N) allocation and its (B,) expected utilities. No gap bound is computed, so both
+        bounds are NaN.
+    """
     belief = Sampled(*map(np.ascontiguousarray, belief))
     (batch, n, _), budget = worth.shape, scenario.power_budget
     row, core = np.arange(batch)[:, None], np.tile(np.arange(n), (batch, 1))

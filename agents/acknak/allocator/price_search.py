@@ -46,7 +46,11 @@ class _Prices(NamedTuple):
 
 
 class CompiledAllocator:
-    """Table II for the goodput and capacity utilities, on batches, with its scratch space."""
+    """Runs Table II quickly on batches of slots, for the goodput and capacity utilities.
+
+    Args:
+        scenario: The scenario, which gives the MCS table, the power budget and the utility.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         rate, a, b = scenario.mcs_table.T
@@ -59,7 +63,17 @@ class CompiledAllocator:
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
     ) -> Solution:
-        """Allocate. ``log_price`` holds a guess of each ln μ* (or NaN), and gets the answer."""
+        """Allocate one slot in each of B episodes.
+
+        Args:
+            belief: The distribution of the (B, N, K) gains.
+            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+            log_price: A (B,) guess of each ln μ*, or NaN. It is overwritten with the answer.
+            bounds: Whether the paper's gap bound is wanted, which takes extra time.
+
+        Returns:
+            The (B, N) allocation, with its (B,) expected utilities and bounds.
+        """
         if isinstance(belief, Rician) and not self._capacity:
             gains, diffuse = belief.steady[..., None], belief.diffuse
             weights, law = gains, best_power.RICIAN

@@ -9,18 +9,23 @@ from ofdma_gym.support.jit import kernel
 
 
 class Sampled(NamedTuple):
-    """Weighted samples: ``gains`` (B, N, K, S), and ``weights`` (B, N or 1, K, S) that sum to 1."""
+    """A belief about the gains, as weighted samples.
+
+    Attributes:
+        gains: The (B, N, K, S) linear power gains.
+        weights: Their (B, N or 1, K, S) probabilities, which sum to 1 over S.
+    """
 
     gains: np.ndarray
     weights: np.ndarray
 
     @classmethod
     def exactly(cls, gains: np.ndarray) -> "Sampled":
-        """Return (B, N, K) gains that are known for certain."""
+        """Return the belief, with S = 1, that the (B, N, K) ``gains`` are known for certain."""
         return cls(gains[..., None].astype(float), np.ones((len(gains), 1, gains.shape[2], 1)))
 
     def sampled(self) -> "Sampled":
-        """Return the distribution as samples."""
+        """Return this belief itself, since it already consists of samples."""
         return self
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +35,7 @@ class Sampled(NamedTuple):
         return mean, variance
 
     def of_users(self, user: np.ndarray) -> "Sampled":
-        """Keep only ``user`` (B, N) on each subchannel, as a problem with K = 1."""
+        """Return the belief, with K = 1, about only the (B, N) ``user`` of each subchannel."""
         row, n = np.ogrid[: len(user), : user.shape[1]]
         weights = self.weights[row, n % self.weights.shape[1], user]
         return Sampled(self.gains[row, n, user][:, :, None], weights[:, :, None])
@@ -66,16 +71,20 @@ _NODES, _NODE_WEIGHTS = _gaussian_nodes(64)
 
 
 class Rician(NamedTuple):
-    """Gains |√steady + √diffuse·z|² with z ~ CN(0, 1). Both arrays are (B, N, K).
+    """A belief about the gains in closed form: |√steady + √diffuse·z|² with z ~ CN(0, 1).
 
     Their Laplace transform is E exp(−sγ) = exp(−s·steady/(1 + s·diffuse))/(1 + s·diffuse).
+
+    Attributes:
+        steady: The (B, N, K) linear power of the known part of the response.
+        diffuse: The (B, N, K) variance of its unknown part.
     """
 
     steady: np.ndarray
     diffuse: np.ndarray
 
     def sampled(self) -> Sampled:
-        """Return a fixed quadrature, for the utilities that have no closed form."""
+        """Return a fixed quadrature with S = 64, for the utilities that have no closed form."""
         cross = 2 * np.sqrt(self.steady * self.diffuse)
         terms = np.stack([self.steady, cross, self.diffuse], axis=-1)
         gains = terms @ np.stack([np.ones(len(_NODES)), _NODES.real, np.abs(_NODES) ** 2])
@@ -86,16 +95,32 @@ class Rician(NamedTuple):
         return self.steady + self.diffuse, self.diffuse * (2 * self.steady + self.diffuse)
 
     def of_users(self, user: np.ndarray) -> "Rician":
-        """Keep only ``user`` (B, N) on each subchannel, as a problem with K = 1."""
+        """Return the belief, with K = 1, about only the (B, N) ``user`` of each subchannel."""
         return Rician(*(np.take_along_axis(part, user[..., None], axis=2) for part in self))
 
     def faded(self, rho: float, mean_gains: np.ndarray) -> "Rician":
-        """Return the gains after Gauss-Markov fading has left a correlation of ``rho``."""
+        """Predict the gains after a spell of Gauss-Markov fading.
+
+        Args:
+            rho: The correlation between the response before and after.
+            mean_gains: Each user's mean linear power gain, (K,).
+
+        Returns:
+            The belief about the later gains.
+        """
         return Rician(rho**2 * self.steady, rho**2 * self.diffuse + (1 - rho**2) * mean_gains)
 
     @classmethod
     def matching(cls, mean: np.ndarray, variance: np.ndarray) -> "Rician":
-        """Return the gains with these moments; Rayleigh where the variance is above mean²."""
+        """Fit a Rician belief to two moments of the gains.
+
+        Args:
+            mean: The (B, N, K) means.
+            variance: The (B, N, K) variances.
+
+        Returns:
+            The belief with these moments. It is Rayleigh where the variance is above mean².
+        """
         steady = np.sqrt(np.maximum(mean**2 - variance, 0))
         return cls(steady, np.maximum(mean - steady, 0))
 
@@ -106,8 +131,14 @@ Gains = Sampled | Rician
 class Solution(NamedTuple):
     """An allocation, its expected utility, and two bounds on how far that is below the optimum.
 
-    ``gap_bound`` is the paper's (μ* − μ_min)·(X − X_tot(μ*)). ``duality_gap``, the dual function
-    at μ* less the utility, is never larger. A bound is NaN where it was not computed.
+    The numbers are scalars for one slot and (B,) arrays for a batch. A bound is NaN where it was
+    not computed.
+
+    Attributes:
+        allocation: Each subchannel's user, MCS and power.
+        utility: The expected weighted utility of the slot, which is in bits for goodput.
+        gap_bound: The paper's bound, (μ* − μ_min)·(X − X_tot(μ*)).
+        duality_gap: The dual function at μ* less the utility. It is never above ``gap_bound``.
     """
 
     allocation: Allocation

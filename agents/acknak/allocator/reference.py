@@ -23,9 +23,22 @@ _TINY = 1e-300
 
 
 class Candidates:
-    """Every (n, k, m), flattened in that order, with its utility as a function of power.
+    """Every choice of (subchannel, user, MCS) in one slot, with its utility as a function of power.
 
-    ``gains`` is (N, K, S), ``weights`` broadcasts to it, and ``worth`` (w) to (N, K).
+    A candidate is named by its flat index, (n·K + k)·M + m.
+
+    Args:
+        gains: The (N, K, S) sampled linear power gains.
+        weights: The samples' probabilities, which broadcast to (N, K, S).
+        worth: The weights w of the links' utilities, which broadcast to (N, K).
+        scenario: The scenario, which gives the MCS table, the power budget and the utility.
+
+    Attributes:
+        shape: (N, K, M).
+        all: The indices of all N·K·M candidates.
+        budget: The total linear power of a slot.
+        mu_max: The highest marginal utility at zero power.
+        mu_min: The lowest marginal utility at the whole budget.
     """
 
     def __init__(
@@ -43,7 +56,15 @@ class Candidates:
         self.mu_min = self.marginal(self.all, np.full(len(n), self.budget))[0].min()
 
     def utility(self, which: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Return E U of the candidates ``which`` at ``power``."""
+        """Compute some candidates' expected utilities.
+
+        Args:
+            which: The candidates' indices, in an array of any shape.
+            power: The linear powers, which broadcast with ``which``.
+
+        Returns:
+            w·E U, in the shape that the arguments broadcast to.
+        """
         snr = power[..., None] * self._gains[which]
         if self._utility == "capacity":
             return self._expect(which, np.log1p(snr))
@@ -53,7 +74,16 @@ class Candidates:
         return self._expect(which, own.function(goodput) if isinstance(own, Utility) else goodput)
 
     def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the first derivative of E U in power, and the second negated."""
+        """Compute how fast some candidates' expected utilities rise with power.
+
+        Args:
+            which: The candidates' indices, in an array of any shape.
+            power: The linear powers, which broadcast with ``which``.
+
+        Returns:
+            The first derivative of w·E U in power, and the second derivative negated, each in the
+            shape that the arguments broadcast to.
+        """
         gain, rate = self._gains[which], self._rate[which]
         if self._utility == "capacity":
             slope = gain / (1 + power[..., None] * gain)
@@ -70,7 +100,18 @@ class Candidates:
         return self._expect(which, slope), self._expect(which, bend)
 
     def best_power(self, which: np.ndarray, mu: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """Return P*(μ), by Newton's method on the logarithm of the marginal utility."""
+        """Find the power P*(μ) that each candidate would buy at a price.
+
+        It uses Newton's method on the logarithm of the marginal utility.
+
+        Args:
+            which: The candidates' indices, in an array of any shape.
+            mu: The price in utility per unit of power, which broadcasts to ``which``.
+            guess: The powers to start from, shaped like ``which``.
+
+        Returns:
+            The linear powers, shaped like ``which``, with 0 where the price is too high.
+        """
         mu = np.broadcast_to(mu, which.shape)
         open_ = mu < self._opening[which]
         power = np.where(open_, guess, 0.0)
@@ -90,7 +131,15 @@ class Candidates:
         return power
 
     def allocation(self, schedule: np.ndarray, power: np.ndarray) -> Allocation:
-        """Name the user and MCS of each subchannel's candidate, where −1 is idle."""
+        """Turn candidates' indices into users and MCS rows.
+
+        Args:
+            schedule: The (N,) candidate on each subchannel, or −1 for idle.
+            power: The (N,) linear powers.
+
+        Returns:
+            The (N,) allocation.
+        """
         _, user, mcs = np.unravel_index(np.maximum(schedule, 0), self.shape)
         return Allocation(np.where(schedule == IDLE, IDLE, user), mcs, power)
 
@@ -99,7 +148,15 @@ class Candidates:
 
 
 def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the best powers for each row of ``schedules`` (I, N), and its utility."""
+    """Share the power budget in the best way for each of I fixed schedules.
+
+    Args:
+        candidates: The slot's problem.
+        schedules: The (I, N) candidate on each subchannel, or −1 for idle.
+
+    Returns:
+        The (I, N) linear powers, and the (I,) expected utilities.
+    """
     used, which = schedules != IDLE, np.maximum(schedules, 0)
     budget = candidates.budget
 
@@ -124,7 +181,7 @@ def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, 
 
 
 def table_ii(candidates: Candidates) -> Solution:
-    """Run the paper's greedy algorithm."""
+    """Return the solution that the paper's greedy algorithm finds for a slot's ``candidates``."""
     n_subchannels, budget = candidates.shape[0], candidates.budget
     first = np.arange(n_subchannels) * (len(candidates.all) // n_subchannels)
     low, high = max(candidates.mu_min, _TINY), max(candidates.mu_max, _TINY)  # step 1
@@ -158,7 +215,15 @@ def table_ii(candidates: Candidates) -> Solution:
 
 
 def refuse_large(n_subchannels: int, n_choices: int) -> None:
-    """Refuse an exhaustive search over more than :data:`MAX_SCHEDULES` schedules."""
+    """Refuse an exhaustive search that would take too long.
+
+    Args:
+        n_subchannels: N.
+        n_choices: K·M, the number of ways to use one subchannel.
+
+    Raises:
+        ValueError: If there are more than ``MAX_SCHEDULES`` schedules.
+    """
     if n_subchannels * np.log(n_choices + 1) > np.log(MAX_SCHEDULES):
         raise ValueError(
             f"exhaustive search would try (KM+1)^N = {n_choices + 1}^{n_subchannels} schedules; "
@@ -167,7 +232,7 @@ def refuse_large(n_subchannels: int, n_choices: int) -> None:
 
 
 def exhaustive(candidates: Candidates) -> Solution:
-    """Run Table I on all (KM + 1)^N schedules, and return the best."""
+    """Return the optimum for a slot's ``candidates``, by Table I on all (KM + 1)^N schedules."""
     by_subchannel = candidates.all.reshape(candidates.shape[0], -1)
     schedules = np.array(list(itertools.product(*([IDLE, *row] for row in by_subchannel))))
     parts = [

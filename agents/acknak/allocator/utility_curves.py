@@ -25,9 +25,18 @@ class _Curves(NamedTuple):
 def envelope(
     scenario: Scenario, belief: Sampled, worth: np.ndarray, which: np.ndarray, powers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the best utility and its k·M + m (−1 for idle), both (B, C, Q).
+    """Tabulate the most that each of C subchannels can earn at each of Q powers.
 
-    ``which`` (B, C) lists subchannels, and ``powers`` (B, Q) rises along each row.
+    Args:
+        scenario: The scenario, which gives the MCS table, the power budget and the utility.
+        belief: The (B, N, K, S) sampled gains and their probabilities.
+        worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+        which: The (B, C) indices of the subchannels.
+        powers: The (B, Q) linear powers, rising along each row.
+
+    Returns:
+        The best expected utility, and the choice k·M + m that earns it (−1 for idle), both (B, C,
+        Q).
     """
     shape = (*which.shape, powers.shape[1])
     values, choices = np.zeros(shape), np.full(shape, IDLE)

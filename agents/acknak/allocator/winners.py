@@ -19,9 +19,15 @@ _TIE = 1 + 1e-10
 
 @kernel
 def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
-    """Tabulate the best Jensen bound of any row, per unit of worth, and that row.
+    """Build the table with which one look-up can rule out a user.
 
-    Both depend only on how far ln μ is below a link's strength, so one look-up rules out a user.
+    It holds the best Jensen bound of any MCS row, per unit of worth, and that row. Both depend only
+    on how far ln μ is below a link's strength.
+
+    Args:
+        table: The (M, 5) table of ``Slot.table``.
+        law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``.
+        outlook: The (``OUTLOOK_STEPS``, 2) array that receives the bounds and the rows.
     """
     eager = simd.largest(table[:, LOG_RAB])
     for step in range(len(outlook)):
@@ -43,7 +49,16 @@ def _outlook(memo: Memo, n: int, k: int, log_mu: float) -> tuple[float, float]:
 
 @kernel
 def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
-    """Forget the last slot, favour each subchannel's strongest user, and return ln μ_max."""
+    """Prepare to search a new slot, starting from each subchannel's strongest user.
+
+    Args:
+        slot: The slot's problem.
+        memo: The store of what is known of each link. The last slot's contents are forgotten.
+        schedule: The (5, N) array whose ``USER`` and ``MCS`` rows receive the starting point.
+
+    Returns:
+        ln μ_max, the logarithm of the price above which no link wants power.
+    """
     last, highest, eager = len(slot.table), -np.inf, simd.largest(slot.table[:, LOG_RAB])
     for n in range(slot.worth.shape[0]):
         for k in range(slot.worth.shape[1]):
@@ -67,9 +82,19 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
 
 @kernel
 def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.ndarray) -> float:
-    """Bring ``schedule`` to the price μ, and return its total power.
+    """Find each subchannel's winner and its power at one price.
 
-    Each subchannel's holder is solved first. Unless ``contested``, it keeps the subchannel.
+    Each subchannel's present holder is solved first, so that most rivals are soon ruled out.
+
+    Args:
+        slot: The slot's problem.
+        memo: What is known of each link so far, which is updated in place.
+        log_mu: ln μ, where μ is the price in utility per unit of power.
+        contested: Whether rivals may take a subchannel. If not, its holder keeps it.
+        schedule: The (5, N) schedule with the rows ``SCHEDULE``, which is updated in place.
+
+    Returns:
+        The schedule's total linear power.
     """
     mu, total = math.exp(log_mu), 0.0
     # No net utility rises faster than this, per unit of worth, as ln μ falls.

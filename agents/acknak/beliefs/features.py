@@ -28,21 +28,36 @@ class _ErrorLaw(NamedTuple):
 
 
 class Features(ABC):
-    """The features of a batch of episodes."""
+    """Turns the feedback of a batch of episodes into numbers that a learner can read.
+
+    Call ``restart`` for each episode before the first ``update``.
+
+    Attributes:
+        count: F, the number of features for each subchannel and user.
+        belief: The latest belief about the gains, or None if none is kept.
+    """
 
     count: int
     belief: Sampled | None = None
 
     @abstractmethod
     def restart(self, row: int) -> None:
-        """Forget one episode."""
+        """Forget the episode at index ``row`` of the batch."""
 
     @abstractmethod
     def _columns(self, heard: Feedback) -> list[np.ndarray]:
         """Take a slot's feedback; return all features but the first, each (B, N or 1, K)."""
 
     def update(self, heard: Feedback, user_weights: np.ndarray) -> np.ndarray:
-        """Take a slot's feedback, and return the (B, N·K·F) features."""
+        """Take in one slot's feedback.
+
+        Args:
+            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+            user_weights: The (B, K) weights of the users' utilities.
+
+        Returns:
+            The (B, N·K·F) float32 features, clipped to ±``BOUND``.
+        """
         relative = np.maximum(user_weights / user_weights.max(axis=1, keepdims=True), 1e-300)
         columns = [np.log(relative)[:, None] / 10, *self._columns(heard)]
         features = np.empty((*heard.ack.shape, user_weights.shape[1], self.count), np.float32)
@@ -55,6 +70,11 @@ class BeliefFeatures(Features):
     """A particle belief's statistics. With rate(γ) = ln(1 + SNR·γ) − 2.5, they are:
 
     1. rate(mean)  2. rate(mean + std)  3. std/mean  4. and 5. the user's means of 1 and 3
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        particles: S, the number of particles for each user.
     """
 
     count = 6
@@ -86,6 +106,10 @@ class AckFeatures(Features):
 
     1.-3. the ratings − 2.5  4.-6. their counts, as 1/√(1 + count/2)  7. recent ACKs less NAKs
     8. and 9. the user's means of 3 and 6
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One generator per episode. Only their number, B, is used.
     """
 
     count = 10

@@ -31,7 +31,15 @@ def _transitions(rho: float) -> np.ndarray:
 
 
 class GridFilter:
-    """The posteriors, for a batch of episodes."""
+    """Tracks each link's gain on its own, as a posterior over 32 levels.
+
+    Call ``restart`` for each episode before the first ``update``.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        model: The channel model to assume.
+        batch: B, the number of episodes.
+    """
 
     def __init__(self, scenario: Scenario, model: ChannelModel, batch: int) -> None:
         shape = (batch, scenario.n_subchannels, scenario.n_users, _LEVELS)
@@ -45,11 +53,18 @@ class GridFilter:
         self._mass = np.empty(shape)
 
     def restart(self, row: int) -> None:
-        """Return one episode to the prior."""
+        """Return the episode at index ``row`` of the batch to the prior."""
         self._mass[row] = _PRIOR
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
+
+        Args:
+            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+
+        Returns:
+            The belief about slot t: the levels and their probabilities, both (B, N, K, 32).
+        """
         _correct(self._mass, self._gains, heard, *self._link)
         mass = self._mass = _diffuse(self._mass, self._step)
         if self._ahead is not None:

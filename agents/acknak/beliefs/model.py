@@ -11,16 +11,26 @@ MAX_PARTICLES = 1_000_000
 
 
 class ChannelModel(NamedTuple):
-    """Gauss-Markov taps h of unit variance, with gains ``mean_gains``·|``basis`` · h|²."""
+    """What a belief assumes of the channel.
+
+    Each user has L Gauss-Markov taps h of unit variance, and the gains ``mean_gains``·|``basis`` ·
+    h|².
+
+    Attributes:
+        basis: The complex (N, L) matrix from taps to subchannel responses.
+        mean_gains: Each user's mean linear power gain, (K,).
+        rho: The taps' correlation from one slot to the next.
+        rho_delay: The true channel's correlation across the feedback delay.
+    """
 
     basis: np.ndarray
     mean_gains: np.ndarray
-    rho: float  # the taps' correlation from one slot to the next
-    rho_delay: float  # the true correlation across the feedback delay
+    rho: float
+    rho_delay: float
 
 
 def channel_model(scenario: Scenario) -> ChannelModel:
-    """Return the model. It is exact for the Gauss-Markov channel."""
+    """Return the model that beliefs assume in ``scenario``, exact for the Gauss-Markov channel."""
     fading = make_fading(scenario)
     return ChannelModel(
         fading.model_basis(),

@@ -54,7 +54,16 @@ class _Transition(NamedTuple):
 
 
 class PaperFilter:
-    """The paper's filter, for a batch of episodes."""
+    """Tracks the channels of a batch of episodes with the paper's filter, which never resamples.
+
+    Call ``restart`` for each episode before the first ``update``.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        model: The channel model to assume.
+        particles: S, the number of particles for each user.
+        rngs: One random generator for each of the B episodes.
+    """
 
     def __init__(
         self,
@@ -80,7 +89,7 @@ class PaperFilter:
         self._started = np.zeros(batch, bool)
 
     def restart(self, row: int) -> None:
-        """Return one episode to the prior."""
+        """Return the episode at index ``row`` of the batch to the prior."""
         slots, particles = len(self._path), self._noise_shape[2]
         noise = normals(self._rngs[row : row + 1], (slots, *self._noise_shape))[0]
         path = np.zeros(self._path[:, row].shape)
@@ -91,7 +100,15 @@ class PaperFilter:
         self._started[row] = False
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
+
+        Args:
+            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+
+        Returns:
+            The belief about slot t, with (B, N, K, S) gains and (B, 1, K, S) weights. S is padded
+            to a multiple of 8 with particles of no weight.
+        """
         last, self._now = self._path[self._now], (self._now + 1) % len(self._path)
         now, then = self._path[self._now], self._path[(self._now + 1) % len(self._path)]
         weights, scratch = np.empty(self._log_weights.shape), np.empty((3, now.shape[-1]))
@@ -113,7 +130,7 @@ class PaperFilter:
         return Sampled(gains_of(now, basis), weights[:, None])
 
     def filtered(self) -> Sampled:
-        """Return the gains' distribution in slot t − d, after step 2b."""
+        """Return the belief about slot t − d after step 2b, shaped as ``update`` returns it."""
         weights = np.exp(self._log_weights)
         weights /= weights.sum(axis=-1, keepdims=True)
         then = self._path[(self._now + 1) % len(self._path)]

@@ -19,7 +19,16 @@ from .particles import Link, Weights, drift, gains_of, normalise, normals, weigh
 
 
 class ParticleFilter:
-    """The filter, for a batch of episodes."""
+    """Tracks the channels of a batch of episodes with a particle filter that resamples.
+
+    Call ``restart`` for each episode before the first ``update``.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        model: The channel model to assume.
+        particles: S, the number of particles for each user.
+        rngs: One random generator for each of the B episodes.
+    """
 
     def __init__(
         self,
@@ -43,13 +52,20 @@ class ParticleFilter:
         self._log_weights = np.zeros((batch, k, particles))
 
     def restart(self, row: int) -> None:
-        """Return one episode to the prior."""
+        """Return the episode at index ``row`` of the batch to the prior."""
         noise = normals(self._rngs[row : row + 1], self._shape)[0]
         drift(noise, noise, 0.0, self._model.mean_gains, self._clouds[row])
         self._log_weights[row] = 0.0
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take the feedback on slot t − d, and return the gains' distribution in slot t."""
+        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
+
+        Args:
+            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+
+        Returns:
+            The belief about slot t, with (B, N, K, S) gains and (B, 1, K, S) weights.
+        """
         weights = self._weigh(heard)
         clouds = self._clouds = self._moved(self._clouds, self._model.rho)
         if self._delay > 1:
@@ -57,7 +73,14 @@ class ParticleFilter:
         return Sampled(gains_of(clouds, self._model.basis), weights)
 
     def update_in_closed_form(self, heard: Feedback) -> Rician:
-        """Likewise, but cross the delay by formula, which adds no sampling noise."""
+        """Do as ``update`` does, but cross the delay by formula, which adds no sampling noise.
+
+        Args:
+            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+
+        Returns:
+            The (B, N, K) Rician belief about slot t.
+        """
         basis, mean_gains, rho, _ = self._model
         weights = self._weigh(heard)
         then = Rician.matching(*Sampled(gains_of(self._clouds, basis), weights).moments())

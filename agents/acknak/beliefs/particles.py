@@ -44,7 +44,7 @@ class Weights(NamedTuple):
 
 
 def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
-    """Draw standard normals of the given shape from each generator."""
+    """Return (B, *shape) standard normals: one array of ``shape`` from each of the B ``rngs``."""
     noise = np.empty((len(rngs), *shape))
     for rng, own in zip(rngs, noise, strict=True):
         rng.standard_normal(out=own)
@@ -55,7 +55,15 @@ def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.n
 def drift(
     cloud: np.ndarray, noise: np.ndarray, rho: float, mean_gains: np.ndarray, moved: np.ndarray
 ) -> None:
-    """Move a cloud by the Markov model, h ← ρ·h + √(1 − ρ²)·w."""
+    """Move particles forward in time by the Markov model, h ← ρ·h + √(1 − ρ²)·w.
+
+    Args:
+        cloud: The particles' (2L, K, S) taps.
+        noise: (2L, K, S) standard normals, from which w is scaled.
+        rho: The correlation ρ across the move. With 0, the taps are drawn from the prior.
+        mean_gains: Each user's mean linear power gain, (K,).
+        moved: The (2L, K, S) array that receives the result. It may be ``noise`` itself.
+    """
     for part in range(noise.shape[0]):
         for k in range(noise.shape[1]):
             spread = math.sqrt(mean_gains[k] * (1 - rho) * (1 + rho) / 2)
@@ -67,7 +75,15 @@ def drift(
 def project(
     cloud: np.ndarray, k: int, row: np.ndarray, gains: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Fill ``gains`` with user k's particles' gains on the subchannel whose basis is ``row``."""
+    """Compute one user's gain on one subchannel, in each particle.
+
+    Args:
+        cloud: The particles' (2L, K, S) taps.
+        k: The user.
+        row: The subchannel's complex (L,) row of the basis.
+        gains: The (S,) array that receives the linear power gains.
+        scratch: An (S,) array to work in.
+    """
     real, imag = gains, scratch
     for tap in range(len(row)):
         c, s, x, y = row[tap].real, row[tap].imag, cloud[2 * tap, k], cloud[2 * tap + 1, k]
@@ -79,9 +95,19 @@ def project(
 
 @inlined
 def likelihood(snr: float, ack: float, a: float, b: float, flip: float) -> float:
-    """Return the probability of hearing ``ack`` (±1) at P·γ = ``snr``, if anything is heard.
+    """Say how well a gain explains a report that was heard.
 
     A lost report says nothing of the channel, so the filters pass over it.
+
+    Args:
+        snr: The linear SNR, P·γ.
+        ack: 1 for an ACK, or −1 for a NAK.
+        a: The MCS row's a, in the packet-error rate min(1, a·exp(−b·snr)).
+        b: The MCS row's b.
+        flip: The probability that a report is heard as its opposite.
+
+    Returns:
+        The probability of hearing ``ack``, given that anything is heard.
     """
     nak = nak_heard(packet_error(a, b, snr), flip)
     return nak if ack < 0 else 1.0 - nak
@@ -95,7 +121,15 @@ def weigh(
     log_weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Add one slot's log-likelihoods to the (K, S) ``log_weights``."""
+    """Weigh one episode's particles by how well they explain a slot's feedback.
+
+    Args:
+        cloud: The particles' (2L, K, S) taps.
+        heard: The user, MCS, power and ACK (1, −1, or 0 for none), each (N,).
+        model: The basis, MCS table and flip probability, as a `Link` holds them.
+        log_weights: The (K, S) array to which the log-likelihoods are added.
+        scratch: An array of at least (2, S) to work in.
+    """
     user, mcs, power, ack = heard
     basis, table, flip = model
     gains = scratch[0]
@@ -110,7 +144,12 @@ def weigh(
 
 @inlined
 def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
-    """Fill one user's ``weights``, and shift ``log_weights`` so that their largest is 0."""
+    """Turn one user's log-weights into probabilities.
+
+    Args:
+        log_weights: The (S,) logarithms, which are shifted in place so that the largest is 0.
+        weights: The (S,) array that receives the probabilities.
+    """
     top, total = simd.largest(log_weights), 0.0
     for i in range(len(weights)):
         log_weights[i] -= top
@@ -121,7 +160,15 @@ def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
 
 
 def gains_of(clouds: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Return the (B, N, K, S) gains of a batch of clouds."""
+    """Compute every particle's gain on every subchannel.
+
+    Args:
+        clouds: The (B, 2L, K, S) taps.
+        basis: The complex (N, L) matrix from taps to subchannel responses.
+
+    Returns:
+        The (B, N, K, S) linear power gains.
+    """
     batch, parts, k, particles = clouds.shape
     gains = np.empty((batch, len(basis), k * particles))
     _project_all(clouds.reshape(batch, parts, 1, -1), basis, gains, np.empty(k * particles))

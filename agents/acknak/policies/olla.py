@@ -19,9 +19,17 @@ _BELOW_DB, _ABOVE_DB = 20.0, 6.0
 
 
 class Olla(Scheduler):
-    """``target`` is τ. Estimates start ``start_db`` above each user's mean SINR.
+    """Schedules as a base station would, by nudging an SINR estimate after each ACK or NAK.
 
-    Starting high makes every user get a turn. The defaults are tuned on the paper's scenario.
+    The defaults are tuned on the paper's scenario.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        target: τ, the packet-error rate to settle at.
+        step_db: How far a NAK lowers the estimate, in dB.
+        start_db: How far above each user's mean SINR the estimates start, in dB. Starting high
+            makes every user get a turn.
     """
 
     def __init__(

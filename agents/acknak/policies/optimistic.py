@@ -20,7 +20,15 @@ _BONUS_SCALE = 0.16
 
 
 class Optimistic(ScoredUsers):
-    """``bonus`` is c; by default 0.16·ln(H/d)·√ln K, for K users and a feedback delay of d."""
+    """Explores by serving the users whose gains might be highest, by the bound mean + c·std.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        particles: S, the number of particles for each user.
+        bonus: c. By default it is 0.16·ln(H/d)·√ln K, for K users and a feedback delay of d slots,
+            or 0 under proportional fairness.
+    """
 
     # On a nearly static channel, resampling leaves copies that the model's own noise would never
     # spread apart. A little extra noise rejuvenates them.

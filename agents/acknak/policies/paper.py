@@ -12,7 +12,12 @@ from .base import Generators, Scheduler
 
 
 class FixedPowerRandomUser(Scheduler):
-    """FP-RUS: random users, equal power, and the MCS with the most goodput under the prior."""
+    """FP-RUS: random users, equal power, and the MCS with the most goodput under the prior.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+    """
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)
@@ -30,7 +35,18 @@ class FixedPowerRandomUser(Scheduler):
 
 
 class Greedy(Scheduler):
-    """The paper's proposal: Table II on the particles of Table IV."""
+    """The paper's proposal, which maximises each slot's expected utility and never explores.
+
+    It runs Table II on the particles of Table IV.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        particles: S, the number of particles for each user.
+
+    Attributes:
+        filter: The ``PaperFilter`` that holds the belief.
+    """
 
     def __init__(self, scenario: Scenario, rngs: Generators, particles: int = 30) -> None:
         super().__init__(scenario, rngs)
@@ -46,7 +62,12 @@ class Greedy(Scheduler):
 
 
 class NonCausalGenie(Scheduler):
-    """NCGG: Table II on the gains of the slot itself."""
+    """NCGG: a yardstick that is told the gains of the slot itself, and runs Table II on them.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+    """
 
     def act(self, observations: np.ndarray) -> Allocation:
         rows = observations.astype(float).reshape(len(observations), -1, self.scenario.n_users)
@@ -60,7 +81,14 @@ class NonCausalGenie(Scheduler):
 
 
 class CausalGenie(NonCausalGenie):
-    """CGG: Table II on the gains' distribution, given every gain of d slots ago."""
+    """CGG: a yardstick that is told every gain of d slots ago, where d is the feedback delay.
+
+    It runs Table II on the distribution of the present gains, given those.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+    """
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)

@@ -11,7 +11,18 @@ from .base import Generators, Scheduler
 
 
 class ScoredUsers(Scheduler):
-    """A sound particle filter and the allocator. Left to itself, the allocator picks users too."""
+    """Sets MCS and power for users that someone else chooses, from a resampling particle filter.
+
+    Each slot, call ``observe`` and then ``serve``. With ``act``, the allocator picks the users too.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        particles: S, the number of particles for each user.
+
+    Attributes:
+        model: The channel model that the filter assumes.
+    """
 
     belief: Gains
     #: The filter assumes at least this fading rate.
@@ -28,11 +39,18 @@ class ScoredUsers(Scheduler):
         self._filter.restart(row)
 
     def observe(self, observations: np.ndarray) -> None:
-        """Bring the belief up to date."""
+        """Update the belief from the env's (B, N·(K + 2)) ``observations``, once a slot."""
         self.belief = self._filter.update(self.hear(observations))
 
     def serve(self, scores: np.ndarray) -> Allocation:
-        """Give each subchannel to its top scorer, the lowest index on a tie."""
+        """Give each subchannel to its top scorer, or to the lowest index on a tie.
+
+        Args:
+            scores: The users' scores, (B, N, K) or (B, N·K).
+
+        Returns:
+            The (B, N) allocation, with the MCS and power that the belief supports.
+        """
         scores = scores.reshape(len(self.rngs), self.scenario.n_subchannels, -1)
         return self.allocate_to(scores.argmax(axis=2), self.belief)
 

@@ -12,10 +12,15 @@ from .base import Generators, Scheduler
 
 
 class Thompson(Scheduler):
-    """Choose users on gains drawn from the posterior; set MCS and power on the posterior itself.
+    """Explores by choosing users on gains that are drawn from the posterior.
 
-    Each draw is pulled towards its mean, keeping the share ``spread`` of the distance. 1 is
-    Thompson sampling proper, which explores for ever on a channel that keeps changing.
+    MCS and power are set on the posterior itself.
+
+    Args:
+        scenario: The scenario that the episodes run in.
+        rngs: One random generator for each of the B episodes.
+        spread: The share of its distance from the mean that each draw keeps, from 0 to 1. 1 is
+            Thompson sampling proper, which explores for ever on a channel that keeps changing.
     """
 
     def __init__(self, scenario: Scenario, rngs: Generators, spread: float = 0.3) -> None:

@@ -80,6 +80,20 @@ def _nearest_rows(trained_on: Scenario, scenario: Scenario) -> np.ndarray:
 def agent_policy(
     name: str, saved: SavedAgent, scenario: Scenario, seed: int | None, any_mcs: bool = False
 ) -> Policy:
-    """Return the policy of a saved agent in ``scenario``, or say why it does not fit."""
+    """Turn a saved agent into a policy that acts on the plain env.
+
+    Args:
+        name: The policy's name in results and messages.
+        saved: The agent.
+        scenario: The scenario to act in, which need not be the one it was trained on.
+        seed: The seed of the policy's random draws, or None for a fresh one.
+        any_mcs: Whether to accept another MCS table, whose nearest rows are then used.
+
+    Returns:
+        The policy, with the agent's wrappers built in.
+
+    Raises:
+        ValueError: If the agent does not fit the scenario. The message says why.
+    """
     saved.check_fits(scenario, checks.boolean("any_mcs", any_mcs))
     return Policy(name, scenario, partial(_Learned, saved, scenario), seed)

@@ -55,7 +55,19 @@ class _Board(TensorBoardOutputFormat):
 
 
 class Learner:
-    """SB3's PPO on a recipe's env. ``typical_reward`` is a good policy's reward per slot."""
+    """Trains a recipe's agent with SB3's PPO, one round at a time.
+
+    Args:
+        scenario: The scenario to train on.
+        recipe: How to build and train the agent.
+        typical_reward: A good policy's reward per slot, by which rewards are scaled.
+
+    Attributes:
+        rounds: The number of rounds in the whole run, imitation included.
+        round_steps: The slots in one round, over all envs.
+        env: The vector env that PPO trains on.
+        model: The SB3 model.
+    """
 
     def __init__(self, scenario: Scenario, recipe: Recipe, typical_reward: float) -> None:
         self.recipe, self.round_steps = recipe, recipe.envs * EPISODE_SLOTS
@@ -87,13 +99,13 @@ class Learner:
         self.model.set_logger(Logger(None, []))
 
     def log_to(self, folder: Path) -> Logger:
-        """Send SB3's own logs to TensorBoard, and return the logger."""
+        """Send SB3's own logs to TensorBoard files in ``folder``, and return the logger."""
         per_slot = self.env.num_envs // self.recipe.envs
         self.model.set_logger(Logger(str(folder), [_Board(folder, per_slot)]))
         return self.model.logger
 
     def train_round(self, index: int) -> None:
-        """Train round ``index``: imitation first, then PPO."""
+        """Train round ``index``, counted from 0. The imitation rounds come first, then PPO's."""
         sequence = np.random.SeedSequence(self.recipe.seed, spawn_key=(index, _TRAINING_STREAM))
         seed = int(sequence.generate_state(1)[0] >> 1)
         with one_thread():
@@ -111,24 +123,35 @@ class Learner:
             self.model.learn(self.env.num_envs * EPISODE_SLOTS, reset_num_timesteps=False)
 
     def log(self, scores: dict[str, float], rounds: int) -> None:
-        """Add an evaluation to the logs."""
+        """Add an evaluation to the logs.
+
+        Args:
+            scores: The values by name. Each is logged as ``eval/<name>``.
+            rounds: The number of rounds trained so far.
+        """
         for name, value in scores.items():
             self.model.logger.record(f"eval/{name}", value)
         self.model.logger.dump(rounds * self.env.num_envs * EPISODE_SLOTS)
 
     def weights(self) -> Arrays:
-        """Return the network's weights."""
+        """Return a copy of the network's weights, by name."""
         return weights_of(self.model.policy)
 
     def optimiser(self) -> Arrays:
-        """Return the optimiser's state."""
+        """Return a copy of the optimiser's state, as named arrays that ``restore`` takes."""
         state = self.model.policy.optimizer.state_dict()["state"]
         return {
             f"{i}.{key}": v.numpy().copy() for i, own in state.items() for key, v in own.items()
         }
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        """Take up the state of an earlier run."""
+        """Take up the state of an earlier run.
+
+        Args:
+            weights: What ``weights`` returned in that run.
+            optimiser: What ``optimiser`` returned in that run.
+            source: What an error message calls the place that the weights came from.
+        """
         set_weights(self.model.policy, weights, source)
         saved = self.model.policy.optimizer.state_dict()
         for name, value in optimiser.items():

@@ -19,26 +19,44 @@ Arrays = dict[str, np.ndarray]
 
 
 def wrappers_of(recipe: Recipe) -> list[Callable[[Any], Any]]:
-    """Return the recipe's wrappers, innermost first."""
+    """Return the functions that wrap an env as ``recipe`` asks, innermost first."""
     kinds = [getattr(wrappers, name) for name in recipe.wrappers]
     plain = wrappers.AckStatistics
     return [k if k is plain else partial(k, particles=recipe.particles) for k in kinds]
 
 
 def network_of(recipe: Recipe, scenario: Scenario, per_subchannel: bool) -> tuple[Any, Any]:
-    """Return the SB3 policy class and its ``policy_kwargs``."""
+    """Choose the network that a recipe asks for.
+
+    Args:
+        recipe: How the agent is built.
+        scenario: The scenario, which gives N, K and M.
+        per_subchannel: Whether a shared network sees one subchannel at a time, as in training.
+
+    Returns:
+        The SB3 policy class and its ``policy_kwargs``.
+    """
     if recipe.network == "mlp":
         return ActorCriticPolicy, {"log_std_init": -1.5}
     return LinkPolicy, LinkPolicy.kwargs(scenario, per_subchannel)
 
 
 def weights_of(network: torch.nn.Module) -> Arrays:
-    """Return a copy of the network's weights."""
+    """Return a copy of the weights of ``network``, as NumPy arrays by name."""
     return {name: value.cpu().numpy().copy() for name, value in network.state_dict().items()}
 
 
 def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> None:
-    """Load weights that have exactly the network's names and shapes."""
+    """Load saved weights into a network.
+
+    Args:
+        network: The network, which is changed in place.
+        weights: The arrays by name.
+        source: What an error message calls the place that the weights came from.
+
+    Raises:
+        ValueError: Unless the weights have exactly the network's names and shapes.
+    """
     expected = network.state_dict()
     for name in sorted({*expected, *weights}):
         if (

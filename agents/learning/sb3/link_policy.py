@@ -25,13 +25,32 @@ def _mlp(*sizes: int) -> nn.Sequential:
 
 
 class LinkPolicy(ActorCriticPolicy):
-    """For PPO and A2C: ``PPO(LinkPolicy, env, policy_kwargs=LinkPolicy.kwargs(scenario))``.
+    """A network for PPO and A2C whose weights fit any number of users and subchannels.
 
     One small network reads each link's features and scores it. A subchannel's user is drawn from
-    the softmax of its scores; its MCS and power are Gaussian, given that link's code. The result
-    is the env's own action, or just the scores under ``UserScores``. No weight's shape depends on
-    K or N. It reads the env's observations or a statistics wrapper's, frame-stacked or not.
-    For N × K × F features of your own, pass ``n_features=F``; feature 0 is added to the scores.
+    the softmax of its scores; its MCS and power are Gaussian, given that link's code. The result is
+    the env's own action, or just the scores under ``UserScores``.
+
+    SB3 supplies the first three arguments, and ``LinkPolicy.kwargs`` gives the sizes.
+
+    Args:
+        observation_space: The env's own or a statistics wrapper's, frame-stacked or not.
+        action_space: The env's own, (N·(K + 2),), or that of ``UserScores``, (N·K,).
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        n_users: K.
+        n_subchannels: N, or 1 under ``SubchannelVecEnv``.
+        n_mcs: M.
+        n_features: F, if you observe N × K × F features of your own. Feature 0 is added to the
+            scores.
+        use_sde: Must be False, since the policy has its own exploration.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from ofdma_agents.learning.sb3.vec_env import OfdmaVecEnv
+        >>> env = OfdmaVecEnv(2, n_subchannels=4, n_users=3)
+        >>> model = PPO(LinkPolicy, env, policy_kwargs=LinkPolicy.kwargs(env.scenario), seed=0)
+        >>> model.predict(env.reset(), deterministic=True)[0].shape
+        (2, 20)
     """
 
     def __init__(
@@ -73,7 +92,15 @@ class LinkPolicy(ActorCriticPolicy):
 
     @staticmethod
     def kwargs(scenario: Any, per_subchannel: bool = False) -> dict[str, int]:
-        """Return the ``policy_kwargs`` for a scenario; ``per_subchannel`` for SubchannelVecEnv."""
+        """Give the sizes that the network needs for a scenario.
+
+        Args:
+            scenario: The env's ``Scenario``.
+            per_subchannel: Whether the env is a ``SubchannelVecEnv``.
+
+        Returns:
+            The dict to pass to SB3 as ``policy_kwargs``.
+        """
         n = 1 if per_subchannel else scenario.n_subchannels
         return {"n_users": scenario.n_users, "n_subchannels": n, "n_mcs": scenario.n_mcs}
 

@@ -31,10 +31,18 @@ _BOOKKEEPING = (
 
 
 class TrainedModel:
-    """What ``evaluate`` makes of an SB3 model. ``env`` defaults to the one the model holds.
+    """Lets ``evaluate`` run an SB3 model behind the wrappers that it was trained with.
 
-    The wrappers of that env are applied again: Gymnasium's and ours, ``VecFrameStack``, and
-    ``VecNormalize``. Normalising wrappers keep their training statistics, frozen.
+    Gymnasium's wrappers and ours are applied again, as are ``VecFrameStack`` and ``VecNormalize``.
+    Normalising wrappers keep their training statistics, frozen.
+
+    Args:
+        model: The trained model.
+        env: An env that is wrapped as in training. It defaults to the one the model holds.
+
+    Attributes:
+        scenario: The env's scenario, or None if it cannot be found.
+        name: The algorithm's name, with "(genie)" added if the model sees the channel.
     """
 
     def __init__(self, model: BaseAlgorithm, env: Any = None) -> None:
@@ -56,7 +64,7 @@ class TrainedModel:
         self.name = type(model).__name__ + " (genie)" * sees_channel
 
     def wrap_env(self, env: gymnasium.Env) -> gymnasium.Env:
-        """Wrap an evaluation env as the training env was."""
+        """Return the single evaluation ``env``, wrapped as the training env was."""
         if self._per_subchannel:
             self._rows = simulator_of(env).scenario.n_subchannels
         for kind, saved in self._wrappers:
@@ -76,7 +84,17 @@ class TrainedModel:
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
     ) -> tuple[np.ndarray, Any]:
-        """Act on a batch of episodes that began together. ``state`` is None at their start."""
+        """Act on a batch of episodes that began together.
+
+        Args:
+            observation: The (B, ...) observations of envs that ``wrap_env`` wrapped.
+            state: What the last call returned, or None at the episodes' start.
+            episode_start: Not used, since ``state`` marks the start.
+            deterministic: Whether to take the likeliest action rather than draw one.
+
+        Returns:
+            The (B, ...) actions, and the state to pass to the next call.
+        """
         fresh: dict[int, Any] = {}
         memory, stacks = state or (None, fresh)
         count = len(observation)

@@ -17,10 +17,29 @@ from ...acknak.allocator.reference import Candidates
 
 
 class OfdmaVecEnv(VecEnv):
-    """``n_envs`` episodes in one compiled call, with the numbers that ``DummyVecEnv`` would give.
+    """A fast vector env for training with Stable-Baselines3.
 
-    ``wrappers`` are applied in order, as in ``[UserScores, BeliefStatistics]``. Other keywords
-    are those of ``gym.make``.
+    It steps all episodes in one compiled call, with the numbers that ``DummyVecEnv`` would give.
+
+    Args:
+        n_envs: B, the number of episodes that run side by side.
+        scenario: A ``Scenario``, a preset's name, a TOML or JSON file, or a dict of settings. It
+            gives N, K, the MCS table, the power budget and the utility. None means the paper's.
+        wrappers: The wrappers to apply, innermost first, as in ``[UserScores, BeliefStatistics]``.
+        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+
+    Attributes:
+        env: The wrapped Gymnasium vector env.
+        simulator: The batched simulator inside it.
+        scenario: The scenario that all the episodes share.
+
+    Example:
+        >>> env = OfdmaVecEnv(2, n_subchannels=4, n_users=3)
+        >>> env.reset().shape
+        (2, 20)
+        >>> observations, rewards, dones, infos = env.step(np.zeros((2, 20), np.float32))
+        >>> dones.tolist()
+        [False, False]
     """
 
     def __init__(
@@ -90,7 +109,16 @@ class OfdmaVecEnv(VecEnv):
         raise ValueError(f"cannot call {method_name} env by env in one batch; use DummyVecEnv")
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        """Say whether a wrapper is applied. Episodes are reported as SB3's Monitor would."""
+        """Say whether a wrapper is applied.
+
+        Args:
+            wrapper_class: The wrapper. SB3's ``Monitor`` always counts, because episodes are
+                reported as it would report them.
+            indices: The envs to ask about, or None for all.
+
+        Returns:
+            The same answer once for each of those envs.
+        """
         wrapped = wrapper_class in self.wrappers or wrapper_class.__name__ == "Monitor"
         return [wrapped for _ in self._get_indices(indices)]
 
@@ -101,6 +129,9 @@ class SubchannelVecEnv(OfdmaVecEnv):
     A subchannel's reward is its part of the env's reward, less the price of the power it took
     beyond an equal share. The parts add up to the env's reward. The price, the mean marginal
     utility of the slot's power, comes from the true channel: this env is for training only.
+
+    It takes the arguments of `OfdmaVecEnv`. SB3 sees B·N envs, each with one subchannel's part of
+    the observation and the action.
     """
 
     def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
