@@ -17,7 +17,10 @@ from .user_code import is_local
 
 @functools.cache
 def code_digest() -> str:
-    """Digest this project's sources and agents, and the releases of NumPy and numba."""
+    """Return 16 hex digits that change with any code that could change a result.
+
+    They cover this project's sources and agents, and the releases of NumPy and numba.
+    """
     digest = hashlib.sha256(" ".join(map(metadata.version, ("numpy", "numba"))).encode())
     for package in (Path(ofdma_gym.__file__).parent, Path(__file__).parents[1]):
         for path in sorted([*package.rglob("*.py"), *package.rglob("*.npz")]):
@@ -26,9 +29,14 @@ def code_digest() -> str:
 
 
 def fingerprint(thing: Any) -> str:
-    """Digest an object's state and the user's code behind it, alike from one run to the next.
+    """Digest an object, to tell later whether stored work came from the same one.
 
-    What cannot be digested gets a new value each time, so it is never taken for stored work.
+    Args:
+        thing: Any object, such as a policy. Its state and the user's code behind it both count.
+
+    Returns:
+        Sixteen hex digits, alike from one run to the next. What cannot be digested gets a new value
+        each time, so it is never taken for stored work.
     """
     stream = io.BytesIO()
     try:

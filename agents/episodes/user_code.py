@@ -25,7 +25,20 @@ _STDLIB = sysconfig.get_paths()["stdlib"]
 
 
 def import_factory(module_name: str, attribute: str) -> Any:
-    """Import from the current folder, an installed package, or a path that ends in ``.py``."""
+    """Find what makes a policy that the user named as ``module:factory``.
+
+    Args:
+        module_name: A module in the current folder or an installed package, or a path that ends in
+            ``.py``. The folder is added to ``sys.path``.
+        attribute: The factory's name in that module.
+
+    Returns:
+        The factory, not yet called.
+
+    Raises:
+        ValueError: The module or the factory does not exist, or another module has that name.
+        PolicyError: The module raised an error while it was imported.
+    """
     folder, file = Path.cwd(), None
     if module_name.endswith(".py"):
         file = existing_file(module_name).resolve()
@@ -55,7 +68,17 @@ def import_factory(module_name: str, attribute: str) -> Any:
 def call_factory(
     factory: Callable[..., Any], scenario: Scenario, seed: int, options: dict[str, Any]
 ) -> Any:
-    """Call ``factory(scenario, seed=seed, **options)``, leaving out what it does not take."""
+    """Make a policy by calling ``factory(scenario, seed=seed, **options)``.
+
+    Args:
+        factory: The user's class or function.
+        scenario: The scenario to play, left out if the factory does not take one.
+        seed: The policy's seed, left out if the factory has no parameter of that name.
+        options: Further keywords for the factory.
+
+    Returns:
+        What the factory returns.
+    """
     parameters = inspect.signature(factory).parameters
     seeded = {"seed": seed} if "seed" in parameters else {}
     others = {"seed", *option_names(factory)}
@@ -64,7 +87,7 @@ def call_factory(
 
 
 def option_names(factory: Callable[..., Any]) -> list[str]:
-    """Return a factory's options: its named parameters but the scenario and the seed."""
+    """Return the options of ``factory``: its named parameters but the scenario and the seed."""
     parameters = list(inspect.signature(factory).parameters.values())
     named = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     first_is_scenario = named and (
@@ -74,7 +97,14 @@ def option_names(factory: Callable[..., Any]) -> list[str]:
 
 
 def is_local(thing: Any) -> bool:
-    """Whether a module, or the one that defines ``thing``, is the user's own and not installed."""
+    """Tell the user's own code, which another process may lack, from installed code.
+
+    Args:
+        thing: A module, or an object that a module defines.
+
+    Returns:
+        Whether that module is the user's own and not installed.
+    """
     name = _module_name(thing)
     if name == "__main__":
         return True
@@ -101,7 +131,16 @@ def _local_modules(things: Sequence[Any]) -> list[ModuleType]:
 
 
 def pack(thing: Any, code_of: Sequence[Any] = ()) -> bytes | None:
-    """Pickle ``thing`` with the user's modules behind ``code_of`` inside; None if that fails."""
+    """Pickle an object for a process that cannot import the user's code.
+
+    Args:
+        thing: The object to pickle.
+        code_of: Objects whose modules go inside the pickle, if they are the user's own, along with
+            the user's modules that those import.
+
+    Returns:
+        The pickle, or None if pickling fails.
+    """
     already = cloudpickle.list_registry_pickle_by_value()
     modules = _local_modules(code_of)
     with contextlib.ExitStack() as stack, contextlib.suppress(Exception):

@@ -29,7 +29,19 @@ _one_at_a_time = threading.Lock()  # a job seeds the process's global generators
 
 
 def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
-    """Run ``jobs`` through the scheduler at ``address``. It reruns those of a worker that dies."""
+    """Run jobs on a Dask cluster. The scheduler reruns those of a worker that dies.
+
+    Args:
+        jobs: The jobs, each of which plays one policy on a block of episodes.
+        address: The scheduler's address, like ``tcp://host:8786``.
+
+    Yields:
+        Each job's index in ``jobs`` and its scores, as it finishes.
+
+    Raises:
+        ConnectionError: The scheduler cannot be reached, or it or its workers were lost.
+        TimeoutError: The scheduler has had no workers for a minute.
+    """
     refuse_unportable(jobs, "run without a scheduler")
     with _quiet_dask():
         yield from _run_through(jobs, address)

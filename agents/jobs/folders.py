@@ -13,7 +13,19 @@ from ofdma_gym.support.checks import show
 
 @contextlib.contextmanager
 def claimed(out: PathLike, marker: str) -> Iterator[Path]:
-    """Hold a folder that is new, empty, or has the file ``marker`` of an earlier run."""
+    """Hold an output folder for a ``with`` block, so that no other run writes to it.
+
+    Args:
+        out: A folder that is new, empty, or left by an earlier run.
+        marker: The name of the file that shows that an earlier run left the folder.
+
+    Yields:
+        The folder, made if need be and cleared of half-written files.
+
+    Raises:
+        FileExistsError: ``out`` is a file, or holds other files without the marker.
+        OSError: Another run holds the folder.
+    """
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file; name a folder for the output")
@@ -31,7 +43,13 @@ def claimed(out: PathLike, marker: str) -> Iterator[Path]:
 
 
 def refuse_changes(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
-    """Refuse to go on with a run whose settings were different."""
+    """Refuse, with a ValueError, to go on with a run whose settings were different.
+
+    Args:
+        folder: The run's folder, for the error message.
+        stored: The settings that the run began with.
+        wanted: The settings asked for now. Only these names are compared.
+    """
     for name, value in wanted.items():
         if stored.get(name) != value:
             raise ValueError(

@@ -13,15 +13,31 @@ from .scenario import Scenario
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
-    """Return the box of actions."""
+    """Return the actions of ``scenario``: a float32 box of N·(K + 2) numbers in [−1, 1]."""
     return spaces.Box(-1.0, 1.0, (scenario.n_subchannels * (scenario.n_users + 2),), np.float32)
 
 
 @dataclass(eq=False)
 class Allocation:
-    """Each subchannel's ``user`` (−1 when idle), ``mcs`` index and ``power``.
+    """What the base station sends in one slot: a user, an MCS and a power for each subchannel.
 
-    The arrays have the shape (N,), or (B, N) for a batch.
+    Use it to write or read an action without knowing how one is laid out. The arrays have the shape
+    (N,), or (B, N) for a batch of episodes, which ``allocation[i]`` indexes.
+
+    Attributes:
+        user: The user that each subchannel serves, counted from 0, or −1 where it is idle.
+        mcs: The row of the MCS table that each subchannel uses, counted from 0.
+        power: Each subchannel's linear power, in the units of ``Scenario.power_budget``.
+
+    Example:
+        >>> from ofdma_gym import Allocation, Scenario
+        >>> cell = Scenario(n_users=2, n_subchannels=2)
+        >>> plan = Allocation(user=[1, -1], mcs=[3, 0], power=[cell.power_budget, 0])
+        >>> action = plan.to_action(cell)
+        >>> action.shape
+        (8,)
+        >>> Allocation.from_action(action, cell).user.tolist()
+        [1, -1]
     """
 
     user: np.ndarray
@@ -39,12 +55,20 @@ class Allocation:
 
     @classmethod
     def idle(cls, shape: int | tuple[int, ...]) -> "Allocation":
-        """Return the allocation that sends nothing."""
+        """Return the allocation that sends nothing, with arrays of the ``shape`` N or (B, N)."""
         return cls(np.full(shape, IDLE), np.zeros(shape, np.int64), np.zeros(shape))
 
     @classmethod
     def from_action(cls, action: Any, scenario: Scenario) -> "Allocation":
-        """Decode an action, or a (B, size) batch of them, as the environment does."""
+        """Find out what an action would send, by decoding it as the environment does.
+
+        Args:
+            action: N·(K + 2) finite numbers, or a (B, N·(K + 2)) batch of them.
+            scenario: The scenario, which gives the sizes and the power budget.
+
+        Returns:
+            A feasible allocation, with arrays of the shape (N,) or (B, N).
+        """
         batch = np.shape(action)[:-1]
         rows = checked_actions(action, (*batch, *action_space(scenario).shape))
         rows = rows.reshape(-1, scenario.n_subchannels, scenario.n_users + 2)
@@ -53,7 +77,19 @@ class Allocation:
         return cls(*decoded.reshape(3, *batch, scenario.n_subchannels))
 
     def to_action(self, scenario: Scenario) -> np.ndarray:
-        """Encode a feasible allocation. The result decodes to it, to float32 precision."""
+        """Encode a feasible allocation as an action for ``env.step``.
+
+        Args:
+            scenario: The scenario, which gives the sizes and the power budget.
+
+        Returns:
+            A float32 action of the shape (N·(K + 2),), or (B, N·(K + 2)) for a batch. It decodes to
+            this allocation, to float32 precision.
+
+        Raises:
+            ValueError: A user or an MCS does not exist, a power is negative, or the powers add up
+                to more than the budget.
+        """
         n, k = scenario.n_subchannels, scenario.n_users
         if self.user.shape[-1:] != (n,):
             raise ValueError(f"the allocation must have {n} subchannels, not {self.user.shape}")
@@ -91,7 +127,19 @@ def decode(
     mcs: np.ndarray,
     power: np.ndarray,
 ) -> float:
-    """Decode one (N, K + 2) action into the three float arrays; return the total power."""
+    """Decode one action in place, for the compiled code that runs a slot.
+
+    Args:
+        rows: The (N, K + 2) float32 action.
+        n_mcs: The number M of rows in the MCS table.
+        budget: The most linear power that all subchannels may use together.
+        user: An (N,) float array that receives each subchannel's user, or −1 where it is idle.
+        mcs: An (N,) float array that receives each subchannel's MCS row.
+        power: An (N,) float array that receives each subchannel's linear power.
+
+    Returns:
+        The total power.
+    """
     n_users, shares = rows.shape[1] - 2, 0.0
     for n in range(len(rows)):
         row, top, winner = rows[n], np.float32(-1.0), 0

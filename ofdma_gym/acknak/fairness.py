@@ -16,7 +16,17 @@ _FLOOR = 1e-3  # keeps a starved user's weight finite
 
 
 class UserWeights:
-    """``values`` (B, K) holds the weights that apply to the next slot of each episode."""
+    """Keeps track of how much each user's goodput counts, in a batch of episodes.
+
+    The weights change only under the proportional-fair utility.
+
+    Args:
+        scenario: The scenario, which gives the utility and the fixed weights w_k.
+        batch: The number B of episodes.
+
+    Attributes:
+        values: The (B, K) weights that apply to the next slot of each episode.
+    """
 
     def __init__(self, scenario: Scenario, batch: int) -> None:
         self._fair, self._fixed = scenario.utility == FAIR, scenario.weights
@@ -26,17 +36,22 @@ class UserWeights:
         self.values = self._fixed * self._average
 
     def restart(self, rows: int | slice | np.ndarray) -> None:
-        """Begin new episodes."""
+        """Begin new episodes in ``rows``: an index, a slice or an array of indices."""
         self._average[rows], self.values[rows], self._fresh[rows] = 1.0, self._fixed, True
 
     def update(self, acked_bits: np.ndarray) -> None:
-        """Take each user's bits that a slot's feedback acknowledged."""
+        """Move on one slot, given the (B, K) ``acked_bits`` that its feedback acknowledged."""
         if self._fair:
             self._average = np.maximum(MEMORY * self._average + (1 - MEMORY) * acked_bits, _FLOOR)
             self.values = self._fixed / self._average
 
     def hear(self, heard: Feedback) -> None:
-        """Take a batch of observations. An episode's first, from ``reset``, follows no slot."""
+        """Move on one slot from the observations alone, as a policy must.
+
+        Args:
+            heard: The decoded observations, with arrays of the shape (B, N). An episode's first,
+                from ``reset``, follows no slot and leaves the weights at their start.
+        """
         if self._fair:
             bits = np.zeros(self._average.shape)
             np.add.at(
@@ -50,8 +65,17 @@ class UserWeights:
 
 
 def fair_utility(user_goodput: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return Σ w_k·ln(mean goodput of k), which the weights 1/T_k are a way to maximise.
+    """Score proportional fairness by Σ w_k·ln(mean goodput of k).
 
-    The rewards themselves cannot rank policies: Σ goodput_k/T_k tends to K for any steady one.
+    The weights 1/T_k are a way to maximise this. The rewards themselves cannot rank policies: Σ
+    goodput_k/T_k tends to K for any steady one.
+
+    Args:
+        user_goodput: Each user's mean goodput in bits per slot, of the shape (..., K). Less than
+            0.001 counts as 0.001.
+        weights: The (K,) fixed weights w_k.
+
+    Returns:
+        The scores, in the shape of ``user_goodput`` without its last axis.
     """
     return (weights * np.log(np.maximum(user_goodput, _FLOOR))).sum(axis=-1)

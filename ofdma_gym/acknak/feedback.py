@@ -11,7 +11,7 @@ from .scenario import Scenario
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:
-    """Return the box of observations."""
+    """Return the observations of ``scenario``: a float32 box of N·(K + 2) numbers."""
     n, k = scenario.n_subchannels, scenario.n_users
     low = np.tile(np.array([-1] * k + [0, 0], np.float32), n)
     high = np.tile(np.array([1] * k + [1, n], np.float32), n)
@@ -19,10 +19,22 @@ def observation_space(scenario: Scenario) -> spaces.Box:
 
 
 class Feedback(NamedTuple):
-    """An observation, decoded. The arrays have the shape (N,), or (B, N) for a batch.
+    """An observation in readable form: what each subchannel sent, and whether it arrived.
 
-    ``ack`` is +1 for an ACK, −1 for a NAK, and 0 where nothing was heard; there ``user`` is −1.
-    ``mcs`` and ``power`` are what was sent.
+    The arrays have the shape (N,), or (B, N) for a batch of episodes.
+
+    Attributes:
+        user: The user that answered on each subchannel, or −1 where nothing was heard.
+        mcs: The row of the MCS table that was sent, counted from 0.
+        power: The linear power that was sent, in the units of ``Scenario.power_budget``.
+        ack: +1 for an ACK, −1 for a NAK, and 0 where nothing was heard.
+
+    Example:
+        >>> from ofdma_gym import Feedback, Scenario
+        >>> cell = Scenario(n_users=2, n_subchannels=2)
+        >>> heard = Feedback.from_observation([0, -1, 0.2, 1, 0, 0, 0, 0], cell)
+        >>> heard.user.tolist(), heard.ack.tolist()
+        ([1, -1], [-1.0, 0.0])
     """
 
     user: np.ndarray
@@ -32,7 +44,15 @@ class Feedback(NamedTuple):
 
     @classmethod
     def from_observation(cls, observation: np.ndarray, scenario: Scenario) -> "Feedback":
-        """Decode an observation of the environment, or a batch of them."""
+        """Decode an observation of the environment, or a batch of them.
+
+        Args:
+            observation: N·(K + 2) numbers, or (B, N·(K + 2)), before any wrapper changes them.
+            scenario: The scenario, which gives the sizes and the power budget.
+
+        Returns:
+            The feedback, with arrays of the shape (N,) or (B, N).
+        """
         observation = np.ascontiguousarray(observation, np.float32)
         size = scenario.n_subchannels * (scenario.n_users + 2)
         if observation.shape[-1:] != (size,):
@@ -49,7 +69,15 @@ class Feedback(NamedTuple):
 
 @inlined
 def write_row(row: np.ndarray, user: Any, ack: float, mcs: float, power: float) -> None:
-    """Write a zeroed row of an observation. ``mcs`` is (index + 1)/M; ``power`` is in X/N."""
+    """Write one subchannel's part of an observation, from compiled code.
+
+    Args:
+        row: The K + 2 numbers to fill, which must be zero beforehand.
+        user: The index of the user that was served.
+        ack: +1 for an ACK, −1 for a NAK, or 0 if nothing was heard.
+        mcs: The MCS that was sent, as (index + 1)/M.
+        power: The power that was sent, in units of X/N, an equal share of the budget X.
+    """
     row[user], row[-2], row[-1] = ack, mcs, power
 
 

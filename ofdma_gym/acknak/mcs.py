@@ -30,7 +30,16 @@ TABLES: dict[str, Rows] = {
 
 
 def check_mcs(name: str, value: Any) -> str | Rows:
-    """Return a built-in table's name, or the checked rows of a file or a list."""
+    """Check the setting that chooses an MCS table.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: A built-in table's name, the path of a CSV file with the columns rate, a and b, or a
+            list of such rows. Rates are in bits per symbol.
+
+    Returns:
+        The built-in table's name in lower case, or the M checked rows of the file or the list.
+    """
     value = checks.plain(value)
     if isinstance(value, str) and value.strip().lower() in TABLES:
         return value.strip().lower()

@@ -14,10 +14,21 @@ NAMES = ("goodput", "capacity", FAIR)
 
 @dataclass(frozen=True)
 class Utility:
-    """A utility of your own: an increasing, concave U of goodput, and its derivative.
+    """A utility of your own, for ``utility=``: what a subchannel's goodput is worth.
 
-    Both take a NumPy array and work element by element, as in
-    ``Utility(np.log1p, lambda x: 1 / (1 + x))``. Results record only ``name``.
+    Both functions take a NumPy array of goodputs, in bits per symbol, and work element by element.
+
+    Attributes:
+        function: The utility U, which must be increasing and concave.
+        derivative: The derivative of U.
+        name: What to call it, by default the function's own name. Results record only this.
+
+    Example:
+        >>> import numpy as np
+        >>> from ofdma_gym import Scenario, Utility
+        >>> log = Utility(np.log1p, lambda x: 1 / (1 + x), name="log")
+        >>> print(Scenario(utility=log).utility)
+        log
     """
 
     function: Callable[[np.ndarray], np.ndarray]
@@ -33,7 +44,12 @@ class Utility:
         return str(self)
 
     def check(self, top_rate: float) -> None:
-        """Refuse a pair that is not increasing, concave and consistent on ``[0, top_rate)``."""
+        """Raise ValueError unless U is increasing, concave and consistent with its derivative.
+
+        Args:
+            top_rate: The highest rate of the MCS table, in bits per symbol. The check covers
+                goodputs in ``[0, top_rate)``.
+        """
         goodput = np.linspace(0.0, top_rate, 65)[:-1]
         try:
             with np.errstate(all="ignore"):
@@ -52,7 +68,16 @@ class Utility:
 
 
 def check_utility(name: str, value: Any) -> str | Utility:
-    """Return a built-in utility's name, or the user's own as a :class:`Utility`."""
+    """Check the setting that chooses a utility.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: A built-in utility's name, a ``Utility``, a pair (function, derivative), or a
+            function that has a ``derivative`` attribute.
+
+    Returns:
+        The built-in utility's name in lower case, or the user's own as a ``Utility``.
+    """
     if isinstance(value, Utility):
         return value
     if isinstance(value, list | tuple) and len(value) == 2 and all(map(callable, value)):

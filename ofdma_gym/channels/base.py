@@ -11,10 +11,19 @@ _KEPT_POWER, _MAX_TAPS = 0.99, 8
 
 
 class Fading(ABC):
-    """A scenario's fading process. It holds no episode state, so a whole batch shares one.
+    """How the gains of a scenario's links change from slot to slot.
 
-    A slot is a (K, ``width``) array: each user's L complex taps h as (real, imaginary) pairs,
-    with gains |``basis`` · h|²; or, where ``basis`` is None, the user's N gains themselves.
+    It holds no episode state, so a whole batch shares one. A slot is a (K, ``width``) array: each
+    user's L complex taps h as (real, imaginary) pairs, with gains |``basis`` · h|²; or, where
+    ``basis`` is None, the user's N gains themselves.
+
+    Args:
+        n_users: The number K of users.
+        n_subchannels: The number N of subchannels.
+
+    Attributes:
+        basis: The complex (N, L) matrix that turns taps into subchannel responses, or None.
+        last_slot: How many slots an episode can have.
     """
 
     basis: np.ndarray | None = None
@@ -31,11 +40,20 @@ class Fading(ABC):
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Any:
-        """Return the state of a new episode, drawn from the stationary distribution."""
+        """Return the state of a new episode, drawn by ``rng`` from the stationary distribution."""
 
     @abstractmethod
     def advance(self, state: Any, rng: np.random.Generator, slots: np.ndarray) -> Any:
-        """Fill ``slots``, a (T, K, width) array, with the next T slots; return the new state."""
+        """Draw the next T slots of one episode.
+
+        Args:
+            state: What ``start`` or the previous call returned. It may be changed in place.
+            rng: The episode's random generator.
+            slots: The (T, K, width) array to fill.
+
+        Returns:
+            The state after those slots.
+        """
 
     @abstractmethod
     def correlation(self, lag: int) -> float:
@@ -57,15 +75,25 @@ class Fading(ABC):
         return float(max(self.correlation(lag), 0.0) ** (1 / lag))
 
     def mean_gains(self) -> np.ndarray:
-        """Return each user's mean gain."""
+        """Return each user's mean linear gain, of the shape (K,)."""
         return np.ones(self.n_users)
 
     def plan(self, slots: int) -> None:  # noqa: B027
-        """Take note of the episodes' length. Only a finite process cares."""
+        """Take note that episodes last ``slots`` slots. Only a finite process cares."""
 
 
 def principal_basis(vectors: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """Keep the strongest eigenvectors of a frequency correlation, as a :meth:`model_basis`."""
+    """Reduce a frequency correlation to the few taps that a particle filter can follow.
+
+    It keeps the strongest eigenvectors: enough for 99% of the power, but no more than eight.
+
+    Args:
+        vectors: The correlation's eigenvectors, as R columns of length N, the strongest first.
+        powers: Their (R,) eigenvalues.
+
+    Returns:
+        A complex (N, L) matrix with rows of unit norm, as ``Fading.model_basis`` needs.
+    """
     count = min(int(np.searchsorted(powers.cumsum(), _KEPT_POWER * powers.sum())) + 1, _MAX_TAPS)
     basis = vectors[:, :count] * np.sqrt(powers[:count])
     basis[:, 0] += 1e-9  # a subchannel that the kept vectors miss still gets its mean gain

@@ -18,11 +18,17 @@ _SAMPLE_VALUES = 2**20
 
 
 class Empirical(Fading):
-    """Subclasses give the sample."""
+    """A fading process with no formula for its statistics, which it estimates from a sample.
+
+    Subclasses give the sample. The arguments are those of ``Fading``.
+    """
 
     @abstractmethod
     def sample(self, runs: int) -> np.ndarray:
-        """Return (runs, up to SAMPLE_SLOTS, K, N) gains, the same at every call."""
+        """Return ``runs`` stretches of linear gains, the same at every call.
+
+        The shape is (runs, T, K, N), where T is at most ``SAMPLE_SLOTS``.
+        """
 
     @functools.cached_property
     def _gains(self) -> np.ndarray:

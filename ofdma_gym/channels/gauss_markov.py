@@ -13,7 +13,14 @@ from .base import Fading
 
 
 class GaussMarkov(Fading):
-    """L independent taps of equal power per user."""
+    """The paper's fading, in which each user has L independent taps of equal power.
+
+    Args:
+        n_users: The number K of users.
+        n_subchannels: The number N of subchannels.
+        n_taps: The number L of taps. With more, neighbouring subchannels are less alike.
+        alpha: How fast the channel fades. A tap's correlation over one slot is 1 − alpha.
+    """
 
     basis: np.ndarray
 

@@ -20,21 +20,59 @@ ALL_FIELDS = tuple(dict.fromkeys(name for names in FIELDS.values() for name in n
 
 @runtime_checkable
 class Channel(Protocol):
-    """A channel of your own, for ``channel=``.
+    """A channel of your own, for ``channel=``: any object with these two methods.
 
     One object serves many episodes, so keep an episode's memory in ``state``, and draw only from
     ``rng``. Slots are drawn some way ahead of the one being sent.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import ofdma_gym
+        >>> class Static:
+        ...     def reset(self, rng, n_subchannels, n_users):
+        ...         return rng.exponential(size=(n_subchannels, n_users))
+        ...
+        ...     def step(self, state, rng):
+        ...         return state, state
+        >>> env = gym.make(ofdma_gym.ENV_ID, channel=Static(), n_users=2, n_subchannels=3)
+        >>> env.reset(seed=0)[0].shape
+        (12,)
     """
 
     def reset(self, rng: np.random.Generator, n_subchannels: int, n_users: int) -> Any:
-        """Return the state of a new episode."""
+        """Begin an episode.
+
+        Args:
+            rng: The episode's random generator.
+            n_subchannels: The number N of subchannels.
+            n_users: The number K of users.
+
+        Returns:
+            The episode's state, which may be any object.
+        """
 
     def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, np.ndarray]:
-        """Return the next state, and the slot's (N, K) linear gains or complex responses."""
+        """Draw the next slot.
+
+        Args:
+            state: What ``reset`` or the previous ``step`` of this episode returned.
+            rng: The episode's random generator.
+
+        Returns:
+            The next state, and the slot's (N, K) linear gains or complex responses.
+        """
 
 
 def check_channel(name: str, value: Any) -> str | Channel:
-    """Return a built-in channel's name, or the user's own channel."""
+    """Check the setting that chooses a channel.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: A built-in channel's name, or an object that follows ``Channel``.
+
+    Returns:
+        The built-in channel's name in lower case, or the user's own channel.
+    """
     if isinstance(value, str):
         return checks.choice(name, value, FIELDS)
     if isinstance(value, type) or not isinstance(value, Channel):
@@ -45,5 +83,5 @@ def check_channel(name: str, value: Any) -> str | Channel:
 
 
 def fields_of(channel: Any) -> tuple[str, ...]:
-    """Return the scenario fields that a channel reads."""
+    """Return the scenario fields that ``channel`` reads, by name: none unless it is built in."""
     return FIELDS.get(channel.strip().lower(), ()) if isinstance(channel, str) else ()

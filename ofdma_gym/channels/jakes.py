@@ -18,7 +18,16 @@ State = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Jakes(Fading):
-    """``delay_turns`` converts the profile's delays to turns of phase per subchannel."""
+    """The fading that moving users see on a 3GPP multipath profile.
+
+    Args:
+        n_users: The number K of users.
+        n_subchannels: The number N of subchannels.
+        profile: Each tap's delay and its power in dB.
+        delay_turns: What converts the profile's delays to turns of phase per subchannel: their unit
+            in seconds, times the subchannel spacing in Hz.
+        doppler_turns: The largest Doppler shift in Hz, times the length of a slot in seconds.
+    """
 
     basis: np.ndarray
 

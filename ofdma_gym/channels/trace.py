@@ -7,7 +7,15 @@ from .empirical import SAMPLE_SLOTS, Empirical
 
 
 class Replay(Empirical):
-    """An episode is a run of consecutive slots of the trace. Its state is the next one's index."""
+    """Plays recorded gains back. An episode is a run of consecutive slots of the trace.
+
+    An episode's state is the index of its next slot.
+
+    Args:
+        trace: The recording, of the shape (slots, K, N).
+        normalize: Whether to scale all gains by one factor, so that their mean is 1.
+        delay: The feedback delay in slots. That many are read before the first that is sent.
+    """
 
     def __init__(self, trace: Trace, normalize: bool, delay: int) -> None:
         super().__init__(*trace.values.shape[1:])

@@ -12,7 +12,18 @@ IDLE = -1
 
 
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Return finite actions of the given shape as contiguous float32, or raise ValueError."""
+    """Check what a policy returned, before compiled code reads it.
+
+    Args:
+        actions: An action, or a batch of them, as any array of real numbers.
+        shape: The shape that it must have.
+
+    Returns:
+        The actions as contiguous float32. Those of another type are first clipped to [−1, 1].
+
+    Raises:
+        ValueError: The shape is wrong, or an entry is not a finite real number.
+    """
     actions = np.asarray(actions)
     if actions.dtype.kind not in "fiub":
         raise ValueError(f"an action must hold real numbers, not {show(actions)}")
@@ -37,5 +48,5 @@ def _all_finite(values: np.ndarray) -> bool:
 
 @inlined
 def unit_interval(x: float) -> float:
-    """Map the box's [−1, 1] to [0, 1], clipping."""
+    """Return ``x``, an entry of an action, clipped to the box's [−1, 1] and mapped to [0, 1]."""
     return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0

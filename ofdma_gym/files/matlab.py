@@ -21,7 +21,7 @@ sys.stdout.buffer.write(stream.getbuffer())
 
 
 def shapes(path: str) -> dict[str, tuple[int, ...]]:
-    """Return the names and shapes of the file's arrays."""
+    """Return the shape of each array in the MATLAB file at ``path``, by name."""
     from scipy.io import whosmat
 
     try:
@@ -33,7 +33,7 @@ def shapes(path: str) -> dict[str, tuple[int, ...]]:
 
 
 def read(path: str, name: str) -> np.ndarray:
-    """Return one numeric array."""
+    """Return the numeric array called ``name`` in the MATLAB file at ``path``."""
     command = [sys.executable, "-c", _READER, path, name.replace("\0", ""), *sys.path]
     done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
     if done.returncode != 0:

@@ -20,7 +20,15 @@ _BYTE_ORDER_MARKS = (
 
 
 def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
-    """Check that ``path`` is a readable, regular file of at most ``max_bytes``."""
+    """Check that a file can be read, and raise ValueError if it cannot.
+
+    Args:
+        path: What must be a readable, regular file.
+        max_bytes: The largest size to accept, or None for any.
+
+    Returns:
+        The same path, as a ``Path``.
+    """
     if not os.path.isfile(path) or not os.access(path, os.R_OK):
         raise ValueError(f"{path}: no such readable file; check the path")
     size = os.path.getsize(path)
@@ -30,7 +38,15 @@ def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """Read UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line ending."""
+    """Read a text file, whichever editor or spreadsheet saved it.
+
+    Args:
+        path: A file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line ending.
+        max_bytes: The largest size to accept.
+
+    Returns:
+        The text with plain newlines, and ASCII in place of no-break spaces and minus signs.
+    """
     data = existing_file(path, max_bytes).read_bytes()
     try:
         text = data.decode(_encoding(data))
@@ -53,7 +69,7 @@ def _encoding(data: bytes) -> str:
 
 
 def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
-    """Read a file that holds one JSON object."""
+    """Return the one JSON object in the file at ``path``, which may have up to ``max_bytes``."""
     text = read_text(path, max_bytes)
     try:
         content = json.loads(text)
@@ -65,7 +81,15 @@ def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
 
 
 def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
-    """Read every array of an ``.npz`` file, refusing pickles and more than ``max_bytes``."""
+    """Read every array of an ``.npz`` file. Pickles are refused, since they could run code.
+
+    Args:
+        path: The file.
+        max_bytes: The largest size to accept, both packed and unpacked.
+
+    Returns:
+        The arrays by name.
+    """
     existing_file(path, max_bytes)
     arrays, place = {}, str(path)
     try:
@@ -84,7 +108,15 @@ def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
 
 
 def unreadable(place: object, error: Exception) -> ValueError:
-    """Explain why a binary file could not be read."""
+    """Explain why a binary file could not be read.
+
+    Args:
+        place: The file, or the part of it, for the message to name.
+        error: What the reader raised.
+
+    Returns:
+        An error for the caller to raise, which says what to do.
+    """
     if "pickle" in str(error) or "Python objects" in str(error):
         return ValueError(
             f"{place} holds pickled objects, which could run code; save plain numbers"

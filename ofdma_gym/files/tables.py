@@ -22,16 +22,30 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 @dataclass(frozen=True)
 class Table:
-    """Finite numbers by column name, and the line of the file that each row came from."""
+    """The numbers of a CSV file, as ``read_table`` returns them.
+
+    Attributes:
+        columns: Each column's finite numbers by its name, of the shape (rows,).
+        lines: The line of the file that each row came from, counted from 1, for error messages.
+    """
 
     columns: dict[str, np.ndarray]
     lines: np.ndarray
 
 
 def read_table(path: PathLike, layouts: Sequence[Sequence[str]], max_bytes: int) -> Table:
-    """Read the columns of the one layout that the header has; other columns are passed over.
+    """Read named columns of numbers from a CSV file, whatever its separator and decimal mark.
 
     A row that starts with ``#`` and a space is a comment; ``#DIV/0!`` is an error.
+
+    Args:
+        path: The file.
+        layouts: The sets of column names to accept, in lower case. The header must have exactly one
+            of these sets; its other columns are passed over.
+        max_bytes: The largest size to accept.
+
+    Returns:
+        The columns of the layout that the header has, in the layout's order.
     """
     text = read_text(path, max_bytes)
     header_line, separator, header = _find_header(path, text, layouts)

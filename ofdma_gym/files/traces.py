@@ -24,7 +24,15 @@ _NAMES = ("gain", "gains", "gain_db")
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A checked trace, shared by every env of a process. A copy or a pickle holds only its path."""
+    """A checked recording of gains, shared by every env of a process.
+
+    A copy or a pickle holds only its path.
+
+    Attributes:
+        path: The file that it came from.
+        values: Linear gains or complex responses, of the shape (slots, K, N).
+        user_means: Each user's mean linear gain, of the shape (K,).
+    """
 
     path: str
     values: np.ndarray
@@ -35,7 +43,7 @@ class Trace:
 
     @functools.cached_property
     def digest(self) -> str:
-        """A digest of the file."""
+        """Sixteen hex digits that identify the file's content."""
         digest = hashlib.sha256()
         with open(self.path, "rb") as file:
             while block := file.read(2**22):
@@ -44,21 +52,37 @@ class Trace:
 
 
 def check_trace(name: str, value: Any) -> str:
-    """Return a trace's absolute path, which stays right if the working folder changes."""
+    """Check the setting that names a trace, without reading the trace.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: The path of a readable file.
+
+    Returns:
+        The absolute path, which stays right if the working folder changes.
+    """
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"{name} must be the path of a file, not {checks.show(value)}")
     return os.path.abspath(existing_file(value))
 
 
 def as_power(values: np.ndarray) -> np.ndarray:
-    """Return linear gains in float64, from gains or complex responses."""
+    """Return ``values``, gains or complex responses, as float64 linear gains of the same shape."""
     if np.iscomplexobj(values):
         return np.square(values.real, dtype=float) + np.square(values.imag, dtype=float)
     return np.asarray(values, float)
 
 
 def load_trace(path: str) -> Trace:
-    """Read and check a trace, once for as long as the file stays the same."""
+    """Read and check a trace, once for as long as the file stays the same.
+
+    Args:
+        path: A .npy, .npz or .mat file with an array of the shape (slots, K, N), or a .csv, .tsv or
+            .txt table with the columns slot, user, subchannel, and gain or gain_db.
+
+    Returns:
+        The trace. The values of a .npy file stay on disk until they are used.
+    """
     status = existing_file(path).stat()
     return _load(path, status.st_mtime_ns, status.st_size)
 

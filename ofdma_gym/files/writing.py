@@ -15,20 +15,32 @@ from .reading import PathLike
 
 
 def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
-    """Write an ``.npz`` file atomically."""
+    """Write ``arrays``, by name, to the ``.npz`` file at ``path``, atomically."""
     with atomic(path) as scratch:
         np.savez(scratch, **arrays)
 
 
 def refuse_existing(path: PathLike, fix: str) -> None:
-    """Refuse to replace a user's file."""
+    """Protect a user's file from being replaced, by raising FileExistsError.
+
+    Args:
+        path: Where nothing may exist yet.
+        fix: What the user can do, to end the words "choose another name or".
+    """
     if os.path.lexists(path):
         raise FileExistsError(f"{path} already exists; choose another name or {fix}")
 
 
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that replaces ``path`` once the block has written it in full."""
+    """Write a file inside a ``with`` block, so that it appears whole or not at all.
+
+    Args:
+        path: The file to create or replace. Missing folders are made.
+
+    Yields:
+        A scratch path that replaces ``path`` once the block has written it in full.
+    """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
@@ -42,13 +54,24 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 
 def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
-    """Write strict JSON atomically."""
+    """Write strict JSON, which has no NaN or infinity, atomically.
+
+    Args:
+        path: The file to create or replace.
+        content: Plain Python values.
+        indent: The spaces for each level, or None for a single line.
+    """
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
 def write_csv(path: PathLike, rows: Iterable[dict[str, Any]]) -> None:
-    """Write rows that share their keys. Text that a spreadsheet would run gets a leading quote."""
+    """Write a table atomically. Text that a spreadsheet would run gets a leading quote.
+
+    Args:
+        path: The file to create or replace.
+        rows: Dicts with the same keys in the same order. The keys become the header.
+    """
     with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         for i, row in enumerate(rows):

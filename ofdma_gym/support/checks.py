@@ -16,17 +16,17 @@ _SHORT.maxstring = _SHORT.maxother = 80
 
 
 def plain(value: Any) -> Any:
-    """Turn NumPy scalars and arrays into Python numbers and lists."""
+    """Return ``value`` as a Python number or list if it is NumPy's, and otherwise as it is."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def show(value: Any) -> str:
-    """Quote a value for a message, briefly and on one line."""
+    """Return ``value`` quoted for a message, briefly and on one line."""
     return " ".join(_SHORT.repr(plain(value)).split())
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
-    """Check a whole number in ``[low, high]``."""
+    """Return ``value``, the setting ``name``, as an int if it is whole and in ``[low, high]``."""
     value = plain(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
@@ -36,7 +36,18 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def number(name: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
-    """Check a number in ``[low, high]``, or in ``(low, high]`` with ``above``."""
+    """Check that a setting is a real number within bounds.
+
+    Args:
+        name: The setting's name, for the error message.
+        value: What the user gave.
+        low: The lower bound.
+        high: The upper bound, which is allowed.
+        above: Whether ``low`` itself is refused.
+
+    Returns:
+        The value as a float.
+    """
     value = plain(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         real: Any = value
@@ -49,7 +60,18 @@ def number(name: str, value: Any, low: float, high: float, *, above: bool = Fals
 def numbers(
     name: str, values: Any, low: float, high: float, *, above: bool = False
 ) -> tuple[float, ...]:
-    """Check a sequence of numbers, each as :func:`number` does."""
+    """Check that a setting is a sequence of real numbers within bounds.
+
+    Args:
+        name: The setting's name, for the error message.
+        values: What the user gave: a list, a tuple, a range or an array.
+        low: The lower bound of each.
+        high: The upper bound of each, which is allowed.
+        above: Whether ``low`` itself is refused.
+
+    Returns:
+        The values as a tuple of floats.
+    """
     values = plain(values)
     if not isinstance(values, list | tuple | range):
         raise ValueError(f"{name} must be a list of numbers, not {show(values)}")
@@ -57,7 +79,7 @@ def numbers(
 
 
 def boolean(name: str, value: Any) -> bool:
-    """Check a truth value."""
+    """Return ``value``, the setting ``name``, if it is True or False. 0 and 1 are refused."""
     value = plain(value)
     if not isinstance(value, bool):
         raise ValueError(f"{name} must be true or false, not {show(value)}")
@@ -65,26 +87,44 @@ def boolean(name: str, value: Any) -> bool:
 
 
 def seed(value: Any) -> int:
-    """Check a seed."""
+    """Return ``value`` as an int if it is a seed: a whole number from 0 to 2**64 − 1."""
     return integer("seed", value, 0, 2**64 - 1)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """Check one of ``options``, in any letter case."""
+    """Check that a setting is one of a few words, in any letter case.
+
+    Args:
+        name: The setting's name, for the error message.
+        value: What the user gave.
+        options: The words to accept, in lower case.
+
+    Returns:
+        The option that was chosen.
+    """
     if isinstance(value, str) and value.strip().lower() in options:
         return value.strip().lower()
     raise unknown(name, value, options)
 
 
 def known(kind: str, names: Iterable[Any], options: Collection[str]) -> None:
-    """Check that every name is among ``options``."""
+    """Check that all ``names`` are among ``options``. An error calls a stray one a ``kind``."""
     for name in names:
         if name not in options:
             raise unknown(kind, name, options)
 
 
 def unknown(kind: str, value: Any, options: Collection[str]) -> ValueError:
-    """Build the error for a name that is not among ``options``, with the likeliest fix."""
+    """Build the error for a name that is not known, with the likeliest fix.
+
+    Args:
+        kind: What the name should stand for, such as "scenario".
+        value: The name that the user gave.
+        options: The names that are known.
+
+    Returns:
+        An error for the caller to raise. It suggests a close option, or else lists them all.
+    """
     close = difflib.get_close_matches(str(value)[:100].lower(), list(options), n=1)
     if close:
         return ValueError(f"unknown {kind} {show(value)}; did you mean {close[0]!r}?")
@@ -93,13 +133,25 @@ def unknown(kind: str, value: Any, options: Collection[str]) -> ValueError:
 
 
 def size(what: str, count: int, fix: str) -> None:
-    """Refuse to hold more than :data:`MAX_VALUES` numbers."""
+    """Refuse to hold more than ``MAX_VALUES`` numbers, before memory runs out.
+
+    Args:
+        what: The thing that would hold them, to begin the error message.
+        count: How many numbers it would hold.
+        fix: What the user can do, to end the message.
+    """
     if count > MAX_VALUES:
         raise ValueError(f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}: {fix}")
 
 
 def format_version(source: object, found: Any, supported: int) -> None:
-    """Check the ``format`` entry of a stored file."""
+    """Refuse a stored file whose format this release cannot read.
+
+    Args:
+        source: The file, for the error message.
+        found: The file's ``format`` entry.
+        supported: The format that this release reads.
+    """
     if isinstance(found, bool) or found != supported:
         raise ValueError(
             f"{source} has format {show(found)}, and this release reads format {supported}; "

@@ -45,7 +45,10 @@ def log(x: float) -> float:
 
 @inlined
 def largest(values: np.ndarray) -> float:
-    """Return the maximum of a vector. numba's own needs the allocator that kernels do without."""
+    """Return the maximum of the vector ``values``, or −inf if it is empty.
+
+    numba's own needs the allocator that kernels do without.
+    """
     top = -np.inf
     for i in range(len(values)):
         top = max(top, values[i])
@@ -54,7 +57,7 @@ def largest(values: np.ndarray) -> float:
 
 @inlined
 def total(values: np.ndarray) -> float:
-    """Return the sum of a vector."""
+    """Return the sum of the vector ``values``."""
     result = 0.0
     for i in range(len(values)):
         result += values[i]
