@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..acknak.scenario import Scenario
 from ..channels.base import Fading
 from ..channels.custom import Custom
 from ..channels.gauss_markov import GaussMarkov
@@ -14,9 +13,10 @@ from ..channels.profiles import LTE, NR
 from ..channels.trace import Replay
 from ..files.traces import load_trace
 from ..support.jit import inlined, kernel
+from .scenario import BaseScenario
 
 
-def make_fading(scenario: Scenario) -> Fading:
+def make_fading(scenario: BaseScenario) -> Fading:
     """Return the fading process that ``scenario`` describes."""
     sizes, channel = (scenario.n_users, scenario.n_subchannels), scenario.channel
     if not isinstance(channel, str):
@@ -41,7 +41,7 @@ class FadingWindow:
     ``slots[:, now]`` is the slot about to be sent.
     """
 
-    def __init__(self, fading: Fading, scenario: Scenario, n_envs: int) -> None:
+    def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
         self.fading, self._delay = fading, scenario.delay
         shape = (scenario.n_users, fading.width)
         self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))

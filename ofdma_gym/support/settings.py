@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import field, fields
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from . import checks
@@ -28,6 +28,7 @@ def setting(
     return field(default=None, metadata=metadata, kw_only=kw_only)
 
 
+@cache
 def settings_of(kind: Any) -> dict[str, Any]:
     """Return the ``default``, ``check`` and ``help`` of each field of the dataclass ``kind``."""
     in_order = sorted(fields(kind), key=lambda declared: bool(declared.kw_only))

@@ -1,0 +1,243 @@
+"""What the scenarios of all tasks share: the cell's size, its channel, and the rules of a field.
+
+A field that is left out takes its default, which may depend on other fields. A field that the
+chosen channel would not read stays None, and setting it is an error.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import InitVar, dataclass, field
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from ..channels.interface import FIELDS, Channel, check_channel
+from ..files.traces import check_trace, load_trace
+from ..support import checks
+from ..support.settings import CUSTOM, recorded, setting, settings_of
+
+MAX_USERS = 4096
+MAX_SUBCHANNELS = 4096
+MAX_LINKS = 2**20
+POSITIVE: dict[str, Any] = {"low": 0, "high": 1e12, "above": True}
+
+S = TypeVar("S", bound="BaseScenario")
+
+_SIZES = ("n_users", "n_subchannels")
+_DECIBELS = {"low": -100, "high": 100}
+_SHARED: dict[str, tuple[Any, str, dict[str, Any]]] = {
+    "n_users": (checks.integer, "users, K", {"low": 1, "high": MAX_USERS}),
+    "n_subchannels": (checks.integer, "subchannels, N", {"low": 1, "high": MAX_SUBCHANNELS}),
+    "n_taps": (checks.integer, "Gauss-Markov taps, L <= N", {"low": 1, "high": 4096}),
+    "alpha": (checks.number, "Gauss-Markov fading rate, in (0, 1]", POSITIVE | {"high": 1}),
+    "snr_db": (checks.number, "mean SNR per subchannel at an equal share of power", _DECIBELS),
+    "delay": (checks.integer, "feedback delay in slots", {"low": 1, "high": 1000}),
+    "channel": (check_channel, ", ".join(FIELDS), {}),
+    "doppler_hz": (checks.number, "3GPP: maximum Doppler shift", {"low": 0, "high": 1e6}),
+    "slot_s": (checks.number, "3GPP: length of a slot", POSITIVE),
+    "subchannel_hz": (checks.number, "3GPP: subchannel spacing", POSITIVE),
+    "delay_spread_ns": (checks.number, "TDL: RMS delay spread", POSITIVE),
+    "trace": (check_trace, "trace: a file of gains", {}),
+    "normalize_trace": (checks.boolean, "trace: scale the mean gain to 1", {}),
+    "user_gains_db": (checks.numbers, "each user's mean gain in dB, such as 3,0,-6", _DECIBELS),
+}
+
+
+def shared(name: str, default: Any) -> Any:
+    """Declare the field ``name``, which every task has, with one task's ``default``."""
+    check, about, limits = _SHARED[name]
+    return setting(default, check, about, **limits)
+
+
+class _SharedFields:
+    """Each task declares these itself, with :func:`shared`, to give its own defaults and order."""
+
+    task: str
+    n_users: int
+    n_subchannels: int
+    n_taps: int
+    alpha: float
+    snr_db: float
+    delay: int
+    channel: str | Channel
+    doppler_hz: float
+    slot_s: float
+    subchannel_hz: float
+    delay_spread_ns: float
+    trace: str
+    normalize_trace: bool
+    user_gains_db: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class BaseScenario(_SharedFields):
+    """The base of each task's scenario: frozen, checked, and usable as a dictionary's key."""
+
+    #: The task's name in messages.
+    title: ClassVar[str]
+    #: The built-in MCS tables. In a scenario file, any other ``mcs`` is a path.
+    table_names: ClassVar[tuple[str, ...]]
+    #: For each field that chooses among kinds, the fields that each kind reads.
+    switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = {"channel": FIELDS}
+
+    # dataclasses.replace copies every field, and this too. See _fields_at_default.
+    _at_default: InitVar[dict[str, Any] | None] = field(default=None, kw_only=True)
+
+    def __new__(cls, *_: Any, **settings: Any) -> Any:
+        cls.check_names(settings.keys() - {"_at_default"})
+        return super().__new__(cls)
+
+    def __post_init__(self, _at_default: dict[str, Any] | None) -> None:
+        for name, default in (_at_default or {}).items():
+            if type(getattr(self, name)) is type(default) and getattr(self, name) == default:
+                self._set(name, None)
+        declared = self.settings()
+        for name in declared:
+            value = getattr(self, name)
+            if isinstance(value, str) and value.startswith(CUSTOM):
+                raise ValueError(
+                    f"{name} {value!r} names a Python object, which is never loaded from "
+                    f"a file; pass the object itself as {name}="
+                )
+            if value is not None:
+                self._set(name, declared[name]["check"](name, value))
+        self._fill(self.switches)
+        self._refuse_unread()
+        self._check_trace()
+        self._fill(declared)
+        self._check_sizes()
+        self._check()
+
+    @classmethod
+    def settings(cls) -> dict[str, Any]:
+        """Return each field's ``default``, ``check`` and ``help``, by its name."""
+        return settings_of(cls)
+
+    @classmethod
+    def check_names(cls, names: Iterable[str]) -> None:
+        """Refuse any of ``names`` that is no field of this task, and say whose it is."""
+        own = cls.settings()
+        for name in (name for name in names if name not in own):
+            for other in BaseScenario.__subclasses__():
+                if name in other.settings():
+                    raise UnknownSettingError(
+                        name,
+                        f"{name} is a field of {other.title}, and this is a scenario of "
+                        f"{cls.title}; leave it out, or choose a scenario of the other task",
+                    )
+            raise UnknownSettingError(name, str(checks.unknown("setting", name, own)))
+
+    @classmethod
+    def unread(cls, choices: Mapping[str, Any]) -> dict[str, str]:
+        """Map each field that ``choices``, such as a channel, would ignore to the choice's name."""
+        ignored = {}
+        for switch in cls.switches.keys() & choices.keys():
+            kinds, kind = cls.switches[switch], choices[switch]
+            read = kinds.get(kind.strip().lower(), ()) if isinstance(kind, str) else ()
+            ignored |= {n: switch for names in kinds.values() for n in names if n not in read}
+        return ignored
+
+    @property
+    def user_gains(self) -> np.ndarray:
+        """``user_gains_db`` as K linear factors."""
+        return 10 ** (np.array(self.user_gains_db or [0.0] * self.n_users) / 10)
+
+    def replace(self: S, **changes: Any) -> S:
+        """Return a copy with the fields in ``changes`` changed.
+
+        A field that is at its default counts as left out, so it follows the changes: a new channel
+        drops the old one's defaults.
+        """
+        self.check_names(changes)
+        return type(self)(**(self.changed() | changes))
+
+    def changed(self) -> dict[str, Any]:
+        """Return the fields that are not at their defaults, by name."""
+        at_default = self._fields_at_default()
+        return {name: getattr(self, name) for name in self.settings() if name not in at_default}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as JSON values. A user's own object appears by name only."""
+        return {name: recorded(getattr(self, name)) for name in self.settings()}
+
+    def _fields_at_default(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in self.settings()}
+        return {name: value for name, value in values.items() if value == self._default(name)}
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _fill(self, names: Iterable[str]) -> None:
+        for name in names:
+            if getattr(self, name) is None:
+                self._set(name, self._default(name))
+
+    def _default(self, name: str) -> Any:
+        """Return the value that a field takes when it is left out, given the other fields."""
+        if name in self.unread(vars(self)):
+            return None
+        if name in _SIZES and self.channel == "trace":
+            return load_trace(self.trace).values.shape[1 + _SIZES.index(name)]
+        default = self.__dataclass_fields__[name].metadata["default"]
+        return min(default, self.n_subchannels) if name == "n_taps" else default
+
+    def _refuse_unread(self) -> None:
+        for name, switch in self.unread(vars(self)).items():
+            if (value := getattr(self, name)) is not None:
+                kinds = self.switches[switch]
+                readers = " or ".join(kind for kind in kinds if name in kinds[kind])
+                raise ValueError(
+                    f"{switch} {recorded(getattr(self, switch))!r} would ignore "
+                    f"{name}={checks.show(value)}; leave it out, or set {switch} to {readers}"
+                )
+
+    def _check_trace(self) -> None:
+        if self.channel != "trace":
+            return
+        if self.trace is None:
+            raise ValueError("channel 'trace' needs trace, the path of a file of gains")
+        for name in _SIZES:
+            found = self.settings()[name]["check"](f"{self.trace}: {name}", self._default(name))
+            if getattr(self, name) not in (None, found):
+                raise ValueError(
+                    f"{name}={getattr(self, name)} disagrees with the {found} of {self.trace}, "
+                    "read as (slots, users, subchannels); leave it out"
+                )
+
+    def _check_sizes(self) -> None:
+        if self.n_users * self.n_subchannels > MAX_LINKS:
+            raise ValueError(
+                f"n_users={self.n_users} times n_subchannels={self.n_subchannels} is past the "
+                f"limit of {MAX_LINKS:,}; lower one"
+            )
+        if self.n_taps and self.n_taps > self.n_subchannels:
+            raise ValueError(
+                f"n_taps={self.n_taps} must be at most n_subchannels={self.n_subchannels}"
+            )
+        self._check_one_per_user("user_gains_db")
+
+    def _check_one_per_user(self, name: str) -> None:
+        values = getattr(self, name)
+        if values is not None and len(values) != self.n_users:
+            raise ValueError(
+                f"{name} has {len(values)} values for n_users={self.n_users}; give one per user"
+            )
+
+    def _check(self) -> None:
+        """Check what is particular to the task, once every field has its value."""
+
+
+# So dataclasses.replace follows the same rule as our own replace.
+BaseScenario._at_default = property(BaseScenario._fields_at_default)  # type: ignore[attr-defined]
+
+
+class UnknownSettingError(ValueError, TypeError):
+    """A keyword that is no field.
+
+    It is a TypeError too, in Python's own words, because some libraries pass keywords on trial.
+    """
+
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(name, message)
+
+    def __str__(self) -> str:
+        return f"{self.args[1]} (unexpected keyword argument {checks.show(self.args[0])})"
