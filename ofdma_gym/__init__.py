@@ -10,9 +10,10 @@ import gymnasium
 
 from . import lazy
 from .acknak.scenario import EPISODE_SLOTS, Scenario
+from .acknak.task import ENV_ID, PRESETS
 from .acknak.utility import Utility
 from .channels.interface import Channel
-from .scenarios import PRESETS, make_scenario
+from .scenarios import make_scenario
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -34,7 +35,6 @@ else:
         },
     )
 
-ENV_ID = "OFDMA-AckNak-v0"
 
 gymnasium.register(
     ENV_ID,

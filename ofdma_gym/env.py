@@ -2,23 +2,103 @@
 
 import inspect
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from .acknak.allocation import action_space
-from .acknak.feedback import observation_space
-from .acknak.scenario import Scenario
-from .acknak.simulator import Simulator, Step
+from .core.scenario import BaseScenario
+from .core.simulator import Step
+from .core.task import Task
 from .render import FPS, Viewer
-from .scenarios import ScenarioLike, make_scenario
+from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .support.settings import CUSTOM, recorded
+from .tasks import ACKNAK
 
 
-class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    """One episode at a time of a subclass's ``task``.
+
+    Args:
+        scenario: A scenario of the task, a preset's name, a file or a dict of fields.
+        render_mode: ``"rgb_array"``, ``"human"`` or None. A frame shows the hidden channel.
+        **settings: Fields that override the scenario's.
+    """
+
+    task: ClassVar[Task]
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        self.render_mode = render_mode and checks.choice(
+            "render_mode", render_mode, self.metadata["render_modes"]
+        )
+        self.scenario = scenario_for(self.task, scenario, settings)
+        self.simulator = self.task.simulator_type(self.scenario, 1, _requested_slots())
+        self.action_space = self.simulator.action_space(self.scenario)
+        self.observation_space = self.simulator.observation_space(self.scenario)
+        self._viewer = Viewer(self.simulator)
+        self._action_shape = self.action_space.shape
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The spec that ``gym.make`` set, with plain keywords so that ``to_json`` takes it."""
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode, with the channel in its stationary distribution.
+
+        Args:
+            seed: Restarts the env's random numbers. None goes on with them.
+            options: There are none; any is refused.
+
+        Returns:
+            The first observation, and ``info``.
+        """
+        checks.known("reset option", options or (), ())
+        super().reset(seed=None if seed is None else checks.seed(seed))
+        step = self.simulator.reset([self.np_random])
+        return step.observation[0], self._report(step)
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Send one slot as ``action`` says.
+
+        Returns:
+            The observation, the reward, ``terminated`` (never), ``truncated`` and ``info``.
+        """
+        step = self.simulator.step(action, self._action_shape)
+        return step.observation[0], step.reward.item(), False, False, self._report(step)
+
+    def render(self) -> Any:
+        """Return the frame of the slot just sent, or show it."""
+        if self.render_mode == "human":
+            return self._viewer.show()
+        return self._viewer.frame() if self.render_mode else None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+    def _report(self, step: Step) -> dict[str, Any]:
+        if self.render_mode:
+            self._viewer.note()
+        if self.render_mode == "human":
+            self.render()
+        return {
+            key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()
+        }
+
+
+class OfdmaEnv(TaskEnv):
     """Schedule K users on N subchannels, seeing only ACKs and NAKs.
 
     The model is that of Aggarwal, Koksal and Schniter, "Joint Scheduling and Resource Allocation
@@ -63,69 +143,20 @@ class OfdmaEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     ``scenario`` is a :class:`Scenario`, a preset's name or a file. Keywords override its fields.
     ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the hidden channel.
+
+    Example:
+        >>> env = gymnasium.make("OFDMA-AckNak-v0", n_users=4)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape
+        (192,)
     """
 
-    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
-
-    def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
-    ) -> None:
-        self.render_mode = render_mode and checks.choice(
-            "render_mode", render_mode, self.metadata["render_modes"]
-        )
-        self.scenario = make_scenario(scenario, **settings)
-        self.simulator = Simulator(self.scenario, 1, _requested_slots())
-        self.action_space = action_space(self.scenario)
-        self.observation_space = observation_space(self.scenario)
-        self._viewer = Viewer(self.simulator)
-        self._action_shape = self.action_space.shape
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """The spec that ``gym.make`` set, with plain keywords so that ``to_json`` takes it."""
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode, with the channel in its stationary distribution."""
-        checks.known("reset option", options or (), ())
-        super().reset(seed=None if seed is None else checks.seed(seed))
-        step = self.simulator.reset([self.np_random])
-        return step.observation[0], self._report(step)
-
-    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """Send one slot."""
-        step = self.simulator.step(action, self._action_shape)
-        return step.observation[0], step.reward.item(), False, False, self._report(step)
-
-    def render(self) -> Any:
-        """Return the frame of the slot just sent, or show it."""
-        if self.render_mode == "human":
-            return self._viewer.show()
-        return self._viewer.frame() if self.render_mode else None
-
-    def close(self) -> None:
-        """Close the window, if there is one."""
-        self._viewer.close()
-
-    def _report(self, step: Step) -> dict[str, Any]:
-        if self.render_mode:
-            self._viewer.note(step.info["goodput"])
-        if self.render_mode == "human":
-            self.render()
-        return {
-            key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()
-        }
+    task = ACKNAK
 
 
 def _plain(keyword: Any) -> Any:
     """Return a keyword as JSON would hold it, unless it has an object of the user's own."""
-    plain = keyword.to_dict() if isinstance(keyword, Scenario) else recorded(keyword)
+    plain = keyword.to_dict() if isinstance(keyword, BaseScenario) else recorded(keyword)
     return keyword if CUSTOM in repr(plain) else plain
 
 

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .acknak.simulator import Simulator
+from .core.simulator import BaseSimulator
+from .tasks import task_of
 
 FPS = 8
 _HISTORY = 1000
 
 
 class Viewer:
-    """Remembers the recent goodput of every episode, and draws any one of them."""
+    """Remembers the recent slots of a ``simulator``'s episodes, and draws any one of them."""
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: BaseSimulator) -> None:
         self._simulator = simulator
         self._history: deque[tuple[int, np.ndarray]] = deque(maxlen=_HISTORY)
         self._picture: Any = None
@@ -24,8 +25,10 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None, "_window": None}
 
-    def note(self, goodput: np.ndarray) -> None:
-        """Take each episode's goodput, after a reset or a step."""
+    def note(self, goodput: np.ndarray | None = None) -> None:
+        """Take note of a reset or a step. ``goodput`` (B,) replaces the values that are plotted."""
+        if goodput is None:
+            goodput = self._simulator.info[self._simulator.plotted]
         if self._simulator.slot == 0:
             self._history.clear()
         else:
@@ -34,18 +37,21 @@ class Viewer:
     def frame(
         self, index: int = 0, title: str = "", belief: np.ndarray | None = None
     ) -> np.ndarray:
-        """Draw the slot just sent. ``belief`` holds (N, K) gains to show beside the true ones."""
+        """Return the RGB frame, (height, width, 3), of the slot just sent.
+
+        Args:
+            index: The episode of the batch.
+            title: Text for the heading.
+            belief: What a policy believes of the channel, to show beside the truth.
+        """
         simulator = self._simulator
         simulator.require_reset()
         if self._picture is None:
-            from .acknak.picture import Picture
-
-            means = simulator.channel.fading.mean_gains() * simulator.scenario.user_gains
-            self._picture = Picture(simulator.scenario, means, belief is not None)
-        gains = simulator.channel.gains(min(simulator.slot, 1))[index]
-        goodput = [(slot, bits[index]) for slot, bits in self._history]
+            painter_type = task_of(simulator.scenario).painter_type
+            self._picture = painter_type(simulator, belief is not None)
+        history = [(slot, values[index]) for slot, values in self._history]
         heading = f"{title}   slot {simulator.slot}".strip()
-        return self._picture.draw(heading, gains, simulator.sent[index], goodput, belief)
+        return self._picture.paint(heading, index, history, belief)
 
     def show(self) -> None:
         """Show the slot just sent in a window."""

@@ -1,4 +1,4 @@
-"""Scenario files: TOML or JSON whose keys are the fields of :class:`Scenario`."""
+"""Scenario files: TOML or JSON whose keys are the fields of a scenario."""
 
 import difflib
 import json
@@ -7,10 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .acknak.mcs import TABLES
-from .acknak.scenario import SETTINGS
 from .files.reading import PathLike, read_text
 from .support import checks
+from .tasks import ALL_SETTINGS, task_of
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -32,14 +31,15 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     try:
         settings = _parse(text)
         checks.format_version("it", settings.pop("format", FORMAT), FORMAT)
-        checks.known("setting", settings, SETTINGS)
+        kind = task_of(settings).scenario_type
+        kind.check_names(settings.keys() - {"task"})
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path}: {error}") from None
     if not settings:
         raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
     for name in ("mcs", "trace"):
         value = settings.get(name)
-        if isinstance(value, str) and value.strip().lower() not in ("", *TABLES):
+        if isinstance(value, str) and value.strip().lower() not in ("", *kind.table_names):
             settings[name] = str(Path(path).parent / value)
     return settings
 
@@ -53,7 +53,9 @@ def _without_title(text: str) -> str:
     lines = text.split("\n")
     for i, line in enumerate(lines):
         first_word = re.split(r"[\s:;,]", line.strip(" \t\"'"))[0]
-        mistyped = difflib.get_close_matches(_key(first_word[:50]), SETTINGS, cutoff=0.8)
+        mistyped = difflib.get_close_matches(
+            _key(first_word[:50]), [*ALL_SETTINGS, "task"], cutoff=0.8
+        )
         if not first_word.startswith("#") and (mistyped or re.search(r"[={\[]", line)):
             break
         lines[i] = ""

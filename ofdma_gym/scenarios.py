@@ -1,83 +1,100 @@
-"""Named scenarios, and the one function that turns any way of giving a scenario into one."""
+"""The one function that turns any way of giving a scenario into one."""
 
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from .acknak.scenario import SETTINGS, Scenario
-from .channels.interface import ALL_FIELDS, fields_of
+from .core.scenario import BaseScenario
+from .core.task import Task
 from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks
+from .tasks import PRESET_TASKS, task_of
 
-ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
-
-
-class Preset(NamedTuple):
-    """A named scenario: what it is for, and its settings."""
-
-    about: str
-    settings: dict[str, Any]
+ScenarioLike = BaseScenario | PathLike | Mapping[str, Any] | None
 
 
-PRESETS = {
-    "paper": Preset("the paper's cell: two slowly fading taps, uncoded QAM", {}),
-    "small": Preset(
-        "two users and two subchannels, on which off-the-shelf agents learn in minutes",
-        {"n_users": 2, "n_subchannels": 2, "n_taps": 1},
-    ),
-    "pedestrian": Preset("3GPP EPA at walking pace", {"channel": "epa", "doppler_hz": 5}),
-    "vehicular": Preset("3GPP EVA at city-traffic speed", {"channel": "eva", "doppler_hz": 70}),
-    "cell-edge": Preset(
-        "near and far users, coded MCS, proportional fairness",
-        {
-            "user_gains_db": (6, 3, 0, 0, -3, -6, -9, -12),
-            "mcs": "coded",
-            "utility": "proportional-fair",
-        },
-    ),
-}
+def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
+    """Build a scenario of either task.
 
+    Args:
+        scenario: A scenario, a preset's name, a TOML or JSON file, or a dict of fields. A file or
+            a dict is of the paper's task unless its key ``task`` says otherwise. None stands for
+            the paper's cell.
+        **overrides: Fields to change.
 
-def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
-    """Build a scenario from a Scenario, a preset's name, a TOML or JSON file, or a dict.
+    Returns:
+        The checked scenario, of its task's class.
 
-    Keywords override its fields.
+    Example:
+        >>> make_scenario("vehicular", snr_db=15).doppler_hz
+        70.0
     """
-    checks.known("setting", overrides, SETTINGS)
-    if isinstance(scenario, Scenario):
-        return scenario.replace(**overrides) if overrides else scenario
+    if isinstance(scenario, BaseScenario):
+        changes = _own(task_of(scenario), overrides)
+        return scenario.replace(**changes) if changes else scenario
     if scenario is None:
-        return Scenario(**overrides)
+        task = task_of(overrides)
+        return task.scenario_type(**_own(task, overrides))
     if isinstance(scenario, Mapping):
-        checks.known("setting", scenario, SETTINGS)
-        return _from_stored(dict(scenario), overrides)
+        return _from_stored(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(
             f"scenario must be a Scenario, a preset's name or a file, not {checks.show(scenario)}"
         )
-    if isinstance(scenario, str) and scenario.lower() in PRESETS:
-        return _from_preset(PRESETS[scenario.lower()].settings, overrides)
+    if isinstance(scenario, str) and scenario.lower() in PRESET_TASKS:
+        return _from_preset(scenario.lower(), overrides)
     if not os.path.splitext(scenario)[1] and not os.path.exists(scenario):
-        raise checks.unknown("scenario", os.fspath(scenario), PRESETS)
+        raise checks.unknown("scenario", os.fspath(scenario), PRESET_TASKS)
     settings = read_settings(scenario)
+    overrides = _own(task_of(settings), overrides)
     try:
         return _from_stored(settings, overrides)
     except ValueError as error:
         raise ValueError(f"{scenario}: {error}") from None
 
 
-def _from_preset(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
-    """Another channel replaces the preset's, with the fields that only the old one read."""
-    unread = (
-        set(ALL_FIELDS) - set(fields_of(overrides["channel"])) if "channel" in overrides else ()
-    )
-    return Scenario(**({k: v for k, v in settings.items() if k not in unread} | overrides))
+def scenario_for(task: Task, scenario: ScenarioLike, overrides: Mapping[str, Any]) -> Any:
+    """Like :func:`make_scenario`, where ``scenario`` and ``overrides`` must fit ``task``."""
+    if scenario is None:
+        scenario = next(iter(task.presets))
+    elif isinstance(scenario, Mapping):
+        scenario = {"task": task.name} | dict(scenario)
+    made = make_scenario(scenario, **overrides)
+    if task_of(made) is not task:
+        raise ValueError(
+            f"{task.env_id} cannot run a scenario of {made.title}; use {task_of(made).env_id}, or "
+            f"give it a preset such as {next(iter(task.presets))!r} or a file with task = "
+            f'"{task.name}"'
+        )
+    return made
 
 
-def _from_stored(settings: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
+def _own(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Check that ``settings`` are the task's, and return them without the key ``task``."""
+    if settings.get("task") is not None and task_of(settings) is not task:
+        raise ValueError(
+            f"task={checks.show(settings['task'])} does not fit a scenario of "
+            f"{task.scenario_type.title}; leave one of them out"
+        )
+    fields = {name: value for name, value in settings.items() if name != "task"}
+    task.scenario_type.check_names(fields)
+    return fields
+
+
+def _from_preset(name: str, overrides: Mapping[str, Any]) -> BaseScenario:
+    """Another channel or traffic replaces the preset's, with the fields that only that one read."""
+    task = PRESET_TASKS[name]
+    unread = task.scenario_type.unread(overrides)
+    kept = {k: v for k, v in task.presets[name].settings.items() if k not in unread}
+    return task.scenario_type(**(kept | _own(task, overrides)))
+
+
+def _from_stored(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenario:
+    task = task_of(settings)
+    settings, overrides = _own(task, settings), _own(task, overrides)
     try:
-        stored = Scenario(**settings)
+        stored = task.scenario_type(**settings)
     except ValueError:  # the overrides may supply what a file cannot, such as a Python object
-        return Scenario(**(settings | overrides))
+        return task.scenario_type(**(settings | overrides))
     return stored.replace(**overrides)

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from . import slot
 from .allocation import IDLE
 from .scenario import Scenario
+from .simulator import Simulator
 
 _SPAN_DB = (-15.0, 7.0)
 _REPORTS = {
@@ -22,7 +23,13 @@ _POWER, _MCS, _GOODPUT = "#9DB8D2", "#D55E00", "#0072B2"
 
 
 class Picture:
-    """A figure that is laid out once and updated for each frame."""
+    """A figure that is laid out once and updated for each frame.
+
+    Args:
+        scenario: The cell.
+        mean_gains: The K users' linear mean gains, which set the colour scale.
+        with_belief: Whether to leave room for a policy's belief.
+    """
 
     def __init__(self, scenario: Scenario, mean_gains: np.ndarray, with_belief: bool) -> None:
         self._scenario = scenario
@@ -85,7 +92,15 @@ class Picture:
         goodput: Sequence[tuple[int, float]],
         belief: np.ndarray | None,
     ) -> np.ndarray:
-        """Return the RGB frame of (N, K) ``gains``, a slot's record, and (slot, goodput) pairs."""
+        """Return an RGB frame, (height, width, 3).
+
+        Args:
+            heading: The text on top.
+            gains: The (N, K) true linear gains.
+            sent: The slot's record, (RECORD, N).
+            goodput: Recent pairs of a slot and its bits.
+            belief: The (N, K) gains that a policy believes, if any.
+        """
         for image, values in ((self._truth, gains), (self._belief, belief)):
             if image is not None and values is not None:
                 image.set_data(10 * np.log10(np.maximum(values.T, 1e-30)))
@@ -106,6 +121,27 @@ class Picture:
         self._heading.set_text(heading)
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
+
+
+class SlotPainter:
+    """Draws the slot that a ``simulator`` has just sent, with a belief beside it if asked."""
+
+    def __init__(self, simulator: Simulator, with_belief: bool) -> None:
+        self._simulator = simulator
+        means = simulator.channel.fading.mean_gains() * simulator.scenario.user_gains
+        self._picture = Picture(simulator.scenario, means, with_belief)
+        self.figure = self._picture.figure
+
+    def paint(
+        self,
+        heading: str,
+        index: int,
+        history: Sequence[tuple[int, float]],
+        belief: np.ndarray | None,
+    ) -> np.ndarray:
+        """Return a frame, as :class:`Painter` describes."""
+        gains = self._simulator.channel.gains(min(self._simulator.slot, 1))[index]
+        return self._picture.draw(heading, gains, self._simulator.sent[index], history, belief)
 
 
 def _round_up(value: float) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.fading import link_gain
+from ..core.fading import ChannelView, link_gain
 from ..support import simd
 from ..support.jit import inlined, kernel
 from .allocation import IDLE, decode
@@ -17,13 +17,51 @@ TOTAL_UTILITY, TOTAL_GOODPUT, TOTAL_POWER, ACKED_BITS, ACKED_UTILITY = TOTALS = 
 
 
 class Link(NamedTuple):
-    """The constants of a scenario that a slot needs."""
+    """The constants of a scenario that a slot needs.
+
+    Attributes:
+        table: The (M, 3) rows of (rate, a, b).
+        budget: The total power X.
+        capacity: Whether the utility is ln(1 + P·γ).
+        loss: The probability that a report is missing.
+        flip: The probability that a report is flipped.
+    """
 
     table: np.ndarray
     budget: float
     capacity: bool
     loss: float
     flip: float
+
+
+class Memory(NamedTuple):
+    """What a simulator keeps from slot to slot.
+
+    Attributes:
+        records: A ring of the last d slots' records, (d, B, RECORD, N).
+        draws: A block of uniform numbers that decide the ACKs, (B, T, N).
+        scratch: Room for the kernel's own use, (4, N).
+    """
+
+    records: np.ndarray
+    draws: np.ndarray
+    scratch: np.ndarray
+
+
+class Outputs(NamedTuple):
+    """The arrays that a slot fills. They arrive zeroed.
+
+    Attributes:
+        observations: (B, N, K + 2).
+        totals: (TOTALS, B).
+        user_goodput: Each user's expected bits in this slot, (B, K).
+        user_acked: Each user's bits that the feedback has just acknowledged, (B, K).
+    """
+
+    observations: np.ndarray
+    totals: np.ndarray
+    user_goodput: np.ndarray
+    user_acked: np.ndarray
 
 
 @inlined
@@ -82,24 +120,27 @@ def _deliver(
 
 
 @kernel
-def run_slot(
+def send_slot(
     actions: np.ndarray,
-    channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
-    draws: np.ndarray,
+    slot: int,
+    channel: ChannelView,
     link: Link,
     weights: np.ndarray,
-    records: np.ndarray,
-    slot: int,
-    scratch: np.ndarray,
-    observations: np.ndarray,
-    totals: np.ndarray,
-    user_goodput: np.ndarray,
-    user_acked: np.ndarray,
+    memory: Memory,
+    out: Outputs,
 ) -> None:
-    """Send slot ``slot`` of every env, and fill the last four arrays, which arrive zeroed.
+    """Send one slot of every episode.
 
-    ``records`` is a ring of the last d slots. ``draws`` holds a block of uniform numbers per env.
+    Args:
+        actions: The (B, N, K + 2) actions.
+        slot: The slot's number, from 0.
+        channel: The episodes' channels.
+        link: The scenario's constants.
+        weights: The (B, K) weights of the users' utilities.
+        memory: The simulator's state, which gets this slot's record.
+        out: The arrays to fill.
     """
+    (records, draws, scratch), (observations, totals, user_goodput, user_acked) = memory, out
     (slots, now, basis, scale), table, budget = channel, link.table, link.budget
     newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
     draw = slot % draws.shape[1]
@@ -115,3 +156,23 @@ def run_slot(
         totals[TOTAL_POWER, i], totals[ACKED_BITS, i] = power, simd.total(user_acked[i])
         totals[TOTAL_GOODPUT, i] = simd.total(sent[GOODPUT])
         totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])
+
+
+def run_slot(
+    actions: np.ndarray,
+    channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
+    draws: np.ndarray,
+    link: Link,
+    weights: np.ndarray,
+    records: np.ndarray,
+    slot: int,
+    scratch: np.ndarray,
+    observations: np.ndarray,
+    totals: np.ndarray,
+    user_goodput: np.ndarray,
+    user_acked: np.ndarray,
+) -> None:
+    """Call :func:`send_slot` with its arrays one by one, as release 0.1.0 took them."""
+    out = Outputs(observations, totals, user_goodput, user_acked)
+    memory = Memory(records, draws, scratch)
+    send_slot(actions, slot, ChannelView(*channel), link, weights, memory, out)

@@ -1,7 +1,7 @@
 """From a scenario to its fading process, and a batch of episodes running on it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,14 +31,32 @@ def make_fading(scenario: BaseScenario) -> Fading:
 
 
 def block_slots(values_per_slot: int) -> int:
-    """Return how many slots to draw at once: enough to spread the cost of a call to NumPy."""
+    """Return how many slots of ``values_per_slot`` to draw at once, to spread a call's cost."""
     return max(1, min(51, 2**15 // values_per_slot))
+
+
+class ChannelView(NamedTuple):
+    """A :class:`FadingWindow` as a kernel takes it. The fields are that class's attributes."""
+
+    slots: np.ndarray
+    now: int
+    basis: np.ndarray
+    scale: np.ndarray
 
 
 class FadingWindow:
     """The channels of a batch of episodes, from d slots ago to some way ahead.
 
-    ``slots[:, now]`` is the slot about to be sent.
+    Args:
+        fading: The process.
+        scenario: The cell, which gives the delay d and the users' mean gains.
+        n_envs: B, the number of episodes.
+
+    Attributes:
+        slots: The (B, T, K, width) slots, as :class:`Fading` describes them.
+        now: The index in ``slots`` of the slot about to be sent.
+        basis: The (N, L) matrix from taps to subchannels; empty if ``slots`` holds gains.
+        scale: The K linear factors on the users' gains.
     """
 
     def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
@@ -52,7 +70,7 @@ class FadingWindow:
         self._states: list[Any] = []
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
-        """Start one episode per generator."""
+        """Start an episode from each of the generators ``rngs``."""
         self._rngs = rngs
         self._states = [self.fading.start(rng) for rng in rngs]
         self._draw(0)
@@ -63,6 +81,10 @@ class FadingWindow:
         if self.now == self.slots.shape[1]:
             self.slots[:, : self._delay] = self.slots[:, -self._delay :]
             self._draw(self._delay)
+
+    def view(self) -> ChannelView:
+        """Return the arrays that a kernel reads the gains from."""
+        return ChannelView(self.slots, self.now, self.basis, self.scale)
 
     def gains(self, lag: int) -> np.ndarray:
         """Return the (B, N, K) gains of ``lag`` ≤ d slots before the one about to be sent."""
@@ -78,7 +100,7 @@ class FadingWindow:
 
 @inlined
 def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: Any) -> float:
-    """Return the gain of user ``k`` on subchannel ``n``, from one slot of a :class:`Fading`."""
+    """Return the gain of user ``k`` on subchannel ``n``, from a ``slot`` and a ``basis``."""
     if basis.shape[1] == 0:
         return slot[k, n]
     row, taps = basis[n], slot[k]

@@ -117,14 +117,14 @@ class BaseScenario(_SharedFields):
         """Refuse any of ``names`` that is no field of this task, and say whose it is."""
         own = cls.settings()
         for name in (name for name in names if name not in own):
+            reason = str(checks.unknown("setting", name, own))
             for other in BaseScenario.__subclasses__():
                 if name in other.settings():
-                    raise UnknownSettingError(
-                        name,
+                    reason = (
                         f"{name} is a field of {other.title}, and this is a scenario of "
-                        f"{cls.title}; leave it out, or choose a scenario of the other task",
+                        f"{cls.title}; leave it out, or choose a scenario of the other task"
                     )
-            raise UnknownSettingError(name, str(checks.unknown("setting", name, own)))
+            raise UnknownSettingError(f"{reason} (unexpected keyword argument {checks.show(name)})")
 
     @classmethod
     def unread(cls, choices: Mapping[str, Any]) -> dict[str, str]:
@@ -235,9 +235,3 @@ class UnknownSettingError(ValueError, TypeError):
 
     It is a TypeError too, in Python's own words, because some libraries pass keywords on trial.
     """
-
-    def __init__(self, name: str, message: str) -> None:
-        super().__init__(name, message)
-
-    def __str__(self) -> str:
-        return f"{self.args[1]} (unexpected keyword argument {checks.show(self.args[0])})"

@@ -10,16 +10,16 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from ..acknak.simulator import Simulator
+from ..core.simulator import BaseSimulator
 
 
 class Transform:
-    """A change to the observations or actions of a batch. This base changes neither."""
+    """A change to the observations or actions of a ``simulator``'s batch. This base has none."""
 
     observation_space: spaces.Box | None = None
     action_space: spaces.Box | None = None
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Any) -> None:
         self.simulator, self.scenario = simulator, simulator.scenario
 
     def reset(self) -> None:
@@ -34,19 +34,24 @@ class Transform:
         return actions
 
 
-def simulator_of(env: Any) -> Simulator:
-    """Return the simulator under any stack of wrappers."""
+def simulator_of(env: Any) -> Any:
+    """Return the simulator under ``env``, through any stack of wrappers."""
     simulator = getattr(getattr(env, "unwrapped", None), "simulator", None)
-    if not isinstance(simulator, Simulator):
+    if not isinstance(simulator, BaseSimulator):
         raise ValueError(
-            f"{type(env).__name__} is not an OFDMA-AckNak env; wrap the env of gym.make or the "
-            "native one of gym.make_vec, or pass the wrapper in make_vec's `wrappers`"
+            f"{type(env).__name__} is not an OFDMA-AckNak env or an OFDMA-NR env; wrap the env of "
+            "gym.make or the native one of gym.make_vec, or use make_vec's `wrappers`"
         )
     return simulator
 
 
 class TransformWrapper(gymnasium.Wrapper, RecordConstructorArgs):
-    """Applies a subclass's ``transform_type``. Given a vector env, it returns a vector wrapper."""
+    """Applies a subclass's ``transform_type``.
+
+    Args:
+        env: A single env, or the native vector env, for which the result is a vector wrapper.
+        **options: Keywords for the transform.
+    """
 
     transform_type: type[Transform]
 
@@ -76,7 +81,14 @@ class TransformWrapper(gymnasium.Wrapper, RecordConstructorArgs):
 
 
 class VectorTransformWrapper(VectorWrapper):
-    """The vector form of a :class:`TransformWrapper`."""
+    """The vector form of a :class:`TransformWrapper`.
+
+    Args:
+        env: The native vector env.
+        single: The wrapper's class for a single env.
+        *args: That class's arguments after the env.
+        **options: Its keywords.
+    """
 
     def __init__(
         self, env: VectorEnv, single: type[TransformWrapper], *args: Any, **options: Any

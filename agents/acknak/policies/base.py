@@ -10,9 +10,9 @@ from ofdma_gym import Allocation, Feedback, Scenario
 from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.acknak.fairness import UserWeights
 from ofdma_gym.acknak.feedback import observation_space
+from ofdma_gym.acknak.simulator import genie_space
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.support import checks
-from ofdma_gym.wrappers.genie import genie_space
 
 from ..allocator import Allocator, Gains, Sampled, Solution
 

@@ -1,0 +1,160 @@
+"""A batch of episodes that move in lockstep: what every task's simulator is built on.
+
+One simulator serves the single env, the vector envs and every evaluation, so they cannot disagree.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from ..support import checks
+from .actions import checked_actions
+from .fading import FadingWindow, block_slots, make_fading
+from .scenario import BaseScenario
+
+MAX_ENVS = 65_536
+#: A finite bound for a genie's observation space, far above any gain of a physical channel.
+MAX_GAIN = 1e30
+
+
+class Step(NamedTuple):
+    """What one slot returns. No array is ever reused.
+
+    Attributes:
+        observation: The (B, size) observations.
+        reward: The (B,) rewards.
+        info: Arrays with a row per episode, by name.
+    """
+
+    observation: np.ndarray
+    reward: np.ndarray
+    info: dict[str, np.ndarray]
+
+
+class BaseSimulator(ABC):
+    """Independent episodes of one scenario.
+
+    Each episode has two random streams: one for its channel, and one for the rest of its luck,
+    such as ACKs. Both are drawn in full whatever the actions are, so policies that share a seed
+    meet the same luck.
+
+    Args:
+        scenario: The cell.
+        n_envs: B, the number of episodes.
+        episode_slots: The slots in an episode, which a trace needs to place its episodes.
+        own_values: How many numbers the task keeps per episode, to refuse a size that is too big.
+
+    Attributes:
+        slot: The slots sent so far, or −1 before the first reset.
+        channel: The episodes' hidden channels.
+        info: The ``info`` of the last step.
+    """
+
+    #: The key of ``info`` whose recent values a picture plots.
+    plotted: ClassVar[str]
+
+    def __init__(
+        self, scenario: BaseScenario, n_envs: int, episode_slots: int, own_values: int
+    ) -> None:
+        self.scenario: Any = scenario
+        self.n_envs = n_envs = checks.integer("num_envs", n_envs, 1, MAX_ENVS)
+        n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
+        fading = make_fading(scenario)
+        fading.plan(episode_slots)
+        channel_values = (d + block_slots(k * fading.width)) * k * fading.width
+        checks.size(
+            f"num_envs={n_envs} with n_users={k}, n_subchannels={n} and delay={d}",
+            n_envs * (channel_values + own_values),
+            "lower one of them",
+        )
+        self.channel = FadingWindow(fading, scenario, n_envs)
+        self.slot = -1
+        self.info: dict[str, np.ndarray] = {}
+        self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
+        self._side_seeds = np.zeros((n_envs, 4), np.uint64)
+
+    @staticmethod
+    @abstractmethod
+    def action_space(scenario: Any) -> spaces.Box:
+        """Return the box of one episode's actions in ``scenario``."""
+
+    @staticmethod
+    @abstractmethod
+    def observation_space(scenario: Any) -> spaces.Box:
+        """Return the box of one episode's observations in ``scenario``."""
+
+    @staticmethod
+    @abstractmethod
+    def genie_space(scenario: Any) -> spaces.Box:
+        """Return the box of what :meth:`genie_view` gives in ``scenario``."""
+
+    @staticmethod
+    @abstractmethod
+    def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
+        """Tell which of the (B, size) ``observations`` in ``scenario`` are an episode's first."""
+
+    @abstractmethod
+    def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
+        """Return a genie's (B, size) view in place of ``observations``, ``lag`` slots behind."""
+
+    def reset(self, rngs: Sequence[np.random.Generator]) -> Step:
+        """Start an episode from each of the B generators ``rngs``, and return the first step."""
+        streams = zip(rngs, self._channel_rngs, self._luck_rngs, strict=True)
+        for i, (rng, channel_rng, luck_rng) in enumerate(streams):
+            words = rng.bit_generator.random_raw((3, 4))
+            _restart(channel_rng, words[0])
+            _restart(luck_rng, words[1])
+            self._side_seeds[i] = words[2]
+        self.slot = -1
+        self.channel.reset(self._channel_rngs)
+        self.slot = 0
+        step = self._begin()
+        self.info = step.info
+        return step
+
+    def step(self, actions: Any, shape: tuple[int, ...]) -> Step:
+        """Send one slot. ``actions`` must have ``shape``; a refused one changes nothing."""
+        self.require_reset()
+        if self.slot >= self.channel.fading.last_slot:
+            raise ResetNeeded(
+                f"a trace's episode ends after {self.slot} slots; call reset(), or give a larger "
+                "max_episode_steps to gym.make"
+            )
+        step = self._send(checked_actions(actions, shape))
+        self.info = step.info
+        return step
+
+    def require_reset(self) -> None:
+        """Refuse to go on before the first reset."""
+        if self.slot < 0:
+            raise ResetNeeded("call reset() first")
+
+    def side_streams(self) -> list[np.random.Generator]:
+        """Return a generator per episode for a wrapper's own draws, independent of the channel."""
+        return [np.random.Generator(np.random.SFC64(words)) for words in self._side_seeds]
+
+    @abstractmethod
+    def _begin(self) -> Step:
+        """Clear the task's own state, and return the episodes' first step."""
+
+    @abstractmethod
+    def _send(self, actions: np.ndarray) -> Step:
+        """Send a slot of checked actions, and call :meth:`_advance` once."""
+
+    def _advance(self) -> None:
+        self.slot += 1
+        self.channel.advance()
+
+
+def _streams(count: int) -> list[np.random.Generator]:
+    return [np.random.Generator(np.random.SFC64(0)) for _ in range(count)]
+
+
+def _restart(stream: np.random.Generator, words: np.ndarray) -> None:
+    """Give a stream a new state of four random words: ten times cheaper than a new generator."""
+    state: Any = {"bit_generator": "SFC64", "state": {"state": words}}
+    stream.bit_generator.state = state | {"has_uint32": 0, "uinteger": 0}

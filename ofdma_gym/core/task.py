@@ -1,0 +1,77 @@
+"""What the Gymnasium faces and the harness ask of a task."""
+
+import pkgutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .scenario import BaseScenario
+
+
+class Preset(NamedTuple):
+    """A named scenario: what it is ``about``, and its ``settings``."""
+
+    about: str
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One environment. Its heavy parts are named, not imported, so that importing stays quick.
+
+    Attributes:
+        name: What a scenario file gives as ``task``.
+        env_id: The id for ``gym.make``.
+        scenario_type: The class of its scenarios.
+        presets: Its named scenarios. The first is the default.
+        simulator: ``module:class`` of its :class:`BaseSimulator`.
+        picture: ``module:class`` of its :class:`Painter`.
+        episode_slots: The slots in an episode, unless the user says otherwise.
+        episodes: The episodes in an evaluation, likewise.
+        burn_in: The first slots of an episode that an evaluation does not score, likewise.
+    """
+
+    name: str
+    env_id: str
+    scenario_type: type[BaseScenario]
+    presets: Mapping[str, Preset]
+    simulator: str
+    picture: str
+    episode_slots: int
+    episodes: int
+    burn_in: int
+
+    @property
+    def simulator_type(self) -> Any:
+        """The simulator's class, which also gives the spaces."""
+        return pkgutil.resolve_name(self.simulator)
+
+    @property
+    def painter_type(self) -> Any:
+        """The class that draws a slot."""
+        return pkgutil.resolve_name(self.picture)
+
+
+class Painter(Protocol):
+    """Draws a task's slots. It is built as ``Painter(simulator, with_belief)``."""
+
+    #: The matplotlib figure that it draws on.
+    figure: Any
+
+    def paint(
+        self,
+        heading: str,
+        index: int,
+        history: Sequence[tuple[int, float]],
+        belief: np.ndarray | None,
+    ) -> np.ndarray:
+        """Return the RGB frame, (height, width, 3), of the slot just sent.
+
+        Args:
+            heading: The text on top.
+            index: The episode of the batch.
+            history: Recent pairs of a slot and the value that the simulator wants plotted.
+            belief: What a policy believes of the channel, if anything.
+        """

@@ -1,0 +1,26 @@
+"""The list of tasks, and how to tell which one a scenario belongs to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .acknak.task import TASK as ACKNAK
+from .core.scenario import BaseScenario
+from .core.task import Task
+from .support import checks
+
+#: The tasks by name. The first is the default.
+TASKS = {task.name: task for task in (ACKNAK,)}
+#: The task of each preset.
+PRESET_TASKS = {name: task for task in TASKS.values() for name in task.presets}
+#: The fields of all tasks. One that several have is described as the default task has it.
+ALL_SETTINGS = {
+    name: declared
+    for task in (*TASKS.values(), ACKNAK)
+    for name, declared in task.scenario_type.settings().items()
+}
+
+
+def task_of(scenario: BaseScenario | Mapping[str, Any] | None) -> Task:
+    """Return the task of a ``scenario``, or of its recorded fields: by default the paper's."""
+    name = scenario.task if isinstance(scenario, BaseScenario) else (scenario or {}).get("task")
+    return ACKNAK if name is None else TASKS[checks.choice("task", name, TASKS)]
