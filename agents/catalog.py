@@ -11,8 +11,8 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from .acknak.policies import registry
-from .acknak.policies.base import Policy
 from .acknak.policies.registry import SCHEDULERS, make_scheduler_policy
+from .core.policy import Policy
 from .learning.saved_agent import CARD, SavedAgent
 from .support.errors import require_extra
 from .support.parsing import parse_options

@@ -21,7 +21,7 @@ from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.wrappers.batched import simulator_of
 
-from ..acknak.policies.base import Policy
+from ..core.policy import Policy
 from ..support.errors import PolicyError
 from .naming import Entrant
 from .protocol import Protocol

@@ -8,8 +8,9 @@ from typing import Any
 from ofdma_gym import Scenario
 from ofdma_gym.support import checks
 
+from ...core.policy import Policy
 from . import paper
-from .base import Policy, Scheduler
+from .base import Scheduler
 from .olla import Olla
 from .optimistic import Optimistic
 from .scored import ScoredUsers

@@ -1,0 +1,1 @@
+"""What a task gives the harness: its policies, its scores and its results."""

@@ -1,0 +1,131 @@
+"""Stable-Baselines3's ``predict`` protocol, for policies that remember."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.support import checks
+from ofdma_gym.tasks import task_of
+
+Generators = Sequence[np.random.Generator]
+
+
+class PolicyState(ABC):
+    """A policy at work on a batch of episodes: ``predict``'s ``state``.
+
+    Args:
+        scenario: The cell.
+        rngs: A generator for each of the B episodes.
+    """
+
+    def __init__(self, scenario: Any, rngs: Generators) -> None:
+        self.scenario, self.rngs = scenario, rngs
+
+    @abstractmethod
+    def restart(self, row: int) -> None:
+        """Begin a new episode in one ``row`` of the batch."""
+
+    @abstractmethod
+    def act(self, observations: np.ndarray) -> Any:
+        """Take (B, size) ``observations``; return the next slot's plan, which has ``to_action``."""
+
+    def shown_belief(self) -> np.ndarray | None:
+        """Return what it believes of each episode's channel, for a picture; or None."""
+        return None
+
+
+class Policy:
+    """A built-in policy. ``predict`` takes one observation or a batch, as an SB3 model's does.
+
+    The policy's memory is the ``state`` that ``predict`` returns. Pass it back, or leave it out
+    and the policy goes on from its last call. ``episode_start`` marks new episodes; without it,
+    the policy recognises an episode's first observation.
+
+    Args:
+        name: Its name in results.
+        scenario: The cell that it is made for.
+        start: Makes the state of a batch of episodes, from a generator for each.
+        seed: The seed of its own random draws; None takes one from the system.
+        genie: None for a policy of the plain env. Otherwise ``"causal"`` or ``"non-causal"``, and
+            the policy needs ``GenieObservation(env, causal=policy.genie == "causal")``.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        name: str,
+        scenario: BaseScenario,
+        start: Callable[[Generators], PolicyState],
+        seed: int | None = None,
+        genie: str | None = None,
+    ) -> None:
+        self.name, self.scenario, self.genie, self._start = name, scenario, genie, start
+        self.state: Any = None
+        self.set_random_seed(seed)
+        self._simulator_type = simulator = task_of(scenario).simulator_type
+        space = simulator.genie_space if genie else simulator.observation_space
+        self._size = space(scenario).shape[0]
+        self.start([0])  # a bad option or a damaged agent is refused now, not at the first slot
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """Restart the policy's random draws from ``seed``, and forget its episodes."""
+        self.seed = None if seed is None else checks.seed(seed)
+        self._seeds = np.random.SeedSequence(self.seed)
+        self.state = None
+
+    def start(self, seeds: Sequence[int | np.random.SeedSequence]) -> Any:
+        """Return the state of a batch of episodes about to begin, one for each of ``seeds``."""
+        return self._start([np.random.Generator(np.random.SFC64(seed)) for seed in seeds])
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, Any]:
+        """Choose the next slot's action.
+
+        Args:
+            observation: The env's observation, or a (B, size) batch of them.
+            state: What the last call returned; None goes on from that call too.
+            episode_start: Whether each of the B episodes has just begun.
+            deterministic: Has no effect: random draws are part of these policies' definitions.
+
+        Returns:
+            The action, or a batch of them, and the policy's state.
+        """
+        observation = np.asarray(observation, np.float32)
+        rows = self._checked(observation)
+        if episode_start is None:
+            episode_start = self._simulator_type.opens_episode(rows, self.scenario)
+        starts = np.ravel(episode_start)
+        if len(starts) not in (1, len(rows)):
+            raise ValueError(f"episode_start must have {len(rows)} values, not {len(starts)}")
+        starts = np.broadcast_to(starts.astype(bool), len(rows))
+        if state is None and not starts.all():
+            state = self.state if self.state and len(self.state.rngs) == len(rows) else None
+        if state is None:
+            state, starts = self.start(self._seeds.spawn(len(rows))), np.ones(len(rows), bool)
+        elif not isinstance(state, PolicyState) or len(state.rngs) != len(rows):
+            raise ValueError(f"state must be what predict returned for a batch of {len(rows)}")
+        for row in np.flatnonzero(starts):
+            state.restart(row)
+        self.state = state
+        actions = state.act(rows).to_action(self.scenario)
+        return (actions[0] if observation.ndim == 1 else actions), state
+
+    def _checked(self, observation: np.ndarray) -> np.ndarray:
+        if observation.ndim not in (1, 2) or observation.shape[-1] != self._size:
+            env = f"GenieObservation(env, causal={self.genie == 'causal'})" if self.genie else "env"
+            raise ValueError(
+                f"{self.name} needs observations of {self._size} numbers, not of the shape "
+                f"{observation.shape}: run it on {env}, with the scenario it was made for"
+            )
+        if not np.isfinite(observation).all():
+            raise ValueError(f"{self.name} needs finite observations, not NaN or infinity")
+        return observation.reshape(-1, self._size)
