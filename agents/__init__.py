@@ -8,18 +8,19 @@ if TYPE_CHECKING:
     from .acknak.allocator import allocate, solve
     from .acknak.wrappers import AckStatistics, BeliefStatistics, UserScores
     from .catalog import make_policy
-    from .experiments.evaluation import Evaluation, evaluate
+    from .experiments.evaluation import evaluate
     from .experiments.paper.reproduction import reproduce
     from .experiments.recording import watch
     from .experiments.sweeps import sweep
     from .experiments.training import train
+    from .results.evaluation import Evaluation
     from .results.sweep_files import Sweep, load_sweep
     from .support.errors import PolicyError
 
 _HOMES = {
     "AckStatistics": "acknak.wrappers",
     "BeliefStatistics": "acknak.wrappers",
-    "Evaluation": "experiments.evaluation",
+    "Evaluation": "results.evaluation",
     "PolicyError": "support.errors",
     "Sweep": "results.sweep_files",
     "UserScores": "acknak.wrappers",

@@ -5,45 +5,75 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ofdma_gym import Scenario, make_scenario
+from ofdma_gym import make_scenario
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from .acknak.policies import registry
-from .acknak.policies.registry import SCHEDULERS, make_scheduler_policy
 from .core.policy import Policy
 from .learning.saved_agent import CARD, SavedAgent
+from .suites import SUITES, suite_of, suites_with
 from .support.errors import require_extra
 from .support.parsing import parse_options
 
-AGENTS = ("ppo", "ppo-model-free")
-NAMES = (*SCHEDULERS, *AGENTS)
+#: The default task's shipped agents, and all its shipped policies.
+AGENTS = suite_of(None).agents
+NAMES = (*suite_of(None).policies, *AGENTS)
+#: The shipped policies of every task.
+ALL_NAMES = tuple(dict.fromkeys(n for s in SUITES.values() for n in (*s.policies, *s.agents)))
 
 
 def make_policy(
     name: PathLike, scenario: ScenarioLike = None, seed: int | None = None, **options: Any
 ) -> Policy:
-    """Return a shipped policy or a saved agent, with Stable-Baselines3's ``predict``.
+    """Build a shipped policy or a saved agent.
 
-    Options may be keywords or follow the name, as in ``"greedy:particles=100"``. A saved agent's
-    scenario defaults to the one it was trained on.
+    Args:
+        name: A shipped policy's name, or the folder of an agent that ``train`` wrote. Options may
+            follow it, as in ``"greedy:particles=100"``.
+        scenario: The cell that it will run on: a scenario, a preset's name, a file or a dict. The
+            default is the one that an agent was trained on, or else its task's default.
+        seed: The seed of the policy's own random draws; None takes one from the system.
+        **options: The policy's options, such as ``particles=100``.
+
+    Returns:
+        An object with Stable-Baselines3's ``predict``, for one env or a batch.
+
+    Example:
+        >>> import gymnasium
+        >>> env = gymnasium.make("OFDMA-AckNak-v0", scenario="small")
+        >>> action, state = make_policy("olla", "small").predict(env.reset(seed=0)[0])
+        >>> action in env.action_space
+        True
     """
     found = find(name)
     if found is None:
-        raise checks.unknown("policy", os.fspath(name).partition(":")[0], NAMES)
+        raise checks.unknown("policy", os.fspath(name).partition(":")[0], ALL_NAMES)
     source, typed = found
-    if scenario is None and isinstance(source, SavedAgent):
-        scenario = source.scenario
+    if scenario is None:
+        scenario = source.scenario if isinstance(source, SavedAgent) else usual_scenario(source)
     return build(source, make_scenario(scenario), seed, typed | options)
 
 
+def usual_scenario(name: str) -> str | None:
+    """Return the default preset of the task that has the policy ``name``, if only one has."""
+    first, *others = suites_with(name)
+    return None if others else next(iter(first.task.presets))
+
+
 def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
-    """Resolve ``name``, ``folder`` or either with ``:options``; None if it is neither."""
+    """Resolve a ``policy`` given as a name or a folder, either with ``:options``.
+
+    Returns:
+        The name or the agent, and the options; None if it is neither a name nor a folder.
+    """
     if not isinstance(policy, str):
         return SavedAgent.read(policy), {}
     name, colon, typed = policy.partition(":")
-    if name.lower() in NAMES and not (colon and "=" not in typed and os.path.exists(f"{name}.py")):
+    if name.lower() in ALL_NAMES and not (
+        colon and "=" not in typed and os.path.exists(f"{name}.py")
+    ):
         if Path(name, CARD).exists():
             print(f"ofdma-gym: {name} is the shipped policy; yours is ./{name}", file=sys.stderr)
         return name.lower(), parse_options(typed)
@@ -56,24 +86,35 @@ def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
 
 
 def build(
-    source: str | SavedAgent, scenario: Scenario, seed: int | None, options: dict[str, Any]
+    source: str | SavedAgent, scenario: BaseScenario, seed: int | None, options: dict[str, Any]
 ) -> Policy:
-    """Build what :func:`find` found."""
-    if isinstance(source, str) and source in SCHEDULERS:
-        return make_scheduler_policy(source, scenario, seed, options)
+    """Build the ``source`` that :func:`find` found, for ``scenario``, ``seed`` and ``options``."""
+    suite = suite_of(scenario)
     name = source if isinstance(source, str) else source.source
+    owners = suites_with(source) if isinstance(source, str) else [suite_of(source.scenario)]
+    if suite not in owners:
+        task = owners[0].task
+        raise ValueError(
+            f"{name} is a policy of {task.scenario_type.title}, and this is a scenario of "
+            f"{scenario.title}; use a scenario such as {next(iter(task.presets))}, or one of "
+            f"{', '.join(suite.policies)}"
+        )
+    if isinstance(source, str) and source in suite.policies:
+        return suite.make_policy(source, scenario, seed, options)
     require_extra("train", f"the policy {name}", "torch", "stable_baselines3")
     from .learning.ppo.agent import agent_policy
 
     checks.known(f"option of {name}", options, options_of(source))
+    cell: Any = scenario
     if isinstance(source, str):
         shipped = SavedAgent.read(Path(__file__).parent / "learning" / "shipped" / source)
-        return agent_policy(name, shipped, scenario, seed, any_mcs=True)
-    return agent_policy(name, source, scenario, seed, **options)
+        return agent_policy(name, shipped, cell, seed, any_mcs=True)
+    return agent_policy(name, source, cell, seed, **options)
 
 
 def options_of(source: str | SavedAgent) -> list[str]:
-    """Return the names of a policy's options."""
+    """Return the names of the options of a ``source`` that :func:`find` found."""
     if isinstance(source, SavedAgent):
         return ["any_mcs"]
-    return registry.options_of(source) if source in SCHEDULERS else []
+    suite = suites_with(source)[0]
+    return suite.options_of(source) if source in suite.policies else []

@@ -9,7 +9,7 @@ import pytest
 from support import HAS_TORCH, ROOT, group_members, run_python, started, wait_until
 
 from ofdma_agents import evaluate
-from ofdma_agents.acknak.policies.registry import SCHEDULERS
+from ofdma_agents.acknak.suite import SCHEDULERS
 from ofdma_agents.catalog import NAMES
 from ofdma_agents.cli import main
 from ofdma_agents.cli.commands import build_parser

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from support import HAS_TORCH, SAMPLES, TINY, assert_same_vector_envs, play, random_actions
 
 from ofdma_agents import evaluate
-from ofdma_agents.acknak.policies.registry import SCHEDULERS
+from ofdma_agents.acknak.suite import SCHEDULERS
 from ofdma_agents.catalog import NAMES
 from ofdma_gym import ENV_ID, PRESETS, GenieObservation, make_scenario
 

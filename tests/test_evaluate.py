@@ -10,9 +10,9 @@ from scipy import stats
 from support import TINY, equal_power, same_scores
 
 from ofdma_agents import PolicyError, evaluate
-from ofdma_agents.acknak.policies.registry import SCHEDULERS
+from ofdma_agents.acknak.suite import SCHEDULERS
+from ofdma_agents.core.intervals import ratio_interval
 from ofdma_agents.episodes.protocol import Protocol
-from ofdma_agents.results.summary import ratio_interval
 from ofdma_gym import ENV_ID, Scenario
 
 CELL = Scenario(**TINY)

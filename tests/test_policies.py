@@ -7,7 +7,7 @@ from scipy import stats
 from support import TINY
 
 from ofdma_agents import evaluate, make_policy
-from ofdma_agents.acknak.policies.registry import GENIES, SCHEDULERS
+from ofdma_agents.acknak.suite import GENIES, SCHEDULERS
 from ofdma_gym import ENV_ID, Allocation, GenieObservation, Scenario
 
 BLIND = [name for name in SCHEDULERS if name not in GENIES]

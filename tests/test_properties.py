@@ -14,7 +14,7 @@ from scipy.io import savemat
 from support import SAMPLES
 
 from ofdma_agents import evaluate, load_sweep, make_policy
-from ofdma_agents.acknak.policies.registry import SCHEDULERS
+from ofdma_agents.acknak.suite import SCHEDULERS
 from ofdma_gym import ENV_ID, Allocation, GenieObservation, Scenario, make_scenario
 from ofdma_gym.channels.profiles import LTE, NR
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from . import flags
 
 if TYPE_CHECKING:
-    from ..experiments.evaluation import Evaluation
+    from ..results.evaluation import Evaluation
 
 
 def register(commands: flags.Commands) -> None:
@@ -23,7 +23,7 @@ def register(commands: flags.Commands) -> None:
         "--policy greedy:particles=100 cgg --alpha 1e-4 --json",
         "--policy my_module:MyPolicy greedy cgg fp-rus",
     )
-    add_flags(parser, "default: fp-rus, greedy, cgg and ncgg")
+    add_flags(parser, "default: the task's yardsticks")
 
 
 def add_flags(parser: flags.Parser, policies: str) -> None:
@@ -36,19 +36,15 @@ def add_flags(parser: flags.Parser, policies: str) -> None:
 
 def evaluate(args: argparse.Namespace) -> None:
     """Compare policies on the same channels."""
-    from ..episodes.naming import PAPER_POLICIES
-
-    show(args, compare(args, args.policy or PAPER_POLICIES))
+    show(args, compare(args, args.policy))
 
 
 def compare(args: argparse.Namespace, policies: Sequence[str]) -> "Evaluation":
     """Evaluate ``policies`` as the flags say."""
-    from ..episodes.naming import entrants, home_scenario
     from ..experiments import evaluation
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
-        field = entrants(policies)
-        scenario = flags.scenario_from(args, home_scenario(field))
+        field, scenario = flags.line_up_from(args, policies)
         return evaluation.evaluate(field, scenario, **flags.given(args), progress=True)
 
 

@@ -1,14 +1,16 @@
 """The parser, and the flags that several subcommands share."""
 
 import argparse
+import contextlib
 import difflib
 import re
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
-from ofdma_gym import PRESETS, Scenario, make_scenario
-from ofdma_gym.acknak.scenario import SETTINGS
+from ofdma_gym import make_scenario
 from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.tasks import ALL_SETTINGS, PRESET_TASKS, TASKS
 
 from ..episodes.protocol import Protocol
 from ..support.parsing import parse_list, parse_value
@@ -75,7 +77,8 @@ def add_protocol_flags(parser: Parser, cluster: bool = False) -> None:
     """Add the protocol's flags and ``--workers``, and ``--scheduler`` for a ``cluster``."""
     group = parser.add_argument_group("protocol")
     for name, about in _PROTOCOL.items():
-        about += f" (default: {getattr(Protocol, name)})"
+        usual = {n: getattr(Protocol.of({}, {"task": n}), name) for n in TASKS}
+        about += _by_task(usual)
         group.add_argument(flag(name), type=int, metavar="N", help=about)
     group.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
     if cluster:
@@ -92,9 +95,14 @@ def given(
 def add_scenario_flags(parser: Parser) -> None:
     """Add ``--scenario`` and a flag for each of its fields."""
     group = parser.add_argument_group("scenario")
-    about = f"a TOML or JSON file, or a preset: {', '.join(PRESETS)}. The flags below override it"
+    about = (
+        f"a TOML or JSON file, or a preset: {', '.join(PRESET_TASKS)}. The flags below override it"
+    )
     group.add_argument("--scenario", metavar="NAME", help=about)
-    add_setting_flags(group, SETTINGS)
+    for name, setting in ALL_SETTINGS.items():
+        owners = (task for task in TASKS.values() if name in task.scenario_type.settings())
+        usual = {task.name: task.scenario_type.settings()[name]["default"] for task in owners}
+        group.add_argument(flag(name), metavar="X", help=setting["help"] + _by_task(usual))
 
 
 def add_setting_flags(group: Any, settings: Mapping[str, Any]) -> None:
@@ -109,10 +117,31 @@ def add_out_flag(parser: Parser, holds: str) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help=f"the folder for {holds}")
 
 
-def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Scenario:
-    """Build the scenario that the flags describe, on ``base`` if they name none."""
-    overrides = {
+def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the scenario's fields that the flags in ``args`` set."""
+    return {
         name: parse_list(text) if name.startswith("user_") else parse_value(text)
-        for name, text in given(args, SETTINGS).items()
+        for name, text in given(args, ALL_SETTINGS).items()
     }
-    return make_scenario(base if args.scenario is None else args.scenario, **overrides)
+
+
+def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Any:
+    """Build the scenario that the flags in ``args`` describe, on ``base`` if they name none."""
+    return make_scenario(base if args.scenario is None else args.scenario, **overrides_from(args))
+
+
+def line_up_from(args: argparse.Namespace, policies: Any) -> tuple[Any, Any]:
+    """Return the entrants for ``policies``, or the task's own, and the scenario of ``args``."""
+    from ..episodes.naming import line_up
+
+    with contextlib.redirect_stdout(sys.stderr):  # a user's module may print
+        return line_up(policies or None, args.scenario, **overrides_from(args))
+
+
+def _by_task(defaults: Mapping[str, Any]) -> str:
+    """Describe a flag's default, which each task that has the flag gives."""
+    values = {task: value for task, value in defaults.items() if value is not None}
+    if len(defaults) == len(TASKS) and len(set(values.values())) <= 1:
+        return "".join(f" (default: {value})" for value in set(values.values()))
+    own = (f"{task}: {values[task]}" if task in values else task for task in defaults)
+    return f" ({', '.join(own)})"

@@ -16,14 +16,17 @@ def register(commands: flags.Commands) -> None:
 
 def leaderboard(args: argparse.Namespace) -> None:
     """Rank every shipped policy, and your own."""
-    from ..catalog import AGENTS, NAMES
+    from ..suites import suite_of
 
-    shipped, note = list(NAMES), ""
+    scenario = flags.line_up_from(args, args.policy)[1]
+    suite = suite_of(scenario)
+    shipped, note = suite.leaderboard(scenario), ""
     try:
-        require_extra("train", f"ranking {' and '.join(AGENTS)}", "torch", "stable_baselines3")
+        purpose = f"ranking {' and '.join(suite.agents)}"
+        require_extra("train", purpose, "torch", "stable_baselines3")
+        shipped += suite.agents
     except MissingExtraError as error:
         note = f"ofdma-gym: some policies are left out, since {error}\n"
-        shipped = [name for name in NAMES if name not in AGENTS]
     results = evaluate.compare(args, list(dict.fromkeys([*shipped, *args.policy])))
     evaluate.show(args, results.ranked())
     sys.stderr.write(note)

@@ -3,8 +3,9 @@
 import argparse
 import json
 
-from ofdma_gym import PRESETS, make_scenario
+from ofdma_gym import make_scenario
 from ofdma_gym.scenario_file import FORMAT
+from ofdma_gym.tasks import PRESET_TASKS
 
 from . import flags
 
@@ -21,7 +22,8 @@ def scenarios(args: argparse.Namespace) -> None:
         fields = {k: v for k, v in make_scenario(args.name).to_dict().items() if v is not None}
         print(json.dumps({"format": FORMAT} | fields, indent=2))
         return
-    for name, preset in PRESETS.items():
-        print(f"{name:<12}{preset.about}")
+    for name, task in PRESET_TASKS.items():
+        preset = task.presets[name]
+        print(f"{name:<16}{preset.about}")
         if preset.settings:
-            print(" " * 12 + ", ".join(f"{key}={value}" for key, value in preset.settings.items()))
+            print(" " * 16 + ", ".join(f"{key}={value}" for key, value in preset.settings.items()))

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ofdma_gym.acknak.scenario import SETTINGS
+from ofdma_gym.tasks import ALL_SETTINGS
 
 from ..support.parsing import parse_list
 from . import flags
@@ -27,7 +27,7 @@ def register(commands: flags.Commands) -> None:
         metavar="NAME=A,B",
         help="values of a scenario field or a policy's option; the first is the plot's x axis",
     )
-    flags.add_policy_flag(parser, "default: fp-rus, greedy, cgg and ncgg")
+    flags.add_policy_flag(parser, "default: the task's yardsticks")
     flags.add_protocol_flags(parser, cluster=True)
     flags.add_scenario_flags(parser)
 
@@ -35,12 +35,10 @@ def register(commands: flags.Commands) -> None:
 def sweep(args: argparse.Namespace) -> None:
     """Compare policies over a grid of settings."""
     grid = _grid(args)
-    from ..episodes.naming import PAPER_POLICIES, entrants, home_scenario
     from ..experiments import sweeps
     from ..results.tables import sweep_table, to_text
 
-    field = entrants(args.policy or PAPER_POLICIES)
-    scenario = flags.scenario_from(args, home_scenario(field))
+    field, scenario = flags.line_up_from(args, args.policy)
     results = sweeps.sweep(field, grid, scenario, out=args.out, progress=True, **flags.given(args))
     print(to_text(sweep_table(results)))
     print(f"Wrote results.json, summary.csv, episodes.csv and sweep.png to {args.out}")
@@ -54,7 +52,7 @@ def _grid(args: argparse.Namespace) -> dict[str, Any]:
         name = policy + dot + name.replace("-", "_")
         if not equals or not values:
             raise ValueError(f"cannot read --grid {item!r}; write it like alpha=0.001,0.01")
-        if name in grid or name in flags.given(args, SETTINGS):
+        if name in grid or name in flags.given(args, ALL_SETTINGS):
             raise ValueError(f"{name} is given twice; keep one --grid for it and no flag")
         grid[name] = parse_list(values)
     return grid

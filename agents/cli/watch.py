@@ -9,7 +9,7 @@ def register(commands: flags.Commands) -> None:
     """Add the subcommand."""
     parser = flags.add_command(commands, "watch", watch, "--policy greedy --out run.gif")
     parser.add_argument(
-        "--policy", default="greedy", metavar="NAME", help="as for evaluate (default: greedy)"
+        "--policy", metavar="NAME", help="as for evaluate (default: one with a belief to show)"
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="the GIF to write")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
@@ -20,12 +20,11 @@ def register(commands: flags.Commands) -> None:
 
 def watch(args: argparse.Namespace) -> None:
     """Record an episode, with the policy's belief beside the true channel."""
-    from ..episodes.naming import entrants
     from ..experiments import recording
 
-    (entrant,) = entrants(args.policy)
-    scenario = flags.scenario_from(args, entrant.home)
-    goodput = recording.watch(
-        entrant, args.out, scenario, force=args.force, progress=True, **flags.given(args)
+    field, scenario = flags.line_up_from(args, args.policy)
+    policy = field[0] if args.policy else None
+    result = recording.record(
+        policy, args.out, scenario, force=args.force, progress=True, **flags.given(args)
     )
-    print(f"Wrote {args.out}: {goodput:.1f} bits per slot on average")
+    print(f"Wrote {args.out}. Its {result.score_label} is {result.score:.1f}.")

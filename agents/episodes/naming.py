@@ -7,27 +7,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ofdma_gym import Scenario
-from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.scenarios import ScenarioLike, make_scenario
 from ofdma_gym.support import checks
 
 from .. import catalog
 from ..learning.saved_agent import SavedAgent
+from ..suites import suite_of
 from ..support.parsing import parse_options
 from . import user_code
 from .fingerprint import fingerprint
 
-PAPER_POLICIES = ("fp-rus", "greedy", "cgg", "ncgg")
-
 
 @dataclass(frozen=True)
 class Entrant:
-    """A policy's name in the results, and the way to make it.
+    """A policy that is entered in a comparison: its name, and the way to make it.
 
-    ``source`` is a shipped policy's name, a saved agent, a factory, or an object with ``predict``.
-    The last two are kept pickled where possible, so that every job starts from the same fresh
-    copy. ``home`` is the scenario that the policy was made for, if it says. ``identity``
-    changes when its code or weights do.
+    Attributes:
+        name: Its name in the results.
+        source: A shipped policy's name, a saved agent, a factory, or an object with ``predict``.
+            The last two are kept pickled where possible, so that every job starts from the same
+            fresh copy.
+        identity: A digest that changes when its code or weights do.
+        options: Keywords for building it.
+        home: The scenario that it was made for, if it says.
     """
 
     name: str
@@ -56,8 +59,8 @@ class Entrant:
             return catalog.options_of(self.source)
         return [] if is_policy(made := self.unpacked()) else user_code.option_names(made)
 
-    def build(self, scenario: Scenario, seed: int) -> Any:
-        """Return an object with ``predict``."""
+    def build(self, scenario: BaseScenario, seed: int) -> Any:
+        """Return an object with ``predict``, for ``scenario``, drawing from ``seed``."""
         if self.ours:
             return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
@@ -69,7 +72,7 @@ class Entrant:
 
 
 def entrants(policies: Any) -> list[Entrant]:
-    """Resolve one policy, a list of them, or a dict from names to policies."""
+    """Resolve ``policies``: one, a list of them, or a dict from names to policies."""
     if isinstance(policies, Mapping):
         found = [replace(_entrant(policy), name=str(name)) for name, policy in policies.items()]
     else:
@@ -85,14 +88,36 @@ def entrants(policies: Any) -> list[Entrant]:
 
 
 def home_scenario(field: Sequence[Entrant]) -> ScenarioLike:
-    """Return the scenario that the policies were made for, or None unless they agree on one."""
+    """Return the scenario that the ``field`` was made for, or None unless it agrees on one."""
     homes = [entrant.home for entrant in field if entrant.home is not None]
-    recorded = [home.to_dict() if isinstance(home, Scenario) else home for home in homes]
+    recorded = [home.to_dict() if isinstance(home, BaseScenario) else home for home in homes]
     return homes[0] if homes and all(home == recorded[0] for home in recorded) else None
 
 
+def line_up(policies: Any, scenario: ScenarioLike, **overrides: Any) -> tuple[list[Entrant], Any]:
+    """Settle who is compared, and where.
+
+    Args:
+        policies: As :func:`entrants` takes them; None for the yardsticks of the scenario's task.
+        scenario: As ``make_scenario`` takes it. None stands for the one that the policies were
+            made for, or else the default of their task.
+        **overrides: Fields to change in the scenario.
+
+    Returns:
+        The entrants and the scenario.
+    """
+    if policies is None:
+        cell = make_scenario(scenario, **overrides)
+        return entrants(suite_of(cell).default_policies), cell
+    field = entrants(policies)
+    if scenario is None:
+        usual = (catalog.usual_scenario(e.source) for e in field if isinstance(e.source, str))
+        scenario = home_scenario(field) or next(filter(None, usual), None)
+    return field, make_scenario(scenario, **overrides)
+
+
 def is_policy(thing: Any) -> bool:
-    """Tell an object with ``predict`` from a factory."""
+    """Tell whether ``thing`` is an object with ``predict``, and not a factory."""
     return not isinstance(thing, type) and callable(getattr(thing, "predict", None))
 
 
@@ -110,7 +135,7 @@ def _entrant(policy: Any) -> Entrant:
     module, _, rest = text.partition(":")
     attribute, _, typed = rest.partition(":")
     if not attribute.isidentifier():
-        raise checks.unknown("policy", text, [*catalog.NAMES, "module:factory"])
+        raise checks.unknown("policy", text, [*catalog.ALL_NAMES, "module:factory"])
     factory = user_code.import_factory(module, attribute)
     return replace(_users_own(factory, parse_options(typed)), name=text)
 
@@ -125,7 +150,7 @@ def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:
     policy = _adapted(policy)
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     home = getattr(policy, "scenario", None)
-    home = home if isinstance(home, Scenario) else None
+    home = home if isinstance(home, BaseScenario) else None
     source = user_code.pack(policy) or policy
     return Entrant(str(name), source, fingerprint(policy), options, home)
 

@@ -1,16 +1,26 @@
-"""The paper's protocol: how many episodes, how long, and from which seeds."""
+"""The protocol of an evaluation: how many episodes, how long, and from which seeds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ofdma_gym import Scenario
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
+from ofdma_gym.tasks import task_of
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """Score ``episodes`` episodes of ``slots`` slots, leaving out the first ``burn_in`` of each."""
+    """What an evaluation scores. The defaults are the paper's; :meth:`of` gives each task's own.
+
+    Attributes:
+        episodes: The number of episodes.
+        slots: The slots in each.
+        burn_in: How many of an episode's first slots are not scored.
+        seed: The seed of the channels and of the policies' draws.
+    """
 
     episodes: int = 500
     slots: int = 100
@@ -32,22 +42,26 @@ class Protocol:
             )
 
     @classmethod
-    def of(cls, settings: dict[str, int]) -> "Protocol":
-        """Build a protocol from keywords, naming any that is misspelt."""
+    def of(
+        cls, settings: Mapping[str, Any], scenario: BaseScenario | Mapping[str, Any] | None = None
+    ) -> "Protocol":
+        """Build a protocol from ``settings``; the task of ``scenario`` fills in the rest."""
         checks.known("keyword", settings, cls.__dataclass_fields__)
-        return cls(**settings)
+        task = task_of(scenario)
+        usual = {"episodes": task.episodes, "slots": task.episode_slots, "burn_in": task.burn_in}
+        return cls(**(usual | {k: v for k, v in settings.items() if v is not None}))
 
     def env_seed(self, episode: int) -> int:
-        """Return the seed that ``env.reset`` needs to replay one episode's channel and ACKs."""
+        """Return the seed that ``env.reset`` needs to replay the ``episode`` of this index."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(episode, 0))
         return int(sequence.generate_state(1, np.uint64)[0])
 
     def policy_seed(self, episode: int, own: int | None = None) -> np.random.SeedSequence:
-        """Return the seed of a policy's draws in one episode, mixed with the policy's ``own``."""
+        """Return the seed of a policy's draws in one ``episode``, mixed with the policy's ``own``."""
         key = (episode, 1) if own is None else (episode, 2, own)
         return np.random.SeedSequence(self.seed, spawn_key=key)
 
-    def blocks(self, scenario: Scenario) -> list[range]:
-        """Split the episodes into jobs, in a way that never depends on who runs them."""
+    def blocks(self, scenario: BaseScenario) -> list[range]:
+        """Split the episodes into jobs by the size of ``scenario``, never by who runs them."""
         size = max(1, min(25, 2**15 // (scenario.n_users * scenario.n_subchannels)))
         return [range(i, min(i + size, self.episodes)) for i in range(0, self.episodes, size)]

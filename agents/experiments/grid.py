@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ofdma_gym import Scenario
-from ofdma_gym.acknak.scenario import SETTINGS
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import recorded
+from ofdma_gym.tasks import ALL_SETTINGS
 
 from ..episodes.naming import Entrant
 from ..episodes.protocol import Protocol
@@ -22,7 +22,7 @@ Point = dict[str, Any]
 
 
 def points_of(grid: Mapping[str, Any]) -> list[Point]:
-    """Return every combination of the grid's values."""
+    """Return every combination of the values in ``grid``."""
     if not isinstance(grid, Mapping) or not grid:
         raise ValueError("grid must map names to lists, like {'alpha': [0.001, 0.01]}")
     axes = {name: checks.plain(values) for name, values in grid.items()}
@@ -41,21 +41,30 @@ def points_of(grid: Mapping[str, Any]) -> list[Point]:
 def comparisons_of(
     points: Sequence[Point],
     field: Sequence[Entrant],
-    scenario: Scenario,
+    scenario: BaseScenario,
     protocol: Protocol,
     extra: str = "",
 ) -> list[Comparison]:
-    """Apply each point. An option reaches every policy that takes it; ``policy.option``, one."""
+    """Return a comparison for each point of a grid.
+
+    Args:
+        points: Values by name. An option reaches every policy that takes it, and
+            ``policy.option`` one alone.
+        field: The policies.
+        scenario: The cell that the points change.
+        protocol: The episodes.
+        extra: The name of a costlier measure, as in a job.
+    """
     if (count := len(points) * len(field) * protocol.episodes) > MAX_EPISODES:
         raise ValueError(
             f"the sweep has {count:,} episodes; the limit is {MAX_EPISODES:,}: split it"
         )
     routes = [_routes(entrant) for entrant in field]
-    checks.known("setting or option", points[0], [*SETTINGS, *itertools.chain(*routes)])
+    checks.known("setting or option", points[0], [*ALL_SETTINGS, *itertools.chain(*routes)])
     comparisons = []
     for point in points:
         place = ", ".join(f"{name}={checks.show(recorded(v))}" for name, v in point.items())
-        cell = scenario.replace(**{name: v for name, v in point.items() if name in SETTINGS})
+        cell = scenario.replace(**{name: v for name, v in point.items() if name in ALL_SETTINGS})
         tuned = [
             replace(e, options=e.options | {own[k]: v for k, v in point.items() if k in own})
             for e, own in zip(field, routes, strict=True)
@@ -70,5 +79,5 @@ def comparisons_of(
 def _routes(entrant: Entrant) -> dict[str, str]:
     """Map the grid's names to the options that they set; one that the user fixed stays fixed."""
     free = [name for name in entrant.option_names() if name not in entrant.options]
-    bare = {name: name for name in free if name not in SETTINGS}
+    bare = {name: name for name in free if name not in ALL_SETTINGS}
     return bare | {f"{entrant.name}.{name}": name for name in free}

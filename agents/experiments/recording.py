@@ -12,10 +12,13 @@ from ofdma_gym.render import FPS, Viewer
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from ..acknak.policies.base import Scheduler
-from ..episodes.naming import entrants
+from ..core.policy import PolicyState
+from ..core.result import BaseResult
+from ..episodes.job import Job
+from ..episodes.naming import line_up
 from ..episodes.protocol import Protocol
-from ..episodes.rollout import Job
+from ..results.summary import summarise
+from ..suites import suite_of
 from ..support.progress import progress_bar
 
 MAX_FRAMES = 1000
@@ -26,38 +29,65 @@ def watch(
     out: PathLike,
     scenario: ScenarioLike = None,
     *,
-    slots: int = Protocol.slots,
+    slots: int = 100,
     seed: int = Protocol.seed,
     force: bool = False,
     progress: bool = False,
 ) -> float:
-    """Write a GIF of an evaluation's first episode, and return its mean goodput."""
+    """Record an evaluation's first episode as a GIF, with the policy's belief beside the truth.
+
+    Args:
+        policy: One policy, as ``evaluate`` takes it; None for the task's usual one.
+        out: The file to write, which ends in ``.gif``.
+        scenario: The cell, as ``evaluate`` takes it.
+        slots: How many slots to record, up to 1,000.
+        seed: The seed of the episode.
+        force: Whether to replace the file if it exists.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        The episode's mean goodput in bits per slot on the paper's task, and otherwise its score.
+    """
+    return float(record(policy, out, scenario, slots, seed, force, progress).per_episode()[0])
+
+
+def record(
+    policy: Any,
+    out: PathLike,
+    scenario: ScenarioLike = None,
+    slots: int = 100,
+    seed: int = Protocol.seed,
+    force: bool = False,
+    progress: bool = False,
+) -> BaseResult:
+    """Do as :func:`watch` does, with the same arguments, and return the episode's whole result."""
     protocol = Protocol(1, checks.integer("slots", slots, 1, MAX_FRAMES), 0, seed)
     if Path(out).suffix.lower() != ".gif":
         raise ValueError(f"the output {out} must end in .gif")
     if not force:
         refuse_existing(out, "add --force")
-    (entrant,) = entrants([policy])
-    scenario = make_scenario(entrant.home if scenario is None else scenario)
+    if policy is None:
+        policy = suite_of(make_scenario(scenario)).watched
+    (entrant,), cell = line_up([policy], scenario)
     frames: list[Image.Image] = []
     viewer: Viewer | None = None
 
-    def record(run: Any) -> None:
+    def draw(run: Any) -> None:
         nonlocal viewer
         viewer = viewer or Viewer(run.simulator)
-        viewer.note(run.measure()["goodput"])
-        belief = run.state.belief if isinstance(run.state, Scheduler) else None
-        frame = viewer.frame(0, entrant.name, None if belief is None else belief.moments()[0][0])
+        viewer.note()
+        belief = run.state.shown_belief() if isinstance(run.state, PolicyState) else None
+        frame = viewer.frame(0, entrant.name, None if belief is None else belief[0])
         frames.append(_indexed(Image.fromarray(frame), frames))
         advance(1)
 
     with progress_bar("frames", protocol.slots, progress) as advance:
-        scores = Job(entrant, scenario, protocol, range(1)).run(record)
+        scores = Job(entrant, cell, protocol, range(1)).run(draw)
     with atomic(out) as scratch:
         frames[0].save(
             scratch, save_all=True, append_images=frames[1:], duration=1000 // FPS, loop=0
         )
-    return float(scores["goodput"][0])
+    return summarise({entrant.name: scores}, cell.to_dict())[entrant.name]
 
 
 def _indexed(frame: Image.Image, earlier: list[Image.Image]) -> Image.Image:

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ofdma_gym import make_scenario
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support.settings import recorded
 
-from ..episodes.naming import entrants, home_scenario
+from ..core.result import Scores
+from ..episodes.naming import line_up
 from ..episodes.protocol import Protocol
-from ..episodes.rollout import Scores
 from ..jobs.runner import Comparison, Runner
 from ..jobs.store import describe, open_store
 from ..results.summary import summarise
@@ -30,22 +29,38 @@ def sweep(
     progress: bool = False,
     **protocol: int,
 ) -> Sweep:
-    """Run :func:`evaluate` at every point of ``grid``, such as ``{"alpha": [1e-3, 1e-2]}``.
+    """Run ``evaluate`` at every point of a grid.
 
-    Other keywords are the protocol's: ``episodes``, ``slots``, ``burn_in`` and ``seed``. With
-    ``out``, work is saved as it finishes and the same call goes on where it stopped; at the end
-    the folder gets the results, CSVs and a plot. ``scheduler`` is the address of a Dask cluster.
+    Args:
+        policies: As ``evaluate`` takes them.
+        grid: Lists of values by name, such as ``{"alpha": [1e-3, 1e-2]}``. A name is a scenario's
+            field, a policy's option, or ``policy.option`` for one policy alone.
+        scenario: The cell that the grid changes, as ``evaluate`` takes it.
+        out: A folder for the results, CSVs and a plot. Work is saved there as it finishes, and
+            the same call goes on where it stopped.
+        workers: The number of local processes; by default one per core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        progress: Whether to show a progress bar on standard error.
+        **protocol: ``episodes``, ``slots``, ``burn_in`` and ``seed``, as in ``evaluate``.
+
+    Returns:
+        The results at each point.
+
+    Example:
+        >>> results = sweep("olla", {"snr_db": [0, 20]}, "small", episodes=5)
+        >>> [row["snr_db"] for row in results.rows()]
+        [0, 20]
     """
-    rules, runner = Protocol.of(protocol), Runner(workers, scheduler, progress)
-    field, points = entrants(policies), points_of(grid)
-    scenario = make_scenario(home_scenario(field) if scenario is None else scenario)
-    comparisons = comparisons_of(points, field, scenario, rules)
+    runner, points = Runner(workers, scheduler, progress), points_of(grid)
+    field, cell = line_up(policies, scenario)
+    rules = Protocol.of(protocol, cell)
+    comparisons = comparisons_of(points, field, cell, rules)
     if out is None:
         return collect(points, comparisons, runner.run(comparisons))
     settings = {
         "command": "sweep",
         **vars(rules),
-        **scenario.to_dict(),
+        **cell.to_dict(),
         "grid": [recorded(point) for point in points],
         "scenarios": [describe(comparison.scenario) for comparison in comparisons],
     }
@@ -59,9 +74,8 @@ def sweep(
 def collect(
     points: Sequence[Point], comparisons: Sequence[Comparison], scores: Sequence[dict[str, Scores]]
 ) -> Sweep:
-    """Put the scores of a grid's comparisons together."""
-    rows = zip(points, comparisons, scores, strict=True)
-    return Sweep(
-        comparisons[0].protocol,
-        [SweepPoint(recorded(p), one.scenario.to_dict(), summarise(own)) for p, one, own in rows],
-    )
+    """Put together the ``scores`` of the ``comparisons`` at a grid's ``points``."""
+    cells = [one.scenario.to_dict() for one in comparisons]
+    rows = zip(points, cells, scores, strict=True)
+    collected = [SweepPoint(recorded(p), cell, summarise(own, cell)) for p, cell, own in rows]
+    return Sweep(comparisons[0].protocol, collected)

@@ -18,10 +18,11 @@ from ofdma_gym.support import checks
 from ..jobs.folders import claimed, refuse_changes
 from ..learning.recipe import RECIPE, Recipe
 from ..learning.saved_agent import CARD, MAX_BYTES, WEIGHTS, SavedAgent, read_card, write_card
+from ..results.evaluation import Evaluation
 from ..support import plotting
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
-from .evaluation import Evaluation, evaluate
+from .evaluation import evaluate
 
 CHECKPOINT, CHECKPOINT_FORMAT = "checkpoint.npz", 1
 _CURVE = ("steps", "goodput", "ci95_low", "ci95_high", "share_of_cgg", "training_seconds")
@@ -38,10 +39,18 @@ def train(
     progress: bool = False,
     **recipe: Any,
 ) -> list[dict[str, float]]:
-    """Train an agent into the folder ``out``, and return the rows of its learning curve.
+    """Train an agent.
 
-    Keywords are the fields of :class:`Recipe`. With ``resume``, go on from the last checkpoint,
-    with the stored scenario and recipe; whatever is given again must agree with them.
+    Args:
+        out: The folder for the agent, its checkpoint, its learning curve and its logs.
+        scenario: The cell to train on: a scenario, a preset's name, a file or a dict.
+        resume: Whether to go on from the last checkpoint, with the stored scenario and recipe.
+            Whatever is given again must agree with them.
+        progress: Whether to show a progress bar on standard error.
+        **recipe: The fields of :class:`Recipe`, such as ``steps`` and ``seed``.
+
+    Returns:
+        The rows of the learning curve, as in ``curve.csv``.
     """
     require_extra("train", "training", "torch", "stable_baselines3", "tensorboard")
     checks.known("training setting", recipe, RECIPE)

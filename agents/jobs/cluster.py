@@ -18,8 +18,9 @@ from ofdma_gym import Utility
 from ofdma_gym.files.traces import load_trace
 from ofdma_gym.files.writing import atomic
 
+from ..core.result import Scores
 from ..episodes.fingerprint import code_digest
-from ..episodes.rollout import Job, Scores
+from ..episodes.job import Job
 from ..episodes.user_code import pack
 from .processes import Finished, drain, refuse_unportable
 

@@ -15,8 +15,9 @@ import loky
 
 from ofdma_gym.support import checks
 
+from ..core.result import Scores
+from ..episodes.job import Job
 from ..episodes.protocol import Protocol
-from ..episodes.rollout import Job, Scores
 
 #: Each finished job's index and scores, in any order. Closing it stops the work.
 Finished = Generator[tuple[int, Scores], None, None]

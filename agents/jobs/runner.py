@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ofdma_gym import Scenario
+from ofdma_gym.core.scenario import BaseScenario
 
+from ..core.result import Scores
+from ..episodes.job import Job, join
 from ..episodes.naming import Entrant
 from ..episodes.protocol import Protocol
-from ..episodes.rollout import Job, Scores, join
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
 from .processes import Finished, check_workers, run_locally
@@ -17,13 +18,23 @@ from .store import Store, describe, job_key
 
 @dataclass(frozen=True)
 class Comparison:
-    """Policies on one scenario. ``place`` names it in errors, and ``extra`` is as in a job."""
+    """Policies on one scenario.
+
+    Attributes:
+        field: The policies.
+        scenario: The cell.
+        protocol: The episodes.
+        place: Words that name the comparison in an error.
+        extra: The name of a costlier measure, as in a job.
+        extra_for: The one shipped policy that takes that measure; None for all.
+    """
 
     field: Sequence[Entrant]
-    scenario: Scenario
+    scenario: BaseScenario
     protocol: Protocol
     place: str = ""
     extra: str = ""
+    extra_for: str | None = None
 
     def jobs(self) -> list[tuple[str, Job]]:
         """Return the jobs with their keys, block by block."""
@@ -36,12 +47,15 @@ class Comparison:
         return [(job_key(job, described), job) for job in jobs]
 
     def _extra(self, entrant: Entrant) -> str:
-        return "" if self.extra == "bounds" and entrant.source != "greedy" else self.extra
+        return self.extra if self.extra_for in (None, entrant.source) else ""
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Where jobs run: on ``workers`` local processes, or on the Dask ``scheduler``."""
+    """Where jobs run: on ``workers`` local processes, or on the Dask ``scheduler``.
+
+    With ``progress``, a bar on standard error counts the episodes.
+    """
 
     workers: int | None = None
     scheduler: str | None = None
@@ -57,7 +71,7 @@ class Runner:
     def run(
         self, comparisons: Sequence[Comparison], store: Store | None = None
     ) -> list[dict[str, Scores]]:
-        """Return each comparison's scores by policy."""
+        """Return the scores of each of ``comparisons`` by policy, keeping jobs in ``store``."""
         keyed = [one.jobs() for one in comparisons]
         jobs = {key: job for pairs in keyed for key, job in pairs}
         done = {key: scores for key in jobs if store and (scores := store.load(key))}
@@ -71,7 +85,7 @@ class Runner:
                 done[left[index]] = scores
                 if store:
                     store.save(left[index], scores)
-                advance(len(scores["goodput"]))
+                advance(len(scores["seconds"]))
         return [
             {
                 entrant.name: join([done[key] for key, _ in pairs[first :: len(one.field)]])

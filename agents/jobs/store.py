@@ -7,21 +7,23 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ofdma_gym import Scenario, __version__
+from ofdma_gym import __version__
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike, read_arrays, read_json
 from ofdma_gym.files.traces import load_trace
 from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 
+from ..core.result import Scores
 from ..episodes.fingerprint import code_digest, fingerprint
-from ..episodes.rollout import Job, Scores
+from ..episodes.job import Job
 from .folders import claimed, refuse_changes
 
 FORMAT = 1
 MANIFEST = "run.json"
 
 
-def describe(scenario: Scenario) -> dict[str, Any]:
+def describe(scenario: BaseScenario) -> dict[str, Any]:
     """Return the scenario's fields, with a digest for each that is only a name or a path."""
     recorded = scenario.to_dict()
     for name, value in recorded.items():

@@ -14,7 +14,7 @@ from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
 from ..episodes.protocol import Protocol
-from .summary import Result, summarise
+from .summary import summarise
 
 FORMAT = 1
 RESULTS = "results.json"
@@ -26,16 +26,28 @@ class SweepPoint:
 
     values: dict[str, Any]
     scenario: dict[str, Any]
-    results: dict[str, Result]
+    results: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The points of a sweep, in the grid's order."""
+    """The results of a sweep.
+
+    Attributes:
+        protocol: The episodes that were scored at each point.
+        points: The points, in the grid's order.
+        version: The release that ran it.
+    """
 
     protocol: Protocol
     points: list[SweepPoint]
     version: str = __version__
+
+    @property
+    def score_label(self) -> str:
+        """What the points' scores are, with their unit."""
+        labels = (result.score_label for p in self.points for result in p.results.values())
+        return " or ".join(dict.fromkeys(labels))
 
     def rows(self) -> list[dict[str, Any]]:
         """Return a row per point and policy, ready for ``pandas.DataFrame``."""
@@ -49,13 +61,14 @@ class Sweep:
         """Yield a row per point, policy and episode."""
         for point in self.points:
             for name, result in point.results.items():
-                columns = (result.episodes[score].tolist() for score in ("goodput", "utility"))
-                for episode, (goodput, utility) in enumerate(zip(*columns, strict=True)):
-                    scores = {"episode": episode, "goodput": goodput, "utility": utility}
-                    yield point.values | {"policy": name} | scores
+                names = result.episode_columns
+                columns = (result.episodes[measure].tolist() for measure in names)
+                for episode, row in enumerate(zip(*columns, strict=True)):
+                    measures = dict(zip(names, row, strict=True))
+                    yield point.values | {"policy": name, "episode": episode} | measures
 
     def write(self, folder: Path) -> None:
-        """Write ``results.json``, ``summary.csv`` and ``episodes.csv``."""
+        """Write ``results.json``, ``summary.csv`` and ``episodes.csv`` into ``folder``."""
         header = {"format": FORMAT, "version": self.version}
         points = [
             {"values": p.values, "scenario": p.scenario, "episodes": _listed(p.results)}
@@ -75,15 +88,15 @@ def load_sweep(folder: PathLike) -> Sweep:
     checks.format_version(path, content.get("format"), FORMAT)
     try:
         points = [
-            SweepPoint(point["values"], point["scenario"], summarise(_arrays(point["episodes"])))
-            for point in content["points"]
+            SweepPoint(p["values"], p["scenario"], summarise(_arrays(p["episodes"]), p["scenario"]))
+            for p in content["points"]
         ]
         return Sweep(Protocol(**content["protocol"]), points, content["version"])
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{path} is damaged ({error!r}); run the sweep again") from None
 
 
-def _listed(results: dict[str, Result]) -> dict[str, Any]:
+def _listed(results: dict[str, Any]) -> dict[str, Any]:
     return {name: {k: v.tolist() for k, v in r.episodes.items()} for name, r in results.items()}
 
 
@@ -99,7 +112,7 @@ def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     for name, value in summary.items():
         if name.endswith("ci95"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
-        elif name != "user_goodput":
+        elif not isinstance(value, list):
             row[name] = value
     return row
 

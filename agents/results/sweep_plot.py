@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.intervals import mean_interval
 from ..support import plotting
 from .sweep_files import Sweep, SweepPoint
 
@@ -16,7 +17,7 @@ _MAX_PANELS = 24
 def draw_curves(
     axes: Axes, points: Sequence[SweepPoint], x_name: str, score: str = "goodput"
 ) -> None:
-    """Plot ``score``, goodput or utility, against the grid's ``x_name``."""
+    """Plot the measure ``score`` of ``points`` on ``axes``, against the grid's ``x_name``."""
     x = [point.values[x_name] for point in points]
     if all(isinstance(value, int | float) for value in x):
         points, x = sorted(points, key=lambda point: point.values[x_name]), sorted(x)
@@ -25,36 +26,31 @@ def draw_curves(
     else:
         x = [plotting.literal(str(value)) for value in x]
     for name, look in plotting.styles(list(points[0].results)).items():
-        results = [point.results[name] for point in points]
-        means = [getattr(result, score) for result in results]
-        intervals = [r.ci95 if score == "goodput" else r.utility_ci95 for r in results]
+        measured = (mean_interval(point.results[name].per_episode(score)) for point in points)
+        means, intervals = zip(*measured, strict=True)
         band = np.array([ends or (mean, mean) for ends, mean in zip(intervals, means, strict=True)])
         axes.plot(x, means, label=name, markersize=4, **look)
         axes.fill_between(x, *band.T, color=look["color"], alpha=0.18, linewidth=0)
 
 
 def save_both(figure: Figure, stem: Path) -> None:
-    """Write a figure as PNG and PDF."""
+    """Write ``figure`` as PNG and PDF, to the path ``stem`` with those endings."""
     for suffix in (".png", ".pdf"):
         plotting.save(figure, stem.with_name(stem.name + suffix))
 
 
 def plot_sweep(sweep: Sweep, folder: Path) -> None:
-    """Plot against the grid's first name, with a panel for each combination of the others."""
+    """Plot ``sweep`` into ``folder``: against the grid's first name, and in panels by the rest."""
     x_name, *others = sweep.points[0].values
     panels: dict[str, list[SweepPoint]] = {}
     for point in sweep.points:
         panels.setdefault(", ".join(f"{n} = {point.values[n]}" for n in others), []).append(point)
-    differs = any(r.utility_differs for point in sweep.points for r in point.results.values())
-    score, label = (
-        ("utility", "utility per slot") if differs else ("goodput", plotting.GOODPUT_LABEL)
-    )
     titles = list(panels)
     for page, first in enumerate(range(0, len(titles), _MAX_PANELS)):
         shown = titles[first : first + _MAX_PANELS]
         figure = plotting.new_figure(1.2 + 3.0 * len(shown))
         for axes, title in zip(figure.subplots(len(shown), squeeze=False).flat, shown, strict=True):
-            draw_curves(axes, panels[title], x_name, score)
+            draw_curves(axes, panels[title], x_name, "score")
             axes.set_title(plotting.literal(title))
-            plotting.finish(axes, x_name, label)
+            plotting.finish(axes, x_name, sweep.score_label)
         save_both(figure, folder / (f"sweep-{page + 1}" if page else "sweep"))

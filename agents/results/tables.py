@@ -1,6 +1,6 @@
 """Results as tables. A user's text is never read as markup."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rich import box
@@ -8,67 +8,56 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..core.intervals import plus_minus
+from ..core.result import BaseResult
 from ..episodes.protocol import Protocol
-from .summary import Interval, Result
 from .sweep_files import Sweep
 
 
 class Grid(NamedTuple):
-    """A table of text: the header, the rows and a caption."""
+    """A table of text: its ``header``, its ``rows`` and a ``caption``."""
 
     header: list[str]
     rows: list[list[str]]
     caption: str = ""
 
 
-def plus_minus(value: float | None, interval: Interval, percent: bool = False) -> str:
-    """Write a value and half the width of its interval."""
-    if value is None:
-        return ""
-    scale, unit = (100, "%") if percent else (1, "")
-    digits = 1 if percent else 2 if abs(value) >= 0.1 else 4
-    text = f"{scale * value:.{digits}f}{unit}"
-    half = scale * (interval[1] - interval[0]) / 2 if interval else 0.0
-    return f"{text} ± {half:.{digits}f}" if half > 1e-9 else text
+def results_table(results: Mapping[str, BaseResult], protocol: Protocol) -> Grid:
+    """Lay out a row for each of ``results``, scored by ``protocol``, without the empty columns."""
+    cells = {
+        name: result.cells() | {"µs/slot": f"{1e6 * result.seconds_per_slot:,.0f}"}
+        for name, result in results.items()
+    }
+    columns = [c for c in next(iter(cells.values())) if any(row[c] for row in cells.values())]
+    rows = [[name, *(row[column] for column in columns)] for name, row in cells.items()]
+    units = next(iter(results.values())).units
+    return Grid(["policy", *columns], rows, _caption(units, protocol))
 
 
-_COLUMNS: dict[str, Callable[[Result], str]] = {
-    "goodput": lambda r: plus_minus(r.goodput, r.ci95),
-    "utility": lambda r: plus_minus(r.utility, r.utility_ci95) if r.utility_differs else "",
-    "share of CGG": lambda r: plus_minus(r.share_of_cgg, r.share_of_cgg_ci95, percent=True),
-    "share of gain": lambda r: plus_minus(r.share_of_gain, None, percent=True),
-    "PER": lambda r: plus_minus(r.packet_error_rate, None, percent=True),
-    "Jain": lambda r: "" if r.jain_index is None else f"{r.jain_index:.2f}",
-    "µs/slot": lambda r: f"{1e6 * r.seconds_per_slot:,.0f}",
-}
-
-
-def results_table(results: Mapping[str, Result], protocol: Protocol) -> Grid:
-    """Lay out one row per policy, leaving out the columns that would be empty."""
-    shown = {name: cell for name, cell in _COLUMNS.items() if any(map(cell, results.values()))}
-    rows = [[name, *(cell(r) for cell in shown.values())] for name, r in results.items()]
-    return Grid(["policy", *shown], rows, _caption(protocol))
-
-
-def users_table(results: Mapping[str, Result]) -> Grid:
-    """Lay out the goodput, with a row per user and a column per policy."""
-    by_user = zip(*(result.user_goodput for result in results.values()), strict=True)
-    rows = [[str(k), *(f"{bits:.2f}" for bits in row)] for k, row in enumerate(by_user)]
-    return Grid(["user", *results], rows, "Each user's goodput.")
+def users_table(results: Mapping[str, BaseResult]) -> Grid:
+    """Lay out ``results`` with a row per user and a column per policy."""
+    measures, columns = zip(*(result.per_user for result in results.values()), strict=True)
+    by_user = zip(*columns, strict=True)
+    rows = [[str(k), *(f"{value:.2f}" for value in row)] for k, row in enumerate(by_user)]
+    return Grid(["user", *results], rows, f"Each user's {measures[0]}.")
 
 
 def sweep_table(sweep: Sweep) -> Grid:
-    """Lay out the goodput, with a row per point and a column per policy."""
+    """Lay out the scores of a ``sweep``, with a row per point and a column per policy."""
     rows = [
-        [*map(str, point.values.values()), *map(_COLUMNS["goodput"], point.results.values())]
+        [
+            *map(str, point.values.values()),
+            *(plus_minus(result.score, result.score_ci95) for result in point.results.values()),
+        ]
         for point in sweep.points
     ]
-    return Grid([*sweep.points[0].values, *sweep.points[0].results], rows, _caption(sweep.protocol))
+    header = [*sweep.points[0].values, *sweep.points[0].results]
+    return Grid(header, rows, _caption(f"Score: {sweep.score_label}", sweep.protocol))
 
 
-def _caption(protocol: Protocol) -> str:
+def _caption(units: str, protocol: Protocol) -> str:
     return (
-        f"Goodput in bits per slot, ± 95% intervals. {protocol.episodes:,} episodes, "
+        f"{units}, ± 95% intervals. {protocol.episodes:,} episodes, "
         f"slots {protocol.burn_in + 1}-{protocol.slots}, seed {protocol.seed}."
     )
 

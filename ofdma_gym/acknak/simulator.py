@@ -59,7 +59,7 @@ class Simulator(BaseSimulator):
 
     @staticmethod
     def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
-        return ~observations.any(axis=1)
+        return np.logical_not(observations.any(axis=1))
 
     def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
         gains = self.channel.gains(lag)

@@ -110,7 +110,7 @@ class BaseScenario(_SharedFields):
     @classmethod
     def settings(cls) -> dict[str, Any]:
         """Return each field's ``default``, ``check`` and ``help``, by its name."""
-        return settings_of(cls)
+        return settings_of(cls)  # type: ignore[arg-type]
 
     @classmethod
     def check_names(cls, names: Iterable[str]) -> None:
@@ -129,7 +129,7 @@ class BaseScenario(_SharedFields):
     @classmethod
     def unread(cls, choices: Mapping[str, Any]) -> dict[str, str]:
         """Map each field that ``choices``, such as a channel, would ignore to the choice's name."""
-        ignored = {}
+        ignored: dict[str, str] = {}
         for switch in cls.switches.keys() & choices.keys():
             kinds, kind = cls.switches[switch], choices[switch]
             read = kinds.get(kind.strip().lower(), ()) if isinstance(kind, str) else ()

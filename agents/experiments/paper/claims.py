@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 
-from ...results.summary import Result, ratio_interval
+from ...acknak.scoring import Result
+from ...core.intervals import plus_minus, ratio_interval
 from ...results.sweep_files import Sweep
-from ...results.tables import Grid, plus_minus
+from ...results.tables import Grid
 
 
 def _greedy(sweep: Sweep) -> dict[float, Result]:

@@ -14,7 +14,8 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.files.writing import atomic
 from ofdma_gym.support import checks
 
-from ...episodes.naming import PAPER_POLICIES, entrants
+from ...acknak.suite import PAPER_POLICIES
+from ...episodes.naming import entrants
 from ...episodes.protocol import Protocol
 from ...jobs.runner import Runner
 from ...jobs.store import open_store
@@ -41,9 +42,20 @@ def reproduce(
     progress: bool = False,
     **protocol: int,
 ) -> dict[str, Sweep]:
-    """Draw the paper's ``figures`` into ``out``, with curves for ``policies`` beside the paper's.
+    """Regenerate the paper's figures.
 
-    ``quick`` runs 25 episodes a point in place of 500. The rest is as in :func:`sweep`.
+    Args:
+        out: The folder to write. The same call goes on where it stopped.
+        figures: Their names, or numbers from 1 to 7.
+        policies: More policies to draw beside the paper's four, as ``evaluate`` takes them.
+        quick: Whether to run 25 episodes a point in place of 500.
+        workers: The number of local processes; by default one per core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        progress: Whether to show a progress bar.
+        **protocol: ``episodes``, ``slots``, ``burn_in`` and ``seed``, as in ``evaluate``.
+
+    Returns:
+        Each figure's sweep, by its name.
     """
     if quick and "episodes" in protocol:
         raise ValueError("quick sets the number of episodes; leave out quick or episodes")
@@ -56,9 +68,11 @@ def reproduce(
     plans = {}
     for name in map(_figure_name, [figures] if isinstance(figures, str | int) else figures):
         own = replace(rules, episodes=1) if name == "time" else rules
-        plans[name] = comparisons_of(
-            FIGURES[name].points, field, Scenario(), own, FIGURES[name].extra
-        )
+        points, extra = FIGURES[name].points, FIGURES[name].extra
+        plans[name] = [
+            replace(one, extra_for="greedy" if extra == "bounds" else None)
+            for one in comparisons_of(points, field, Scenario(), own, extra)
+        ]
     settings = {"command": "reproduce", **vars(rules)}
     with open_store(out, settings, {e.name: e.identity for e in field}, keep_all=False) as store:
         scores = iter(runner.run([one for plan in plans.values() for one in plan], store))
@@ -93,7 +107,7 @@ def _draw(name: str, results: Sweep, folder: Path) -> None:
     if spec.extra == "timeline":
         _draw_timeline(axes, results)
     else:
-        draw_curves(axes, results.points, next(iter(spec.points[0])))
+        draw_curves(axes, results.points, next(iter(spec.points[0])), "goodput")
     number = list(FIGURES).index(name) + 1
     axes.set_title(f"Figure {number}. {spec.title}")
     plotting.finish(axes, "" if spec.extra == "bounds" else spec.x_label)

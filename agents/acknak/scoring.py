@@ -1,0 +1,174 @@
+"""How a policy is scored on the paper's task."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym.acknak import slot
+from ofdma_gym.acknak.fairness import fair_utility
+from ofdma_gym.acknak.utility import FAIR
+from ofdma_gym.core.actions import IDLE
+
+from ..core.intervals import Interval, mean_interval, plus_minus, ratio_interval
+from ..core.result import BaseResult, Scores
+from ..core.suite import Meter
+from .policies.base import Scheduler
+
+
+class SlotMeter(Meter):
+    """Averages the measures of each slot, as :class:`Meter` describes.
+
+    ``extra`` may be ``"bounds"``, for the allocator's gap bounds, or ``"timeline"``, for every
+    slot's goodput.
+    """
+
+    def __init__(self, simulator: Any, state: Any, extra: str) -> None:
+        super().__init__(simulator, state, extra)
+        self._bounds = extra == "bounds" and isinstance(state, Scheduler)
+        if self._bounds:
+            state.wants_bounds = True
+        self._sums: dict[str, Any] = {}
+        self._scored = 0
+        self._timeline: list[np.ndarray] = []
+
+    def measure(self) -> Scores:
+        sent, info = self.simulator.sent, self.simulator.info
+        sending = sent[:, slot.USER] != IDLE
+        scores = {
+            "goodput": info["goodput"],
+            "utility": sent[:, slot.UTILITY].sum(axis=1),
+            "packets": sending.sum(axis=1),
+            "errors": (sent[:, slot.ERROR] * sending).sum(axis=1),
+            "user_goodput": info["user_goodput"],
+        }
+        solution = self.state.solution if self._bounds else None
+        if solution is not None and np.isfinite(solution.gap_bound).all():
+            scores |= {"gap_bound": solution.gap_bound, "duality_gap": solution.duality_gap}
+        return scores
+
+    def add(self, scored: bool) -> None:
+        if self.extra == "timeline":
+            self._timeline.append(self.simulator.info["goodput"])
+        if scored:
+            self._scored += 1
+            for name, value in self.measure().items():
+                self._sums[name] = self._sums.get(name, 0.0) + value
+
+    def scores(self) -> Scores:
+        scenario = self.simulator.scenario
+        scores = {name: total / self._scored for name, total in self._sums.items()}
+        if scenario.utility == FAIR:
+            scores["utility"] = fair_utility(scores["user_goodput"], scenario.weights)
+        return scores | ({"timeline": np.transpose(self._timeline)} if self._timeline else {})
+
+
+@dataclass(frozen=True)
+class Result(BaseResult):
+    """One policy's scores on the paper's task. Its ``score`` is the utility.
+
+    A value is None where it is undefined, as an interval of one episode is. Shares are of goodput,
+    and need their yardsticks in the same evaluation.
+
+    Attributes:
+        goodput: The expected bits per slot.
+        ci95: The goodput's 95% interval over episodes.
+        utility: The utility per slot; under proportional fairness, Σ w·ln(user's goodput).
+        utility_ci95: Its interval.
+        share_of_cgg: The goodput over that of ``cgg``.
+        share_of_cgg_ci95: Its paired interval.
+        share_of_gain: (policy − FP-RUS)/(CGG − FP-RUS).
+        share_of_gain_ci95: Its paired interval.
+        packet_error_rate: The share of packets lost.
+        user_goodput: Each of the K users' bits per slot.
+        jain_index: Jain's fairness index of those within an episode, from 1/K to 1.
+        seconds_per_slot: The median time in ``predict``, per episode of a batch.
+        episodes: The measures, episode by episode.
+    """
+
+    score_key = "utility"
+    episode_columns = ("goodput", "utility")
+
+    goodput: float
+    ci95: Interval
+    utility: float
+    utility_ci95: Interval
+    share_of_cgg: float | None
+    share_of_cgg_ci95: Interval
+    share_of_gain: float | None
+    share_of_gain_ci95: Interval
+    packet_error_rate: float | None
+    user_goodput: tuple[float, ...]
+    jain_index: float | None
+    seconds_per_slot: float
+    episodes: Scores = field(repr=False, compare=False)
+
+    @property
+    def utility_differs(self) -> bool:
+        """Whether the utility is something other than the goodput."""
+        return not math.isclose(self.utility, self.goodput, rel_tol=1e-9)
+
+    @property
+    def score(self) -> float:
+        return self.utility
+
+    @property
+    def score_ci95(self) -> Interval:
+        return self.utility_ci95
+
+    @property
+    def score_name(self) -> str:
+        return "utility"
+
+    @property
+    def score_label(self) -> str:
+        return "utility per slot" if self.utility_differs else "sum goodput (bits per slot)"
+
+    @property
+    def units(self) -> str:
+        return "Goodput in bits per slot"
+
+    @property
+    def per_user(self) -> tuple[str, tuple[float, ...]]:
+        return "goodput", self.user_goodput
+
+    def cells(self) -> dict[str, str]:
+        return {
+            "goodput": plus_minus(self.goodput, self.ci95),
+            "utility": plus_minus(self.utility, self.utility_ci95) if self.utility_differs else "",
+            "share of CGG": plus_minus(self.share_of_cgg, self.share_of_cgg_ci95, percent=True),
+            "share of gain": plus_minus(self.share_of_gain, None, percent=True),
+            "PER": plus_minus(self.packet_error_rate, None, percent=True),
+            "Jain": "" if self.jain_index is None else f"{self.jain_index:.2f}",
+        }
+
+
+def summarise(scores: Mapping[str, Scores]) -> dict[str, Result]:
+    """Turn each policy's ``scores`` into its result, with shares if the yardsticks took part."""
+    ceiling, floor = (scores.get(name, {}).get("goodput") for name in ("cgg", "fp-rus"))
+    return {name: _result(own, ceiling, floor) for name, own in scores.items()}
+
+
+def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
+    goodput, users, packets = own["goodput"], own["user_goodput"], own["packets"].sum()
+    share: tuple[float | None, Interval] = (None, None)
+    gain = share
+    if ceiling is not None:
+        share = ratio_interval(goodput, ceiling)
+        if floor is not None:
+            gain = ratio_interval(goodput - floor, ceiling - floor)
+    served = users[(users**2).any(axis=1)]
+    jain = served.sum(axis=1) ** 2 / (users.shape[1] * (served**2).sum(axis=1))
+    return Result(
+        *mean_interval(goodput),
+        *mean_interval(own["utility"]),
+        *share,
+        *gain,
+        packet_error_rate=float(own["errors"].sum() / packets) if packets else None,
+        user_goodput=tuple(users.mean(axis=0).tolist()),
+        jain_index=float(jain.mean()) if len(jain) else None,
+        seconds_per_slot=float(own["seconds"].mean()),
+        episodes=own,
+    )

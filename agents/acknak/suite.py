@@ -1,0 +1,56 @@
+"""The paper's task as the harness sees it: its policies by name, and its scores."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ofdma_gym.acknak.task import TASK
+from ofdma_gym.acknak.utility import FAIR
+
+from ..core.result import Scores
+from ..core.suite import Suite
+from .policies import paper
+from .policies.base import Scheduler
+from .policies.olla import Olla
+from .policies.optimistic import Optimistic
+from .policies.scored import ScoredUsers
+from .policies.thompson import Thompson
+from .scoring import Result, SlotMeter, summarise
+
+SCHEDULERS: dict[str, Callable[..., Scheduler]] = {
+    "fp-rus": paper.FixedPowerRandomUser,
+    "greedy": paper.Greedy,
+    "olla": Olla,
+    "thompson": Thompson,
+    "greedy-resampled": ScoredUsers,
+    "optimistic": Optimistic,
+    "cgg": paper.CausalGenie,
+    "ncgg": paper.NonCausalGenie,
+}
+GENIES = {"cgg": "causal", "ncgg": "non-causal"}
+PAPER_POLICIES = ("fp-rus", "greedy", "cgg", "ncgg")
+AGENTS = ("ppo", "ppo-model-free")
+
+
+class _PaperSuite(Suite):
+    task = TASK
+    policies = SCHEDULERS
+    agents = AGENTS
+    default_policies = PAPER_POLICIES
+    watched = "greedy"
+    meter = SlotMeter
+
+    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+        return GENIES.get(name)
+
+    def summarise(
+        self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
+    ) -> dict[str, Result]:
+        return summarise(scores)
+
+    def users_differ(self, scenario: Any) -> bool:
+        weighted = bool(scenario.user_weights) or scenario.utility == FAIR
+        return weighted or super().users_differ(scenario)
+
+
+SUITE = _PaperSuite()
+options_of, make_scheduler_policy = SUITE.options_of, SUITE.make_policy

@@ -1,0 +1,75 @@
+"""What the harness needs of one policy's result, on any task."""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .intervals import Interval
+
+#: Named arrays with one row per episode.
+Scores = dict[str, np.ndarray]
+
+
+class BaseResult(ABC):
+    """The base of each task's result, which is a frozen dataclass.
+
+    Attributes:
+        episodes: The measures, episode by episode.
+        seconds_per_slot: The median time in ``predict``, per episode of a batch.
+    """
+
+    #: The key of ``episodes`` that holds the score.
+    score_key: ClassVar[str]
+    #: The keys of ``episodes`` that go into a file of episodes. Differences default to the first.
+    episode_columns: ClassVar[tuple[str, ...]]
+
+    episodes: Scores
+    seconds_per_slot: float
+
+    @property
+    @abstractmethod
+    def score(self) -> float:
+        """The one number that ranks policies on this task: higher is better."""
+
+    @property
+    @abstractmethod
+    def score_ci95(self) -> Interval:
+        """The score's 95% interval over episodes."""
+
+    @property
+    @abstractmethod
+    def score_name(self) -> str:
+        """What the score is."""
+
+    @property
+    @abstractmethod
+    def score_label(self) -> str:
+        """The same with its unit, for the axis of a plot."""
+
+    @property
+    @abstractmethod
+    def units(self) -> str:
+        """The start of a table's caption, which gives the units of its columns."""
+
+    @property
+    @abstractmethod
+    def per_user(self) -> tuple[str, tuple[float, ...]]:
+        """The name of a measure, and its mean for each user."""
+
+    @abstractmethod
+    def cells(self) -> dict[str, str]:
+        """Return the text of a table's row, by column. A cell with nothing to say is empty."""
+
+    def per_episode(self, measure: str | None = None) -> np.ndarray:
+        """Return a ``measure`` of each episode: ``"score"``, or any key of ``episodes``."""
+        measure = measure or self.episode_columns[0]
+        return self.episodes[self.score_key if measure == "score" else measure]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return all but the per-episode measures, as JSON values."""
+        dataclass: Any = self
+        own = [declared.name for declared in fields(dataclass) if declared.name != "episodes"]
+        values = {n: getattr(self, n) for n in (*own, "score", "score_ci95", "score_name")}
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}

@@ -1,0 +1,90 @@
+"""The seam between the harness and a task: a suite of policies, with the way to score them."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.core.task import Task
+from ofdma_gym.support import checks
+
+from .policy import Policy, PolicyState
+from .result import BaseResult, Scores
+
+
+class Meter(ABC):
+    """Reads a block of episodes off their simulator, slot by slot.
+
+    Args:
+        simulator: The task's simulator, just reset.
+        state: The policy's state, if the policy is one of ours.
+        extra: The name of a costlier measure to add, which the task defines; or "".
+    """
+
+    def __init__(self, simulator: Any, state: Any, extra: str) -> None:
+        self.simulator, self.state, self.extra = simulator, state, extra
+
+    @abstractmethod
+    def measure(self) -> Scores:
+        """Return the measures of the slot just sent."""
+
+    @abstractmethod
+    def add(self, scored: bool) -> None:
+        """Take note of the slot just sent, which is part of the burn-in unless ``scored``."""
+
+    @abstractmethod
+    def scores(self) -> Scores:
+        """Return each episode's measures over the scored slots."""
+
+
+class Suite(ABC):
+    """Everything that evaluation, sweeps and the command line ask of a task's agent side.
+
+    Attributes:
+        task: The env's side: its id, scenario, presets, simulator and default protocol.
+        policies: The hand-built policies by name. Each is called with a scenario, a generator per
+            episode and its options.
+        agents: The names of the shipped learned agents.
+        default_policies: What ``evaluate`` compares unless it is told.
+        watched: The policy that ``watch`` shows unless it is told.
+        meter: The task's meter.
+    """
+
+    task: Task
+    policies: Mapping[str, Callable[..., PolicyState]]
+    agents: tuple[str, ...]
+    default_policies: tuple[str, ...]
+    watched: str
+    meter: type[Meter]
+
+    @abstractmethod
+    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+        """Say what the policy ``name`` sees with these ``options``, as ``Policy.genie`` does."""
+
+    @abstractmethod
+    def summarise(
+        self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
+    ) -> Mapping[str, BaseResult]:
+        """Turn each policy's ``scores`` on the recorded ``scenario`` into its result."""
+
+    def leaderboard(self, scenario: BaseScenario) -> list[str]:
+        """Return the hand-built policies that a leaderboard of ``scenario`` ranks."""
+        return list(self.policies)
+
+    def users_differ(self, scenario: BaseScenario) -> bool:
+        """Whether the users of ``scenario`` differ on average, so that each deserves a row."""
+        return bool(scenario.user_gains_db) or scenario.channel == "trace"
+
+    def options_of(self, name: str) -> list[str]:
+        """Return the options of the hand-built policy ``name``."""
+        return list(inspect.signature(self.policies[name]).parameters)[2:]
+
+    def make_policy(
+        self, name: str, scenario: BaseScenario, seed: int | None, options: dict[str, Any]
+    ) -> Policy:
+        """Build the hand-built policy ``name`` for ``scenario``, from ``seed`` and ``options``."""
+        checks.known(f"option of {name}", options, self.options_of(name))
+        start = partial(self.policies[name], scenario, **options)
+        return Policy(name, scenario, start, seed, self.genie(name, options))
