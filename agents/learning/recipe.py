@@ -6,7 +6,7 @@ from typing import Any
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
-_STEPS = {"low": 0, "high": 10**12}
+_STEPS: dict[str, Any] = {"low": 0, "high": 10**12}
 
 
 @dataclass(frozen=True)
