@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import platformdirs
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
@@ -73,9 +74,8 @@ def _digest(module_name: str) -> str:
 def _cache_root() -> Path | None:
     """Find a writable folder that is this user's alone, since numba runs what it finds there."""
     uid = os.getuid() if hasattr(os, "getuid") else None
-    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     places: list[Callable[[], Path]] = [
-        lambda: Path(numba.config.CACHE_DIR or home_cache, "ofdma-gym"),
+        lambda: Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir(), "ofdma-gym"),
         lambda: Path(tempfile.gettempdir(), f"ofdma-gym-{uid}"),
     ]
     for place in places:
