@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from tabulate import tabulate
 
 from ..core.intervals import plus_minus
 from ..core.result import BaseResult
@@ -63,13 +60,12 @@ def _caption(units: str, protocol: Protocol) -> str:
 
 
 def to_text(grid: Grid) -> str:
-    """Render a table in Markdown, aligned so that it also reads well in a terminal."""
-    table = Table(box=box.MARKDOWN)
-    for i, name in enumerate(grid.header):
-        table.add_column(Text(name), justify="right" if i else "left", no_wrap=True)
-    for row in grid.rows:
-        table.add_row(*(Text(" ".join(cell.split()).replace("|", r"\|")) for cell in row))
-    console = Console(width=10_000, color_system=None, force_jupyter=False)
-    with console.capture() as captured:
-        console.print(table)
-    return "\n\n".join(part for part in (captured.get().strip(), grid.caption) if part)
+    """Render ``grid`` in Markdown, aligned so that it also reads well in a terminal."""
+    header, *rows = ([_plain(cell) for cell in row] for row in (grid.header, *grid.rows))
+    align = ["left", *["right"] * (len(header) - 1)] if rows else None
+    table = tabulate(rows, header, "github", disable_numparse=True, colalign=align)
+    return "\n\n".join(part for part in (table, grid.caption) if part)
+
+
+def _plain(cell: str) -> str:
+    return " ".join(cell.split()).replace("|", r"\|")
