@@ -1,64 +1,34 @@
-"""Everything that acts, learns or measures on ``OFDMA-AckNak-v0``."""
+"""Everything that acts, learns or measures on the environments of :mod:`ofdma_gym`.
 
-from typing import TYPE_CHECKING
+The public names are listed in ``__init__.pyi``, and each loads when it is first used. Even
+``ofdma_gym`` waits until then, so that the command can catch an early Ctrl-C.
+"""
 
-if TYPE_CHECKING:
-    from ofdma_gym import __version__
+import sys
+from typing import Any
 
-    from .acknak.allocator import allocate, solve
-    from .acknak.wrappers import AckStatistics, BeliefStatistics, UserScores
-    from .catalog import make_policy
-    from .experiments.evaluation import evaluate
-    from .experiments.paper.reproduction import reproduce
-    from .experiments.recording import watch
-    from .experiments.sweeps import sweep
-    from .experiments.training import train
-    from .results.evaluation import Evaluation
-    from .results.sweep_files import Sweep, load_sweep
-    from .support.errors import PolicyError
+import lazy_loader
 
-_HOMES = {
-    "AckStatistics": "acknak.wrappers",
-    "BeliefStatistics": "acknak.wrappers",
-    "Evaluation": "results.evaluation",
-    "PolicyError": "support.errors",
-    "Sweep": "results.sweep_files",
-    "UserScores": "acknak.wrappers",
-    "allocate": "acknak.allocator",
-    "evaluate": "experiments.evaluation",
-    "load_sweep": "results.sweep_files",
-    "make_policy": "catalog",
-    "reproduce": "experiments.paper.reproduction",
-    "solve": "acknak.allocator",
-    "sweep": "experiments.sweeps",
-    "train": "experiments.training",
-    "watch": "experiments.recording",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        # Even ofdma_gym waits until now, so that the command can catch an early Ctrl-C.
-        from ofdma_gym import __version__, lazy
-
-        return __version__ if name == "__version__" else lazy.find(__name__, _HOMES, name)
+_lookup, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = list(_names)
 
 
-__all__ = [
-    "AckStatistics",
-    "BeliefStatistics",
-    "Evaluation",
-    "PolicyError",
-    "Sweep",
-    "UserScores",
-    "__version__",
-    "allocate",
-    "evaluate",
-    "load_sweep",
-    "make_policy",
-    "reproduce",
-    "solve",
-    "sweep",
-    "train",
-    "watch",
-]
+def __getattr__(name: str) -> Any:
+    from ofdma_gym.support.released import or_old_submodule
+
+    return or_old_submodule(__name__, _lookup)(name)
+
+
+class _OldPaths:
+    """Loads the table of released paths once a submodule turns out to be missing."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
+        if not name.startswith(f"{__name__}."):
+            return None
+        from ofdma_gym.support.released import FINDER
+
+        return FINDER.find_spec(name)
+
+
+sys.meta_path.append(_OldPaths)

@@ -1,59 +1,23 @@
-"""Scheduling an OFDMA downlink from ACK/NAK feedback alone, as a Gymnasium environment.
+"""Scheduling an OFDMA downlink from ACK/NAK feedback alone, as Gymnasium environments.
 
-Importing this package registers ``OFDMA-AckNak-v0``; :class:`OfdmaEnv` is its specification.
+Importing this package registers ``OFDMA-AckNak-v0``; :class:`OfdmaEnv` is its specification. The
+public names are listed in ``__init__.pyi``, and each loads when it is first used.
 """
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 import gymnasium
+import lazy_loader
 
-from . import lazy
-from .acknak.scenario import EPISODE_SLOTS, Scenario
-from .acknak.task import ENV_ID, PRESETS
-from .acknak.utility import Utility
-from .channels.interface import Channel
-from .scenarios import make_scenario
-from .version import __version__
+from .support.released import or_old_submodule
+from .tasks import TASKS
 
-if TYPE_CHECKING:
-    from .acknak.allocation import Allocation
-    from .acknak.feedback import Feedback
-    from .env import OfdmaEnv
-    from .vector import OfdmaVectorEnv
-    from .wrappers.genie import GenieObservation
-else:
-    __getattr__ = partial(
-        lazy.find,
-        __name__,
-        {
-            "Allocation": "acknak.allocation",
-            "Feedback": "acknak.feedback",
-            "GenieObservation": "wrappers.genie",
-            "OfdmaEnv": "env",
-            "OfdmaVectorEnv": "vector",
-        },
+_lookup, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = or_old_submodule(__name__, _lookup)
+__all__ = list(_names)
+
+for _task in TASKS.values():
+    gymnasium.register(
+        _task.env_id,
+        entry_point=_task.env,
+        vector_entry_point=_task.vector_env,
+        max_episode_steps=_task.episode_slots,
     )
-
-
-gymnasium.register(
-    ENV_ID,
-    entry_point="ofdma_gym.env:OfdmaEnv",
-    vector_entry_point="ofdma_gym.vector:OfdmaVectorEnv",
-    max_episode_steps=EPISODE_SLOTS,
-)
-
-__all__ = [
-    "ENV_ID",
-    "PRESETS",
-    "Allocation",
-    "Channel",
-    "Feedback",
-    "GenieObservation",
-    "OfdmaEnv",
-    "OfdmaVectorEnv",
-    "Scenario",
-    "Utility",
-    "__version__",
-    "make_scenario",
-]

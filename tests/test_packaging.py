@@ -33,7 +33,7 @@ def test_the_wheel_and_sdist_hold_the_packages_and_nothing_stray(tmp_path):
         path.relative_to(ROOT).as_posix()
         for folder in SOURCES[:2]
         for path in (ROOT / folder).rglob("*")
-        if path.suffix in (".py", ".typed", ".json", ".npz")
+        if path.suffix in (".py", ".pyi", ".typed", ".json", ".npz")
     }
     assert {"agents/py.typed", "agents/learning/shipped/ppo/weights.npz"} < expected
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:

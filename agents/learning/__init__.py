@@ -1,11 +1,9 @@
-"""Learning with Stable-Baselines3: the only package that imports it or torch."""
+"""Recipes, saved agents and learning. Only ``sb3/`` and ``ppo/`` import torch or SB3."""
 
-from ..support.errors import require_extra
+import lazy_loader
 
-require_extra("train", "a learned agent", "torch", "stable_baselines3")
+from ofdma_gym.support.released import or_old_submodule
 
-from .sb3.link_policy import LinkPolicy  # noqa: E402
-from .sb3.trained import TrainedModel  # noqa: E402
-from .sb3.vec_env import OfdmaVecEnv, SubchannelVecEnv  # noqa: E402
-
-__all__ = ["LinkPolicy", "OfdmaVecEnv", "SubchannelVecEnv", "TrainedModel"]
+_lookup, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = or_old_submodule(__name__, _lookup)
+__all__ = list(_names)

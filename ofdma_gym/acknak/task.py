@@ -28,6 +28,8 @@ TASK = Task(
     ENV_ID,
     Scenario,
     PRESETS,
+    env="ofdma_gym.env:OfdmaEnv",
+    vector_env="ofdma_gym.vector:OfdmaVectorEnv",
     simulator="ofdma_gym.acknak.simulator:Simulator",
     picture="ofdma_gym.acknak.picture:SlotPainter",
     episode_slots=EPISODE_SLOTS,

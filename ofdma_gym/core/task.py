@@ -26,6 +26,8 @@ class Task:
         env_id: The id for ``gym.make``.
         scenario_type: The class of its scenarios.
         presets: Its named scenarios. The first is the default.
+        env: ``module:class`` of its Gymnasium env.
+        vector_env: ``module:class`` of its native vector env.
         simulator: ``module:class`` of its :class:`BaseSimulator`.
         picture: ``module:class`` of its :class:`Painter`.
         episode_slots: The slots in an episode, unless the user says otherwise.
@@ -37,6 +39,8 @@ class Task:
     env_id: str
     scenario_type: type[BaseScenario]
     presets: Mapping[str, Preset]
+    env: str
+    vector_env: str
     simulator: str
     picture: str
     episode_slots: int

@@ -1,0 +1,13 @@
+from .acknak.allocation import Allocation as Allocation
+from .acknak.feedback import Feedback as Feedback
+from .acknak.scenario import EPISODE_SLOTS as EPISODE_SLOTS
+from .acknak.scenario import Scenario as Scenario
+from .acknak.task import ENV_ID as ENV_ID
+from .acknak.task import PRESETS as PRESETS
+from .acknak.utility import Utility as Utility
+from .channels.interface import Channel as Channel
+from .env import OfdmaEnv as OfdmaEnv
+from .scenarios import make_scenario as make_scenario
+from .vector import OfdmaVectorEnv as OfdmaVectorEnv
+from .version import __version__ as __version__
+from .wrappers.genie import GenieObservation as GenieObservation
