@@ -57,7 +57,7 @@ class Protocol:
         return int(sequence.generate_state(1, np.uint64)[0])
 
     def policy_seed(self, episode: int, own: int | None = None) -> np.random.SeedSequence:
-        """Return the seed of a policy's draws in one ``episode``, mixed with the policy's ``own``."""
+        """Return the seed of a policy's draws in one ``episode``, mixed with its ``own`` seed."""
         key = (episode, 1) if own is None else (episode, 2, own)
         return np.random.SeedSequence(self.seed, spawn_key=key)
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import cloudpickle
 
-from ofdma_gym import Scenario
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
@@ -66,7 +66,7 @@ def import_factory(module_name: str, attribute: str) -> Any:
 
 
 def call_factory(
-    factory: Callable[..., Any], scenario: Scenario, seed: int, options: dict[str, Any]
+    factory: Callable[..., Any], scenario: BaseScenario, seed: int, options: dict[str, Any]
 ) -> Any:
     """Make a policy by calling ``factory(scenario, seed=seed, **options)``.
 

@@ -14,7 +14,6 @@ from typing import Any
 
 import distributed
 
-from ofdma_gym import Utility
 from ofdma_gym.files.traces import load_trace
 from ofdma_gym.files.writing import atomic
 
@@ -109,10 +108,8 @@ def _with_code(job: Job) -> bytes | None:
         job = replace(
             job, entrant=replace(entrant, source=pack(policy, [policy]) or entrant.source)
         )
-    own = [
-        scenario.channel,
-        *(vars(scenario.utility).values() if isinstance(scenario.utility, Utility) else ()),
-    ]
+    values = [getattr(scenario, name) for name in scenario.settings()]
+    own = [*values, *(part for value in values for part in getattr(value, "__dict__", {}).values())]
     return pack(job, own) or pack(job)
 
 
