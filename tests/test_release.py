@@ -84,6 +84,7 @@ def test_parameters_are_accepted_in_the_same_order(path):
         thing = operator.attrgetter(name)(module)
         if hasattr(thing, "py_func"):  # a compiled kernel, whose arrays may be regrouped
             continue
+        positional = [word for word in positional if word[0] != "_"]
         signature, values = inspect.signature(thing), {word: word for word in positional}
         try:
             signature.bind(**values, **dict.fromkeys(keywords))
