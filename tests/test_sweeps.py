@@ -12,7 +12,7 @@ from support import HAS_TORCH, SAMPLES, TINY, same_scores, started, wait_until
 
 from ofdma_agents import PolicyError, evaluate, load_sweep, sweep
 from ofdma_agents.cli import main
-from ofdma_agents.episodes import rollout
+from ofdma_agents.episodes.job import Job
 from ofdma_agents.jobs import store
 from ofdma_gym import Scenario
 
@@ -40,8 +40,8 @@ def assert_same(one, other):
 @pytest.fixture
 def ran(monkeypatch):
     """The jobs that this process runs."""
-    jobs, run = [], rollout.Job.run
-    monkeypatch.setattr(rollout.Job, "run", lambda job: jobs.append(job) or run(job))
+    jobs, run = [], Job.run
+    monkeypatch.setattr(Job, "run", lambda job: jobs.append(job) or run(job))
     return jobs
 
 
