@@ -7,6 +7,7 @@ public names are listed in ``__init__.pyi``, and each loads when it is first use
 import gymnasium
 import lazy_loader
 
+from . import version  # noqa: F401
 from .support.released import or_old_submodule
 from .tasks import TASKS
 
