@@ -77,9 +77,9 @@ def open_store(
     with claimed(out, MANIFEST) as folder:
         path = folder / MANIFEST
         stored = read_json(path, 2**26) if path.exists() else {}
-        finished = stored.get("policies") or {}
-        if finished or any(folder.glob("jobs/*.npz")):
-            checks.format_version(path, stored.get("format"), FORMAT)
+        checks.format_version(path, stored.get("format", FORMAT), FORMAT)
+        finished = stored.get("policies", {})
+        if finished or any(folder.glob("jobs/[!.]*.npz")):
             refuse_changes(folder, stored, wanted)
             if stored.get("code") != header["code"]:
                 raise ValueError(
@@ -93,8 +93,6 @@ def open_store(
 
 
 def _protect(folder: Path, finished: Any, policies: Mapping[str, str], keep_all: bool) -> None:
-    if not isinstance(finished, dict):
-        raise ValueError(f"{folder / MANIFEST} is damaged; name another folder")
     for name, identity in finished.items():
         if name not in policies and keep_all:
             raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
