@@ -132,7 +132,9 @@ class OfdmaEnv(TaskEnv):
     ## Reward
 
     ``reward="expected"``: Σ w·U((1 − PER)·r) of the slot just sent. ``reward="acked"``: the
-    weighted bits acknowledged by the feedback that just arrived.
+    weighted bits acknowledged by the feedback that just arrived. ``reward="log-throughput"``, for
+    proportional fairness: Σ w·(ln T' − m·ln T)/(1 − m), where T and T' are a user's running average
+    of acknowledged bits before and after the slot, and m = 0.98 is that average's memory.
 
     ## Episode
 

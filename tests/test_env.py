@@ -84,6 +84,24 @@ def test_feedback_and_the_causal_genie_are_exactly_d_slots_late(delay):
         assert step[-1] == ((sent.user + 1) * (sent.mcs + 2) * (heard.ack > 0)).sum()
 
 
+def test_log_throughput_sums_to_the_log_of_the_averages_that_the_acks_give():
+    weights = np.array([1, 2, 0.5])
+    fair = {"utility": "proportional-fair", "reward": "log-throughput", "user_weights": weights}
+    scenario = Scenario(**TINY, delay=2, feedback_error=0.2, **fair)
+    env = gym.make(ENV_ID, scenario=scenario)
+    for seed in (0, 1):
+        env.reset(seed=seed)
+        steps, average, logs = play(env, random_actions(env, 40)), np.ones(3), []
+        for step in steps:
+            heard = Feedback.from_observation(step[:-1], scenario)
+            bits = np.bincount(heard.user % 3, (heard.mcs + 2) * (heard.ack > 0), 3)
+            average = 0.98 * average + 0.02 * bits
+            logs.append(weights @ np.log(average))
+        assert steps[:, -1].sum() == pytest.approx(sum(logs) + 49 * logs[-1])
+    with pytest.raises(ValueError, match="set utility to 'proportional-fair'"):
+        Scenario(reward="log-throughput")
+
+
 def test_action_columns_mean_what_the_specification_says():
     scenario = Scenario(**TINY)
     rows = [[0, 0.5, 0.5, -1, 0], [2, 9, 1, 1, -0.5], [0, 0, 1, 0, -1], [-3, -2, -1, 0, -0.75]]

@@ -3,6 +3,10 @@
 Under ``utility="proportional-fair"`` user k's weight is w_k/T_k. T_k starts at 1, and after each
 slot becomes max(0.98·T_k + 0.02·(bits of user k that were just acknowledged), 0.001). It depends
 on the observations alone, so a policy can keep its own copy.
+
+The reward ``"log-throughput"`` is Σ w_k·(ln T_k' − m·ln T_k)/(1 − m), where T_k and T_k' are the
+averages before and after the slot and m = 0.98. Over an episode it sums to Σ w_k·ln T_k of every
+slot, plus a term for the last, so starving a user and then serving it in a burst gains nothing.
 """
 
 import numpy as np
@@ -32,6 +36,7 @@ class UserWeights:
         self._fair, self._fixed = scenario.utility == FAIR, scenario.weights
         self._rates = scenario.mcs_table[:, 0]
         self._average = np.ones((batch, scenario.n_users))
+        self._before = self._average
         self._fresh = np.ones(batch, bool)
         self.values = self._fixed * self._average
 
@@ -42,8 +47,18 @@ class UserWeights:
     def update(self, acked_bits: np.ndarray) -> None:
         """Move on one slot, given the (B, K) ``acked_bits`` that its feedback acknowledged."""
         if self._fair:
+            self._before = self._average
             self._average = np.maximum(MEMORY * self._average + (1 - MEMORY) * acked_bits, _FLOOR)
             self.values = self._fixed / self._average
+
+    def log_throughput(self) -> np.ndarray:
+        """Return the (B,) rewards ``"log-throughput"`` of the last update."""
+        return (np.log(self._average) - MEMORY * np.log(self._before)) @ self._fixed / (1 - MEMORY)
+
+    def log_gains(self) -> np.ndarray:
+        """Return what each user's acknowledged bits added to that reward, (B, K)."""
+        unserved = np.maximum(MEMORY * self._before, _FLOOR)
+        return self._fixed * np.log(self._average / unserved) / (1 - MEMORY)
 
     def hear(self, heard: Feedback) -> None:
         """Move on one slot from the observations alone, as a policy must.

@@ -10,9 +10,11 @@ from ..core.scenario import BaseScenario, shared
 from ..support import checks
 from ..support.settings import setting
 from .mcs import TABLES, Rows, check_mcs
-from .utility import Utility, check_utility
+from .utility import FAIR, Utility, check_utility
 
 EPISODE_SLOTS = 100
+LOG_THROUGHPUT = "log-throughput"
+REWARDS = ("expected", "acked", LOG_THROUGHPUT)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Scenario(BaseScenario):
         mcs: ``"qam"``, ``"coded"``, a CSV file, or rows of ``[rate, a, b]``.
         utility: ``"goodput"``, ``"capacity"``, ``"proportional-fair"`` or a :class:`Utility`.
         user_weights: K factors on the users' utilities.
-        reward: ``"expected"``, the slot's expected utility, or ``"acked"``, the bits acknowledged.
+        reward: ``"expected"``, the slot's expected utility; ``"acked"``, the bits acknowledged;
+            or, under proportional fairness, ``"log-throughput"``, which ranks as the score does.
         channel: ``"gauss-markov"``, a 3GPP profile such as ``"epa"`` or ``"tdl-a"``, ``"trace"``,
             or a :class:`Channel` of your own.
         doppler_hz: A 3GPP channel's maximum Doppler shift, in Hz.
@@ -68,7 +71,7 @@ class Scenario(BaseScenario):
         None, checks.numbers, "each user's weight in the utility, such as 1,1,2", low=0, high=1e9
     )
     reward: str = setting(
-        "expected", checks.choice, "expected or acked", options=("expected", "acked")
+        "expected", checks.choice, "expected, acked or log-throughput", options=REWARDS
     )
     channel: str | Channel = shared("channel", "gauss-markov")
     doppler_hz: float = shared("doppler_hz", 5.0)
@@ -98,6 +101,11 @@ class Scenario(BaseScenario):
             raise ValueError(
                 f"utility 'capacity' has its own one-row table and would ignore "
                 f"mcs={checks.show(self.mcs)}; leave mcs out"
+            )
+        if self.reward == LOG_THROUGHPUT and self.utility != FAIR:
+            raise ValueError(
+                f"reward {LOG_THROUGHPUT!r} measures proportional fairness, and the utility is "
+                f"'{self.utility}'; set utility to {FAIR!r}, or use the reward 'acked'"
             )
         if isinstance(self.utility, Utility):
             self.utility.check(self.mcs_table[:, 0].max())

@@ -10,7 +10,7 @@ from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
 from . import allocation, feedback, slot
 from .fairness import UserWeights
-from .scenario import EPISODE_SLOTS, Scenario
+from .scenario import EPISODE_SLOTS, LOG_THROUGHPUT, Scenario
 from .utility import FAIR, Utility
 
 
@@ -34,6 +34,7 @@ class Simulator(BaseSimulator):
 
     scenario: Scenario
     plotted = "goodput"
+    known_to_station = BaseSimulator.known_to_station | {"weights"}
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
     genie_space = staticmethod(genie_space)
@@ -77,6 +78,19 @@ class Simulator(BaseSimulator):
         """The record of the slot whose feedback has just arrived."""
         return self._memory.records[self.slot % len(self._memory.records)]
 
+    def measured(self, step: Step) -> Step:
+        # An expected goodput gives the gain away, so the acknowledged bits stand in for it.
+        _, totals, _, user_acked = self._outputs
+        reward = totals[slot.ACKED_UTILITY] if self.scenario.reward == "expected" else step.reward
+        info = {
+            "goodput": totals[slot.ACKED_BITS],
+            "acked_bits": totals[slot.ACKED_BITS],
+            "power": totals[slot.TOTAL_POWER],
+            "user_goodput": user_acked,
+        }
+        # Copies, because a row of the totals keeps the other rows as its base.
+        return Step(step.observation, reward.copy(), {k: v.copy() for k, v in info.items()})
+
     def _begin(self) -> Step:
         self.weights.restart(slice(None))
         self._memory.records[:] = 0.0
@@ -115,12 +129,15 @@ class Simulator(BaseSimulator):
         return slot.Outputs(observations, np.zeros(totals), np.zeros(users), np.zeros(users))
 
     def _step(self, out: slot.Outputs) -> Step:
-        observations, totals, user_goodput, _ = out
+        observations, totals, user_goodput, _ = self._outputs = out
         info = {
             "goodput": totals[slot.TOTAL_GOODPUT],
             "acked_bits": totals[slot.ACKED_BITS],
             "power": totals[slot.TOTAL_POWER],
             "user_goodput": user_goodput,
         }
-        rewarded = slot.ACKED_UTILITY if self.scenario.reward == "acked" else slot.TOTAL_UTILITY
-        return Step(observations.reshape(self.n_envs, -1), totals[rewarded], info)
+        kind = self.scenario.reward
+        reward = totals[slot.TOTAL_UTILITY if kind == "expected" else slot.ACKED_UTILITY]
+        if kind == LOG_THROUGHPUT and self.slot:
+            reward = self.weights.log_throughput()
+        return Step(observations.reshape(self.n_envs, -1), reward, info)

@@ -56,6 +56,12 @@ class BaseSimulator(ABC):
 
     #: The key of ``info`` whose recent values a picture plots.
     plotted: ClassVar[str]
+    #: The attributes that tell no more than a base station knows. In an evaluation, a wrapper
+    #: that reads any other is marked as a genie.
+    known_to_station: ClassVar[frozenset[str]] = frozenset(
+        {"scenario", "n_envs", "slot", "side_streams", "require_reset", "opens_episode"}
+        | {"action_space", "observation_space", "genie_space"}
+    )
 
     def __init__(
         self, scenario: BaseScenario, n_envs: int, episode_slots: int, own_values: int
@@ -126,6 +132,10 @@ class BaseSimulator(ABC):
             )
         step = self._send(checked_actions(actions, shape))
         self.info = step.info
+        return step
+
+    def measured(self, step: Step) -> Step:
+        """Return the last ``step`` with only what a base station measures in reward and info."""
         return step
 
     def require_reset(self) -> None:

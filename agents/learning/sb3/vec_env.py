@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ofdma_gym import ENV_ID
 from ofdma_gym.acknak import slot
+from ofdma_gym.acknak.scenario import LOG_THROUGHPUT
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.wrappers.batched import simulator_of
 
@@ -126,9 +127,10 @@ class OfdmaVecEnv(VecEnv):
 class SubchannelVecEnv(OfdmaVecEnv):
     """Shows each subchannel to SB3 as an env of its own, so that it is credited with its own gain.
 
-    A subchannel's reward is its part of the env's reward, less the price of the power it took
-    beyond an equal share. The parts add up to the env's reward. The price, the mean marginal
-    utility of the slot's power, comes from the true channel: this env is for training only.
+    A subchannel's reward is its part of the env's reward, and the parts add up to that reward.
+    Under ``reward="expected"`` it also pays for the power that it took beyond an equal share. The
+    price, the mean marginal utility of the slot's power, comes from the true channel. Under the
+    other rewards power has no price, and the parts come from ACKs alone.
 
     It takes the arguments of `OfdmaVecEnv`. SB3 sees B·N envs, each with one subchannel's part of
     the observation and the action.
@@ -143,24 +145,36 @@ class SubchannelVecEnv(OfdmaVecEnv):
     def _outcome(
         self, rewards: np.ndarray, info: dict[str, np.ndarray]
     ) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        expected = self.scenario.reward == "expected"
+        parts = self._expected_parts() if expected else self._acknowledged_parts(rewards)
+        return parts.ravel(), [{} for _ in range(self.num_envs)]
+
+    def step_async(self, actions: np.ndarray) -> None:
+        super().step_async(actions)
+        self._weights = self.simulator.weights.values.copy()  # the slot's feedback will move them
+
+    def _expected_parts(self) -> np.ndarray:
         sent = self.simulator.sent
-        parts = sent[:, slot.UTILITY]
-        if self.scenario.reward == "acked":
-            due = self.simulator.delivered
-            bits = self.scenario.mcs_table[due[:, slot.MCS].astype(int), 0] * (due[:, slot.ACK] > 0)
-            parts = self._worth(due) * bits
         power = sent[:, slot.POWER]
         rent = self._price(sent)[:, None] * (power - power.mean(axis=1, keepdims=True))
-        return (parts - rent).ravel(), [{} for _ in range(self.num_envs)]
+        return sent[:, slot.UTILITY] - rent
 
-    def _worth(self, record: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(
-            self.simulator.weights.values, record[:, slot.USER].astype(int), axis=1
-        )
+    def _acknowledged_parts(self, rewards: np.ndarray) -> np.ndarray:
+        """Credit each ACK with its bits' worth, and share out evenly what no ACK earned."""
+        due, worth = self.simulator.delivered, self._weights
+        user = due[:, slot.USER].astype(int)
+        bits = self.scenario.mcs_table[due[:, slot.MCS].astype(int), 0] * (due[:, slot.ACK] > 0)
+        if self.scenario.reward == LOG_THROUGHPUT:
+            user_bits = np.zeros(worth.shape)
+            np.add.at(user_bits, (np.arange(len(user))[:, None], user), bits)
+            worth = self.simulator.weights.log_gains() / np.where(user_bits > 0, user_bits, 1.0)
+        parts = np.take_along_axis(worth, user, axis=1) * bits
+        return parts + (rewards - parts.sum(axis=1))[:, None] / parts.shape[1]
 
     def _price(self, sent: np.ndarray) -> np.ndarray:
         gains, power = sent[:, slot.GAIN].reshape(-1, 1, 1), sent[:, slot.POWER]
-        worth = self._worth(sent) * (sent[:, slot.ERROR] < 1)
+        worth = np.take_along_axis(self._weights, sent[:, slot.USER].astype(int), axis=1)
+        worth *= sent[:, slot.ERROR] < 1
         links = Candidates(gains, np.ones(1), worth.reshape(-1, 1), self.scenario)
         which = np.arange(len(gains)) * self.scenario.n_mcs + sent[:, slot.MCS].ravel().astype(int)
         marginal = links.marginal(which, power.ravel())[0].reshape(power.shape)
