@@ -32,6 +32,9 @@ class PolicyState(ABC):
     def act(self, observations: np.ndarray) -> Any:
         """Take (B, size) ``observations``; return the next slot's plan, which has ``to_action``."""
 
+    def expect(self, slots: int) -> None:  # noqa: B027
+        """Take note, before the first slot, that each episode will last ``slots``."""
+
     def shown_belief(self) -> np.ndarray | None:
         """Return what it believes of each episode's channel, for a picture; or None."""
         return None

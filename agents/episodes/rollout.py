@@ -50,6 +50,7 @@ class Rollout:
         self.state: Any = None
         if isinstance(policy, Policy):
             self.state = policy.start([protocol.policy_seed(i, policy.seed) for i in episodes])
+            self.state.expect(protocol.slots)
         extra = "bounds" if bounds else extra
         self.meter = suite_of(scenario).meter(self.simulator, self.state, extra)
         self.seconds: deque[float] = deque(maxlen=200)
