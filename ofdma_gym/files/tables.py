@@ -33,7 +33,9 @@ class Table:
     lines: np.ndarray
 
 
-def read_table(path: PathLike, layouts: Sequence[Sequence[str]], max_bytes: int) -> Table:
+def read_table(
+    path: PathLike, layouts: Sequence[Sequence[str]], max_bytes: int, optional: Sequence[str] = ()
+) -> Table:
     """Read named columns of numbers from a CSV file, whatever its separator and decimal mark.
 
     A row that starts with ``#`` and a space is a comment; ``#DIV/0!`` is an error.
@@ -43,13 +45,14 @@ def read_table(path: PathLike, layouts: Sequence[Sequence[str]], max_bytes: int)
         layouts: The sets of column names to accept, in lower case. The header must have exactly one
             of these sets; its other columns are passed over.
         max_bytes: The largest size to accept.
+        optional: More columns, in lower case, to read if the header has them.
 
     Returns:
-        The columns of the layout that the header has, in the layout's order.
+        The columns of the layout that the header has, in its order, and then the optional ones.
     """
     text = read_text(path, max_bytes)
     header_line, separator, header = _find_header(path, text, layouts)
-    names = _chosen_layout(f"{path}, line {header_line}", header, layouts)
+    names = _chosen_layout(f"{path}, line {header_line}", header, layouts, optional)
     places = [header.index(name) for name in names]
     numbers, values, lines = _Numbers(separator), array("d"), array("q")
     for line, cells in _rows(path, text, separator):
@@ -96,16 +99,17 @@ def _find_header(
 
 
 def _chosen_layout(
-    place: str, header: list[str], layouts: Sequence[Sequence[str]]
+    place: str, header: list[str], layouts: Sequence[Sequence[str]], optional: Sequence[str]
 ) -> Sequence[str]:
     present = [layout for layout in layouts if set(layout) <= set(header)]
     if len(present) > 1:
         rivals = " and ".join(sorted(set(present[0]) ^ set(present[1])))
         raise ValueError(f"{place}: the header has both {rivals}; keep one")
-    for name in present[0]:
+    names = [*present[0], *(name for name in optional if name in header)]
+    for name in names:
         if header.count(name) > 1:
             raise ValueError(f"{place}: the column {name} is repeated; keep one")
-    return present[0]
+    return names
 
 
 class _Numbers:
