@@ -15,7 +15,7 @@ LOG = Utility(np.log1p, lambda x: 1 / (1 + x), name="log")
 
 def test_defaults_are_the_papers():
     scenario = Scenario()
-    assert dataclasses.astuple(scenario)[:8] == (8, 32, 2, 1e-3, 10, 1, "qam", "goodput")
+    assert scenario == Scenario(8, 32, 2, 1e-3, 10, 1, "qam", "goodput")
     assert scenario.power_budget == 320
     assert scenario.mcs_table[[0, -1]].tolist() == [[2, 1, 0.5], [16, 1, 1.5 / 65535]]
 

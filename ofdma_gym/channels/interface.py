@@ -13,7 +13,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "gauss-markov": ("n_taps", "alpha"),
     **dict.fromkeys(LTE, _DOPPLER),
     **dict.fromkeys(NR, (*_DOPPLER, "delay_spread_ns")),
-    "trace": ("trace", "normalize_trace"),
+    "trace": ("trace", "normalize_trace", "trace_range"),
 }
 ALL_FIELDS = tuple(dict.fromkeys(name for names in FIELDS.values() for name in names))
 

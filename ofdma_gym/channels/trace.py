@@ -25,9 +25,12 @@ class Replay(Empirical):
     def plan(self, slots: int) -> None:
         length = len(self._trace.values)
         if length < slots:
+            whole = self._trace.slots is None
+            where, fix = ("", "longer trace") if whole else (" in trace_range", "wider range")
             raise ValueError(
-                f"{self._trace.path} has {length:,} slots, shorter than an episode of {slots:,}; "
-                "use a longer trace, or lower max_episode_steps (slots in an evaluation)"
+                f"{self._trace.path} has {length:,} slots{where}, shorter than an episode of "
+                f"{slots:,}; "
+                f"use a {fix}, or lower max_episode_steps (slots in an evaluation)"
             )
         self.last_slot = slots
 

@@ -11,7 +11,6 @@ from ..channels.gauss_markov import GaussMarkov
 from ..channels.jakes import Jakes
 from ..channels.profiles import LTE, NR
 from ..channels.trace import Replay
-from ..files.traces import load_trace
 from ..support.jit import inlined, kernel
 from .scenario import BaseScenario
 
@@ -24,7 +23,8 @@ def make_fading(scenario: BaseScenario) -> Fading:
     if channel == "gauss-markov":
         return GaussMarkov(*sizes, scenario.n_taps, scenario.alpha)
     if channel == "trace":
-        return Replay(load_trace(scenario.trace), scenario.normalize_trace, scenario.delay)
+        trace = scenario.read_trace().part(scenario.trace_slots)
+        return Replay(trace, scenario.normalize_trace, scenario.delay)
     unit_s = 1e-9 * (scenario.delay_spread_ns if channel in NR else 1)
     turns = (unit_s * scenario.subchannel_hz, scenario.doppler_hz * scenario.slot_s)
     return Jakes(*sizes, (LTE | NR)[channel], *turns)

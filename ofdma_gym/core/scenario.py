@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..channels.interface import FIELDS, Channel, check_channel
-from ..files.traces import check_trace, load_trace
+from ..files.traces import Trace, check_range, check_trace, load_trace
 from ..support import checks
 from ..support.settings import CUSTOM, recorded, setting, settings_of
 
@@ -70,7 +70,14 @@ class _SharedFields:
 
 @dataclass(frozen=True)
 class BaseScenario(_SharedFields):
-    """The base of each task's scenario: frozen, checked, and usable as a dictionary's key."""
+    """The base of each task's scenario: frozen, checked, and usable as a dictionary's key.
+
+    Every task has these fields, which are given by keyword only.
+
+    Args:
+        trace_range: The part of a trace to use, as two fractions of its length, such as
+            ``(0, 0.8)``. The result is that of a file that holds only this part. None is all of it.
+    """
 
     #: The task's name in messages.
     title: ClassVar[str]
@@ -78,6 +85,11 @@ class BaseScenario(_SharedFields):
     table_names: ClassVar[tuple[str, ...]]
     #: For each field that chooses among kinds, the fields that each kind reads.
     switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = {"channel": FIELDS}
+
+    # The default of each is None, which the class supplies to pickles that lack the field.
+    trace_range: tuple[float, float] | None = setting(
+        None, check_range, "trace: the part to use, in fractions, such as 0,0.8", kw_only=True
+    )
 
     # dataclasses.replace copies every field, and this too. See _fields_at_default.
     _at_default: InitVar[dict[str, Any] | None] = field(default=None, kw_only=True)
@@ -141,6 +153,18 @@ class BaseScenario(_SharedFields):
         """``user_gains_db`` as K linear factors."""
         return 10 ** (np.array(self.user_gains_db or [0.0] * self.n_users) / 10)
 
+    @property
+    def trace_slots(self) -> range:
+        """The slots of the trace's file that ``trace_range`` covers; empty for other channels."""
+        if self.channel != "trace":
+            return range(0)
+        length = len(self.read_trace().values)
+        return range(*(round(fraction * length) for fraction in self.trace_range or (0, 1)))
+
+    def read_trace(self) -> Trace:
+        """Return the whole of the trace's file, whatever ``trace_range`` is."""
+        return load_trace(self.trace)
+
     def replace(self: S, **changes: Any) -> S:
         """Return a copy with the fields in ``changes`` changed.
 
@@ -176,7 +200,7 @@ class BaseScenario(_SharedFields):
         if name in self.unread(vars(self)):
             return None
         if name in _SIZES and self.channel == "trace":
-            return load_trace(self.trace).values.shape[1 + _SIZES.index(name)]
+            return self.read_trace().values.shape[1 + _SIZES.index(name)]
         default = self.__dataclass_fields__[name].metadata["default"]
         return min(default, self.n_subchannels) if name == "n_taps" else default
 
@@ -202,6 +226,11 @@ class BaseScenario(_SharedFields):
                     f"{name}={getattr(self, name)} disagrees with the {found} of {self.trace}, "
                     "read as (slots, users, subchannels); leave it out"
                 )
+        if not self.trace_slots:
+            raise ValueError(
+                f"trace_range={self.trace_range} covers none of the "
+                f"{len(self.read_trace().values):,} slots of {self.trace}; widen it"
+            )
 
     def _check_sizes(self) -> None:
         if self.n_users * self.n_subchannels > MAX_LINKS:

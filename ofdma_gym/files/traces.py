@@ -1,10 +1,11 @@
 """Reading a trace of (slot, user, subchannel) gains from .npy, .npz, .mat or CSV."""
 
+import contextlib
 import functools
 import hashlib
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,23 +33,72 @@ class Trace:
         path: The file that it came from.
         values: Linear gains or complex responses, of the shape (slots, K, N).
         user_means: Each user's mean linear gain, of the shape (K,).
+        slots: The slots of the file that ``values`` holds, or None for all.
     """
 
     path: str
     values: np.ndarray
     user_means: np.ndarray
+    slots: range | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load_trace, (self.path,)
+        return _reopen, (self.path, self.slots)
 
-    @functools.cached_property
+    @property
     def digest(self) -> str:
         """Sixteen hex digits that identify the file's content."""
-        digest = hashlib.sha256()
-        with open(self.path, "rb") as file:
-            while block := file.read(2**22):
-                digest.update(block)
-        return digest.hexdigest()[:16]
+        return trace_digest(self.path)
+
+    def part(self, slots: range) -> "Trace":
+        """Return the trace that a file with only the consecutive ``slots`` of this one would be."""
+        return self if len(slots) == len(self.values) else _part(self, slots)
+
+
+@functools.lru_cache(maxsize=4)
+def _part(trace: Trace, slots: range) -> Trace:
+    values = trace.values[slots.start : slots.stop]
+    means = _user_means(f"{trace.path}, slots {slots.start} to {slots.stop - 1}", values)
+    return replace(trace, values=values, user_means=means, slots=slots)
+
+
+def _reopen(path: str, slots: range | None) -> Trace:
+    trace = load_trace(path)
+    return trace if slots is None else trace.part(slots)
+
+
+def trace_digest(path: str) -> str:
+    """Return sixteen hex digits that identify the bytes at ``path``, however they are read."""
+    status = existing_file(path).stat()
+    return _digest(path, status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=64)
+def _digest(path: str, *_version: int) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(2**22):
+            digest.update(block)
+    return digest.hexdigest()[:16]
+
+
+def check_range(name: str, value: Any) -> tuple[float, ...]:
+    """Check the setting that chooses a part of a trace.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: Two rising fractions of the trace's length, as a list or as text such as "0,0.8".
+
+    Returns:
+        The two fractions.
+    """
+    with contextlib.suppress(ValueError):
+        ends = [float(end) for end in value.split(",")] if isinstance(value, str) else value
+        first, last = checks.numbers(name, ends, 0, 1)
+        if first < last:
+            return first, last
+    raise ValueError(
+        f"{name} must be two rising fractions from 0 to 1, such as 0,0.8, not {checks.show(value)}"
+    )
 
 
 def check_trace(name: str, value: Any) -> str:
