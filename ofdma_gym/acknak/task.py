@@ -1,6 +1,7 @@
 """The paper's task as the harness sees it, with its named scenarios."""
 
 from ..core.task import Preset, Task
+from .mcs import TABLES
 from .scenario import EPISODE_SLOTS, Scenario
 
 ENV_ID = "OFDMA-AckNak-v0"
@@ -20,6 +21,10 @@ PRESETS = {
             "mcs": "coded",
             "utility": "proportional-fair",
         },
+    ),
+    "tiny": Preset(
+        "two users and one subchannel, on which the optimal policy is known",
+        {"n_users": 2, "n_subchannels": 1, "alpha": 0.01, "mcs": TABLES["qam"][:5]},
     ),
 }
 
