@@ -11,15 +11,16 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
+from .acknak.suite import SCHEDULERS
 from .core.policy import Policy
 from .learning.saved_agent import CARD, SavedAgent
 from .suites import SUITES, suite_of, suites_with
 from .support.errors import require_extra
 from .support.parsing import parse_options
 
-#: The default task's shipped agents, and all its shipped policies.
+#: The default task's shipped agents, and its shipped policies that run on any scenario.
 AGENTS = suite_of(None).agents
-NAMES = (*suite_of(None).policies, *AGENTS)
+NAMES = (*SCHEDULERS, *AGENTS)
 #: The shipped policies of every task.
 ALL_NAMES = tuple(dict.fromkeys(n for s in SUITES.values() for n in (*s.policies, *s.agents)))
 
