@@ -10,6 +10,8 @@ import numpy as np
 
 #: The most numbers that one simulator or belief may hold (2 GiB as float64).
 MAX_VALUES = 2**28
+_SURELY_FITS = 2**25  # bytes; filling them takes far longer than asking the system for its room
+_HEADROOM = 1.25  # for the temporary arrays that an estimate leaves out
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -133,15 +135,36 @@ def unknown(kind: str, value: Any, options: Collection[str]) -> ValueError:
 
 
 def size(what: str, count: int, fix: str) -> None:
-    """Refuse to hold more than ``MAX_VALUES`` numbers, before memory runs out.
+    """Refuse to hold more than ``MAX_VALUES`` numbers, or more than fit in the memory left.
 
     Args:
         what: The thing that would hold them, to begin the error message.
-        count: How many numbers it would hold.
+        count: How many numbers it would hold, at eight bytes each.
         fix: What the user can do, to end the message.
     """
     if count > MAX_VALUES:
         raise ValueError(f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}: {fix}")
+    memory(what, 8 * count, fix)
+
+
+def memory(what: str, n_bytes: int, fix: str) -> None:
+    """Refuse to take more memory than is left, under a container's limit and ``ulimit`` too.
+
+    Args:
+        what: The thing that would take it, to begin the error message.
+        n_bytes: How many bytes it would add to this process.
+        fix: What the user can do, to end the message.
+    """
+    if n_bytes <= _SURELY_FITS:
+        return
+    from .memory import available_bytes
+
+    needed, left = _HEADROOM * n_bytes, available_bytes()
+    if needed > left:
+        raise ValueError(
+            f"{what} would need about {needed / 1e9:,.2f} GB of memory, and {left / 1e9:,.2f} GB "
+            f"is available: {fix}"
+        )
 
 
 def format_version(source: object, found: Any, supported: int) -> None:
