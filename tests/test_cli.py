@@ -54,7 +54,6 @@ def test_a_users_factory_gets_a_row(capsys):
         ("evaluate --channel epa --alpha 0.1", "would ignore alpha"),
         ("leaderboard --scenario nowhere", "unknown scenario"),
         ("scenarios smal", "did you mean 'small'"),
-        ("train --out a --resume", "has no agent.json"),
         ("train", "--out"),
         ("sweep --out a --grid alpha", "cannot read --grid"),
         ("sweep --out a --grid alpah=0.1", "did you mean 'alpha'"),

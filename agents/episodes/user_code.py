@@ -8,7 +8,7 @@ import marshal
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -19,7 +19,7 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
-from ..support.errors import PolicyError
+from ..support.errors import OptionError, PolicyError
 
 _STDLIB = sysconfig.get_paths()["stdlib"]
 
@@ -78,12 +78,41 @@ def call_factory(
 
     Returns:
         What the factory returns.
+
+    Raises:
+        OptionError: The factory lacks one of the options, or needs another.
     """
+    check_options(factory, options, complete=True)
     parameters = inspect.signature(factory).parameters
     seeded = {"seed": seed} if "seed" in parameters else {}
     others = {"seed", *option_names(factory)}
     takes_scenario = any(p.kind != p.VAR_KEYWORD for n, p in parameters.items() if n not in others)
     return factory(*([scenario] if takes_scenario else []), **(seeded | options))
+
+
+def check_options(
+    factory: Callable[..., Any], options: Collection[str], complete: bool = False
+) -> None:
+    """Refuse, with an OptionError, options that do not fit a factory's signature.
+
+    Args:
+        factory: The user's class or function.
+        options: The names of the options that were given.
+        complete: Whether these are all, so that one that has no default must be among them.
+    """
+    parameters, own = inspect.signature(factory).parameters, option_names(factory)
+    title = getattr(factory, "__name__", "the factory")
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    for name in options:
+        fits = name in (*own, "seed") if name in parameters else takes_any
+        if not fits:
+            raise OptionError(str(checks.unknown(f"option of {title}", name, own)))
+    for name in own if complete else ():
+        if name not in options and parameters[name].default is inspect.Parameter.empty:
+            raise OptionError(
+                f"{title} needs the option {name}; add :{name}=VALUE to the policy's name, or "
+                "give it a default"
+            )
 
 
 def option_names(factory: Callable[..., Any]) -> list[str]:

@@ -7,6 +7,10 @@ class PolicyError(RuntimeError):
     """A user's policy raised. The message has its name, the place and the traceback."""
 
 
+class OptionError(ValueError):
+    """The options that were given do not fit a user's factory, which was therefore not called."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

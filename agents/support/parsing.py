@@ -2,10 +2,13 @@
 
 import contextlib
 import json
+import os
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from ofdma_gym.support.checks import show
+
+_DRIVE = re.compile(r"([\\/]{2}[?.][\\/])?[A-Za-z]:(?=[\\/])")
 
 
 def parse_value(text: str) -> Any:
@@ -46,3 +49,46 @@ def parse_options(text: str) -> dict[str, Any]:
             raise ValueError(f"cannot read the option {show(item)}; write name=value, once each")
         options[name] = parse_value(value)
     return options
+
+
+class TypedPolicy(NamedTuple):
+    """The parts of ``source[:factory][:options]``. A part that is absent is empty.
+
+    Attributes:
+        source: A shipped policy's name, an agent's folder, a module or a Python file.
+        factory: The name of a factory in that module or file.
+        options: The options as they were typed, for :func:`parse_options`.
+    """
+
+    source: str
+    factory: str
+    options: str
+
+    @property
+    def rest(self) -> str:
+        """All that follows the source: the options of one that has no factories."""
+        return ":".join(filter(None, (self.factory, self.options)))
+
+
+def split_policy(text: str) -> TypedPolicy:
+    """Split a policy as it was typed, at the colons that separate its parts.
+
+    Args:
+        text: ``source[:factory][:options]``. A colon stays whole after a drive letter, inside a
+            path that exists, and in an option's value.
+
+    Returns:
+        The three parts.
+
+    Example:
+        >>> split_policy("C:/x/mine.py:Mine:table=D:/t.csv")
+        TypedPolicy(source='C:/x/mine.py', factory='Mine', options='table=D:/t.csv')
+    """
+    start = drive.end() if (drive := _DRIVE.match(text)) else 0
+    heads = [text[:i] for i in range(start, len(text)) if text[i] == ":"] + [text]
+    source = next(filter(os.path.exists, reversed(heads)), heads[0])
+    rest = text[len(source) + 1 :]
+    factory, _, options = rest.partition(":")
+    if factory.isidentifier():
+        return TypedPolicy(source, factory, options)
+    return TypedPolicy(source, "", rest)
