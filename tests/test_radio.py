@@ -10,6 +10,7 @@ from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_gym import ENV_ID, Feedback, GenieObservation, Scenario, make_scenario
 from ofdma_gym.acknak.fairness import UserWeights
 from ofdma_gym.channels.profiles import LTE, NR
+from ofdma_gym.core.fading import make_fading
 
 PROFILES = LTE | NR
 
@@ -129,3 +130,10 @@ def test_fair_weights_follow_from_the_observations():
         rows = observation.reshape(4, 5)
         rates = scenario.mcs_table[np.round(rows[:, 3] * 6).astype(int) - 1, 0]
         average = 0.98 * average + 0.02 * rates @ (rows[:, :3] > 0)
+
+
+@pytest.mark.parametrize("channel", ["gauss-markov", "epa", "tdl-c"])
+def test_a_channel_knows_the_memory_of_an_episodes_state(channel):
+    fading = make_fading(Scenario(channel=channel, n_users=80))
+    state = fading.start(np.random.default_rng(0))
+    assert 8 * fading.state_values == sum(part.nbytes for part in state)

@@ -38,6 +38,11 @@ class Fading(ABC):
         """The numbers that describe one user in one slot."""
         return self.n_subchannels if self.basis is None else 2 * self.basis.shape[1]
 
+    @property
+    def state_values(self) -> int:
+        """The memory that one episode's state takes, as a count of float64 numbers."""
+        return self.n_users * self.width
+
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Any:
         """Return the state of a new episode, drawn by ``rng`` from the stationary distribution."""

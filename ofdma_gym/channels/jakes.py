@@ -46,6 +46,10 @@ class Jakes(Fading):
         self.basis = np.sqrt(powers / powers.sum()) * np.exp(-2j * np.pi * turns)
         self._doppler = 2 * np.pi * doppler_turns
 
+    @property
+    def state_values(self) -> int:
+        return _SINUSOIDS * (self.n_users * self.width + 4)
+
     def start(self, rng: np.random.Generator) -> State:
         angles = 2 * np.pi * (np.arange(_SINUSOIDS) + rng.random()) / _SINUSOIDS
         amplitudes = rng.standard_normal((_SINUSOIDS, self.n_users * self.width)).view(complex)

@@ -22,6 +22,10 @@ class Replay(Empirical):
         self._trace, self._delay = trace, delay
         self._scale = 1 / trace.user_means.mean() if normalize else 1.0
 
+    @property
+    def state_values(self) -> int:
+        return 1
+
     def plan(self, slots: int) -> None:
         length = len(self._trace.values)
         if length < slots:
