@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import sample_gains
 
+from ofdma_agents import evaluate
 from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_gym import ENV_ID, Scenario
 
@@ -48,3 +49,11 @@ def test_a_bad_range_names_the_cause(span, words, tmp_path):
 def test_a_range_without_a_trace_is_refused():
     with pytest.raises(ValueError, match="would ignore trace_range"):
         Scenario(trace_range=(0, 0.8))
+
+
+def test_all_policies_and_jobs_share_one_decomposition(tmp_path, monkeypatch):
+    calls, eigh = [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: calls.append(1) or eigh(matrix))
+    scenario = Scenario(**saved(tmp_path / "t.npy", GAINS + 1))
+    evaluate(["olla", "fp-rus"], scenario, episodes=60, slots=2, burn_in=0, workers=1)
+    assert len(calls) == 1

@@ -48,10 +48,17 @@ class Empirical(Fading):
         return _likeness(gains[:, seen:], gains[:, :-seen]) ** (lag / seen) if seen else 1.0
 
     def model_basis(self) -> np.ndarray:
-        gains, n = self._unit_gains[:, ::16], self.n_subchannels
-        by_shift = [_likeness(gains[..., shift:], gains[..., : n - shift]) for shift in range(n)]
-        powers, vectors = np.linalg.eigh(toeplitz(by_shift))
-        return principal_basis(vectors[:, ::-1], np.maximum(powers[::-1], 0))
+        gains = self._unit_gains[:, ::16]
+        return _basis(gains.tobytes(), gains.shape).copy()
+
+
+@functools.lru_cache(maxsize=8)
+def _basis(sample: bytes, shape: tuple[int, ...]) -> np.ndarray:
+    """Decompose a sample's frequency correlation once in a process, since that costs N³."""
+    gains, n = np.frombuffer(sample).reshape(shape), shape[-1]
+    by_shift = [_likeness(gains[..., shift:], gains[..., : n - shift]) for shift in range(n)]
+    powers, vectors = np.linalg.eigh(toeplitz(by_shift))
+    return principal_basis(vectors[:, ::-1], np.maximum(powers[::-1], 0))
 
 
 def _likeness(one: np.ndarray, other: np.ndarray) -> float:
