@@ -6,16 +6,21 @@ from typing import Any
 from ofdma_gym.acknak.task import TASK
 from ofdma_gym.acknak.utility import FAIR
 
+from ..core.policy import PolicyState
 from ..core.result import Scores
 from ..core.suite import Suite
+from .optimal.limits import suits_leaderboard
+from .optimal.policy import Optimal
+from .optimal.scoring import PlanMeter, with_plans
 from .policies import paper
 from .policies.base import Scheduler
 from .policies.olla import Olla
 from .policies.optimistic import Optimistic
 from .policies.scored import ScoredUsers
 from .policies.thompson import Thompson
-from .scoring import Result, SlotMeter, summarise
+from .scoring import Result, summarise
 
+#: The policies that run on any scenario.
 SCHEDULERS: dict[str, Callable[..., Scheduler]] = {
     "fp-rus": paper.FixedPowerRandomUser,
     "greedy": paper.Greedy,
@@ -26,6 +31,7 @@ SCHEDULERS: dict[str, Callable[..., Scheduler]] = {
     "cgg": paper.CausalGenie,
     "ncgg": paper.NonCausalGenie,
 }
+POLICIES: dict[str, Callable[..., PolicyState]] = {**SCHEDULERS, "optimal": Optimal}
 GENIES = {"cgg": "causal", "ncgg": "non-causal"}
 PAPER_POLICIES = ("fp-rus", "greedy", "cgg", "ncgg")
 AGENTS = ("ppo", "ppo-model-free")
@@ -33,11 +39,11 @@ AGENTS = ("ppo", "ppo-model-free")
 
 class _PaperSuite(Suite):
     task = TASK
-    policies = SCHEDULERS
+    policies = POLICIES
     agents = AGENTS
     default_policies = PAPER_POLICIES
     watched = "greedy"
-    meter = SlotMeter
+    meter = PlanMeter
 
     def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
         return GENIES.get(name)
@@ -45,7 +51,10 @@ class _PaperSuite(Suite):
     def summarise(
         self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
     ) -> dict[str, Result]:
-        return summarise(scores)
+        return with_plans(summarise(scores))
+
+    def leaderboard(self, scenario: Any) -> list[str]:
+        return [*SCHEDULERS, "optimal"] if suits_leaderboard(scenario) else list(SCHEDULERS)
 
     def users_differ(self, scenario: Any) -> bool:
         weighted = bool(scenario.user_weights) or scenario.utility == FAIR
