@@ -1,0 +1,99 @@
+"""The ``mcs`` setting of the NR task: a standard table's name, or link curves of the user's own."""
+
+import itertools
+import os
+from typing import Any
+
+from ...files.tables import read_table
+from ...support import checks
+
+#: The built-in tables, and their numbers in TS 38.214.
+TABLES = {"nr-64qam": 1, "nr-256qam": 2}
+MAX_MCS, MAX_POINTS = 256, 20_000
+
+#: Points of the curves, sorted: (mcs, spectral_efficiency, snr_db, bler) and perhaps eesm_beta.
+Points = tuple[tuple[float, ...], ...]
+
+_LIMITS: dict[str, dict[str, Any]] = {
+    "mcs": {"low": 0, "high": 10**6},
+    "spectral_efficiency": {"low": 0, "high": 64, "above": True},
+    "snr_db": {"low": -100, "high": 100},
+    "bler": {"low": 0, "high": 1},
+    "eesm_beta": {"low": 1e-3, "high": 1e6},
+}
+_COLUMNS = tuple(_LIMITS)
+_NOISE = 0.05  # a simulated curve may rise by this much from one SNR to a higher one
+
+
+def check_curves(name: str, value: Any) -> str | Points:
+    """Check the ``value`` of the setting ``name``: a table's name, a CSV file or a list of points.
+
+    Returns:
+        The table's name, or the sorted points.
+    """
+    value = checks.plain(value)
+    if isinstance(value, str) and value.strip().lower() in TABLES:
+        return value.strip().lower()
+    if isinstance(value, str) and not os.path.splitext(value)[1] and not os.path.exists(value):
+        raise checks.unknown(f"{name} table of the NR task", value, TABLES)
+    if isinstance(value, str | os.PathLike):
+        table = read_table(value, [_COLUMNS[:4]], max_bytes=2**22, optional=_COLUMNS[4:])
+        columns = [table.columns[column] for column in _COLUMNS if column in table.columns]
+        places = [f"{value}, line {line}" for line in table.lines]
+        return _checked(str(value), list(zip(*columns, strict=True)), places)
+    if isinstance(value, list | tuple):
+        return _checked(name, value, [f"{name} row {i}" for i in range(len(value))])
+    raise ValueError(
+        f"{name} must be {' or '.join(TABLES)}, a CSV file or rows of {list(_COLUMNS[:4])}, "
+        f"not {checks.show(value)}"
+    )
+
+
+def by_mcs(points: Points) -> list[Points]:
+    """Split sorted ``points`` into one curve per MCS."""
+    return [tuple(curve) for _, curve in itertools.groupby(points, key=lambda point: point[0])]
+
+
+def _checked(source: str, rows: Any, places: list[str]) -> Points:
+    if not 2 <= len(rows) <= MAX_POINTS:
+        raise ValueError(f"{source} must have 2 to {MAX_POINTS:,} points, not {len(rows):,}")
+    found: dict[tuple[float, float], tuple[float, ...]] = {}
+    for place, row in zip(places, map(checks.plain, rows), strict=True):
+        if not isinstance(row, list | tuple) or len(row) not in (4, 5) or len(row) != len(rows[0]):
+            raise ValueError(
+                f"{place} must be {list(_COLUMNS[:4])}, with eesm_beta in all rows or none; "
+                f"not {checks.show(row)}"
+            )
+        cells = zip(_COLUMNS, row, strict=False)
+        point = tuple(checks.number(f"{place}: {c}", v, **_LIMITS[c]) for c, v in cells)
+        checks.integer(f"{place}: mcs", point[0], **_LIMITS["mcs"])
+        if (point[0], point[2]) in found:
+            raise ValueError(
+                f"{place} repeats mcs {point[0]:g} at snr_db {point[2]:g}; keep the curves of one "
+                "table and one block size"
+            )
+        found[point[0], point[2]] = point
+    points = tuple(found[key] for key in sorted(found))
+    curves = by_mcs(points)
+    if len(curves) > MAX_MCS:
+        raise ValueError(f"{source} has {len(curves):,} MCS; the limit is {MAX_MCS}")
+    for curve in curves:
+        _check_curve(f"{source}, mcs {curve[0][0]:g}", curve)
+    return points
+
+
+def _check_curve(place: str, curve: Points) -> None:
+    _, efficiencies, snrs, errors, *betas = zip(*curve, strict=True)
+    for column, values in zip(_COLUMNS[1::3], (efficiencies, *betas), strict=False):
+        if len(set(values)) > 1:
+            raise ValueError(f"{place} has several values of {column}; give each MCS one")
+    for snr, error, least in zip(snrs, errors, itertools.accumulate(errors, min), strict=True):
+        if error > least + _NOISE:
+            raise ValueError(
+                f"{place}: bler rises from {least:g} to {error:g} at {snr:g} dB; it must be the "
+                "error rate, which falls as the SNR grows"
+            )
+    if errors[0] - min(errors) < _NOISE:
+        raise ValueError(
+            f"{place}: bler stays near {errors[0]:g}; add points at SNRs where the curve falls"
+        )
