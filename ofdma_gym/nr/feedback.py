@@ -1,0 +1,156 @@
+"""The NR observation: a row per user, with all that the station knows and nothing else."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from ..support.jit import kernel
+from .allocation import MAX_POWER
+from .scenario import NrScenario
+from .state import FULL_BUFFER, Cell
+
+#: The columns of a row after its G groups. Only with reports, G CQIs and their age end it.
+ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI = range(11)
+#: Queues are shown up to this many of the largest block.
+MAX_QUEUE = 10_000.0
+TOP_CQI = 15
+
+#: A decoded row, without its groups and CQIs. The fields are those of :class:`NrFeedback`.
+HEARD = np.dtype(
+    [
+        ("ack", "i8"),
+        ("mcs", "i8"),
+        ("power", "f8"),
+        ("transmission", "i8"),
+        ("payload", "f8"),
+        ("resent", "?"),
+        ("queued", "f8"),
+        ("oldest_bits", "f8"),
+        ("oldest_age", "i8"),
+        ("cqi_age", "i8"),
+        ("n_prbs", "i8"),
+    ],
+    align=True,
+)
+
+
+def row_size(scenario: NrScenario) -> int:
+    """Return the numbers in one user's row of an observation of ``scenario``."""
+    return scenario.n_groups + CQI + (scenario.n_groups + 1) * (scenario.cqi_period > 0)
+
+
+def observation_space(scenario: NrScenario) -> spaces.Box:
+    """Return the box of observations in ``scenario``."""
+    low, high = np.zeros(row_size(scenario), np.float32), np.ones(row_size(scenario), np.float32)
+    g = scenario.n_groups
+    low[g + ACK], high[g + POWER], high[[g + QUEUED, g + OLDEST]] = -1, MAX_POWER, MAX_QUEUE
+    return spaces.Box(*np.tile([low, high], scenario.n_users), dtype=np.float32)
+
+
+class NrFeedback(NamedTuple):
+    """An NR observation, decoded. Arrays are (K,) or (K, G), with a first axis B for a batch.
+
+    "The block" is the user's block whose feedback has just arrived; its fields are 0 if none has.
+
+    Attributes:
+        groups: Which of the G groups the block used.
+        ack: +1 if it was decoded, −1 if it failed, 0 if there was no block.
+        mcs: Its MCS index.
+        power: Its power per PRB over nominal, linear.
+        transmission: How often it has been sent, from 1.
+        payload: The bits that it carries.
+        resent: Whether it is sent again in the coming slot, which keeps its groups and its user.
+        queued: The unsent bits in the user's queue; infinite with a full buffer.
+        oldest_bits: The unsent bits of the oldest packet; likewise.
+        oldest_age: The slots since that packet arrived.
+        cqi: The latest report for each of the G groups, from 0 to 15.
+        cqi_age: The slots since that was measured; 0 if there has been no report.
+
+    Example:
+        >>> import gymnasium
+        >>> env = gymnasium.make("OFDMA-NR-v0")
+        >>> heard = NrFeedback.from_observation(env.reset(seed=0)[0], env.unwrapped.scenario)
+        >>> heard.groups.shape, heard.ack.tolist()
+        ((8, 13), [0, 0, 0, 0, 0, 0, 0, 0])
+    """
+
+    groups: np.ndarray
+    ack: np.ndarray
+    mcs: np.ndarray
+    power: np.ndarray
+    transmission: np.ndarray
+    payload: np.ndarray
+    resent: np.ndarray
+    queued: np.ndarray
+    oldest_bits: np.ndarray
+    oldest_age: np.ndarray
+    cqi: np.ndarray
+    cqi_age: np.ndarray
+
+    @classmethod
+    def from_observation(cls, observation: np.ndarray, scenario: NrScenario) -> "NrFeedback":
+        """Decode the env's own ``observation`` of ``scenario``, or a batch of them."""
+        rows, batch = rows_of(observation, scenario), np.shape(observation)[:-1]
+        heard = Heard.blank(len(rows), scenario)
+        read(Cell.of(scenario), rows, heard)
+        parts = {name: heard.users[name] for name in cls._fields if name not in ("groups", "cqi")}
+        parts |= {"groups": heard.groups, "cqi": heard.cqi}
+        return cls(**{name: v.reshape(*batch, *v.shape[1:]) for name, v in parts.items()})
+
+
+class Heard(NamedTuple):
+    """A batch of observations as kernels take them: as :class:`NrFeedback`, in three arrays.
+
+    Attributes:
+        users: (B, K) records of ``HEARD``.
+        groups: (B, K, G).
+        cqi: (B, K, G).
+    """
+
+    users: np.ndarray
+    groups: np.ndarray
+    cqi: np.ndarray
+
+    @classmethod
+    def blank(cls, batch: int, scenario: NrScenario) -> "Heard":
+        """Return room for a ``batch`` of that many observations of ``scenario``."""
+        shape = (batch, scenario.n_users, scenario.n_groups)
+        return cls(np.zeros(shape[:2], HEARD), np.zeros(shape, bool), np.zeros(shape, np.int64))
+
+
+def rows_of(observation: np.ndarray, scenario: NrScenario) -> np.ndarray:
+    """Return an ``observation`` of ``scenario``, or a batch, as a (B, K, row) array."""
+    observation = np.ascontiguousarray(observation, np.float32)
+    size = scenario.n_users * row_size(scenario)
+    if observation.shape[-1:] != (size,):
+        raise ValueError(
+            f"feedback is the env's own observation of {size} numbers, not one of the shape "
+            f"{observation.shape}; read it before any wrapper changes it"
+        )
+    return observation.reshape(-1, scenario.n_users, row_size(scenario))
+
+
+@kernel
+def read(cell: Cell, rows: np.ndarray, heard: Heard) -> None:
+    """Decode the (B, K, row) observations ``rows`` of ``cell`` into ``heard``."""
+    for e in range(rows.shape[0]):
+        for k in range(rows.shape[1]):
+            own, row = heard.users[e, k], rows[e, k, cell.n_groups :]
+            own.n_prbs = 0
+            for g in range(cell.n_groups):
+                used = heard.groups[e, k, g] = rows[e, k, g] > 0
+                own.n_prbs += used * min(cell.group_size, cell.n_prbs - g * cell.group_size)
+            own.ack, own.power, own.resent = np.sign(row[ACK]), row[POWER], row[RESENT] > 0
+            own.mcs = min(max(np.rint(row[MCS] * cell.n_mcs) - 1, 0), cell.n_mcs - 1)
+            own.transmission = np.rint(row[TRANSMISSION] * cell.max_transmissions)
+            own.payload = np.rint(row[PAYLOAD] * cell.largest_block)
+            own.queued = own.oldest_bits = np.inf
+            if cell.traffic != FULL_BUFFER:
+                own.queued = np.rint(row[QUEUED] * cell.largest_block)
+                own.oldest_bits = np.rint(row[OLDEST] * cell.largest_block)
+            own.oldest_age = np.rint(row[AGE] * cell.deadline)
+            if cell.cqi_period:
+                own.cqi_age = np.rint(row[-1] * (cell.cqi_period + cell.delay))
+                for g in range(cell.n_groups):
+                    heard.cqi[e, k, g] = min(max(np.rint(row[CQI + g] * TOP_CQI), 0), 15)

@@ -1,0 +1,51 @@
+"""A block's life, compiled: it is sent, its SNRs add up, and its feedback ends or repeats it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.actions import IDLE
+from ..support import draws
+from ..support.jit import inlined
+from . import traffic
+from .link.errors import decibels, failure, pooled
+from .link.tables import Link
+from .state import Cell, State
+
+
+@inlined
+def prbs_of(cell: Cell, group: int) -> range:
+    """Return the PRBs of a ``group`` of ``cell``."""
+    return range(group * cell.group_size, min((group + 1) * cell.group_size, cell.n_prbs))
+
+
+@inlined
+def decodes(link: Link, user: Any, block: Any, snr: np.ndarray, slot: int) -> bool:
+    """Draw whether ``user`` decodes ``block`` in ``slot``, from its PRBs' combined ``snr``."""
+    snr_db = decibels(pooled(snr, link.beta[block.mcs]))
+    return draws.uniform(user.ack_key, slot) >= failure(link, block.mcs, block.n_prbs, snr_db)
+
+
+@inlined
+def settle(cell: Cell, state: State, e: int, k: int, slot: int) -> int:
+    """Act on the feedback for user ``k`` of episode ``e`` that arrives before ``slot``.
+
+    A block that will be sent again stays in ``state``; any other is ended, and frees its groups.
+
+    Returns:
+        The packets that it completed in time.
+    """
+    user, packets = state.users[e, k], state.packets[e, k]
+    block, owner = state.blocks[e, slot % cell.delay, k], state.owner[e, slot % cell.delay]
+    if block.transmissions == 1:
+        user.first_sent += 1
+        user.first_failed += not block.decoded
+    may_repeat = not block.decoded and block.transmissions < cell.max_transmissions
+    if may_repeat and traffic.worth_resending(cell, user, packets, block, slot):
+        return 0
+    user.delivered += block.payload if block.decoded else 0
+    user.lost += 0 if block.decoded else block.payload
+    block.transmissions = 0
+    for g in range(len(owner)):
+        owner[g] = IDLE if owner[g] == k else owner[g]
+    return traffic.release(cell, user, packets, block, slot - cell.delay)

@@ -1,0 +1,165 @@
+"""The settings of a 5G cell, each declared once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..channels.interface import FIELDS, Channel
+from ..core.scenario import MAX_SUBCHANNELS, BaseScenario, shared
+from ..support import checks
+from ..support.settings import setting
+from .link.own_curves import TABLES, Points, by_mcs, check_curves
+
+EPISODE_SLOTS = 1000
+FULL_BUFFER = "full-buffer"
+#: The fields that each kind of traffic reads.
+TRAFFIC = {
+    FULL_BUFFER: (),
+    "xr": ("rate_mbps", "deadline_s", "frame_rate"),
+    "ftp": ("rate_mbps", "deadline_s", "packet_bytes"),
+}
+MAX_GROUPS = 1024
+MAX_DEADLINE_SLOTS = 100_000
+MAX_PACKETS_PER_SLOT = 100
+
+_STANDARD_ROWS = {"nr-64qam": 29, "nr-256qam": 28}
+# Traffic and throughput need the slot's length, whatever the channel.
+_CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in FIELDS.items()}
+
+
+@dataclass(frozen=True)
+class NrScenario(BaseScenario):
+    """Everything that defines a cell of ``OFDMA-NR-v0``. The defaults are 20 MHz at 30 kHz.
+
+    Each field is also a ``gym.make`` keyword, a command-line flag and a key of a scenario file.
+    None stands for a field's default. The fields of other channels and other kinds of traffic than
+    the chosen ones stay None.
+
+    Args:
+        n_users: K, the number of users.
+        n_subchannels: N, the number of resource blocks (PRBs).
+        group_size: PRBs are given out in groups of this many; the last group may be short.
+        channel: A 3GPP profile such as ``"tdl-a"``, ``"gauss-markov"``, ``"trace"``, or a
+            :class:`Channel` of your own.
+        delay_spread_ns: A TDL channel's RMS delay spread, in nanoseconds.
+        doppler_hz: A 3GPP channel's maximum Doppler shift, in Hz.
+        slot_s: The length of a slot, in seconds.
+        subchannel_hz: A 3GPP channel's PRB spacing, in Hz.
+        snr_db: The middle of the users' mean SNRs per PRB at nominal power, in dB.
+        snr_spread_db: Each episode draws each user's mean SNR uniformly within this many dB of it.
+        mcs: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own link curves.
+        delay: The slots from a block to its ACK or NAK.
+        max_transmissions: How often a block is sent before it is given up.
+        cqi_period: The slots between a user's channel reports; 0 for none.
+        traffic: ``"full-buffer"``, ``"xr"`` or ``"ftp"``.
+        rate_mbps: Each user's mean load in Mbit/s, for ``xr`` and ``ftp``.
+        deadline_s: The seconds in which a packet must be decoded, for ``xr`` and ``ftp``.
+        frame_rate: Video frames a second, for ``xr``.
+        packet_bytes: The size of a packet, for ``ftp``.
+        user_gains_db: K values in dB, added to the users' mean SNRs.
+        n_taps: The Gauss-Markov channel's number of taps, at most N.
+        alpha: The Gauss-Markov channel's fading rate per slot, in (0, 1].
+        trace: The path of a file of gains, for the channel ``"trace"``.
+        normalize_trace: Whether to scale the trace's mean gain to 1.
+        task: Always ``"nr"``. It marks this task's files and results.
+
+    Example:
+        >>> NrScenario(traffic="xr").n_groups
+        13
+    """
+
+    title = "the NR task"
+    table_names = tuple(TABLES)
+    switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = {
+        "channel": _CHANNELS,
+        "traffic": TRAFFIC,
+    }
+
+    n_users: int = shared("n_users", 8)
+    n_subchannels: int = shared("n_subchannels", 51)
+    group_size: int = setting(4, checks.integer, "PRBs in a group", low=1, high=MAX_SUBCHANNELS)
+    channel: str | Channel = shared("channel", "tdl-a")
+    delay_spread_ns: float = shared("delay_spread_ns", 100.0)
+    doppler_hz: float = shared("doppler_hz", 10.0)
+    slot_s: float = shared("slot_s", 5e-4)
+    subchannel_hz: float = shared("subchannel_hz", 360e3)
+    snr_db: float = shared("snr_db", 15.0)
+    snr_spread_db: float = setting(
+        10.0, checks.number, "each user's mean SNR is drawn within this of snr_db", low=0, high=100
+    )
+    mcs: str | Points = setting("nr-64qam", check_curves, "nr-64qam, nr-256qam or a CSV of curves")
+    delay: int = shared("delay", 4)
+    max_transmissions: int = setting(
+        4, checks.integer, "transmissions of a block before it is given up", low=1, high=32
+    )
+    cqi_period: int = setting(
+        0, checks.integer, "slots between a user's CQI reports; 0 for none", low=0, high=10**6
+    )
+    traffic: str = setting(FULL_BUFFER, checks.choice, ", ".join(TRAFFIC), options=tuple(TRAFFIC))
+    rate_mbps: float = setting(4.0, checks.number, "xr, ftp: each user's load", low=1e-6, high=1e5)
+    deadline_s: float = setting(
+        0.01, checks.number, "xr, ftp: a packet's deadline", low=0, high=1e6, above=True
+    )
+    frame_rate: float = setting(60.0, checks.number, "xr: frames a second", low=1e-3, high=1e4)
+    packet_bytes: int = setting(2500, checks.integer, "ftp: a packet's size", low=1, high=10**9)
+    user_gains_db: tuple[float, ...] | None = shared("user_gains_db", None)
+    n_taps: int = shared("n_taps", 2)
+    alpha: float = shared("alpha", 1e-3)
+    trace: str = shared("trace", None)
+    normalize_trace: bool = shared("normalize_trace", True)
+    task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
+
+    def _check(self) -> None:
+        if self.n_groups > MAX_GROUPS:
+            raise ValueError(
+                f"n_subchannels={self.n_subchannels} with group_size={self.group_size} makes "
+                f"{self.n_groups:,} groups; the limit is {MAX_GROUPS:,}: raise group_size"
+            )
+        checks.number("slot_s", self.slot_s, 1e-6, 1)
+        if self.traffic == FULL_BUFFER:
+            return
+        if not 1 <= self.deadline_slots <= MAX_DEADLINE_SLOTS:
+            raise ValueError(
+                f"deadline_s={self.deadline_s:g} is {self.deadline_s / self.slot_s:g} slots of "
+                f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots"
+            )
+        if self.packets_per_slot > MAX_PACKETS_PER_SLOT or self.packet_bits < 8:
+            fix = "lower frame_rate" if self.traffic == "xr" else "raise packet_bytes"
+            raise ValueError(
+                f"rate_mbps={self.rate_mbps:g} makes {self.packets_per_slot:g} packets of "
+                f"{self.packet_bits:g} bits a slot for each user; the limits are "
+                f"{MAX_PACKETS_PER_SLOT} packets, of at least 8 bits: {fix}"
+            )
+
+    @property
+    def n_groups(self) -> int:
+        """G, the number of groups of PRBs."""
+        return -(-self.n_subchannels // self.group_size)
+
+    @property
+    def n_mcs(self) -> int:
+        """M, the number of rows in the MCS table."""
+        return _STANDARD_ROWS[self.mcs] if isinstance(self.mcs, str) else len(by_mcs(self.mcs))
+
+    @property
+    def has_packets(self) -> bool:
+        """Whether data comes in packets with deadlines, and not from a full buffer."""
+        return self.traffic != FULL_BUFFER
+
+    @property
+    def deadline_slots(self) -> int:
+        """How many slots a packet may be sent in, from the one in which it arrives; 0 if none."""
+        return math.floor(self.deadline_s / self.slot_s + 1e-9) if self.has_packets else 0
+
+    @property
+    def packet_bits(self) -> float:
+        """A packet's mean size in bits; 0 with a full buffer."""
+        if self.traffic == "xr":
+            return 1e6 * self.rate_mbps / self.frame_rate
+        return 8.0 * self.packet_bytes if self.has_packets else 0.0
+
+    @property
+    def packets_per_slot(self) -> float:
+        """The mean number of packets that arrive for one user in a slot; 0 with a full buffer."""
+        return 1e6 * self.rate_mbps * self.slot_s / self.packet_bits if self.has_packets else 0.0

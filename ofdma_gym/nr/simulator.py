@@ -1,0 +1,109 @@
+"""A batch of episodes of the NR task."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..core.actions import IDLE
+from ..core.simulator import MAX_GAIN, BaseSimulator, Step
+from . import allocation, feedback, slot
+from .link.tables import cqi_scale, make_link
+from .scenario import EPISODE_SLOTS, NrScenario
+from .state import Cell, State, layout
+
+
+class NrSimulator(BaseSimulator):
+    """The simulator of ``OFDMA-NR-v0``.
+
+    Args:
+        scenario: The cell.
+        n_envs: The number of episodes.
+        episode_slots: The slots in an episode, or None for the usual 1,000.
+        copies: How often each episode is played side by side, on one channel and with the same
+            luck. Actions and steps then have ``n_envs · copies`` rows, with copies together.
+
+    Attributes:
+        cell: The scenario's constants.
+        state: The users, blocks and packets.
+    """
+
+    scenario: NrScenario
+    plotted = "acked_bits"
+    action_space = staticmethod(allocation.action_space)
+    observation_space = staticmethod(feedback.observation_space)
+
+    def __init__(
+        self, scenario: NrScenario, n_envs: int, episode_slots: int | None, copies: int = 1
+    ) -> None:
+        self.cell = cell = Cell.of(scenario)
+        k, arrays = scenario.n_users, layout(cell, scenario.n_users)
+        own_bytes = sum(math.prod(shape) * kind.itemsize for shape, kind in arrays)
+        own_values = copies * (own_bytes // 8 + k * (feedback.row_size(scenario) + cell.n_prbs))
+        super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
+        self._copies, rows = copies, self.n_envs * copies
+        batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
+        self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool)))
+        link = make_link(scenario.mcs, cell.n_prbs)
+        self._radio = (cell, link, cqi_scale(scenario.mcs, cell.group_size))
+        self._action_shape = (rows, k, cell.n_groups + 2)
+        self._observation_shape = (rows, k, feedback.row_size(scenario))
+
+    @staticmethod
+    def genie_space(scenario: NrScenario) -> spaces.Box:
+        plain, links = (
+            feedback.observation_space(scenario),
+            scenario.n_subchannels * scenario.n_users,
+        )
+        low = np.append(plain.low, np.zeros(links, np.float32))
+        high = np.append(plain.high, np.full(links, MAX_GAIN, np.float32))
+        return spaces.Box(low, high, dtype=np.float32)
+
+    @staticmethod
+    def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
+        return observations[:, scenario.n_groups + feedback.FIRST] > 0
+
+    def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
+        snr = np.minimum(self.snr(lag), MAX_GAIN).reshape(len(observations), -1)
+        plain = feedback.rows_of(observations, self.scenario).reshape(len(snr), -1)
+        return np.concatenate([plain, snr], axis=1, dtype=np.float32)
+
+    def snr(self, lag: int) -> np.ndarray:
+        """Return the (B, N, K) linear SNRs at nominal power, ``lag`` slots before the next."""
+        fading = np.repeat(self.channel.gains(lag), self._copies, axis=0)
+        return fading * (self.state.users["snr"] / self.channel.scale)[:, None]
+
+    def _begin(self) -> Step:
+        for array in self.state:
+            array[...] = 0
+        self.state.owner[:] = self.state.shown["user"] = IDLE
+        scenario, users = self.scenario, self.state.users
+        for own, rng in zip(
+            users.reshape(self.n_envs, self._copies, -1), self._luck_rngs, strict=True
+        ):
+            offset_db = scenario.snr_spread_db * rng.uniform(-1, 1, scenario.n_users)
+            own["snr"] = self.channel.scale * 10 ** ((scenario.snr_db + offset_db) / 10)
+            own["phase"] = rng.random(scenario.n_users)
+            own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, scenario.n_users))
+        users["average"], users["cqi_slot"] = (1 - slot.MEMORY) * slot.HEAD_START, -1
+        return self._run(np.zeros(self._action_shape, np.float32), -1)
+
+    def _send(self, actions: np.ndarray) -> Step:
+        step = self._run(actions.reshape(self._action_shape), self.slot)
+        self._advance()
+        return step
+
+    def _run(self, actions: np.ndarray, number: int) -> Step:
+        shape = self._observation_shape
+        observations, totals, user_acked = out = slot.Outputs(
+            np.zeros(shape, np.float32), np.zeros((len(slot.TOTALS), shape[0])), np.zeros(shape[:2])
+        )
+        slot.run_slot(actions, number, self.channel.view(), self._radio, self.state, out)
+        info = {
+            "acked_bits": totals[slot.ACKED_BITS],
+            "user_acked_bits": user_acked,
+            "packets_in_time": totals[slot.PACKETS],
+            "power": totals[slot.POWER],
+        }
+        return Step(observations.reshape(shape[0], -1), totals[slot.REWARD], info)

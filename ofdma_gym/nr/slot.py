@@ -1,0 +1,236 @@
+"""One NR slot, compiled: give out the groups, transmit, and deliver the feedback that is due."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.actions import IDLE
+from ..core.fading import ChannelView, link_gain
+from ..support.jit import inlined, kernel
+from . import feedback, harq, traffic
+from .allocation import MAX_POWER, mcs_of, power_of, winner
+from .harq import prbs_of
+from .link.errors import decibels, pooled
+from .link.tables import CqiScale, Link
+from .state import FULL_BUFFER, SHOWN_SLOTS, Cell, State
+
+#: The share of a user's running average that outlasts a slot, in the full-buffer reward.
+MEMORY = 0.99
+#: The bits that each user's total starts from, so that the logarithm of a starved one is finite.
+HEAD_START = 1000.0
+_LEAST_AVERAGE = 1e-3
+_NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts as spent
+
+#: Rows of a step's totals, which have one column per episode.
+REWARD, ACKED_BITS, PACKETS, POWER = TOTALS = range(4)
+
+
+class Outputs(NamedTuple):
+    """The arrays that a slot fills. They arrive zeroed.
+
+    Attributes:
+        observations: (B, K, row).
+        totals: (TOTALS, B).
+        user_acked: Each user's bits that the feedback has just acknowledged, (B, K).
+    """
+
+    observations: np.ndarray
+    totals: np.ndarray
+    user_acked: np.ndarray
+
+
+@kernel
+def _start_blocks(
+    cell: Cell, link: Link, state: State, e: int, slot: int, rows: np.ndarray
+) -> float:
+    """Give out the free groups as an action's ``rows`` say; return the slot's total power."""
+    users, blocks = state.users[e], state.blocks[e, slot % cell.delay]
+    owner, eligible = state.owner[e, slot % cell.delay], state.eligible
+    held = wanted = 0.0
+    for k in range(len(users)):
+        has_data = cell.traffic == FULL_BUFFER or users[k].queued > 0
+        eligible[k] = has_data and blocks[k].transmissions == 0
+        if blocks[k].transmissions == 0:
+            blocks[k].n_prbs = 0
+        held += blocks[k].power * blocks[k].n_prbs
+    left = cell.n_prbs - held
+    if left < _NO_POWER:
+        return held
+    for g in range(cell.n_groups):
+        if owner[g] == IDLE:
+            k = owner[g] = winner(rows, g, eligible)
+            if k != IDLE:
+                blocks[k].n_prbs += len(prbs_of(cell, g))
+    for k in range(len(users)):
+        if eligible[k] and blocks[k].n_prbs:
+            block = blocks[k]
+            block.mcs, block.power = mcs_of(rows[k], cell.n_mcs), power_of(rows[k])
+            room = link.bits[block.n_prbs, block.mcs]
+            traffic.fill(cell, users[k], state.packets[e, k], block, room)
+            wanted += block.power * block.n_prbs
+    for k in range(len(users)):
+        if eligible[k] and wanted > left:
+            blocks[k].power *= left / wanted
+    return held + min(wanted, left)
+
+
+@kernel
+def _transmit(
+    cell: Cell, link: Link, state: State, e: int, slot: int, taps: np.ndarray, basis: np.ndarray
+) -> None:
+    """Send every block of the slot, new or repeated, over the channel ``taps``."""
+    owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
+    blocks, shown = state.blocks[e, slot % cell.delay], state.shown[e, slot % SHOWN_SLOTS]
+    for k in range(len(blocks)):
+        block, user, count = blocks[k], state.users[e, k], 0
+        if block.n_prbs == 0:
+            continue
+        for g in range(cell.n_groups):
+            if owner[g] == k:
+                for n in prbs_of(cell, g):
+                    snr = block.power * user.snr * link_gain(taps, basis, n, k)
+                    combined[n] = snr + (combined[n] if block.transmissions else 0.0)
+                    state.scratch[count] = combined[n]
+                    count += 1
+        block.transmissions += 1
+        block.decoded = harq.decodes(link, user, block, state.scratch[:count], slot)
+    for g in range(cell.n_groups):
+        block = blocks[max(owner[g], 0)]
+        shown[g].user = owner[g]
+        shown[g].transmission = block.transmissions if block.decoded else -block.transmissions
+
+
+@inlined
+def _reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
+    """Tell whether user ``k`` measures its channel in ``slot``. The users' turns are spread out."""
+    if cell.cqi_period == 0 or slot < 0:
+        return False
+    return slot % cell.cqi_period == k * cell.cqi_period // n_users
+
+
+@kernel
+def _measure_cqi(
+    cell: Cell,
+    scale: CqiScale,
+    state: State,
+    e: int,
+    slot: int,
+    taps: np.ndarray,
+    basis: np.ndarray,
+) -> None:
+    """Have the users whose turn it is report the highest CQI that each group could carry."""
+    n_users = state.users.shape[1]
+    for k in range(n_users):
+        if not _reports(cell, n_users, k, slot):
+            continue
+        for g in range(cell.n_groups):
+            snr, best = state.scratch[: len(prbs_of(cell, g))], 0.0
+            for i in range(len(snr)):
+                snr[i] = state.users[e, k].snr * link_gain(taps, basis, g * cell.group_size + i, k)
+                best = max(best, snr[i])
+            cqi, best_db = len(scale.beta), decibels(best)
+            while cqi > 0 and (
+                best_db < scale.needs_db[cqi - 1]
+                or decibels(pooled(snr, scale.beta[cqi - 1])) < scale.needs_db[cqi - 1]
+            ):
+                cqi -= 1
+            state.reports[e, slot % cell.delay, k, g] = cqi
+
+
+@inlined
+def _log_throughput(cell: Cell, user: Any, acked_bits: float) -> float:
+    """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
+    before = user.average
+    user.average = max(MEMORY * before + (1 - MEMORY) * acked_bits, _LEAST_AVERAGE)
+    return math.log(before / (1e6 * cell.slot_s)) + math.log(user.average / before) / (1 - MEMORY)
+
+
+@inlined
+def _show_block(cell: Cell, block: Any, owner: np.ndarray, k: int, row: np.ndarray) -> None:
+    for g in range(cell.n_groups):
+        row[g] = owner[g] == k
+    rest = row[cell.n_groups :]
+    rest[feedback.ACK] = 1.0 if block.decoded else -1.0
+    rest[feedback.MCS] = (block.mcs + 1) / cell.n_mcs
+    rest[feedback.POWER] = min(block.power, MAX_POWER)
+    rest[feedback.TRANSMISSION] = block.transmissions / cell.max_transmissions
+    rest[feedback.PAYLOAD] = block.payload / cell.largest_block
+
+
+@inlined
+def _show_queue(cell: Cell, user: Any, packets: np.ndarray, slot: int, rest: np.ndarray) -> None:
+    if cell.traffic == FULL_BUFFER:
+        rest[feedback.QUEUED] = rest[feedback.OLDEST] = 1.0
+    elif user.queued > 0:
+        oldest = traffic.packet_at(packets, user.oldest)
+        rest[feedback.QUEUED] = min(user.queued / cell.largest_block, feedback.MAX_QUEUE)
+        rest[feedback.OLDEST] = min(oldest.unsent / cell.largest_block, feedback.MAX_QUEUE)
+        rest[feedback.AGE] = (slot - oldest.arrival) / cell.deadline
+
+
+@inlined
+def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndarray) -> None:
+    user, latest = state.users[e, k], state.cqi[e, k]
+    if _reports(cell, state.users.shape[1], k, slot - cell.delay):
+        user.cqi_slot = slot - cell.delay
+        for g in range(cell.n_groups):
+            latest[g] = state.reports[e, slot % cell.delay, k, g]
+    if user.cqi_slot >= 0:
+        for g in range(cell.n_groups):
+            rest[feedback.CQI + g] = latest[g] / feedback.TOP_CQI
+        rest[-1] = (slot - user.cqi_slot) / (cell.cqi_period + cell.delay)
+
+
+@kernel
+def _open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
+    """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
+    n_users, totals = state.users.shape[1], out.totals[:, e]
+    for k in range(n_users):
+        user, packets, row = state.users[e, k], state.packets[e, k], out.observations[e, k]
+        block, rest = state.blocks[e, slot % cell.delay, k], row[cell.n_groups :]
+        if block.transmissions:
+            _show_block(cell, block, state.owner[e, slot % cell.delay], k, row)
+            out.user_acked[e, k] = block.payload if block.decoded else 0
+            totals[ACKED_BITS] += out.user_acked[e, k]
+            totals[PACKETS] += harq.settle(cell, state, e, k, slot)
+            rest[feedback.RESENT] = block.transmissions > 0
+        if cell.traffic != FULL_BUFFER:
+            traffic.expire(cell, user, packets, slot, state.delays[e])
+            traffic.arrive(cell, user, packets, slot)
+            totals[REWARD] = totals[PACKETS]
+        elif slot > 0:
+            totals[REWARD] += _log_throughput(cell, user, out.user_acked[e, k]) / n_users
+        _show_queue(cell, user, packets, slot, rest)
+        if cell.cqi_period:
+            _show_cqi(cell, state, e, k, slot, rest)
+        rest[feedback.FIRST] = slot == 0
+
+
+@kernel
+def run_slot(
+    actions: np.ndarray,
+    slot: int,
+    channel: ChannelView,
+    radio: tuple[Cell, Link, CqiScale],
+    state: State,
+    out: Outputs,
+) -> None:
+    """Send one slot of every episode, and open the next.
+
+    Args:
+        actions: The (B, K, G + 2) actions.
+        slot: The slot's number, from 0; or −1 to send nothing and open the first.
+        channel: The channels. If there are fewer than B, neighbouring episodes share one.
+        radio: The scenario's constants.
+        state: The episodes.
+        out: The arrays to fill.
+    """
+    cell, link, cqi_scale = radio
+    for e in range(len(actions)):
+        if slot >= 0:
+            taps = channel.slots[e * len(channel.slots) // len(actions), channel.now]
+            out.totals[POWER, e] = _start_blocks(cell, link, state, e, slot, actions[e])
+            _transmit(cell, link, state, e, slot, taps, channel.basis)
+            _measure_cqi(cell, cqi_scale, state, e, slot, taps, channel.basis)
+        _open_slot(cell, state, e, slot + 1, out)

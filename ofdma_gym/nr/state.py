@@ -1,0 +1,176 @@
+"""What an NR cell is made of while it runs: its constants, and the arrays that kernels change."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .link.tables import make_link
+from .scenario import NrScenario
+
+FULL_BUFFER, XR, FTP = range(3)
+#: How many of the latest slots a picture can show.
+SHOWN_SLOTS = 40
+
+
+class Cell(NamedTuple):
+    """The constants of a scenario that kernels need. Times are in slots.
+
+    Attributes:
+        n_prbs: N.
+        group_size: The PRBs in a full group.
+        n_groups: G.
+        n_mcs: M.
+        delay: From a block to its feedback.
+        max_transmissions: How often a block is sent at most.
+        cqi_period: Between a user's reports; 0 for none.
+        traffic: ``FULL_BUFFER``, ``XR`` or ``FTP``.
+        deadline: How many slots a packet may be sent in.
+        packets_per_slot: A user's mean arrivals.
+        packet_bits: A packet's mean size.
+        slot_s: The length of a slot, in seconds.
+        largest_block: The bits of the fastest MCS on the whole band: the unit of observations.
+    """
+
+    n_prbs: int
+    group_size: int
+    n_groups: int
+    n_mcs: int
+    delay: int
+    max_transmissions: int
+    cqi_period: int
+    traffic: int
+    deadline: int
+    packets_per_slot: float
+    packet_bits: float
+    slot_s: float
+    largest_block: float
+
+    @classmethod
+    def of(cls, scenario: NrScenario) -> "Cell":
+        """Return the constants of ``scenario``."""
+        link = make_link(scenario.mcs, scenario.n_subchannels)
+        return cls(
+            n_prbs=scenario.n_subchannels,
+            group_size=min(scenario.group_size, scenario.n_subchannels),
+            n_groups=scenario.n_groups,
+            n_mcs=len(link.beta),
+            delay=scenario.delay,
+            max_transmissions=scenario.max_transmissions,
+            cqi_period=scenario.cqi_period,
+            traffic={"xr": XR, "ftp": FTP}.get(scenario.traffic, FULL_BUFFER),
+            deadline=scenario.deadline_slots,
+            packets_per_slot=scenario.packets_per_slot,
+            packet_bits=scenario.packet_bits,
+            slot_s=scenario.slot_s,
+            largest_block=float(link.bits.max()),
+        )
+
+
+USER = np.dtype(
+    [
+        ("snr", "f8"),  # the mean per PRB at nominal power, linear
+        ("ack_key", "u8"),
+        ("traffic_key", "u8"),
+        ("phase", "f8"),  # of its video frames, in frame periods
+        ("average", "f8"),  # the running average of its acknowledged bits per slot
+        ("cqi_slot", "i8"),  # when the latest report that has arrived was measured, or −1
+        # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
+        ("unsettled", "i8"),
+        ("oldest", "i8"),  # the first that is still in the queue
+        ("next_packet", "i8"),
+        ("queued", "i8"),  # unsent bits
+        # Totals since the episode began:
+        ("arrived", "i8"),
+        ("delivered", "i8"),
+        ("lost", "i8"),
+        ("first_sent", "i8"),  # first transmissions whose feedback has arrived
+        ("first_failed", "i8"),
+        ("settled", "i8"),  # packets whose deadline, and the feedback on that slot, has passed
+        ("in_time", "i8"),  # those of them that were decoded in time
+    ],
+    align=True,
+)
+BLOCK = np.dtype(
+    [
+        ("transmissions", "i8"),  # so far; 0 where there is no block
+        ("mcs", "i8"),
+        ("n_prbs", "i8"),
+        ("power", "f8"),  # per PRB, over nominal
+        ("payload", "i8"),
+        ("first_packet", "i8"),  # it holds bits of the packets from here up to `end_packet`
+        ("end_packet", "i8"),
+        ("decoded", "?"),
+    ],
+    align=True,
+)
+PACKET = np.dtype(
+    [
+        ("arrival", "i8"),
+        ("unsent", "i8"),
+        ("in_flight", "i4"),  # blocks that hold some of its bits
+        ("took", "i4"),  # the slots to its decoding if that was in time, or else 0
+        ("lost", "?"),
+    ],
+    align=True,
+)
+#: One group in one slot, for the picture: its user, and which transmission it was (< 0 if failed).
+SHOWN = np.dtype([("user", "i2"), ("transmission", "i2")])
+
+
+class State(NamedTuple):
+    """The episodes of a batch. Slot t uses row t mod d of the arrays with an axis of length d.
+
+    A block that is sent again stays where it is, since that happens d slots later.
+
+    Attributes:
+        users: (B, K) records of ``USER``.
+        blocks: (B, d, K) records of ``BLOCK``.
+        owner: The user of each group, or −1, (B, d, G).
+        combined: Each PRB's linear SNR, summed over its block's transmissions, (B, d, N).
+        packets: (B, K, capacity) records of ``PACKET``, as a ring.
+        reports: CQI reports on their way, (B, d, K, G); G is 0 without reports.
+        cqi: The latest that have arrived, (B, K, G), likewise.
+        delays: How many settled packets took 0 … deadline slots, (B, deadline + 1).
+        shown: The latest slots' ``SHOWN`` records, (B, SHOWN_SLOTS, G), as a ring.
+        scratch: Room for one block's SNRs, (N,).
+        eligible: Room for one episode's users who may get a new block, (K,).
+    """
+
+    users: np.ndarray
+    blocks: np.ndarray
+    owner: np.ndarray
+    combined: np.ndarray
+    packets: np.ndarray
+    reports: np.ndarray
+    cqi: np.ndarray
+    delays: np.ndarray
+    shown: np.ndarray
+    scratch: np.ndarray
+    eligible: np.ndarray
+
+
+def layout(cell: Cell, n_users: int) -> list[tuple[tuple[int, ...], np.dtype]]:
+    """Return one episode's shape and type of each batched array of :class:`State`."""
+    d, reported = cell.delay, cell.n_groups * (cell.cqi_period > 0)
+    return [
+        ((n_users,), USER),
+        ((d, n_users), BLOCK),
+        ((d, cell.n_groups), np.dtype(np.int64)),
+        ((d, cell.n_prbs), np.dtype(float)),
+        ((n_users, _packet_capacity(cell)), PACKET),
+        ((d, n_users, reported), np.dtype(np.int8)),
+        ((n_users, reported), np.dtype(np.int8)),
+        ((cell.deadline + 1,), np.dtype(np.int64)),
+        ((SHOWN_SLOTS, cell.n_groups), SHOWN),
+    ]
+
+
+def _packet_capacity(cell: Cell) -> int:
+    """Return a power of two that a user's kept packets pass with a chance under 1e-25 a slot."""
+    if cell.traffic == FULL_BUFFER:
+        return 1
+    jitter = 0.008 / cell.slot_s if cell.traffic == XR else 0
+    mean = cell.packets_per_slot * (cell.deadline + cell.delay + jitter)
+    most = mean + 2 if cell.traffic == XR else mean + 12 * math.sqrt(mean) + 24
+    return 2 ** math.ceil(math.log2(most))

@@ -1,0 +1,121 @@
+"""A user's queue, compiled: packets arrive, are cut into blocks, and meet or miss their deadlines.
+
+A packet arrives at the start of a slot, and may be sent in that slot and the ``deadline − 1`` after
+it. ``user`` is a record of ``USER``, and ``packets`` is that user's ring of ``PACKET`` records.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..support import draws
+from ..support.jit import inlined, kernel
+from .state import FTP, FULL_BUFFER, Cell
+
+# The video model of 3GPP TR 38.838: truncated Gaussian sizes and jitter.
+_SIZE_DEVIATION, _SIZE_LIMIT = 0.105, 0.5
+_JITTER_S, _JITTER_LIMIT_S = 0.002, 0.004
+
+
+@inlined
+def packet_at(packets: np.ndarray, number: int) -> Any:
+    """Return the record of the packet with this ``number`` in the ring ``packets``."""
+    return packets[number & (len(packets) - 1)]
+
+
+@inlined
+def _enqueue(user: Any, packets: np.ndarray, slot: int, bits: int) -> None:
+    packet = packet_at(packets, user.next_packet)
+    packet.arrival, packet.unsent, packet.in_flight = slot, bits, 0
+    packet.took, packet.lost = 0, False
+    user.next_packet += 1
+    user.queued += bits
+    user.arrived += bits
+
+
+@kernel
+def arrive(cell: Cell, user: Any, packets: np.ndarray, slot: int) -> None:
+    """Add the ``packets`` that reach ``user`` in ``slot``, by the traffic of ``cell``."""
+    if cell.traffic == FTP:
+        for _ in range(draws.poisson(draws.uniform(user.traffic_key, slot), cell.packets_per_slot)):
+            _enqueue(user, packets, slot, round(cell.packet_bits))
+        return
+    reach, rate = _JITTER_LIMIT_S / cell.slot_s, cell.packets_per_slot
+    first = math.ceil((slot - reach) * rate - user.phase)
+    for frame in range(first, math.floor((slot + 1 + reach) * rate - user.phase) + 1):
+        key = draws.subkey(user.traffic_key, 2 * frame)
+        jitter = _JITTER_S * draws.truncated_normal(key, _JITTER_LIMIT_S / _JITTER_S)
+        if math.floor((frame + user.phase) / rate + jitter / cell.slot_s) == slot:
+            key = draws.subkey(user.traffic_key, 2 * frame + 1)
+            size = 1 + _SIZE_DEVIATION * draws.truncated_normal(key, _SIZE_LIMIT / _SIZE_DEVIATION)
+            _enqueue(user, packets, slot, round(size * cell.packet_bits))
+
+
+@inlined
+def fill(cell: Cell, user: Any, packets: np.ndarray, block: Any, room: int) -> None:
+    """Move up to ``room`` bits from the ``packets`` of ``user`` into ``block``, oldest first."""
+    if cell.traffic == FULL_BUFFER:
+        block.payload = room
+        user.arrived += room
+        return
+    block.payload = left = min(room, user.queued)
+    user.queued -= left
+    block.first_packet = user.oldest
+    while left > 0:
+        packet = packet_at(packets, user.oldest)
+        taken = min(left, packet.unsent)
+        left -= taken
+        packet.unsent -= taken
+        packet.in_flight += 1
+        block.end_packet = user.oldest + 1
+        user.oldest += packet.unsent == 0
+
+
+@inlined
+def worth_resending(cell: Cell, user: Any, packets: np.ndarray, block: Any, slot: int) -> bool:
+    """Tell whether ``block`` has one of the ``packets`` that could be in time, sent in ``slot``."""
+    for number in range(max(block.first_packet, user.unsettled), block.end_packet):
+        packet = packet_at(packets, number)
+        if not packet.lost and slot < packet.arrival + cell.deadline:
+            return True
+    return cell.traffic == FULL_BUFFER
+
+
+@inlined
+def release(cell: Cell, user: Any, packets: np.ndarray, block: Any, sent: int) -> int:
+    """End ``block``, last sent in the slot ``sent``; return the packets it completed in time."""
+    completed = 0
+    for number in range(max(block.first_packet, user.unsettled), block.end_packet):
+        packet = packet_at(packets, number)
+        packet.in_flight -= 1
+        packet.lost |= not block.decoded or sent >= packet.arrival + cell.deadline
+        if not packet.lost and packet.unsent == 0 and packet.in_flight == 0:
+            packet.took = sent + 1 - packet.arrival
+            completed += 1
+    return completed
+
+
+@kernel
+def expire(cell: Cell, user: Any, packets: np.ndarray, slot: int, delays: np.ndarray) -> None:
+    """Drop what is late in ``slot``, and count the packets whose fate is known, with ``delays``.
+
+    Every packet is counted at the same age, when the feedback on its last chance has arrived. So
+    which packets an episode counts does not depend on the policy.
+    """
+    while user.oldest < user.next_packet:
+        packet = packet_at(packets, user.oldest)
+        if slot < packet.arrival + cell.deadline:
+            break
+        user.queued -= packet.unsent
+        user.lost += packet.unsent
+        packet.lost = True
+        user.oldest += 1
+    while user.unsettled < user.oldest:
+        packet = packet_at(packets, user.unsettled)
+        if slot < packet.arrival + cell.deadline - 1 + cell.delay:
+            break
+        delays[packet.took] += 1
+        user.settled += 1
+        user.in_time += packet.took > 0
+        user.unsettled += 1
