@@ -1,0 +1,1 @@
+"""Link estimators: what a station believes of each user's SNR, and the MCS that it picks."""

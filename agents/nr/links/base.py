@@ -1,0 +1,114 @@
+"""What every link estimator does, and the two ways to pick an MCS from an SNR."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ofdma_gym.core.fading import make_fading
+from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.link.errors import decibels
+from ofdma_gym.nr.link.tables import Link, cqi_scale
+from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
+
+from ...core.policy import Generators
+from ..plan import Plan
+from ..radio import Radio
+
+#: A logistic curve of scale σ/1.702 is within 0.01 of the Gaussian one of deviation σ.
+LOGISTIC = 1.702
+
+
+class LinkEstimator(ABC):
+    """Follows each user's SNR, and picks its MCS. A subclass's other arguments are its options.
+
+    Args:
+        scenario: The cell.
+        plan: Where it leaves its estimates and MCS, and finds the groups and powers.
+        rngs: A generator for each episode.
+    """
+
+    #: What it sees of the channel, as ``Policy.genie`` says.
+    genie: ClassVar[str | None] = None
+
+    def __init__(self, scenario: NrScenario, plan: Plan, rngs: Generators) -> None:
+        self.scenario, self.plan, self.rngs = scenario, plan, rngs
+        self.radio = Radio.of(scenario)
+
+    def restart(self, row: int) -> None:  # noqa: B027
+        """Begin a new episode in one ``row`` of the batch."""
+
+    @abstractmethod
+    def update(self, heard: Heard, gains: np.ndarray) -> None:
+        """Take what was ``heard``, and estimate the coming slot's SNRs.
+
+        ``gains`` is what follows the env's own observation, (B, N·K) for a genie and else empty.
+        """
+
+    @abstractmethod
+    def choose_mcs(self, heard: Heard) -> None:
+        """Pick the MCS of each user that has won groups, for the queues in ``heard``."""
+
+
+def mean_snr_db(scenario: NrScenario) -> np.ndarray:
+    """Return the middle of the range of each user's mean SNR in ``scenario``, (K,)."""
+    return scenario.snr_db + 10 * np.log10(make_fading(scenario).mean_gains() * scenario.user_gains)
+
+
+def cqi_edges_db(scenario: NrScenario) -> np.ndarray:
+    """Return the 17 edges in dB of the reports 0 to 15 in ``scenario``, the outer two nominal."""
+    needs = cqi_scale(scenario.mcs, min(scenario.group_size, scenario.n_subchannels)).needs_db
+    return np.r_[needs[0] - 4, needs, needs[-1] + 4]
+
+
+@inlined
+def gather_levels(plan: Plan, e: int, k: int) -> int:
+    """Count the groups of user ``k`` of episode ``e``; put their dB in ``plan.scratch[0]``."""
+    levels, count, power_db = plan.scratch[0], 0, decibels(plan.power[e, k])
+    for g in range(plan.user.shape[1]):
+        levels[count] = plan.snr_db[e, k, g] + power_db
+        count += plan.user[e, g] == k
+        if count == len(levels):
+            break
+    return count
+
+
+@kernel
+def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
+    """Return the MCS of ``link`` that sends most of ``queued`` on ``n_prbs`` at ``snr_db``.
+
+    Only rows that succeed at least half the time count. Among equals the most robust wins, and if
+    there are none, the most robust of all.
+    """
+    centres, best, most = link.centre_db[n_prbs], 0, -np.inf
+    for m in range(len(centres)):
+        worth = min(link.bits[n_prbs, m], queued) * (centres[m] <= snr_db) - 1e-4 * centres[m]
+        if worth > most:
+            best, most = m, worth
+    return best
+
+
+@kernel
+def most_expected(link: Link, claim: Any, snr_db: float, variance: float, queued: float) -> int:
+    """Return the MCS of ``link`` with the most expected bits of ``queued``.
+
+    Args:
+        link: The MCS table.
+        claim: The user's claim, with its PRBs and margin.
+        snr_db: The mean of the block's effective SNR.
+        variance: Its variance, in dB².
+        queued: The bits that there are to send.
+    """
+    n, best, most = claim.n_prbs, 0, 0.0
+    steepness = LOGISTIC / np.sqrt(variance + link.width_db[n, len(link.beta) // 2] ** 2)
+    snr_db = max(snr_db - claim.margin_db, link.centre_db[n, 0] - 30 / steepness)
+    for m in range(len(link.beta)):
+        excess = steepness * (link.centre_db[n, m] - snr_db)
+        bits = min(link.bits[n, m], queued)
+        if bits > most and excess < 40:
+            worth = bits / (1.0 + simd.exp(excess))
+            if worth > most:
+                best, most = m, worth
+    return best

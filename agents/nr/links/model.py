@@ -1,0 +1,106 @@
+"""The channel model behind the belief: every group's SNR in dB as a Gaussian process.
+
+A user's SNR on the groups is ``basis · x``. The first number of x is the user's long-run level,
+which never changes. The others are the strongest patterns of fading across the groups. Each has a
+velocity too, since 3GPP fading is smooth: a level that has been rising will go on rising for a
+while. For Rayleigh fading with a complex correlation ρ, the covariance in dB is
+(10/ln 10)²·Li₂(|ρ|²), where Li₂ is the dilogarithm.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import spence
+
+from ofdma_gym.channels.base import Fading
+from ofdma_gym.core.fading import make_fading
+from ofdma_gym.nr.link.errors import DB
+from ofdma_gym.nr.scenario import NrScenario
+
+from .base import mean_snr_db
+
+_KEPT_VARIANCE, _MOST_PATTERNS = 0.97, 11
+_PRBS_PER_GROUP = 2  # how many stand for a group in its statistics
+_RAYLEIGH_MEAN_DB = -DB * np.euler_gamma
+# Where |ρ|² has halved, the correlation in dB is 0.354. These are the x at which e^(−x), and the
+# smooth (1 + x)·e^(−x), have that value.
+_ROUGH_HALF_LIFE, _SMOOTH_HALF_LIFE = 1.04, 2.2
+
+
+class Model(NamedTuple):
+    """The model for Q numbers x and their Q velocities.
+
+    A covariance is kept as its difference from the prior, in four flat Q × Q blocks: positions
+    with positions, positions with velocities, velocities with positions, and velocities.
+
+    Attributes:
+        start_db: Each user's level before any feedback, (K,).
+        basis: From x to the groups, (G, Q).
+        squares: The outer product of each row of that with itself, flat, (G, Q·Q).
+        prior: The variance of each number of x, (Q,).
+        rest: The variance on each group that the patterns leave out, (G,).
+        step: The 2 × 2 move of each position and velocity in one slot, (2, 2, Q).
+        step_covariance: The same for a covariance's four blocks, (4, 4, Q·Q).
+        ahead: From a position and velocity to the position d slots on, (2, Q).
+        ahead_covariance: The same for a covariance, (4, Q·Q).
+    """
+
+    start_db: np.ndarray
+    basis: np.ndarray
+    squares: np.ndarray
+    prior: np.ndarray
+    rest: np.ndarray
+    step: np.ndarray
+    step_covariance: np.ndarray
+    ahead: np.ndarray
+    ahead_covariance: np.ndarray
+
+
+def model_of(scenario: NrScenario) -> Model:
+    """Derive the model from the statistics of the channel of ``scenario``."""
+    fading = make_fading(scenario)
+    covariance = _group_covariance(fading, scenario)
+    variances, patterns = (part[..., ::-1] for part in np.linalg.eigh(covariance))
+    kept = int(np.searchsorted(variances.cumsum(), _KEPT_VARIANCE * variances.sum())) + 1
+    kept = min(kept, _MOST_PATTERNS)
+    basis = np.column_stack([np.ones(len(patterns)), patterns[:, :kept]])
+    rest = np.diag(covariance) - patterns[:, :kept] ** 2 @ variances[:kept]
+    step = np.array([np.eye(2), *[_step(fading)] * kept])
+    ahead = np.linalg.matrix_power(step, scenario.delay)[:, 0]
+    size = (kept + 1) ** 2
+    parts = (
+        mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB,
+        basis,
+        np.einsum("gi,gj->gij", basis, basis).reshape(-1, size),
+        np.r_[scenario.snr_spread_db**2 / 3 + 1, variances[:kept]],
+        np.maximum(rest, 0),
+        step.transpose(1, 2, 0),
+        np.einsum("iac,jbd->abcdij", step, step).reshape(4, 4, size),
+        ahead.T,
+        np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
+    )
+    return Model(*map(np.ascontiguousarray, parts))
+
+
+def _group_covariance(fading: Fading, scenario: NrScenario) -> np.ndarray:
+    """Return the (G, G) covariance of the groups' SNRs in dB."""
+    g, places = scenario.n_groups, (np.arange(_PRBS_PER_GROUP) + 0.5) / _PRBS_PER_GROUP
+    first = np.arange(g) * scenario.group_size
+    widths = np.minimum(scenario.group_size, scenario.n_subchannels - first)
+    rows = fading.model_basis()[(first[:, None] + widths[:, None] * places).astype(int).ravel()]
+    likeness = np.minimum(np.abs(rows @ rows.conj().T) ** 2, 1)
+    return DB**2 * spence(1 - likeness).reshape(g, len(places), g, len(places)).mean(axis=(1, 3))
+
+
+def _step(fading: Fading) -> np.ndarray:
+    """Return how a pattern's position and velocity move in one slot."""
+    lag = 1
+    while lag < 2**20 and fading.correlation(lag) ** 2 > 0.8:
+        lag *= 2
+    # Over short lags −ln|ρ|² grows with the lag's square if fading is smooth, or else with the lag.
+    near, far = (-math.log(max(fading.correlation(n) ** 2, 1e-6)) for n in (lag // 2 or 1, lag))
+    if far < 3 * near or far == 0:
+        return np.diag([math.exp(-_ROUGH_HALF_LIFE * far / (lag * math.log(2))), 0.0])
+    rate = _SMOOTH_HALF_LIFE * math.sqrt(near / math.log(2)) / (lag // 2)
+    return math.exp(-rate) * np.array([[1 + rate, rate], [-rate, 1 - rate]])

@@ -1,0 +1,57 @@
+"""What the parts of an NR policy hand each other within a slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma_gym.nr.scenario import NrScenario
+
+#: One user's claim on a slot. The rule fills it in, and a learned correction may change it.
+CLAIM = np.dtype(
+    [
+        ("priority", "f8"),  # 0 if the user cannot get a new block
+        ("shrink", "f8"),  # multiplies the priority with each group that the user wins
+        ("wanted", "f8"),  # the bits after which it takes only groups that nobody else wants
+        ("bonus", "f8"),  # standard deviations added to its SNRs when groups are compared
+        ("margin_db", "f8"),  # taken off its SNR when the MCS is chosen
+        ("n_prbs", "i8"),  # what it has won
+        ("best", "i8"),  # its best free group
+    ],
+    align=True,
+)
+
+
+class Plan(NamedTuple):
+    """A batch's slot as it takes shape.
+
+    Attributes:
+        snr_db: The link estimator's SNR of each user on each group at nominal power, (B, K, G).
+        doubt_db: Its standard deviation, or 0 where the estimator has none, (B, K, G).
+        claims: (B, K) records of ``CLAIM``.
+        user: The user of each free group, or −1, (B, G).
+        mcs: Each user's MCS index, (B, K).
+        power: Each user's linear power over nominal, (B, K).
+        scratch: Room for a kernel's own use, (K + 2, N).
+    """
+
+    snr_db: np.ndarray
+    doubt_db: np.ndarray
+    claims: np.ndarray
+    user: np.ndarray
+    mcs: np.ndarray
+    power: np.ndarray
+    scratch: np.ndarray
+
+    @classmethod
+    def blank(cls, batch: int, scenario: NrScenario) -> "Plan":
+        """Return room for a ``batch`` of that many episodes of ``scenario``."""
+        k, g = scenario.n_users, scenario.n_groups
+        return cls(
+            snr_db=np.zeros((batch, k, g)),
+            doubt_db=np.zeros((batch, k, g)),
+            claims=np.zeros((batch, k), CLAIM),
+            user=np.zeros((batch, g), np.int64),
+            mcs=np.zeros((batch, k), np.int64),
+            power=np.ones((batch, k)),
+            scratch=np.zeros((k + 2, scenario.n_subchannels)),
+        )

@@ -1,0 +1,213 @@
+"""The scheduling rules: whom to serve first, and so who gets each group.
+
+A rule gives each user a priority. Groups then go out one at a time: the user with the highest
+priority takes its best free group, and that priority is multiplied by ``shrink``. At 1, the first
+user takes all that it needs. Below 1, several users send small blocks, which pays because one ACK
+says little about each group of a large block.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ofdma_gym.core.actions import IDLE
+from ofdma_gym.nr.allocation import winner
+from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.slot import HEAD_START
+from ofdma_gym.nr.state import FULL_BUFFER
+from ofdma_gym.support import checks
+from ofdma_gym.support.jit import inlined, kernel
+
+from .plan import Plan
+from .radio import Radio, look_up, width_of
+
+RULES = ("round-robin", "pf", "m-lwdf", "edf", "least-work")
+ROUND_ROBIN, PF, M_LWDF, EDF, LEAST_WORK = range(len(RULES))
+#: What the rules that read packets come down to where a full buffer has none.
+WITHOUT_PACKETS = {"m-lwdf": "pf", "edf": "round-robin", "least-work": "round-robin"}
+
+_LAST = 1e-12  # puts a user behind all the others
+
+#: What a rule remembers of a user: its fading total of acknowledged bits, and its slots of waiting.
+RECORD = np.dtype([("served", "f8"), ("waited", "f8")])
+
+
+class _Settings(NamedTuple):
+    kind: int
+    shrink: float
+    memory: float
+    reserve: float
+
+
+class Rule:
+    """One of :data:`RULES`, at work on a batch.
+
+    Args:
+        name: The rule.
+        radio: The scenario's link.
+        plan: Where it finds the estimated SNRs, and leaves its claims and groups.
+        shrink: The factor on a user's priority for each group that it wins, in (0, 1].
+        window: The slots over which ``pf`` and ``m-lwdf`` average a user's rate.
+        reserve: A user asks for room for this many times the bits in its queue.
+
+    Attributes:
+        records: (B, K) records of ``RECORD``.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        radio: Radio,
+        plan: Plan,
+        shrink: float = 1.0,
+        window: float = 100.0,
+        reserve: float = 1.0,
+    ) -> None:
+        if radio.cell.traffic == FULL_BUFFER:
+            name = WITHOUT_PACKETS.get(name, name)
+        self._radio, self._plan = radio, plan
+        self._settings = _Settings(
+            RULES.index(name),
+            checks.number("shrink", shrink, 0.01, 1),
+            1 - 1 / checks.number("window", window, 2, 1e9),
+            checks.number("reserve", reserve, 0.01, 100),
+        )
+        self.records = np.zeros(plan.claims.shape, RECORD)
+
+    def restart(self, row: int) -> None:
+        """Begin a new episode in one ``row`` of the batch."""
+        count = len(self.records[row])
+        self.records["served"][row] = HEAD_START
+        self.records["waited"][row] = 1 - np.arange(count) / count  # the first user goes first
+
+    def claim(self, heard: Heard) -> None:
+        """Take what was ``heard``, and set each user's claim on the coming slot."""
+        _claim(self._radio, self._settings, heard.users, self.records, self._plan)
+
+    def share_out(self, heard: Heard) -> None:
+        """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
+        by_rate = self._settings.kind in (PF, M_LWDF)
+        _share_out(self._radio, by_rate, heard, self._plan)
+
+    def grant(self, scores: np.ndarray, heard: Heard) -> None:
+        """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
+        _grant(self._radio, scores, self._plan.claims["priority"] > 0, heard, self._plan)
+
+
+def options_of(name: str, has_packets: bool) -> list[str]:
+    """Return the options that the rule ``name`` reads, where traffic ``has_packets`` or not."""
+    return ["shrink", *["window"] * (name in ("pf", "m-lwdf")), *["reserve"] * has_packets]
+
+
+@inlined
+def work_of(radio: Radio, own: Any, snr_db: np.ndarray) -> float:
+    """Return the slots of the whole band that a user's oldest packet needs on ``radio``.
+
+    Args:
+        radio: The scenario's link.
+        own: The user's record of ``HEARD``.
+        snr_db: Its SNR on each group.
+    """
+    capacity = 0.0
+    for g in range(len(snr_db)):
+        capacity += look_up(radio.rates, snr_db[g]) * width_of(radio.cell, g)
+    return own.oldest_bits / capacity
+
+
+@kernel
+def _claim(
+    radio: Radio, rule: _Settings, heard: np.ndarray, records: np.ndarray, plan: Plan
+) -> None:
+    for e in range(len(heard)):
+        first = IDLE
+        for k in range(heard.shape[1]):
+            own, record, claim = heard[e, k], records[e, k], plan.claims[e, k]
+            record.served = max(rule.memory * record.served + own.payload * (own.ack > 0), 1e-3)
+            record.waited += 1
+            claim.shrink, claim.wanted = rule.shrink, rule.reserve * own.queued
+            slots_left = radio.cell.deadline - own.oldest_age
+            if own.resent or own.queued == 0:
+                claim.priority = 0.0
+                continue
+            if rule.kind == ROUND_ROBIN:
+                claim.priority = record.waited
+            elif rule.kind == EDF:
+                claim.priority = 1 / (slots_left + 1 / (1 + record.waited))
+            elif rule.kind == LEAST_WORK:
+                work = work_of(radio, own, plan.snr_db[e, k])
+                claim.priority = (1.0 if work <= slots_left else 1e-6) / work
+            else:
+                claim.priority = (1 + own.oldest_age * (rule.kind == M_LWDF)) / record.served
+            if first == IDLE or record.waited > records[e, first].waited:
+                first = k
+        if first != IDLE:
+            records[e, first].waited = 0.0
+
+
+@inlined
+def _best_free(rates: np.ndarray, free: np.ndarray) -> int:
+    best, top = 0, -1.0
+    for g in range(len(free)):
+        if rates[g] * free[g] > top:
+            best, top = g, rates[g] * free[g]
+    return best
+
+
+@inlined
+def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
+    """Take back every group, and mark with 1 those that no retransmission holds."""
+    for g in range(len(free)):
+        plan.user[e, g], free[g] = IDLE, 1.0
+    for k in range(plan.claims.shape[1]):
+        plan.claims[e, k].n_prbs = 0
+        for g in range(len(free) if heard.users[e, k].resent else 0):
+            free[g] *= not heard.groups[e, k, g]
+
+
+@kernel
+def _grant(
+    radio: Radio, scores: np.ndarray, eligible: np.ndarray, heard: Heard, plan: Plan
+) -> None:
+    free = plan.scratch[-1, : radio.cell.n_groups]
+    for e in range(len(scores)):
+        _clear(heard, e, plan, free)
+        for g in range(len(free)):
+            k = plan.user[e, g] = winner(scores[e], g, eligible[e]) if free[g] else IDLE
+            if k != IDLE:
+                plan.claims[e, k].n_prbs += width_of(radio.cell, g)
+
+
+@kernel
+def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
+    n_users, n_groups = plan.snr_db.shape[1:]
+    rates, free = plan.scratch, plan.scratch[-1, :n_groups]
+    for e in range(len(plan.user)):
+        claims = plan.claims[e]
+        _clear(heard, e, plan, free)
+        for k in range(n_users):
+            if claims[k].priority > 0:
+                for g in range(n_groups):
+                    hope_db = plan.snr_db[e, k, g] + claims[k].bonus * plan.doubt_db[e, k, g]
+                    rates[k, g] = look_up(radio.rates, hope_db)
+                claims[k].best = _best_free(rates[k], free)
+        for _ in range(n_groups):
+            user, top = IDLE, 0.0
+            for k in range(n_users):
+                claim = claims[k]
+                if claim.priority > 0:
+                    bid = claim.priority * (rates[k, claim.best] if by_rate else 1.0)
+                    if bid > top and not free[claim.best]:  # taken, so the bid was only a bound
+                        claim.best = _best_free(rates[k], free)
+                        bid = claim.priority * (rates[k, claim.best] if by_rate else 1.0)
+                    if bid > top:
+                        user, top = k, bid
+            if user == IDLE or not free[claims[user].best]:
+                break
+            claim = claims[user]
+            width = width_of(radio.cell, claim.best)
+            plan.user[e, claim.best], free[claim.best] = user, 0.0
+            claim.n_prbs += width
+            bits = rates[user, claim.best] * width
+            satisfied = 0 < claim.wanted <= bits
+            claim.wanted -= bits
+            claim.priority = max(claim.priority * (_LAST if satisfied else claim.shrink), 1e-250)

@@ -1,0 +1,175 @@
+"""How a policy is scored on the NR task. Only what the station has heard by the end counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym.nr.scenario import FULL_BUFFER
+from ofdma_gym.nr.slot import HEAD_START
+
+from ..core.intervals import Interval, mean_interval, plus_minus
+from ..core.result import BaseResult, Scores
+from ..core.suite import Meter
+
+THROUGHPUT, IN_TIME = "geometric-mean throughput", "packets in time"
+
+
+class NrMeter(Meter):
+    """Reads the simulator's running totals, less what they were when the burn-in ended."""
+
+    def __init__(self, simulator: Any, state: Any, extra: str) -> None:
+        super().__init__(simulator, state, extra)
+        self._start()
+
+    def _start(self) -> None:
+        state = self.simulator.state
+        self._slot, self._users, self._delays = (
+            self.simulator.slot,
+            state.users.copy(),
+            state.delays.copy(),
+        )
+
+    def measure(self) -> Scores:
+        return dict(self.simulator.info)
+
+    def add(self, scored: bool) -> None:
+        if not scored:
+            self._start()
+
+    def scores(self) -> Scores:
+        scenario, state = self.simulator.scenario, self.simulator.state
+        bits, sent, failed, packets, in_time = (
+            (state.users[name] - self._users[name]).astype(float)
+            for name in ("delivered", "first_sent", "first_failed", "settled", "in_time")
+        )
+        microseconds = 1e6 * scenario.slot_s * (self.simulator.slot - self._slot)
+        scores = {
+            "throughput": bits.sum(axis=1) / microseconds,
+            "user_throughput": bits / microseconds,
+            "first_sent": sent.sum(axis=1),
+            "first_failed": failed.sum(axis=1),
+        }
+        if not scenario.has_packets:
+            return scores | {"score": np.exp(np.log(HEAD_START + bits).mean(axis=1)) / microseconds}
+        took = (state.delays - self._delays)[:, 1:].cumsum(axis=1)
+        slots = 1 + (took < 0.95 * took[:, -1:]).sum(axis=1)
+        return scores | {
+            "score": 100 * in_time.sum(axis=1) / np.maximum(packets.sum(axis=1), 1),
+            "user_packets": packets,
+            "user_in_time": in_time,
+            "delay_p95": 1e3 * scenario.slot_s * slots * (took[:, -1] > 0),
+        }
+
+
+@dataclass(frozen=True)
+class NrResult(BaseResult):
+    """One policy's scores on the NR task.
+
+    With a full buffer, ``score`` is the geometric mean of the users' throughputs in Mbit/s. With
+    packets it is the percentage of them that were in time. Each is taken within an episode, and
+    then averaged. An episode in which no packet's fate falls is left out; if all are, the score is
+    NaN. Any other value is None where it is undefined.
+
+    Attributes:
+        traffic: The scenario's kind of traffic.
+        throughput: The cell's acknowledged Mbit/s.
+        throughput_ci95: Its 95% interval over episodes.
+        first_bler: The share of first transmissions that failed.
+        user_throughput: Each of the K users' Mbit/s.
+        user_p5: With a full buffer, the 5th percentile of all episodes' users' Mbit/s.
+        delay_p95_ms: With packets, an episode's 95th percentile of the delay of those in time.
+        satisfied_users: With packets, the share of all episodes' users with 99% of theirs in time.
+        seconds_per_slot: The median time in ``predict``, per episode of a batch.
+        episodes: The measures, episode by episode.
+    """
+
+    score_key = "score"
+    episode_columns = ("score", "throughput")
+
+    traffic: str
+    throughput: float
+    throughput_ci95: Interval
+    first_bler: float | None
+    user_throughput: tuple[float, ...]
+    user_p5: float | None
+    delay_p95_ms: float | None
+    satisfied_users: float | None
+    seconds_per_slot: float
+    episodes: Scores = field(repr=False, compare=False)
+
+    def per_episode(self, measure: str | None = None) -> np.ndarray:
+        values = super().per_episode(measure)
+        if measure in (None, "score") and self.traffic != FULL_BUFFER:
+            return values[self.episodes["user_packets"].any(axis=1)]
+        return values
+
+    @property
+    def score(self) -> float:
+        return float(values.mean()) if len(values := self.per_episode()) else math.nan
+
+    @property
+    def score_ci95(self) -> Interval:
+        return mean_interval(values)[1] if len(values := self.per_episode()) else None
+
+    @property
+    def score_name(self) -> str:
+        return THROUGHPUT if self.traffic == FULL_BUFFER else IN_TIME
+
+    @property
+    def score_label(self) -> str:
+        return f"{self.score_name} ({'Mbit/s' if self.traffic == FULL_BUFFER else '%'})"
+
+    @property
+    def units(self) -> str:
+        if math.isnan(self.score):
+            return "No score: the episodes end before any packet's deadline. Throughput in Mbit/s"
+        if self.traffic == FULL_BUFFER:
+            return "Score: the geometric mean of the users' throughputs. All in Mbit/s"
+        return "Score: the percentage of packets in time. Throughput in Mbit/s"
+
+    @property
+    def per_user(self) -> tuple[str, tuple[float, ...]]:
+        return "throughput in Mbit/s", self.user_throughput
+
+    def cells(self) -> dict[str, str]:
+        return {
+            "score": "" if math.isnan(self.score) else plus_minus(self.score, self.score_ci95),
+            "cell throughput": plus_minus(self.throughput, self.throughput_ci95),
+            "first BLER": plus_minus(self.first_bler, None, percent=True),
+            "5th-percentile user": plus_minus(self.user_p5, None),
+            "95% delay (ms)": plus_minus(self.delay_p95_ms, None),
+            "users with 99%": plus_minus(self.satisfied_users, None, percent=True),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | ({"score": None} if math.isnan(self.score) else {})
+
+
+def result_of(own: Scores, scenario: Mapping[str, Any]) -> NrResult:
+    """Summarise one policy's ``own`` measures on the recorded ``scenario``."""
+    user_p5 = delay = satisfied = None
+    if scenario["traffic"] == FULL_BUFFER:
+        user_p5 = float(np.percentile(own["user_throughput"], 5))
+    else:
+        packets = own["user_packets"]
+        delay = _mean(own["delay_p95"][own["delay_p95"] > 0])
+        satisfied = _mean((own["user_in_time"] >= 0.99 * packets)[packets > 0])
+    sent = own["first_sent"].sum()
+    return NrResult(
+        scenario["traffic"],
+        *mean_interval(own["throughput"]),
+        first_bler=float(own["first_failed"].sum() / sent) if sent else None,
+        user_throughput=tuple(own["user_throughput"].mean(axis=0).tolist()),
+        user_p5=user_p5,
+        delay_p95_ms=delay,
+        satisfied_users=satisfied,
+        seconds_per_slot=float(own["seconds"].mean()),
+        episodes=own,
+    )
+
+
+def _mean(values: np.ndarray) -> float | None:
+    return float(values.mean()) if len(values) else None

@@ -1,0 +1,49 @@
+"""The NR task as the harness sees it: its policies by name, and its scores."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from ofdma_gym.nr.task import TASK
+from ofdma_gym.support import checks
+
+from ..core.result import Scores
+from ..core.suite import Suite
+from . import rules
+from .scheduler import LINKS, NrScheduler, link_options
+from .scoring import NrMeter, NrResult, result_of
+
+
+def pair(rule: str, link: str) -> str:
+    """Return the name of the policy with this ``rule`` and this ``link``."""
+    return rule if link == "olla" else f"{rule}:link={link}"
+
+
+class _NrSuite(Suite):
+    task = TASK
+    policies = {rule: partial(NrScheduler, rule) for rule in rules.RULES}  # noqa: RUF012
+    agents = ()
+    default_policies = ("round-robin", "pf", "pf:link=belief", "pf:link=causal-genie")
+    watched = "pf:link=belief"
+    meter = NrMeter
+
+    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+        return LINKS[checks.choice("link", options.get("link", "olla"), LINKS)].genie
+
+    def summarise(
+        self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
+    ) -> dict[str, NrResult]:
+        return {name: result_of(own, scenario) for name, own in scores.items()}
+
+    def leaderboard(self, scenario: Any) -> list[str]:
+        distinct = [
+            r for r in rules.RULES if scenario.has_packets or r not in rules.WITHOUT_PACKETS
+        ]
+        return [pair(rule, link) for rule in distinct for link in LINKS]
+
+    def options_of(self, name: str) -> list[str]:
+        of_links = (option for link in LINKS for option in link_options(link))
+        return list(dict.fromkeys(["link", *rules.options_of(name, True), *of_links]))
+
+
+SUITE = _NrSuite()

@@ -1,0 +1,117 @@
+"""Wrappers that give a learner half of the NR job. Each takes a single or the native vector env.
+
+They read the env's own observations and leave them as they are, so put them inside any wrapper
+that changes those.
+"""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ofdma_gym.core.actions import checked_actions
+from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.support import checks
+from ofdma_gym.wrappers.batched import Transform, TransformWrapper
+
+from .scheduler import LINKS, NrScheduler
+
+_BLIND = [name for name, kind in LINKS.items() if kind.genie is None]
+
+
+class _Half(Transform):
+    """A scheduler that listens to every slot, and leaves part of its decision to the agent."""
+
+    def __init__(self, simulator: Any, rule: str, link: str) -> None:
+        super().__init__(simulator)
+        if not isinstance(self.scenario, NrScenario):
+            raise ValueError(
+                "LinkAdaptation and Scheduling wrap OFDMA-NR-v0; on the paper's task use UserScores"
+            )
+        self._pair = {"rule": rule, "link": checks.choice("link", link, _BLIND)}
+        self._rows = (simulator.n_envs, self.scenario.n_users, -1)
+        self.reset()
+
+    def reset(self) -> None:
+        rngs = self.simulator.side_streams()
+        self._scheduler = NrScheduler(self._pair["rule"], self.scenario, rngs, self._pair["link"])
+        for row in range(len(rngs)):
+            self._scheduler.restart(row)
+
+    def observe(self, observations: np.ndarray) -> np.ndarray:
+        self._scheduler.listen(observations)
+        return observations
+
+    def _checked(self, actions: np.ndarray) -> np.ndarray:
+        assert self.action_space is not None
+        return checked_actions(actions, (self._rows[0], *self.action_space.shape))
+
+
+class _LinkAdaptation(_Half):
+    def __init__(self, simulator: Any, rule: str = "pf", link: str = "belief") -> None:
+        super().__init__(simulator, rule, link)
+        self.action_space = spaces.Box(-1.0, 1.0, (self.scenario.n_users,), np.float32)
+
+    def act(self, actions: np.ndarray) -> np.ndarray:
+        mcs, scheduler = self._checked(actions), self._scheduler
+        scheduler.rule.share_out(scheduler.heard)
+        whole = scheduler.allocation().to_action(self.scenario)
+        whole.reshape(self._rows)[:, :, -2] = mcs
+        return whole
+
+
+class _Scheduling(_Half):
+    def __init__(self, simulator: Any, link: str = "olla") -> None:
+        super().__init__(simulator, "pf", link)
+        size = self.scenario.n_users * self.scenario.n_groups
+        self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
+
+    def act(self, actions: np.ndarray) -> np.ndarray:
+        scheduler = self._scheduler
+        scheduler.rule.grant(self._checked(actions).reshape(self._rows), scheduler.heard)
+        scheduler.link.choose_mcs(scheduler.heard)
+        return scheduler.allocation().to_action(self.scenario)
+
+
+class LinkAdaptation(TransformWrapper):
+    """Act with each user's MCS alone; a scheduling rule gives out the groups, at nominal power.
+
+    The action is K numbers, each read as the env reads its MCS column.
+
+    Args:
+        env: ``OFDMA-NR-v0``, as a single env or the native vector env.
+        rule: ``"round-robin"``, ``"pf"``, ``"m-lwdf"``, ``"edf"`` or ``"least-work"``.
+        link: The estimator from which the rule takes the users' rates. The default learns from a
+            block of any MCS; ``"olla"`` expects blocks of its own choosing.
+
+    Example:
+        >>> import gymnasium
+        >>> LinkAdaptation(gymnasium.make("OFDMA-NR-v0"), rule="pf").action_space.shape
+        (8,)
+    """
+
+    transform_type = _LinkAdaptation
+
+    def __init__(self, env: Any, rule: str = "pf", link: str = "belief") -> None:
+        super().__init__(env, rule=rule, link=link)
+
+
+class Scheduling(TransformWrapper):
+    """Act with the scores for the groups alone; a link estimator picks each MCS, at nominal power.
+
+    The action is K rows of G scores, flattened, read as the env reads its own.
+
+    Args:
+        env: ``OFDMA-NR-v0``, as a single env or the native vector env.
+        link: ``"olla"``, ``"salad"`` or ``"belief"``.
+
+    Example:
+        >>> import gymnasium
+        >>> Scheduling(gymnasium.make("OFDMA-NR-v0"), link="olla").action_space.shape
+        (104,)
+    """
+
+    transform_type = _Scheduling
+
+    def __init__(self, env: Any, link: str = "olla") -> None:
+        super().__init__(env, link=link)
