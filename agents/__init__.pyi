@@ -9,6 +9,8 @@ from .experiments.paper.reproduction import reproduce as reproduce
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep
 from .experiments.training import train as train
+from .nr.wrappers import LinkAdaptation as LinkAdaptation
+from .nr.wrappers import Scheduling as Scheduling
 from .results.evaluation import Evaluation as Evaluation
 from .results.sweep_files import Sweep as Sweep
 from .results.sweep_files import load_sweep as load_sweep

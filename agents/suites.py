@@ -8,9 +8,10 @@ from ofdma_gym.tasks import task_of
 
 from .acknak.suite import SUITE as ACKNAK
 from .core.suite import Suite
+from .nr.suite import SUITE as NR
 
 #: The suites by their task's name. The first is the default.
-SUITES: dict[str, Suite] = {suite.task.name: suite for suite in (ACKNAK,)}
+SUITES: dict[str, Suite] = {suite.task.name: suite for suite in (ACKNAK, NR)}
 
 
 def suite_of(scenario: BaseScenario | Mapping[str, Any] | None) -> Suite:

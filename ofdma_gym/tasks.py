@@ -6,10 +6,11 @@ from typing import Any
 from .acknak.task import TASK as ACKNAK
 from .core.scenario import BaseScenario
 from .core.task import Task
+from .nr.task import TASK as NR
 from .support import checks
 
 #: The tasks by name. The first is the default.
-TASKS = {task.name: task for task in (ACKNAK,)}
+TASKS = {task.name: task for task in (ACKNAK, NR)}
 #: The task of each preset.
 PRESET_TASKS = {name: task for task in TASKS.values() for name in task.presets}
 #: The fields of all tasks. One that several have is described as the default task has it.

@@ -14,7 +14,16 @@ from ofdma_gym.support.released import MOVED
 # row, never import each other.
 AGENTS = ["__main__", "cli", "experiments", "jobs", "results", "episodes", "catalog", "learning"]
 AGENTS += ["suites", "acknak nr", "core", "support", ""]
-GYM = ["wrappers", "env vector", "render", "scenarios", "scenario_file", "tasks", "acknak nr"]
+GYM = [
+    "wrappers",
+    "nr_env",
+    "env vector",
+    "render",
+    "scenarios",
+    "scenario_file",
+    "tasks",
+    "acknak nr",
+]
 GYM += ["core", "channels", "files", "support version"]
 ROWS = [
     [f"{package}.{name}".rstrip(".") for name in row.split(" ")]
