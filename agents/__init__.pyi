@@ -1,5 +1,6 @@
 from .acknak.allocator import allocate as allocate
 from .acknak.allocator import solve as solve
+from .acknak.optimal.values import optimal_value as optimal_value
 from .acknak.wrappers import AckStatistics as AckStatistics
 from .acknak.wrappers import BeliefStatistics as BeliefStatistics
 from .acknak.wrappers import UserScores as UserScores
