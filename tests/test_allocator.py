@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from ofdma_agents import allocate, solve
 from ofdma_agents.acknak.allocator import Allocator, Rician, Sampled
+from ofdma_agents.acknak.allocator.utility_curves import envelope
 from ofdma_gym import Scenario, Utility
 
 ROWS = [[2, 1, 0.5], [4, 1, 0.1]]
@@ -175,3 +176,27 @@ def test_coded_mcs_on_32_subchannels_is_within_one_percent_of_the_dual_bound(snr
         lambda mu: (best - mu * power).max(axis=1).sum() + mu * power[-1], bounds=(0, 10)
     )
     assert achieved(scenario, gains, weights, allocate(gains, weights, scenario)) > 0.99 * dual.fun
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_coded_mcs_shares_scarce_power_as_well_as_a_search_of_all_subchannels(seed):
+    scenario = Scenario(n_users=3, mcs="coded", snr_db=-14 + 2 * seed)
+    gains, weights = belief(scenario, seed, samples=4)
+    powers = np.linspace(0, scenario.power_budget, 201)
+    problem = (Sampled(gains[None], weights[None, None]), np.ones((1, 32, 3)))
+    curves, _ = envelope(scenario, *problem, np.arange(32)[None], powers[None])
+    best = np.zeros(len(powers))
+    for curve in curves[0]:
+        best = np.array([(best[u::-1] + curve[: u + 1]).max() for u in range(len(powers))])
+    assert achieved(scenario, gains, weights, allocate(gains, weights, scenario)) > 0.99 * best[-1]
+
+
+@pytest.mark.parametrize("guess", [-40.0, -3.0, 0.0, 30.0])
+def test_coded_mcs_does_as_well_from_any_guess_of_the_price(guess):
+    scenario = Scenario(n_users=3, mcs="coded", user_weights=[1, 30, 0], user_gains_db=[9, -9, 20])
+    gains, weights = belief(scenario, 0, samples=20)
+    gains *= scenario.user_gains[:, None]
+    problem = (Sampled(gains[None], weights[None, None]), np.tile(scenario.weights, (1, 32, 1)))
+    warm = Allocator(scenario)(*problem, np.array([guess]))
+    assert 2 not in warm.allocation.user
+    assert warm.utility == pytest.approx(solve(gains, weights, scenario).utility, rel=5e-3)

@@ -10,7 +10,7 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from . import reference
-from .knapsack import solve_clipped
+from .knapsack import KnapsackAllocator
 from .price_search import CompiledAllocator
 from .problem import Gains, Sampled, Solution
 
@@ -39,9 +39,10 @@ class Allocator:
             "lower one of them",
         )
         self._scenario = scenario
-        self._compiled = CompiledAllocator(scenario)
         rate, a, _ = scenario.mcs_table.T
         self.clipped = bool((a > 1).any())
+        self._knapsack = KnapsackAllocator(scenario) if self.clipped else None
+        self._compiled = CompiledAllocator(scenario)
         free, own = rate * np.maximum(1 - a, 0), scenario.utility
         self._pays_unpowered = (own.function(free) if isinstance(own, Utility) else free) > 0
 
@@ -64,12 +65,12 @@ class Allocator:
         Returns:
             The (B, N) allocation, with its (B,) expected utilities and bounds.
         """
-        if self.clipped:
-            solution = solve_clipped(self._scenario, belief.sampled(), worth)
+        log_price = np.full(len(worth), np.nan) if log_price is None else log_price
+        if self._knapsack is not None:
+            solution = self._knapsack.solve(belief.sampled(), worth, log_price)
         elif isinstance(self._scenario.utility, Utility):
             solution = self._by_reference(belief.sampled(), worth)
         else:
-            log_price = np.full(len(worth), np.nan) if log_price is None else log_price
             solution = self._compiled.solve(belief, worth, log_price, bounds)
         return self.sendable(solution)
 

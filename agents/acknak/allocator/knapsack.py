@@ -7,11 +7,10 @@ power, which leaves a multiple-choice knapsack:
 1. On a grid of 0.75 dB steps, a price on power settles all but a core of eight subchannels:
    those whose power is most sensitive to the price.
 2. Dynamic programming shares the rest of the budget among the core exactly, in equal units.
-
-With eight subchannels or fewer, step 2 is the whole search.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,99 +20,242 @@ from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
 from .problem import Sampled, Solution
-from .utility_curves import envelope
+from .utility_curves import Curves, Interest, Links, blank_curves, demand, expected, forget, survey
+from .utility_table import VALUE, UtilityTable, look_up, surplus_at, tabulate
 
 _CORE = 8
-_STEPS_PER_OCTAVE = 4
-_OCTAVES_BELOW_EQUAL = 6
+_SPREAD = 1.25  # one survey serves the prices within this factor of its own
 
 
-def solve_clipped(scenario: Scenario, belief: Sampled, worth: np.ndarray) -> Solution:
-    """Allocate a batch of slots whose MCS table has a row with a > 1.
+class _Work(NamedTuple):
+    """Room for the search, in which C subchannels of the core share U units of power."""
+
+    span: np.ndarray  # (N, 2): the least and the most steps bought at the surveyed prices
+    sensitivity: np.ndarray  # (N,)
+    core: np.ndarray  # (C,) subchannels
+    values: np.ndarray  # (C, U + 1): what each of them earns with u units
+    choices: np.ndarray  # (C, U + 1)
+    best: np.ndarray  # (C + 1, U + 1): the most that u units earn on the first c of them
+
+
+class _Plan(NamedTuple):
+    """Each subchannel's choice k·M + m, power and utility: (N,), or (B, N) for a batch."""
+
+    choice: np.ndarray
+    power: np.ndarray
+    value: np.ndarray
+
+
+class KnapsackAllocator:
+    """Allocates batches of slots whose MCS table has a row with a > 1.
 
     Args:
         scenario: The scenario, which gives the MCS table, the power budget and the utility.
-        belief: The (B, N, K, S) sampled gains and their probabilities.
-        worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
-
-    Returns:
-        The (B, N) allocation and its (B,) expected utilities. No gap bound is computed, so both
-        bounds are NaN.
     """
-    belief = Sampled(*map(np.ascontiguousarray, belief))
-    (batch, n, _), budget = worth.shape, scenario.power_budget
-    row, core = np.arange(batch)[:, None], np.tile(np.arange(n), (batch, 1))
-    power, value, choice = np.zeros((batch, n)), np.zeros((batch, n)), np.full((batch, n), IDLE)
-    if n > _CORE:
-        steps = math.ceil(_STEPS_PER_OCTAVE * (math.log2(n) + _OCTAVES_BELOW_EQUAL))
-        grid = np.r_[0, budget * 2 ** (np.arange(-steps, 1) / _STEPS_PER_OCTAVE)]
-        values, choices = envelope(scenario, belief, worth, core, np.tile(grid, (batch, 1)))
-        picks, sensitivity = np.empty((batch, n), np.int64), np.zeros((batch, n))
-        _settle_by_price(values, grid, budget, picks, sensitivity)
-        power, value, choice = grid[picks], values[row, core, picks], choices[row, core, picks]
-        core = np.ascontiguousarray(np.argsort(-sensitivity, axis=1, kind="stable")[:, :_CORE])
-        power[row, core] = 0.0
-    units = 1 if n == 1 else int(np.clip(2048 // n, 64, 512))
-    shares = np.outer(np.maximum(budget - power.sum(axis=1), 0), np.linspace(0, 1, units + 1))
-    values, choices = envelope(scenario, belief, worth, core, shares)
-    taken, within = np.empty(core.shape, np.int64), np.arange(core.shape[1])
-    _share_exactly(values, np.zeros((core.shape[1] + 1, units + 1)), taken)
-    power[row, core] = shares[row, taken]
-    value[row, core], choice[row, core] = values[row, within, taken], choices[row, within, taken]
-    user, mcs = np.divmod(choice, scenario.n_mcs)
-    plan, unknown = Allocation(user, mcs, power * (user != IDLE)), np.full(batch, np.nan)
-    return Solution(plan, value.sum(axis=1), unknown, unknown)
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._table, _ = tabulate(scenario)
+        self._budget = scenario.power_budget
+        self._rooms: dict[tuple[int, ...], tuple[Curves, _Work]] = {}
+
+    def solve(self, belief: Sampled, worth: np.ndarray, log_price: np.ndarray) -> Solution:
+        """Allocate one slot in each of B episodes.
+
+        Args:
+            belief: The (B, N, K, S) sampled gains and their probabilities.
+            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
+            log_price: A (B,) guess of each ln μ*, or NaN. It is overwritten with the answer.
+
+        Returns:
+            The (B, N) allocation and its (B,) expected utilities. No gap bound is computed, so both
+            bounds are NaN.
+        """
+        gains, weights, worth = map(np.ascontiguousarray, (*belief, worth))
+        links = Links(gains, weights, worth, Sampled(gains, weights).moments()[0])
+        shape, sizes = gains.shape[:2], gains.shape[1:]
+        if sizes not in self._rooms:
+            self._rooms[sizes] = blank_curves(self._table, sizes, self._budget), _room(shape[1])
+        plan = _Plan(np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
+        _solve_batch(links, self._table, *self._rooms[sizes], log_price, plan)
+        user, mcs = np.divmod(plan.choice, len(self._table.rows))
+        allocation, unknown = Allocation(user, mcs, plan.power), np.full(len(worth), np.nan)
+        return Solution(allocation, plan.value.sum(axis=1), unknown, unknown)
+
+
+def solve_clipped(scenario: Scenario, belief: Sampled, worth: np.ndarray) -> Solution:
+    """Call `KnapsackAllocator.solve` once, for ``scenario`` with ``belief`` and ``worth``."""
+    return KnapsackAllocator(scenario).solve(belief, worth, np.full(len(worth), np.nan))
+
+
+def _room(n: int) -> _Work:
+    count, units = min(n, _CORE), 1 if n == 1 else min(max(2048 // n, 64), 512)
+    return _Work(
+        span=np.empty((n, 2), np.int64),
+        sensitivity=np.empty(n),
+        core=np.empty(count, np.int64),
+        values=np.empty((count, units + 1)),
+        choices=np.empty((count, units + 1), np.int64),
+        best=np.zeros((count + 1, units + 1)),
+    )
 
 
 @inlined
-def _demand(values: np.ndarray, grid: np.ndarray, price: float) -> int:
-    """Return the step of the grid that one subchannel buys at a price."""
-    step, most = 0, values[0]
-    for q in range(len(grid)):
-        if values[q] - price * grid[q] > most:
-            step, most = q, values[q] - price * grid[q]
-    return step
+def _spent(curves: Curves, span: np.ndarray, price: float) -> float:
+    total = 0.0
+    for n in range(len(span)):
+        total += curves.powers[demand(curves, n, price, span[n, 0], span[n, 1])]
+    return total
 
 
-@kernel
-def _settle_by_price(
-    values: np.ndarray, grid: np.ndarray, budget: float, picks: np.ndarray, sensitivity: np.ndarray
+@inlined
+def _find_price(
+    links: Links, table: UtilityTable, curves: Curves, span: np.ndarray, guess: float
+) -> float:
+    """Return the lowest price at which the subchannels keep within the budget."""
+    budget, heaviest = curves.powers[-1], 1e-100
+    for n in range(len(span)):
+        heaviest = max(heaviest, simd.largest(links.worth[n]))
+    gain = table.pieces[-1, -1, VALUE] - table.pieces[-1, 0, VALUE]
+    usual = heaviest * gain * len(span) / budget / 8
+    floor = 1e-15 * usual
+    price = max(math.exp(guess), floor) if guess > -np.inf else usual
+    low, high, leap = 0.0, np.inf, _SPREAD
+    for _ in range(50):  # move the surveyed prices until they include the answer
+        cheap, dear, least, most = price / _SPREAD, price * _SPREAD, 0.0, 0.0
+        for n in range(len(span)):
+            step = survey(links, table, curves, n, Interest(price, _SPREAD, 0.0))
+            span[n, 0] = demand(curves, n, dear, 0, step)
+            span[n, 1] = demand(curves, n, cheap, step, len(curves.powers) - 1)
+            least, most = least + curves.powers[span[n, 0]], most + curves.powers[span[n, 1]]
+        if least > budget:
+            low = dear
+        elif most <= budget and price > floor:
+            high = cheap
+        else:
+            break
+        if low > 0 and high < np.inf:
+            price = math.sqrt(low * high)
+        else:
+            price, leap = low * leap if low > 0 else max(high / leap, floor), leap * leap
+    for _ in range(10):
+        price = math.sqrt(cheap * dear)
+        cheap, dear = (price, dear) if _spent(curves, span, price) > budget else (cheap, price)
+    return dear
+
+
+@inlined
+def _settle(
+    links: Links, table: UtilityTable, curves: Curves, work: _Work, price: float, plan: _Plan
 ) -> None:
-    for e in range(len(values)):
-        high = 2 * simd.largest(values[e, :, -1]) / grid[1]  # nothing is bought at this price
-        low = high * 1e-15
-        for _ in range(16):
-            price, total = math.sqrt(low * high), 0.0
-            for n in range(values.shape[1]):
-                total += grid[_demand(values[e, n], grid, price)]
-            low, high = (price, high) if total > budget else (low, price)
-        for n in range(values.shape[1]):
-            own = values[e, n]
-            picks[e, n] = _demand(own, grid, high)
-            for factor in (1.001, 1.1, 1.5, 4.0):
-                swing = (
-                    grid[_demand(own, grid, high / factor)]
-                    - grid[_demand(own, grid, high * factor)]
-                )
-                sensitivity[e, n] += swing / math.log(factor)
+    """Give each subchannel what it buys at the price, and choose the core."""
+    powers, sensitivity, core = curves.powers, work.sensitivity, work.core
+    for n in range(len(sensitivity)):
+        least, most = work.span[n, 0], work.span[n, 1]
+        q = demand(curves, n, price, least, most)
+        plan.choice[n], plan.power[n] = curves.choices[n, q], powers[q]
+        plan.value[n], sensitivity[n] = curves.values[n, q], 0.0
+        for factor in (1.001, 1.1, 1.5):
+            more = demand(curves, n, price / factor, q, most)
+            less = demand(curves, n, price * factor, least, q)
+            sensitivity[n] += (powers[more] - powers[less]) / math.log(factor)
+        # Where power is scarce, the core needs the few subchannels that share it, and the idle ones
+        # that are nearest to wanting it.
+        stake = powers[q] * (1000 if powers[q] * _CORE > powers[-1] else 1)
+        for k in range(links.worth.shape[1] if q == 0 else 0):
+            j = surplus_at(table, links.worth[n, k], links.mean[n, k], price / 4)
+            stake = max(stake, links.worth[n, k] * table.surplus[j, -1] / price)
+        sensitivity[n] += 0.1 * stake
+    for c in range(len(core)):
+        core[c] = 0
+        for n in range(len(sensitivity)):
+            if sensitivity[n] > sensitivity[core[c]]:
+                core[c] = n
+        sensitivity[core[c]] = -1.0
+
+
+@inlined
+def _refine(
+    links: Links, table: UtilityTable, curves: Curves, work: _Work, price: float, plan: _Plan
+) -> float:
+    """Tabulate the core in equal units of the power that is left to it, and return the unit."""
+    powers, units = curves.powers, work.values.shape[1] - 1
+    shared = unspent = max(powers[-1] - simd.total(plan.power), 0.0)
+    for c in range(len(work.core)):
+        shared += plan.power[work.core[c]]
+    unit = shared / units
+    for c in range(len(work.core)):
+        n, values, choices, q = work.core[c], work.values[c], work.choices[c], 0
+        # No better plan gives up more net utility on a subchannel than the unspent power is worth.
+        # The rest of the slack allows for the two grids' rounding.
+        slack = price * (unspent + unit) + 0.01 * plan.value[n]
+        survey(links, table, curves, n, Interest(price, 1.0, slack))
+        for u in range(units + 1):
+            while q < len(powers) - 1 and powers[q] < u * unit:
+                q += 1
+            values[u], choices[u], tried = 0.0, IDLE, IDLE
+            if curves.values[n, q] < plan.value[n] - slack + price * (u * unit - plan.power[n]):
+                continue
+            for choice in (curves.choices[n, max(q - 1, 0)], curves.choices[n, q]):
+                if choice != tried and choice != IDLE:
+                    worth, tried = links.worth[n, choice // len(table.rows)], choice
+                    value = worth * expected(curves, table, n, choice, u * unit)
+                    if value > values[u]:
+                        values[u], choices[u] = value, choice
+    return unit
+
+
+@inlined
+def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
+    values, best, size = work.values, work.best, work.values.shape[1]
+    for c in range(len(values)):
+        record = -np.inf
+        for u in range(size):
+            best[c + 1, u] = -np.inf
+        for q in range(size):
+            if values[c, q] > record:
+                before, after, record = best[c], best[c + 1, q:], values[c, q]
+                for u in range(len(after)):
+                    after[u] = max(after[u], before[u] + record)
+    left = size - 1
+    for c in range(len(values) - 1, -1, -1):
+        n, pick, most = work.core[c], 0, -np.inf
+        for q in range(left + 1):
+            total = best[c, left - q] + values[c, q]
+            pick, most = (q, total) if total >= most else (pick, most)
+        plan.choice[n], plan.power[n], left = work.choices[c, pick], pick * unit, left - pick
+
+
+@inlined
+def _appraise(links: Links, table: UtilityTable, plan: _Plan) -> None:
+    """Replace the plan's values with those of the samples themselves, unmerged."""
+    for n in range(len(plan.choice)):
+        plan.value[n] = 0.0
+        if plan.choice[n] == IDLE:
+            plan.power[n] = 0.0
+            continue
+        k, m = divmod(plan.choice[n], len(table.rows))
+        gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
+        scale, total = plan.power[n] * table.rows[m, 0], 0.0
+        for i in range(len(gains)):
+            total += weights[i] * look_up(table, m, scale * gains[i] - table.rows[m, 1])[0]
+        plan.value[n] = links.worth[n, k] * total
 
 
 @kernel
-def _share_exactly(values: np.ndarray, best: np.ndarray, picks: np.ndarray) -> None:
-    """``best[c, u]`` becomes the most that u units can earn on the first c subchannels."""
-    count, size = values.shape[1], values.shape[2]
-    for e in range(len(values)):
-        for c in range(count):
-            best[c + 1] = -np.inf
-            for q in range(size):
-                before, after, gain = best[c], best[c + 1, q:], values[e, c, q]
-                if q == 0 or gain > values[e, c, q - 1]:
-                    for u in range(len(after)):
-                        after[u] = max(after[u], before[u] + gain)
-        left = size - 1
-        for c in range(count - 1, -1, -1):
-            pick = 0
-            for q in range(left + 1):
-                if best[c, left - q] + values[e, c, q] >= best[c, left - pick] + values[e, c, pick]:
-                    pick = q
-            picks[e, c], left = pick, left - pick
+def _solve_batch(
+    batch: Links,
+    table: UtilityTable,
+    curves: Curves,
+    work: _Work,
+    log_price: np.ndarray,
+    plans: _Plan,
+) -> None:
+    for e in range(len(log_price)):
+        links = Links(batch.gains[e], batch.weights[e], batch.worth[e], batch.mean[e])
+        plan = _Plan(plans.choice[e], plans.power[e], plans.value[e])
+        forget(curves)
+        price = _find_price(links, table, curves, work.span, log_price[e])
+        log_price[e] = math.log(price)
+        _settle(links, table, curves, work, price, plan)
+        _share_exactly(work, _refine(links, table, curves, work, price, plan), plan)
+        _appraise(links, table, plan)

@@ -1,31 +1,94 @@
-"""Each subchannel's best expected utility at given powers, under the clipped error law."""
+"""Each subchannel's best expected utility at given powers, under the clipped error law.
 
+`envelope` is the definition, and `survey` the fast way. It passes over each (user, MCS) that
+Jensen's inequality shows to lose at the prices that matter. For the rest it uses a grid of powers
+with equal steps in dB, on which a change of gain only shifts a curve. A curve of expected utility
+is then a weighted sum of slices of one table, the *ladder*.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym import Scenario, Utility
+from ofdma_gym import Scenario
 from ofdma_gym.acknak.allocation import IDLE
-from ofdma_gym.acknak.slot import packet_error
-from ofdma_gym.support.jit import kernel
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
 
 from .problem import Sampled
 from .reference import Candidates
+from .utility_table import START, VALUE, UtilityTable, look_up, surplus_at
+
+STEPS_PER_OCTAVE = 4
+_PHASES = 32  # the ladder places a gain to within this share of a step
+_LOWEST, _HIGHEST = -32, 8  # the octaves of b·P·γ beyond which the ladder is level
+# Samples whose leading bits agree, which are within 0.5 dB, are merged into one at their mean.
+_BIN_SHIFT = 49
+_BINS = 1 << (63 - _BIN_SHIFT)
+_NEGLIGIBLE = 1e-7
 
 
-class _Curves(NamedTuple):
-    """The curves to tabulate, and the arrays that receive them."""
+class Links(NamedTuple):
+    """One slot's beliefs.
 
-    which: np.ndarray  # (B, C) subchannels
-    powers: np.ndarray  # (B, Q), rising
-    values: np.ndarray  # (B, C, Q) best utilities
-    choices: np.ndarray  # (B, C, Q): k·M + m, or −1 for idle
+    Attributes:
+        gains: The (N, K, S) sampled gains.
+        weights: Their (N or 1, K, S) probabilities.
+        worth: The (N, K) weights of the links' utilities.
+        mean: The (N, K) mean gains.
+    """
+
+    gains: np.ndarray
+    weights: np.ndarray
+    worth: np.ndarray
+    mean: np.ndarray
+
+
+class Curves(NamedTuple):
+    """The most that each subchannel is known to earn at each of Q powers, and how that is found.
+
+    Attributes:
+        powers: The (Q,) linear powers: 0, and then equal steps in dB up to the budget.
+        values: The (N, Q) utilities.
+        choices: The (N, Q) choices k·M + m that earn them, or −1 for idle.
+        included: (N, K, M). Whether each choice has been taken into account.
+        ladder: (M, phases, J). Each MCS row's utility at every step of SNR, from each phase.
+        merged: (N, K, S, 3). The merged samples' gains, probabilities and log₂ gains.
+        lengths: (N, K). How many merged samples there are, or −1 if they are yet to be made.
+        bins: Zeros to merge samples in.
+        one: A (Q,) array that holds one choice's curve.
+    """
+
+    powers: np.ndarray
+    values: np.ndarray
+    choices: np.ndarray
+    included: np.ndarray
+    ladder: np.ndarray
+    merged: np.ndarray
+    lengths: np.ndarray
+    bins: np.ndarray
+    one: np.ndarray
+
+
+class Interest(NamedTuple):
+    """Which points of a curve matter: those that come close to the best at some of these prices.
+
+    Attributes:
+        price: The middle price μ, in utility per unit of power.
+        spread: The factor by which the price may be higher or lower.
+        slack: How far below the best a point's net utility may be.
+    """
+
+    price: float
+    spread: float
+    slack: float
 
 
 def envelope(
     scenario: Scenario, belief: Sampled, worth: np.ndarray, which: np.ndarray, powers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Tabulate the most that each of C subchannels can earn at each of Q powers.
+    """Tabulate the most that each of C subchannels can earn at each of Q powers, in plain NumPy.
 
     Args:
         scenario: The scenario, which gives the MCS table, the power budget and the utility.
@@ -40,10 +103,6 @@ def envelope(
     """
     shape = (*which.shape, powers.shape[1])
     values, choices = np.zeros(shape), np.full(shape, IDLE)
-    if not isinstance(scenario.utility, Utility):
-        curves = _Curves(which=which, powers=powers, values=values, choices=choices)
-        _tabulate(belief, worth, scenario.mcs_table, curves)
-        return values, choices
     for e, c in np.ndindex(which.shape):
         n = which[e, c]
         weights = belief.weights[e, n % belief.weights.shape[1]]
@@ -54,43 +113,162 @@ def envelope(
     return values, choices
 
 
+def blank_curves(table: UtilityTable, shape: tuple[int, ...], budget: float) -> Curves:
+    """Make room for the curves of the utility ``table``, for gains of the ``shape`` (N, K, S).
+
+    The powers reach from below a 64th of an equal share of the ``budget`` to all of it.
+    """
+    n, k, _ = shape
+    size = 16 * math.ceil((STEPS_PER_OCTAVE * math.log2(64 * n) + 2) / 16)  # whole vectors
+    powers = budget * 2 ** (np.arange(1 - size, 1) / STEPS_PER_OCTAVE)
+    powers[0] = 0.0
+    steps = np.arange(STEPS_PER_OCTAVE * _LOWEST - size, STEPS_PER_OCTAVE * _HIGHEST + size + 1)
+    x = 2 ** ((steps + np.arange(_PHASES)[:, None] / _PHASES) / STEPS_PER_OCTAVE)
+    rows = zip(table.pieces, table.rows[:, 1], strict=True)
+    ladder = [np.interp(x - log_a, own[:, START], own[:, VALUE]) for own, log_a in rows]
+    return Curves(
+        powers=powers,
+        values=np.empty((n, size)),
+        choices=np.empty((n, size), np.int64),
+        included=np.empty((n, k, len(ladder)), bool),
+        ladder=np.array(ladder, np.float32),
+        merged=np.empty((*shape, 3)),
+        lengths=np.empty((n, k), np.int64),
+        bins=np.zeros((_BINS, 2)),
+        one=np.empty(size, np.float32),
+    )
+
+
+@inlined
+def forget(curves: Curves) -> None:
+    """Clear the ``curves`` for a new slot."""
+    for n in range(len(curves.values)):
+        for q in range(len(curves.powers)):
+            curves.values[n, q], curves.choices[n, q] = 0.0, IDLE
+        for k in range(curves.lengths.shape[1]):
+            curves.lengths[n, k] = -1
+
+
+@inlined
+def demand(curves: Curves, n: int, price: float, least: int, most: int) -> int:
+    """Return the step, from ``least`` to ``most``, that subchannel ``n`` buys at a ``price``."""
+    values, step, best = curves.values[n], least, -np.inf
+    for q in range(np.uint64(least), np.uint64(most + 1)):
+        net = values[q] - price * curves.powers[q]
+        step = int(np.int64(q)) if net > best else step
+        best = max(best, net)
+    return step
+
+
+@inlined
+def expected(curves: Curves, table: UtilityTable, n: int, choice: int, power: float) -> float:
+    """Return the unweighted utility of a ``choice`` that ``curves`` hold, at any ``power``."""
+    k, m = divmod(choice, len(table.rows))
+    merged, scale, total = curves.merged[n, k], power * table.rows[m, 0], 0.0
+    for i in range(curves.lengths[n, k]):
+        total += merged[i, 1] * look_up(table, m, scale * merged[i, 0] - table.rows[m, 1])[0]
+    return total
+
+
+@inlined
+def _merge(links: Links, curves: Curves, n: int, k: int) -> None:
+    gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
+    bins, merged, least = curves.bins, curves.merged[n, k], 1e-9 * links.mean[n, k]
+    first, last, count = _BINS, 0, 0
+    for i in range(len(gains)):
+        if weights[i] > _NEGLIGIBLE:
+            j = int(np.float64(max(gains[i], least)).view(np.int64) >> _BIN_SHIFT) & (_BINS - 1)
+            bins[j, 0] += weights[i] * gains[i]
+            bins[j, 1] += weights[i]
+            first, last = min(first, j), max(last, j)
+    for j in range(first, last + 1):  # an empty bin is written over by the next
+        merged[count, 0], merged[count, 1] = bins[j, 0], bins[j, 1]
+        count += int(bins[j, 1] > 0)
+        bins[j, 0] = bins[j, 1] = 0.0
+    for i in range(count):
+        merged[i, 0] /= merged[i, 1]
+        merged[i, 2] = simd.log(merged[i, 0]) / math.log(2.0)
+    curves.lengths[n, k] = count
+    for m in range(curves.included.shape[2]):
+        curves.included[n, k, m] = False
+
+
+@inlined
+def _trace(curves: Curves, table: UtilityTable, n: int, k: int, m: int) -> None:
+    """Fill ``curves.one`` with one choice's unweighted utilities."""
+    one, merged, ladder = curves.one, curves.merged[n, k], curves.ladder[m]
+    octave = simd.log(table.rows[m, 0] * curves.powers[-1]) / math.log(2.0) - _LOWEST
+    for q in range(len(one)):
+        one[q] = 0.0
+    for i in range(curves.lengths[n, k]):
+        step = min(
+            max((octave + merged[i, 2]) * STEPS_PER_OCTAVE + 1, 0.0), ladder.shape[1] - len(one)
+        )
+        start, phase = divmod(np.uint64(step * _PHASES + 0.5), np.uint64(_PHASES))
+        rung, weight = ladder[phase], np.float32(merged[i, 1])
+        for q in range(np.uint64(len(one))):
+            one[q] += weight * rung[start + q]
+    one[0] = look_up(table, m, -table.rows[m, 1])[0]
+
+
+@inlined
+def _after(first: int, turn: int) -> int:
+    """Count from 0, except that ``first`` comes first."""
+    return first if turn == 0 else turn - int(turn <= first)
+
+
 @kernel
-def _tabulate(belief: Sampled, worth: np.ndarray, table: np.ndarray, curves: _Curves) -> None:
-    which, powers, values, choices = curves.which, curves.powers, curves.values, curves.choices
-    n_users, n_mcs = worth.shape[2], len(table)
-    for e in range(which.shape[0]):
-        for c in range(which.shape[1]):
-            n, best, power = which[e, c], values[e, c], powers[e]
-            gains, weights = (
-                belief.gains[e, n],
-                belief.weights[e, min(n, belief.weights.shape[1] - 1)],
+def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: Interest) -> int:
+    """Raise a subchannel's curve to its true height at every point that matters.
+
+    Args:
+        links: The slot's beliefs.
+        table: The utility.
+        curves: The subchannels' curves, of which one is updated in place.
+        n: The subchannel.
+        interest: Which points matter.
+
+    Returns:
+        The step that the subchannel buys at the middle price.
+    """
+    (price, spread, slack), powers, one = interest, curves.powers, curves.one
+    values, choices, low, high = curves.values[n], curves.choices[n], price / spread, price * spread
+    n_mcs, step = len(table.rows), 0
+    # Trying the likeliest winner first rules out most of the others.
+    user, mcs, highest, bounds = 0, 0, -np.inf, table.surplus[0]
+    for k in range(links.worth.shape[1]):
+        own = table.surplus[surplus_at(table, links.worth[n, k], links.mean[n, k], price)]
+        if links.worth[n, k] * own[-1] > highest:
+            user, highest, bounds = k, links.worth[n, k] * own[-1], own
+    for m in range(n_mcs):
+        mcs = m if bounds[m] > bounds[mcs] else mcs
+    if curves.lengths[n, user] >= 0:
+        step = demand(curves, n, price, 0, len(powers) - 1)
+    for user_turn in range(links.worth.shape[1]):
+        k = _after(user, user_turn)
+        worth = links.worth[n, k]
+        cheap = table.surplus[surplus_at(table, worth, links.mean[n, k], low)]
+        dear = table.surplus[surplus_at(table, worth, links.mean[n, k], high)]
+        for turn in range(-1, n_mcs):  # the bound on all rows, and then each row's
+            m = _after(mcs, turn) if turn >= 0 else n_mcs
+            bar, power = values[step] - slack, powers[step]
+            hopeless = (worth * cheap[m] <= bar - low * power) & (
+                worth * dear[m] <= bar - high * power
             )
-            first = _likeliest_user(gains, weights, worth[e, n])
-            for turn in range(n_users * n_mcs):
-                k, m = (first + turn // n_mcs) % n_users, n_mcs - 1 - turn % n_mcs
-                own, mass, a, b = gains[k], weights[k], table[m, 1], table[m, 2]
-                # Utility rises with power, so its value at one power caps it at all lower ones.
-                top = cap = worth[e, n, k] * table[m, 0]
-                for q in range(len(power) - 1, -1, -1):
-                    if cap > best[q]:
-                        success = 0.0
-                        for i in range(len(own)):
-                            success += mass[i] * (1.0 - packet_error(a, b, power[q] * own[i]))
-                        cap = top * success
-                        if cap > best[q]:
-                            best[q], choices[e, c, q] = cap, k * n_mcs + m
-                        elif cap <= 0:
-                            break
-
-
-@kernel
-def _likeliest_user(gains: np.ndarray, weights: np.ndarray, worth: np.ndarray) -> int:
-    """Guess the winner. Trying it first spares most of the others' evaluations."""
-    user, highest = 0, -np.inf
-    for k in range(len(worth)):
-        mean = 0.0
-        for i in range(gains.shape[1]):
-            mean += weights[k, i] * gains[k, i]
-        if worth[k] * np.sqrt(mean) > highest:
-            user, highest = k, worth[k] * np.sqrt(mean)
-    return user
+            if turn < 0:
+                if hopeless or worth == 0:
+                    break
+                if curves.lengths[n, k] < 0:
+                    _merge(links, curves, n, k)
+            elif not (hopeless or curves.included[n, k, m]):
+                curves.included[n, k, m] = True
+                _trace(curves, table, n, k, m)
+                net, wins = values[step] - price * power, False
+                for q in range(len(one)):
+                    value = worth * one[q]
+                    choices[q] = k * n_mcs + m if value > values[q] else choices[q]
+                    values[q] = max(values[q], value)
+                    wins |= value - price * powers[q] > net
+                if wins:
+                    step = demand(curves, n, price, 0, len(powers) - 1)
+    return step

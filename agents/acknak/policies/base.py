@@ -27,10 +27,12 @@ class Scheduler(PolicyState):
         super().__init__(scenario, rngs)
         self.user_weights = UserWeights(scenario, len(rngs))
         self._allocator = Allocator(scenario)
+        # Each search for ln μ* starts from the last slot's: to allocate, and to choose favourites.
         self._log_price = np.full(len(rngs), np.nan)
+        self._favourites_price = self._log_price.copy()
 
     def restart(self, row: int) -> None:
-        self._log_price[row] = np.nan
+        self._log_price[row] = self._favourites_price[row] = np.nan
         self.user_weights.restart(row)
 
     @abstractmethod
@@ -60,7 +62,9 @@ class Scheduler(PolicyState):
         if self.scenario.user_weights is None and self.scenario.utility != FAIR:
             return gains.argmax(axis=2)
         worth = self.worth()
-        user = self._allocator(Sampled.exactly(gains), worth).allocation.user
+        user = self._allocator(
+            Sampled.exactly(gains), worth, self._favourites_price
+        ).allocation.user
         return np.where(user == IDLE, (worth * gains).argmax(axis=2), user)
 
     def allocate_to(self, user: np.ndarray, belief: Gains) -> Allocation:
