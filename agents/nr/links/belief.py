@@ -85,36 +85,38 @@ def _dot(one: np.ndarray, other: np.ndarray) -> float:
     return total
 
 
-@kernel
+@inlined
+def _mix(step: np.ndarray, positions: np.ndarray, velocities: np.ndarray) -> None:
+    a, b, c, d = step[0], step[1], step[2], step[3]
+    for i in range(len(positions)):
+        x, v = positions[i], velocities[i]
+        positions[i], velocities[i] = a[i] * x + b[i] * v, c[i] * x + d[i] * v
+
+
+@inlined
 def _drift(model: Model, mean: np.ndarray, covariance: np.ndarray) -> None:
     """Move one user's posterior on by a slot."""
-    step, move = model.step, model.step_covariance
-    for i in range(mean.shape[1]):
-        x, v = mean[0, i], mean[1, i]
-        mean[0, i] = step[0, 0, i] * x + step[0, 1, i] * v
-        mean[1, i] = step[1, 0, i] * x + step[1, 1, i] * v
-    for i in range(covariance.shape[1]):
-        a, b, c, d = covariance[0, i], covariance[1, i], covariance[2, i], covariance[3, i]
-        for j in range(4):
-            covariance[j, i] = (
-                move[j, 0, i] * a + move[j, 1, i] * b + move[j, 2, i] * c + move[j, 3, i] * d
-            )
+    _mix(model.step, mean[0], mean[1])
+    for i in range(2):
+        _mix(model.step_rows, covariance[i], covariance[2 + i])
+    for i in range(2):
+        _mix(model.step_columns, covariance[2 * i], covariance[2 * i + 1])
 
 
-@kernel
+@inlined
 def _project(model: Model, covariance: np.ndarray, scratch: np.ndarray) -> float:
     """Multiply the covariance by the direction ``scratch[0]``; return the variance along that."""
     q = scratch.shape[1]
     for i in range(q):
         position, velocity = model.prior[i] * scratch[0, i], 0.0
         for j in range(q):
-            position += covariance[0, i * q + j] * scratch[0, j]
-            velocity += covariance[2, i * q + j] * scratch[0, j]
+            position += covariance[0, np.uint32(i * q + j)] * scratch[0, j]
+            velocity += covariance[2, np.uint32(i * q + j)] * scratch[0, j]
         scratch[1, i], scratch[2, i] = position, velocity
     return max(_dot(scratch[0], scratch[1]), 0.0)
 
 
-@kernel
+@inlined
 def _correct(
     mean: np.ndarray, covariance: np.ndarray, scratch: np.ndarray, pull: float, narrowing: float
 ) -> None:
@@ -125,8 +127,8 @@ def _correct(
             mean[a, i] += pull * scratch[1 + a, i]
             factor = narrowing * scratch[1 + a, i]
             for j in range(q):
-                covariance[2 * a, i * q + j] -= factor * scratch[1, j]
-                covariance[2 * a + 1, i * q + j] -= factor * scratch[2, j]
+                covariance[2 * a, np.uint32(i * q + j)] -= factor * scratch[1, j]
+                covariance[2 * a + 1, np.uint32(i * q + j)] -= factor * scratch[2, j]
 
 
 @inlined
@@ -141,7 +143,7 @@ def _beyond(excess: float, sign: float, variance: float) -> tuple[float, float]:
     return sign * hazard / deviation, hazard * (hazard + z) / variance
 
 
-@kernel
+@inlined
 def _hear_block(
     radio: Radio, model: Model, heard: Heard, e: int, k: int, posterior: _Posterior, plan: Plan
 ) -> None:
@@ -191,7 +193,7 @@ def _hear_report(
         _correct(mean, covariance, scratch, pull, narrowing)
 
 
-@kernel
+@inlined
 def _look_ahead(model: Model, e: int, k: int, posterior: _Posterior, plan: Plan) -> None:
     """Predict one user's groups across the feedback delay."""
     mean, old, ahead = posterior.mean[e, k], posterior.covariance[e, k], posterior.ahead[e, k]

@@ -40,8 +40,9 @@ class Model(NamedTuple):
         squares: The outer product of each row of that with itself, flat, (G, Q·Q).
         prior: The variance of each number of x, (Q,).
         rest: The variance on each group that the patterns leave out, (G,).
-        step: The 2 × 2 move of each position and velocity in one slot, (2, 2, Q).
-        step_covariance: The same for a covariance's four blocks, (4, 4, Q·Q).
+        step: The 2 × 2 move of each position and velocity in one slot, flat, (4, Q).
+        step_rows: The same, repeated along the rows of a covariance's block, (4, Q·Q).
+        step_columns: The same, repeated along its columns, (4, Q·Q).
         ahead: From a position and velocity to the position d slots on, (2, Q).
         ahead_covariance: The same for a covariance, (4, Q·Q).
     """
@@ -52,7 +53,8 @@ class Model(NamedTuple):
     prior: np.ndarray
     rest: np.ndarray
     step: np.ndarray
-    step_covariance: np.ndarray
+    step_rows: np.ndarray
+    step_columns: np.ndarray
     ahead: np.ndarray
     ahead_covariance: np.ndarray
 
@@ -68,15 +70,16 @@ def model_of(scenario: NrScenario) -> Model:
     rest = np.diag(covariance) - patterns[:, :kept] ** 2 @ variances[:kept]
     step = np.array([np.eye(2), *[_step(fading)] * kept])
     ahead = np.linalg.matrix_power(step, scenario.delay)[:, 0]
-    size = (kept + 1) ** 2
+    size, flat_step = (kept + 1) ** 2, step.reshape(-1, 4).T
     parts = (
         mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB,
         basis,
         np.einsum("gi,gj->gij", basis, basis).reshape(-1, size),
         np.r_[scenario.snr_spread_db**2 / 3 + 1, variances[:kept]],
         np.maximum(rest, 0),
-        step.transpose(1, 2, 0),
-        np.einsum("iac,jbd->abcdij", step, step).reshape(4, 4, size),
+        flat_step,
+        np.repeat(flat_step, kept + 1, axis=1),
+        np.tile(flat_step, kept + 1),
         ahead.T,
         np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
     )
