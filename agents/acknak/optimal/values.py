@@ -62,7 +62,8 @@ def ordering(scenario: ScenarioLike, slots: int) -> Ordering:
         slots: The episode's length.
 
     Returns:
-        The three values. None is simulated.
+        The three values, none of them simulated. The genie's is the least accurate, since its
+        choice has corners between the grid's levels: on ``"tiny"`` it is 0.02% low.
     """
     solver, slots = _solver(scenario, slots, None, 1)
     if solver.menu.scenario.n_subchannels != 1:
