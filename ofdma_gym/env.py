@@ -1,24 +1,22 @@
 """The Gymnasium face of one episode."""
 
 import inspect
-from dataclasses import replace
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
+from .core.face import Face
 from .core.scenario import BaseScenario
 from .core.simulator import Step
-from .core.task import Task
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
-from .support.settings import CUSTOM, recorded
 from .tasks import ACKNAK
 
 
-class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
     """One episode at a time of a subclass's ``task``.
 
     Args:
@@ -27,7 +25,6 @@ class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         **settings: Fields that override the scenario's.
     """
 
-    task: ClassVar[Task]
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
 
     def __init__(
@@ -36,21 +33,11 @@ class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
         )
-        self.scenario = scenario_for(self.task, scenario, settings)
-        self.simulator = self.task.simulator_type(self.scenario, 1, _requested_slots())
+        self._slots = _requested_slots()
+        self._run(self._resolve(scenario, settings))
         self.action_space = self.simulator.action_space(self.scenario)
         self.observation_space = self.simulator.observation_space(self.scenario)
-        self._viewer = Viewer(self.simulator)
         self._action_shape = self.action_space.shape
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """The spec that ``gym.make`` set, with plain keywords so that ``to_json`` takes it."""
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,13 +46,15 @@ class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
         Args:
             seed: Restarts the env's random numbers. None goes on with them.
-            options: There are none; any is refused.
+            options: Fields of the scenario to change from this episode on, such as
+                ``{"snr_db": 30}``, or a whole ``scenario``. A change of the spaces is refused.
 
         Returns:
             The first observation, and ``info``.
         """
-        checks.known("reset option", options or (), ())
-        super().reset(seed=None if seed is None else checks.seed(seed))
+        seed = None if seed is None else checks.seed(seed)
+        self._switch(options)
+        super().reset(seed=seed)
         step = self.simulator.reset([self.np_random])
         return step.observation[0], self._report(step)
 
@@ -87,6 +76,24 @@ class TaskEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Set the attribute ``name`` to ``value`` if it exists, or with ``force``.
+
+        A field of the scenario is refused, since a wrapper would keep it to no effect.
+        """
+        if not hasattr(self, name):
+            self._refuse_field(name, value)
+        return super().set_wrapper_attr(name, value, force=force)
+
+    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+        return scenario_for(self.task, scenario, settings)
+
+    def _run(self, scenario: BaseScenario) -> None:
+        self.simulator = self.task.simulator_type(scenario, 1, self._slots)
+        if "_viewer" in vars(self):
+            self.close()
+        self._viewer: Viewer = Viewer(self.simulator)
 
     def _report(self, step: Step) -> dict[str, Any]:
         if self.render_mode:
@@ -144,6 +151,7 @@ class OfdmaEnv(TaskEnv):
     ## Arguments
 
     ``scenario`` is a :class:`Scenario`, a preset's name or a file. Keywords override its fields.
+    ``reset(options={"snr_db": 30})`` changes any field that keeps the spaces.
     ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the hidden channel.
 
     Example:
@@ -154,12 +162,6 @@ class OfdmaEnv(TaskEnv):
     """
 
     task = ACKNAK
-
-
-def _plain(keyword: Any) -> Any:
-    """Return a keyword as JSON would hold it, unless it has an object of the user's own."""
-    plain = keyword.to_dict() if isinstance(keyword, BaseScenario) else recorded(keyword)
-    return keyword if CUSTOM in repr(plain) else plain
 
 
 def _requested_slots() -> int | None:

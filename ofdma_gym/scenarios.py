@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium
+
 from .core.scenario import BaseScenario
 from .core.task import Task
 from .files.reading import PathLike
@@ -11,16 +13,18 @@ from .scenario_file import read_settings
 from .support import checks
 from .tasks import PRESET_TASKS, task_of
 
-ScenarioLike = BaseScenario | PathLike | Mapping[str, Any] | None
+ScenarioLike = (
+    BaseScenario | PathLike | Mapping[str, Any] | gymnasium.Env | gymnasium.vector.VectorEnv | None
+)
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
     """Build a scenario of either task.
 
     Args:
-        scenario: A scenario, a preset's name, a TOML or JSON file, or a dict of fields. A file or
-            a dict is of the paper's task unless its key ``task`` says otherwise. None stands for
-            the paper's cell.
+        scenario: A scenario, a preset's name, a TOML or JSON file, a dict of fields, or an env
+            that runs the scenario. A file or a dict is of the paper's task unless its key ``task``
+            says otherwise. None stands for the paper's cell.
         **overrides: Fields to change.
 
     Returns:
@@ -30,6 +34,8 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
         >>> make_scenario("vehicular", snr_db=15).doppler_hz
         70.0
     """
+    if hasattr(scenario, "unwrapped"):
+        scenario = _of_env(scenario)
     if isinstance(scenario, BaseScenario):
         changes = _own(task_of(scenario), overrides)
         return scenario.replace(**changes) if changes else scenario
@@ -40,7 +46,8 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
         return _from_stored(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(
-            f"scenario must be a Scenario, a preset's name or a file, not {checks.show(scenario)}"
+            "scenario must be a Scenario, a preset's name, a file or an env, not "
+            + checks.show(scenario)
         )
     if isinstance(scenario, str) and scenario.lower() in PRESET_TASKS:
         return _from_preset(scenario.lower(), overrides)
@@ -68,6 +75,23 @@ def scenario_for(task: Task, scenario: ScenarioLike, overrides: Mapping[str, Any
             f'"{task.name}"'
         )
     return made
+
+
+def _of_env(env: Any) -> BaseScenario:
+    """Return the scenario of a single or a vector env, Gymnasium's or Stable-Baselines3's."""
+    base = env.unwrapped
+    found = [getattr(base, "scenario", None)]
+    if found[0] is None and hasattr(base, "get_attr"):
+        # Asking a subprocess for an attribute that it lacks would end it.
+        ask = getattr(base, "has_attr", None) or (
+            lambda name: all(base.call("has_wrapper_attr", name))
+        )
+        found = list(base.get_attr("scenario")) if ask("scenario") else found
+    if not isinstance(found[0], BaseScenario):
+        raise ValueError(f"{checks.show(base)} is not an env of ofdma-gym; give a scenario")
+    if any(other != found[0] for other in found):
+        raise ValueError("the copies of this vector env run different scenarios; give one of them")
+    return found[0]
 
 
 def _own(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:

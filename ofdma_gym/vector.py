@@ -1,22 +1,23 @@
 """The Gymnasium face of a batch of episodes."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from .core.face import Face
+from .core.scenario import BaseScenario
 from .core.simulator import Step
-from .core.task import Task
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .tasks import ACKNAK
 
 
-class TaskVectorEnv(VectorEnv):
+class TaskVectorEnv(Face, VectorEnv):
     """Copies of a subclass's ``task`` in one compiled call: what ``gym.make_vec`` builds.
 
     ``reset(seed=s)`` gives copy i the episodes of a single env seeded with ``s + i``. All copies
@@ -30,7 +31,6 @@ class TaskVectorEnv(VectorEnv):
         **settings: Fields that override the scenario's.
     """
 
-    task: ClassVar[Task]
     metadata = {  # noqa: RUF012
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": ["rgb_array"],
@@ -48,22 +48,42 @@ class TaskVectorEnv(VectorEnv):
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
         )
-        self.scenario = scenario_for(self.task, scenario, settings)
         if max_episode_steps is None:
             max_episode_steps = self.task.episode_slots
         unlimited = max_episode_steps == -1
         self.max_episode_steps = (
             None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 10**12)
         )
-        self.simulator = self.task.simulator_type(self.scenario, num_envs, self.max_episode_steps)
+        self.num_envs = num_envs
+        self._run(self._resolve(scenario, settings))
         self.num_envs = self.simulator.n_envs
         self.single_action_space = self.simulator.action_space(self.scenario)
         self.single_observation_space = self.simulator.observation_space(self.scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._action_shape = (self.num_envs, *self.single_action_space.shape)
-        self._viewer = Viewer(self.simulator)
         self._rngs: list[Any] = [None] * self.num_envs
+        self._rng_seeds = [-1] * self.num_envs
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The first copy's generator. One that you assign also seeds the other copies."""
+        return self.generators()[0][0]
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        others = map(np.random.default_rng, rng.integers(2**63, size=self.num_envs - 1))
+        self._rngs, self._rng_seeds = [rng, *others], [-1] * self.num_envs
+
+    @property
+    def np_random_seed(self) -> int:
+        """The seed of :attr:`np_random`, or −1 if that was assigned."""
+        return self.generators()[0][1]
+
+    def generators(self) -> list[tuple[np.random.Generator, int]]:
+        """Return each copy's generator and its seed."""
+        self._seed([None] * self.num_envs)
+        return list(zip(self._rngs, self._rng_seeds, strict=True))
 
     def reset(
         self,
@@ -75,7 +95,8 @@ class TaskVectorEnv(VectorEnv):
 
         Args:
             seed: The first copy's seed, or a list of one per copy. None goes on with their streams.
-            options: Only ``reset_mask``, which must be all true.
+            options: Fields of the scenario to change in every copy, as a single env takes them. A
+                ``reset_mask`` must be all true.
 
         Returns:
             The (B, size) observations, and ``info`` with a row per copy.
@@ -83,10 +104,9 @@ class TaskVectorEnv(VectorEnv):
         options = dict(options or {})
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError("reset_mask must be all true here; use vectorization_mode='sync'")
-        checks.known("reset option", options, ())
-        for i, own in enumerate(self._seeds(seed)):
-            if own is not None or self._rngs[i] is None:
-                self._rngs[i], _ = seeding.np_random(own)
+        seeds = self._seeds(seed)
+        self._switch(options)
+        self._seed(seeds)
         step = self.simulator.reset(self._rngs)
         return step.observation, self._info(step)
 
@@ -99,6 +119,7 @@ class TaskVectorEnv(VectorEnv):
             The observations, rewards, ``terminated``, ``truncated`` and ``info``, a row per copy.
         """
         if self._truncated():
+            self._switch(None)
             step = self.simulator.reset(self._rngs)
         else:
             step = self.simulator.step(actions, self._action_shape)
@@ -109,8 +130,20 @@ class TaskVectorEnv(VectorEnv):
         """Return each copy's frame of the slot just sent."""
         return tuple(map(self._viewer.frame, range(self.num_envs))) if self.render_mode else None
 
+    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+        return scenario_for(self.task, scenario, settings)
+
+    def _run(self, scenario: BaseScenario) -> None:
+        self.simulator = self.task.simulator_type(scenario, self.num_envs, self.max_episode_steps)
+        self._viewer = Viewer(self.simulator)
+
     def _truncated(self) -> bool:
-        return self.simulator.slot == self.max_episode_steps
+        return self.max_episode_steps is not None and self.simulator.slot >= self.max_episode_steps
+
+    def _seed(self, seeds: Sequence[int | None]) -> None:
+        for i, own in enumerate(seeds):
+            if own is not None or self._rngs[i] is None:
+                self._rngs[i], self._rng_seeds[i] = seeding.np_random(own)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:

@@ -10,7 +10,7 @@ from support import TINY, random_actions
 
 from ofdma_agents import AckStatistics, BeliefStatistics, UserScores, evaluate, make_policy
 from ofdma_agents.episodes.protocol import Protocol
-from ofdma_gym import ENV_ID, GenieObservation, Scenario
+from ofdma_gym import ENV_ID, GenieObservation, Scenario, make_scenario
 
 sb3 = pytest.importorskip("stable_baselines3")
 import torch
@@ -58,10 +58,31 @@ def test_native_vec_env_equals_dummy_vec_env_through_truncations(wrappers):
         (*one, our_infos), (*other, their_infos) = ours.step(actions), theirs.step(actions)
         assert all(map(np.array_equal, one, other))
         for mine, dummy in zip(our_infos, their_infos, strict=True):
-            assert mine.get("TimeLimit.truncated", False) == dummy["TimeLimit.truncated"]
+            assert mine.keys() == dummy.keys()
+            assert mine["TimeLimit.truncated"] == dummy["TimeLimit.truncated"]
             assert np.array_equal(
                 mine.get("terminal_observation"), dummy.get("terminal_observation")
             )
+
+
+def test_native_vec_env_answers_and_changes_as_dummy_vec_env_does():
+    settings = {**TINY, "max_episode_steps": 5}
+    ours = OfdmaVecEnv(3, wrappers=[AckStatistics], **settings)
+    theirs = make_vec_env(ENV_ID, 3, env_kwargs=settings, wrapper_class=AckStatistics)
+    for env in (ours, theirs):
+        env.seed(4), env.set_options({"snr_db": 30}), env.reset()
+    for name in ("action_space", "observation_space", "scenario", "np_random_seed", "options"):
+        assert ours.get_attr(name, [0, 2]) == theirs.get_attr(name, [0, 2]), name
+    assert [spec.max_episode_steps for spec in ours.get_attr("spec")] == [5] * 3
+    assert make_scenario(gym.make(ours.get_attr("spec")[0])) == Scenario(**TINY)
+    assert [info.keys() for info in ours.reset_infos] == [i.keys() for i in theirs.reset_infos]
+    assert not ours.has_attr("action_masks")
+    for actions in random_actions(ours, 21).reshape(7, 3, -1):
+        assert all(map(np.array_equal, ours.step(actions)[:3], theirs.step(actions)[:3]))
+    assert make_scenario(ours) == make_scenario(theirs) == Scenario(**TINY, snr_db=30)
+    ours.set_options([{"snr_db": level} for level in (1, 2, 3)])
+    with pytest.raises(ValueError, match="different options"):
+        ours.reset()
 
 
 REWARDS = [

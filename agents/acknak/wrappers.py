@@ -20,6 +20,7 @@ from .policies.scored import ScoredUsers
 
 class _Statistics(Transform):
     features_type: Any
+    reads_feedback = True
 
     def __init__(self, simulator: Simulator, **options: Any) -> None:
         super().__init__(simulator)
@@ -48,6 +49,8 @@ class _BeliefStatistics(_Statistics):
 
 
 class _UserScores(Transform):
+    reads_feedback = True
+
     def __init__(self, simulator: Simulator, **options: Any) -> None:
         super().__init__(simulator)
         self._options = options

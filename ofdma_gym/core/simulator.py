@@ -51,6 +51,7 @@ class BaseSimulator(ABC):
     Attributes:
         slot: The slots sent so far, or −1 before the first reset.
         channel: The episodes' hidden channels.
+        observation: The (B, size) observations of the last step.
         info: The ``info`` of the last step.
     """
 
@@ -59,8 +60,8 @@ class BaseSimulator(ABC):
     #: The attributes that tell no more than a base station knows. In an evaluation, a wrapper
     #: that reads any other is marked as a genie.
     known_to_station: ClassVar[frozenset[str]] = frozenset(
-        {"scenario", "n_envs", "slot", "side_streams", "require_reset", "opens_episode"}
-        | {"action_space", "observation_space", "genie_space"}
+        {"scenario", "n_envs", "slot", "observation", "side_streams", "require_reset"}
+        | {"opens_episode", "action_space", "observation_space", "genie_space"}
     )
 
     def __init__(
@@ -79,6 +80,7 @@ class BaseSimulator(ABC):
         )
         self.channel = FadingWindow(fading, scenario, n_envs)
         self.slot = -1
+        self.observation = np.empty((n_envs, 0), np.float32)
         self.info: dict[str, np.ndarray] = {}
         self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
         self._side_seeds = np.zeros((n_envs, 4), np.uint64)
@@ -111,7 +113,7 @@ class BaseSimulator(ABC):
         """Start an episode from each of the B generators ``rngs``, and return the first step."""
         streams = zip(rngs, self._channel_rngs, self._luck_rngs, strict=True)
         for i, (rng, channel_rng, luck_rng) in enumerate(streams):
-            words = rng.bit_generator.random_raw((3, 4))
+            words = _words(rng)
             _restart(channel_rng, words[0])
             _restart(luck_rng, words[1])
             self._side_seeds[i] = words[2]
@@ -119,7 +121,7 @@ class BaseSimulator(ABC):
         self.channel.reset(self._channel_rngs)
         self.slot = 0
         step = self._begin()
-        self.info = step.info
+        self.observation, _, self.info = step
         return step
 
     def step(self, actions: Any, shape: tuple[int, ...]) -> Step:
@@ -131,7 +133,7 @@ class BaseSimulator(ABC):
                 "max_episode_steps to gym.make"
             )
         step = self._send(checked_actions(actions, shape))
-        self.info = step.info
+        self.observation, _, self.info = step
         return step
 
     def measured(self, step: Step) -> Step:
@@ -162,6 +164,13 @@ class BaseSimulator(ABC):
 
 def _streams(count: int) -> list[np.random.Generator]:
     return [np.random.Generator(np.random.SFC64(0)) for _ in range(count)]
+
+
+def _words(rng: np.random.Generator) -> np.ndarray:
+    """Draw twelve 64-bit words. Raw draws are quicker, but those of MT19937 fill only 32 bits."""
+    if isinstance(rng.bit_generator, np.random.PCG64):
+        return rng.bit_generator.random_raw((3, 4))
+    return rng.integers(2**64, size=(3, 4), dtype=np.uint64)
 
 
 def _restart(stream: np.random.Generator, words: np.ndarray) -> None:

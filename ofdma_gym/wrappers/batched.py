@@ -14,10 +14,20 @@ from ..core.simulator import BaseSimulator
 
 
 class Transform:
-    """A change to the observations or actions of a ``simulator``'s batch. This base has none."""
+    """A change to the observations or actions of a ``simulator``'s batch. This base has none.
+
+    When a reset changes the scenario, the wrapper builds its transform anew.
+
+    Attributes:
+        observation_space: The space of what :meth:`observe` returns, if that is another.
+        action_space: The space of what :meth:`act` takes, if that is another. The wrapped env must
+            then take the task's own actions.
+        reads_feedback: Whether :meth:`observe` must get the task's own observation of every slot.
+    """
 
     observation_space: spaces.Box | None = None
-    action_space: spaces.Box | None = None
+    action_space: spaces.Space | None = None
+    reads_feedback = False
 
     def __init__(self, simulator: Any) -> None:
         self.simulator, self.scenario = simulator, simulator.scenario
@@ -45,7 +55,69 @@ def simulator_of(env: Any) -> Any:
     return simulator
 
 
-class TransformWrapper(gymnasium.Wrapper, RecordConstructorArgs):
+class _Transforming:
+    """Keeps a transform in step with the env under it, whatever lies between the two."""
+
+    env: Any
+    options: dict[str, Any]
+    transform: Any
+
+    def _attach(self, single: Any, observed: spaces.Space, taken: spaces.Space) -> None:
+        """Build the transform of the wrapper class ``single``, over an env of these spaces."""
+        simulator = simulator_of(self.env)
+        self._name, self._base, self._slot = single.__name__, self.env.unwrapped, -1
+        self.transform = single.transform_type(simulator, **self.options)
+        scenario = simulator.scenario
+        if self.transform.reads_feedback and not _fits(
+            observed, simulator.observation_space(scenario)
+        ):
+            raise self._misplaced(
+                "reads the env's own observations, before any wrapper changes them"
+            )
+        if self.transform.action_space and not _takes(taken, simulator.action_space(scenario)):
+            raise self._misplaced("writes the env's own actions, which no wrapper may then rescale")
+
+    def _observe(self, observations: np.ndarray, reset: bool = False) -> np.ndarray:
+        if reset:
+            self._base = self.env.unwrapped  # a wrapper may have swapped it
+        simulator = self._base.simulator
+        if simulator is not self.transform.simulator:
+            self._follow(simulator)
+        if reset or simulator.slot == 0:  # an autoreset below this wrapper shows only in the slot
+            self.transform.reset()
+            self._slot = -1
+        if self.transform.reads_feedback:
+            self._check_feedback(observations, simulator)
+        return self.transform.observe(observations)
+
+    def _follow(self, simulator: Any) -> None:
+        old, new = self.transform, type(self.transform)(simulator, **self.options)
+        if (new.observation_space, new.action_space) != (old.observation_space, old.action_space):
+            self._base.scenario = old.scenario
+            raise ValueError(
+                f"the new scenario would change the spaces of {self._name}; make a new env for it"
+            )
+        self.transform = new
+
+    def _check_feedback(self, observations: np.ndarray, simulator: Any) -> None:
+        if simulator.slot != self._slot + 1:
+            raise self._misplaced("must see every slot once, and a wrapper inside it skips some")
+        self._slot, own = simulator.slot, simulator.observation
+        if np.may_share_memory(observations, own):
+            return
+        # A wrapper may lose or flip reports, as a real link does.
+        if not ((observations == 0) | (np.abs(observations) == np.abs(own))).all():
+            raise self._misplaced(
+                "reads the env's own observations, before any wrapper changes them"
+            )
+
+    def _misplaced(self, reason: str) -> ValueError:
+        return ValueError(
+            f"{self._name} {reason}; apply it first, as in OtherWrapper({self._name}(env))"
+        )
+
+
+class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
     """Applies a subclass's ``transform_type``.
 
     Args:
@@ -62,9 +134,10 @@ class TransformWrapper(gymnasium.Wrapper, RecordConstructorArgs):
 
     def __init__(self, env: Any, **options: Any) -> None:
         RecordConstructorArgs.__init__(self, **options)
+        simulator_of(env)
         gymnasium.Wrapper.__init__(self, env)
         self.options = options
-        self.transform = self.transform_type(simulator_of(env), **options)
+        self._attach(type(self), env.observation_space, env.action_space)
         self.observation_space = self.transform.observation_space or env.observation_space
         self.action_space = self.transform.action_space or env.action_space
 
@@ -72,15 +145,20 @@ class TransformWrapper(gymnasium.Wrapper, RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self.transform.reset()
-        return self.transform.observe(observation[None])[0], info
+        return self._observe_one(observation, reset=True), info
 
     def step(self, action: Any) -> Any:
-        observation, *rest = self.env.step(self.transform.act(np.asarray(action)[None])[0])
-        return self.transform.observe(observation[None])[0], *rest
+        if type(self.transform).act is not Transform.act:
+            action = self.transform.act(np.asarray(action)[None])[0]
+        observation, *rest = self.env.step(action)
+        return self._observe_one(observation), *rest
+
+    def _observe_one(self, observation: Any, reset: bool = False) -> Any:
+        batch: Any = observation[None] if isinstance(observation, np.ndarray) else [observation]
+        return self._observe(batch, reset)[0]
 
 
-class VectorTransformWrapper(VectorWrapper):
+class VectorTransformWrapper(_Transforming, VectorWrapper):
     """The vector form of a :class:`TransformWrapper`.
 
     Args:
@@ -93,26 +171,54 @@ class VectorTransformWrapper(VectorWrapper):
     def __init__(
         self, env: VectorEnv, single: type[TransformWrapper], *args: Any, **options: Any
     ) -> None:
-        super().__init__(env)
-        names = list(inspect.signature(single.__init__).parameters)[2:]
-        self.single, self.options = single, dict(zip(names, args, strict=False)) | options
-        self.transform = transform = single.transform_type(simulator_of(env), **self.options)
+        VectorWrapper.__init__(self, env)
+        signature = inspect.signature(single.__init__)
+        bound = signature.bind(self, env, *args, **options)  # a stray argument is a TypeError
+        bound.apply_defaults()
+        given = dict(list(bound.arguments.items())[2:])
+        for parameter in signature.parameters.values():
+            if parameter.kind is parameter.VAR_KEYWORD:
+                given |= given.pop(parameter.name)
+        self.single, self.options = single, given
+        self._attach(single, env.single_observation_space, env.single_action_space)
+        transform = self.transform
         self.single_observation_space = transform.observation_space or env.single_observation_space
         self.single_action_space = transform.action_space or env.single_action_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
+        if hasattr(transform, "action_masks"):
+            self.action_masks = self._action_masks
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        return self._observe(observations), info
+        return self._observe(observations, reset=True), info
 
     def step(self, actions: Any) -> Any:
         observations, *rest = self.env.step(self.transform.act(np.asarray(actions)))
         return self._observe(observations), *rest
 
-    def _observe(self, observations: Any) -> np.ndarray:
-        if self.transform.simulator.slot == 0:
-            self.transform.reset()
-        return self.transform.observe(observations)
+    def _action_masks(self) -> np.ndarray:
+        return self.transform.action_masks()
+
+
+def vector_attribute(env: Any, name: str) -> Any:
+    """Return the attribute ``name`` of the outermost layer of a wrapped ``env`` that has it."""
+    while not hasattr(env, name) and hasattr(env, "env"):
+        env = env.env
+    return getattr(env, name)
+
+
+def _fits(space: Any, own: spaces.Box) -> bool:
+    return (
+        isinstance(space, spaces.Box)
+        and np.array_equal(space.low, own.low)
+        and np.array_equal(space.high, own.high)
+    )
+
+
+def _takes(space: Any, own: spaces.Box) -> bool:
+    """Tell whether ``space`` means by an action what ``own`` does, as that of ClipAction does."""
+    same_shape = isinstance(space, spaces.Box) and space.shape == own.shape
+    return _fits(space, own) or (same_shape and not np.isfinite([space.low, space.high]).any())

@@ -16,7 +16,7 @@ class _Genie(Transform):
         self.observation_space = simulator.genie_space(self.scenario)
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
-        return self.simulator.genie_view(observations, self._lag)
+        return self.simulator.genie_view(self.simulator.observation, self._lag)
 
 
 class GenieObservation(TransformWrapper):

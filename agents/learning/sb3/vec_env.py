@@ -1,20 +1,28 @@
 """The batched simulator as Stable-Baselines3 vector envs."""
 
+import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.vec_env import VecEnv
 
-from ofdma_gym import ENV_ID
+from ofdma_gym import Scenario, make_scenario
 from ofdma_gym.acknak import slot
 from ofdma_gym.acknak.scenario import LOG_THROUGHPUT
 from ofdma_gym.scenarios import ScenarioLike
-from ofdma_gym.wrappers.batched import simulator_of
+from ofdma_gym.support.settings import recorded
+from ofdma_gym.tasks import task_of
+from ofdma_gym.wrappers.batched import simulator_of, vector_attribute
 
 from ...acknak.allocator.reference import Candidates
+
+_NOT_FIELDS = ("max_episode_steps", "render_mode")
+_SHARED = "the envs of one batch share a scenario and move together, so use DummyVecEnv for that"
 
 
 class OfdmaVecEnv(VecEnv):
@@ -24,15 +32,13 @@ class OfdmaVecEnv(VecEnv):
 
     Args:
         n_envs: B, the number of episodes that run side by side.
-        scenario: A ``Scenario``, a preset's name, a TOML or JSON file, or a dict of settings. It
-            gives N, K, the MCS table, the power budget and the utility. None means the paper's.
+        scenario: A scenario of either task, a preset's name, a TOML or JSON file, or a dict of
+            settings. None means the paper's.
         wrappers: The wrappers to apply, innermost first, as in ``[UserScores, BeliefStatistics]``.
         **settings: Other keywords of ``gym.make``, such as ``n_users``.
 
     Attributes:
         env: The wrapped Gymnasium vector env.
-        simulator: The batched simulator inside it.
-        scenario: The scenario that all the episodes share.
 
     Example:
         >>> env = OfdmaVecEnv(2, n_subchannels=4, n_users=3)
@@ -50,47 +56,81 @@ class OfdmaVecEnv(VecEnv):
         wrappers: Sequence[Callable[[Any], Any]] = (),
         **settings: Any,
     ) -> None:
-        self.env: Any = gymnasium.make_vec(ENV_ID, n_envs, scenario=scenario, **settings)
+        fields = {k: v for k, v in settings.items() if k not in _NOT_FIELDS}
+        cell = make_scenario(scenario, **fields)
+        others = {k: v for k, v in settings.items() if k in _NOT_FIELDS}
+        self.env: Any = gymnasium.make_vec(task_of(cell).env_id, n_envs, scenario=cell, **others)
         self.wrappers = list(wrappers)
         for wrap in wrappers:
             self.env = wrap(self.env)
-        self.simulator = simulator_of(self.env)
-        self.scenario = self.simulator.scenario
         self.num_envs, observation_space, action_space = self._layout()
         super().__init__(self.num_envs, observation_space, action_space)
         self._returns = np.zeros(self.num_envs)
+        self._began = time.time()
 
-    def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
+    @property
+    def simulator(self) -> Any:
+        """The batched simulator. A reset that changes the scenario replaces it."""
+        return simulator_of(self.env)
+
+    @property
+    def scenario(self) -> Any:
+        """The scenario of all the episodes. One that you assign takes effect at the next reset."""
+        return self.env.unwrapped.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        self.env.unwrapped.scenario = scenario
+
+    def _layout(self) -> tuple[int, Any, Any]:
         return self.env.num_envs, self.env.single_observation_space, self.env.single_action_space
 
+    def _split(self, observations: Any) -> Any:
+        """Return the Gymnasium env's ``observations`` with a row for each env that SB3 sees."""
+        return observations
+
     def reset(self) -> np.ndarray:
-        seeds, options = self._seeds[: self.env.num_envs], self._options[0]
+        seeds, options = self._seeds[: self.env.num_envs], self._options
         self._reset_seeds()
         self._reset_options()
+        if any(recorded(own) != recorded(options[0]) for own in options[1:] if own or options[0]):
+            raise ValueError(f"the envs were given different options; {_SHARED}")
+        return self._begin(seed=seeds, options=options[0])
+
+    def _begin(self, **arguments: Any) -> np.ndarray:
+        observations, info = self.env.reset(**arguments)
         self._returns[:] = 0.0
-        return self.env.reset(seed=seeds, options=options)[0].reshape(self.num_envs, -1)
+        self.reset_infos = self._infos(info)
+        return self._split(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = np.reshape(actions, (self.env.num_envs, -1))
+        self._actions = np.reshape(actions, self.env.action_space.shape)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, _, truncated, info = self.env.step(self._actions)
-        observations = observations.reshape(self.num_envs, -1)
-        rewards, infos = self._outcome(rewards, info)
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        observations, done = self._split(observations), terminated | truncated
+        rewards = self._rewards(rewards)
+        infos = self._infos(info | {"TimeLimit.truncated": truncated & ~terminated})
         self._returns += rewards
-        if truncated[0]:  # all episodes end together; SB3 bootstraps from the first two keys
-            for own, last, total in zip(infos, observations, self._returns, strict=True):
-                own["terminal_observation"], own["TimeLimit.truncated"] = last, True
-                own["episode"] = {"r": float(total), "l": self.simulator.slot}
-            observations = self.reset()
-        return observations, rewards.astype(np.float32), np.full(self.num_envs, truncated[0]), infos
+        if done.any():
+            if not done.all():
+                raise ValueError(f"a wrapper ended only some of the episodes; {_SHARED}")
+            record = {"l": self.simulator.slot, "t": round(time.time() - self._began, 6)}
+            for i, (own, total) in enumerate(zip(infos, self._returns, strict=True)):
+                own["terminal_observation"] = _row(observations, i)  # SB3 bootstraps from these two
+                own["TimeLimit.truncated"] = not terminated[0]
+                own["episode"] = {"r": float(total)} | record
+            observations = self._begin()
+        return observations, rewards.astype(np.float32), np.full(self.num_envs, done[0]), infos
 
-    def _outcome(
-        self, rewards: np.ndarray, info: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
-        keys = [key for key in info if not key.startswith("_")]
+    def _rewards(self, rewards: np.ndarray) -> np.ndarray:
+        return rewards
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        # A dict is a Gymnasium wrapper's record of episodes, which this class keeps itself.
+        keys = [k for k, v in info.items() if not (k.startswith("_") or isinstance(v, dict))]
         rows = zip(*(info[key] for key in keys), strict=True)
-        return rewards, [dict(zip(keys, row, strict=True)) for row in rows]
+        return [dict(zip(keys, row, strict=True)) for row in rows]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         return list(self.env.render() or [None])
@@ -99,15 +139,60 @@ class OfdmaVecEnv(VecEnv):
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        """Return the attribute ``attr_name`` of the envs of ``indices``, as single envs have it."""
+        if attr_name in ("np_random", "np_random_seed"):
+            pairs = self.env.unwrapped.generators()
+            rows = (i * len(pairs) // self.num_envs for i in self._get_indices(indices))
+            return [pairs[row][attr_name == "np_random_seed"] for row in rows]
+        if attr_name in ("observation_space", "action_space"):
+            value = getattr(self, attr_name)
+        elif attr_name == "spec":
+            value = self._single_spec()
+        else:
+            value = vector_attribute(self.env, attr_name)
+        return [value for _ in self._get_indices(indices)]
+
+    def _single_spec(self) -> EnvSpec:
+        env = self.env.unwrapped
+        spec = gymnasium.spec(env.task.env_id)
+        kwargs = {"scenario": env.spec.kwargs["scenario"]}
+        return replace(spec, max_episode_steps=env.max_episode_steps, kwargs=kwargs)
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise ValueError(
-            f"cannot set {attr_name}: the envs share a frozen scenario; build new ones"
-        )
+        """Give the envs, whose ``indices`` must name them all, the scenario ``value``.
+
+        ``attr_name`` must be ``"scenario"``, since they share everything.
+        """
+        if attr_name != "scenario" or len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError(
+                f"cannot set {attr_name} env by env; {_SHARED}. To change a setting of all, call "
+                "set_options({'snr_db': 30}) and then reset()"
+            )
+        self.scenario = value
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        raise ValueError(f"cannot call {method_name} env by env in one batch; use DummyVecEnv")
+        """Call a method that only reads, for each of the envs of ``indices``.
+
+        Args:
+            method_name: ``"action_masks"``, ``"render"`` or ``"get_wrapper_attr"``.
+            *args: The method's arguments.
+            indices: The envs to ask, or None for all.
+            **kwargs: The method's keywords.
+
+        Returns:
+            Each env's answer.
+        """
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0] if args else kwargs["name"], indices)
+        method = vector_attribute(self.env, method_name)
+        if method_name not in ("action_masks", "render"):
+            raise ValueError(f"cannot call {method_name} env by env; {_SHARED}")
+        rows = method(*args, **kwargs)
+        count = self.env.num_envs
+        return [
+            None if rows is None else rows[i * count // self.num_envs]
+            for i in self._get_indices(indices)
+        ]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         """Say whether a wrapper is applied.
@@ -136,18 +221,27 @@ class SubchannelVecEnv(OfdmaVecEnv):
     the observation and the action.
     """
 
-    def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
+    def _layout(self) -> tuple[int, Any, Any]:
         count, *boxes = super()._layout()
+        if not isinstance(self.scenario, Scenario) or not all(
+            isinstance(b, spaces.Box) for b in boxes
+        ):
+            raise ValueError(
+                "SubchannelVecEnv splits the Box spaces of the paper's task alone; use OfdmaVecEnv"
+            )
         n = self.scenario.n_subchannels
         seen, done = (spaces.Box(b.low.reshape(n, -1)[0], b.high.reshape(n, -1)[0]) for b in boxes)
         return count * n, seen, done
 
-    def _outcome(
-        self, rewards: np.ndarray, info: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
+    def _split(self, observations: Any) -> Any:
+        return observations.reshape(self.num_envs, -1)
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
+
+    def _rewards(self, rewards: np.ndarray) -> np.ndarray:
         expected = self.scenario.reward == "expected"
-        parts = self._expected_parts() if expected else self._acknowledged_parts(rewards)
-        return parts.ravel(), [{} for _ in range(self.num_envs)]
+        return (self._expected_parts() if expected else self._acknowledged_parts(rewards)).ravel()
 
     def step_async(self, actions: np.ndarray) -> None:
         super().step_async(actions)
@@ -179,3 +273,9 @@ class SubchannelVecEnv(OfdmaVecEnv):
         which = np.arange(len(gains)) * self.scenario.n_mcs + sent[:, slot.MCS].ravel().astype(int)
         marginal = links.marginal(which, power.ravel())[0].reshape(power.shape)
         return (marginal * power).sum(axis=1) / self.scenario.power_budget
+
+
+def _row(observations: Any, index: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: rows[index] for key, rows in observations.items()}
+    return observations[index]

@@ -1,0 +1,112 @@
+"""What the single and the vector env share: a simulator whose scenario may change at a reset."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from gymnasium.envs.registration import EnvSpec
+
+from ..support import checks
+from ..support.settings import CUSTOM, recorded
+from .scenario import BaseScenario
+from .task import Task
+
+
+class Face:
+    """The base of the envs of a subclass's ``task``.
+
+    Attributes:
+        simulator: What runs the episodes. A reset that changes the scenario replaces it.
+    """
+
+    task: ClassVar[Task]
+    simulator: Any
+    _next: BaseScenario | None = None
+
+    @property
+    def scenario(self) -> Any:
+        """The scenario that is running. One that you assign takes effect at the next reset."""
+        return self.simulator.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Any) -> None:
+        self.change_scenario({"scenario": scenario})
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The spec that Gymnasium set, with plain keywords so that ``to_json`` takes it."""
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
+
+    def change_scenario(self, settings: Mapping[str, Any]) -> None:
+        """Change the scenario from the next reset on.
+
+        Args:
+            settings: New values of the scenario's fields, by name. The key ``scenario`` gives a
+                whole one for the others to change.
+
+        Raises:
+            ValueError: If the change is not valid, or would change the env's spaces.
+        """
+        if not isinstance(settings, Mapping):
+            raise ValueError(
+                f"options must be a dict, such as {{'snr_db': 30}}, not {checks.show(settings)}"
+            )
+        changes = dict(settings)
+        base = changes.pop("scenario", None)
+        if base is None:
+            base = self._next or self.scenario
+            sizes = {"n_users": base.n_users, "n_subchannels": base.n_subchannels}
+            # Another channel or traffic takes with it the fields that only the old one read.
+            changes = sizes | dict.fromkeys(base.unread(changes)) | changes
+        wanted = self._resolve(base, changes)
+        if _layout(self.simulator, wanted) != _layout(self.simulator, self.scenario):
+            now, then = self.scenario.to_dict(), wanted.to_dict()
+            changed = ", ".join(f"{k}={checks.show(v)}" for k, v in then.items() if v != now[k])
+            raise ValueError(f"{changed} would change the env's spaces; make a new env for that")
+        self._next = wanted
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if type(self).__module__.startswith("ofdma_gym."):  # a user's subclass may use any name
+            self._refuse_field(name, value)
+        super().__setattr__(name, value)
+
+    def _refuse_field(self, name: str, value: Any) -> None:
+        if name in self.task.scenario_type.settings():
+            raise AttributeError(
+                f"assigning {name} would have no effect; use "
+                f"reset(options={{{name!r}: {checks.show(value)}}})"
+            )
+
+    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+        """Return the task's scenario, given in any form, with ``settings`` changed."""
+        raise NotImplementedError
+
+    def _run(self, scenario: BaseScenario) -> None:
+        """Build the simulator of ``scenario``, and what depends on it."""
+        raise NotImplementedError
+
+    def _switch(self, options: Mapping[str, Any] | None) -> None:
+        """Begin a reset: apply its ``options``, and any change that is waiting."""
+        if options:
+            self.change_scenario(options)
+        if self._next is not None:
+            wanted, self._next = self._next, None
+            if wanted != self.scenario:
+                self._run(wanted)
+
+
+def _layout(simulator: Any, scenario: BaseScenario) -> tuple[Any, ...]:
+    spaces = simulator.action_space(scenario), simulator.observation_space(scenario)
+    return scenario.n_users, scenario.n_subchannels, *spaces
+
+
+def _plain(keyword: Any) -> Any:
+    """Return a keyword as JSON would hold it, unless it has an object of the user's own."""
+    if hasattr(keyword, "unwrapped"):  # an env that lent its scenario
+        keyword = getattr(keyword.unwrapped, "scenario", keyword)
+    plain = keyword.to_dict() if isinstance(keyword, BaseScenario) else recorded(keyword)
+    return keyword if CUSTOM in repr(plain) else plain
