@@ -1,0 +1,104 @@
+"""Domain randomisation: a new scenario for every episode."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from ..core.variation import Variation
+from ..support import checks
+from .batched import simulator_of
+
+_STREAM = 0x5CE  # sets the draws of scenarios apart from the env's own, which have the same seed
+
+
+class _Drawing:
+    """Draws the next episode's settings, and leaves them with the env for its next reset."""
+
+    env: Any
+
+    def _vary(self, settings: dict[str, Any]) -> None:
+        simulator = simulator_of(self.env)
+        if not settings:
+            raise ValueError("RandomScenario needs a setting to vary, such as snr_db=(0, 20)")
+        self.variation = Variation(simulator.scenario, settings)
+        self.variation.require_same_spaces(simulator, "make one env for each size")
+        # A channel or a traffic that varies brings the fields that it reads, and drops the others.
+        switches = simulator.scenario.switches
+        kinds = [
+            fields for name in switches.keys() & settings for fields in switches[name].values()
+        ]
+        self._names = set(settings).union(*kinds)
+        self._rng: Any = None
+        self._drawn = False
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        first = seed if np.ndim(seed) == 0 else seed[0]
+        if first is not None:
+            sequence = np.random.SeedSequence(checks.seed(first), spawn_key=(_STREAM,))
+            self._rng, self._drawn = np.random.default_rng(sequence), False
+        self._draw()
+        self._drawn = False
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: Any) -> Any:
+        self._drawn = False
+        outcome = self.env.step(action)
+        if np.any(outcome[2] | outcome[3]):  # the env below may now reset itself
+            self._draw()
+        return outcome
+
+    def _draw(self) -> None:
+        if self._rng is None:
+            self._rng = np.random.default_rng(self.env.np_random.integers(2**63))
+        if not self._drawn:
+            drawn, self._drawn = self.variation.draw(self._rng), True
+            self.env.unwrapped.change_scenario({name: getattr(drawn, name) for name in self._names})
+
+
+class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
+    """Draws some of the scenario's settings anew for each episode, to train an agent for them all.
+
+    The draws follow from the seed given to ``reset``, and ``env.unwrapped.scenario`` is the one in
+    force. An evaluation leaves this wrapper out, and scores the scenario that it was asked for.
+
+    Args:
+        env: A single env, or the native vector env, whose copies then share each draw.
+        **settings: For each field to vary, a tuple ``(low, high)`` to draw from uniformly, or a
+            list of choices. None of them may change the env's spaces.
+
+    Attributes:
+        variation: The ranges and choices, with the scenario that the env began with.
+
+    Example:
+        >>> env = RandomScenario(gymnasium.make("OFDMA-AckNak-v0"), snr_db=(20, 30))
+        >>> observation, info = env.reset(seed=0)
+        >>> 20 <= env.unwrapped.scenario.snr_db <= 30
+        True
+    """
+
+    def __new__(cls, env: Any = None, **settings: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return VectorRandomScenario(env, **settings)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        gymnasium.Wrapper.__init__(self, env)
+        self._vary({name: _as_given(values) for name, values in settings.items()})
+        # A spec may go through JSON, which would turn a range into a list of two choices.
+        ranges: Any = {n: {"range": list(v)} for n, v in settings.items() if isinstance(v, tuple)}
+        RecordConstructorArgs.__init__(self, **(settings | ranges))
+
+
+class VectorRandomScenario(_Drawing, VectorWrapper):
+    """The vector form of :class:`RandomScenario`, for the native ``env`` and those ``settings``."""
+
+    def __init__(self, env: VectorEnv, **settings: Any) -> None:
+        VectorWrapper.__init__(self, env)
+        self._vary(settings)
+
+
+def _as_given(values: Any) -> Any:
+    return tuple(values["range"]) if isinstance(values, dict) and "range" in values else values
