@@ -56,6 +56,8 @@ class GridPainter:
         title = "queue (kbit)" if scenario.has_packets else "user's throughput (Mbit/s)"
         axes = self._axes(grid[2, 0], title=title, xlabel="user")
         self._bars = axes.bar(range(scenario.n_users), 0, color=self._colours)
+        key = {"marker": "s", "clip_on": False, "zorder": 3}  # so that every user's colour shows
+        axes.scatter(range(scenario.n_users), [0] * scenario.n_users, color=self._colours, **key)
         axes = self._axes(grid[2, 1], title="cell throughput (Mbit/s)", xlabel="slot")
         self._throughput = axes.plot([], [], color="#0072B2")[0]
         self._heading = self.figure.text(0.08, 0.955, "", fontsize=12, parse_math=False)
