@@ -91,7 +91,7 @@ class NrScheduler(PolicyState):
 
     def shown_belief(self) -> np.ndarray:
         by_prb = np.arange(self.scenario.n_subchannels) // self.scenario.group_size
-        return 10 ** (self.plan.snr_db[:, :, by_prb].swapaxes(1, 2) / 10)
+        return 10 ** (self.link.estimate_db()[:, :, by_prb].swapaxes(1, 2) / 10)
 
 
 def link_options(link: str) -> list[str]:

@@ -47,6 +47,10 @@ class LinkEstimator(ABC):
         ``gains`` is what follows the env's own observation, (B, N·K) for a genie and else empty.
         """
 
+    def estimate_db(self) -> np.ndarray:
+        """Return the (B, K, G) SNRs. The plan's own may be stale for users that cannot send."""
+        return self.plan.snr_db
+
     @abstractmethod
     def choose_mcs(self, heard: Heard) -> None:
         """Pick the MCS of each user that has won groups, for the queues in ``heard``."""

@@ -22,12 +22,6 @@ from ..radio import Radio, linear, pool_db
 from .base import LinkEstimator, cqi_edges_db, gather_levels, most_expected
 from .model import Model, model_of
 
-# EESM is concave, so doubt about how a block's groups differ lowers its mean: by this many dB
-# for each dB² of that variance.
-_CONCAVITY = 0.08
-_ACK_NOISE = 0.5  # dB² of a block's effective SNR that the linearisation misses
-_CQI_NOISE = 0.8  # dB² of a report, from rounding and from fading within the group
-
 
 class _Posterior(NamedTuple):
     mean: np.ndarray  # (B, K, 2, Q): positions and velocities
@@ -72,6 +66,9 @@ class Belief(LinkEstimator):
     def update(self, heard: Heard, gains: np.ndarray) -> None:
         _update(self.radio, self._model, self._edges, heard, self._posterior, self.plan)
         self.plan.claims["margin_db"], self.plan.claims["bonus"] = self._margin_db, self._bonus
+
+    def estimate_db(self) -> np.ndarray:
+        return (self._model.ahead * self._posterior.mean).sum(axis=2) @ self._model.basis.T
 
     def choose_mcs(self, heard: Heard) -> None:
         _choose_mcs(self.radio, self._model, heard.users, self._posterior, self.plan)
@@ -167,9 +164,9 @@ def _hear_block(
         scratch[0, i] /= slopes
     variance = _project(model, covariance, scratch) + rest / count**2
     snr_db = decibels(least - beta * math.log(total / count))
-    snr_db -= _CONCAVITY * max(doubt / count - variance, 0.0) * (count > 1)
+    snr_db -= model.concavity * max(doubt / count - variance, 0.0) * (count > 1)
     excess = snr_db - radio.link.centre_db[own.n_prbs, own.mcs]
-    variance += _ACK_NOISE + radio.link.width_db[own.n_prbs, own.mcs] ** 2
+    variance += model.block_noise + radio.link.width_db[own.n_prbs, own.mcs] ** 2
     pull, narrowing = _beyond(excess, 1.0 * own.ack, variance)
     _correct(mean, covariance, scratch, pull, narrowing)
 
@@ -182,7 +179,7 @@ def _hear_report(
     for g in range(len(cqi)):
         for i in range(scratch.shape[1]):
             scratch[0, i] = model.basis[g, i]
-        variance = _project(model, covariance, scratch) + model.rest[g] + _CQI_NOISE
+        variance = _project(model, covariance, scratch) + model.rest[g] + model.report_noise
         snr_db, low, high = _dot(model.basis[g], mean[0]), edges[cqi[g]], edges[cqi[g] + 1]
         if cqi[g] == 0:
             pull, narrowing = _beyond(snr_db - high, -1.0, variance)
@@ -249,8 +246,8 @@ def _choose_mcs(
                         direction[i] += model.basis[g, i] / count
             for i in range(q):
                 variance += direction[i] * _dot(posterior.ahead[e, k, i * q : i * q + q], direction)
-            snr_db = pool_db(radio.betas, levels) - _CONCAVITY * max(doubt - variance, 0.0)
-            variance = max(variance, 0.0) + _ACK_NOISE
+            snr_db = pool_db(radio.betas, levels) - model.concavity * max(doubt - variance, 0.0)
+            variance = max(variance, 0.0) + model.block_noise
             plan.mcs[e, k] = most_expected(
                 radio.link, plan.claims[e, k], snr_db, variance, heard[e, k].queued
             )

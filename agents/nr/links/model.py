@@ -21,6 +21,7 @@ from ofdma_gym.nr.scenario import NrScenario
 from .base import mean_snr_db
 
 _KEPT_VARIANCE, _MOST_PATTERNS = 0.97, 11
+_CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE = 0.08, 0.2, 0.8
 _PRBS_PER_GROUP = 2  # how many stand for a group in its statistics
 _RAYLEIGH_MEAN_DB = -DB * np.euler_gamma
 # Where |ρ|² has halved, the correlation in dB is 0.354. These are the x at which e^(−x), and the
@@ -45,6 +46,10 @@ class Model(NamedTuple):
         step_columns: The same, repeated along its columns, (4, Q·Q).
         ahead: From a position and velocity to the position d slots on, (2, Q).
         ahead_covariance: The same for a covariance, (4, Q·Q).
+        concavity: EESM is concave, so doubt about how a block's groups differ lowers its mean: by
+            this many dB for each dB² of that variance.
+        block_noise: The dB² of a block's effective SNR that linearising EESM misses.
+        report_noise: The dB² of a CQI report, from rounding and from fading within the group.
     """
 
     start_db: np.ndarray
@@ -57,6 +62,9 @@ class Model(NamedTuple):
     step_columns: np.ndarray
     ahead: np.ndarray
     ahead_covariance: np.ndarray
+    concavity: float
+    block_noise: float
+    report_noise: float
 
 
 def model_of(scenario: NrScenario) -> Model:
@@ -83,7 +91,7 @@ def model_of(scenario: NrScenario) -> Model:
         ahead.T,
         np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
     )
-    return Model(*map(np.ascontiguousarray, parts))
+    return Model._make((*map(np.ascontiguousarray, parts), _CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE))
 
 
 def _group_covariance(fading: Fading, scenario: NrScenario) -> np.ndarray:
