@@ -9,6 +9,7 @@ from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_agents.acknak.beliefs.paper_filter import PaperFilter
 from ofdma_agents.acknak.beliefs.particle_filter import ParticleFilter
 from ofdma_gym import Feedback, Scenario
+from ofdma_gym.support import normals
 
 HISTORY = [(1, 1), (2, 1), (4, -1), (2, 1), (3, -1), (1, 1)]  # (MCS, ACK) at a power of 10
 AMPLITUDE = (np.arange(600) + 0.5) / 150
@@ -56,15 +57,19 @@ def test_the_papers_filter_converges_to_table_iii(alpha, delay):
     assert predicted.weights.sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("taps", [1, 2, 3])
+@pytest.mark.parametrize("alpha", [0.004, 0.05])
 @pytest.mark.parametrize("delay", [1, 2])
-def test_step_2c_is_the_papers_sum(delay):
-    scenario = Scenario(n_users=1, n_subchannels=1, alpha=0.05, delay=delay)
+def test_step_2c_is_the_papers_sum(delay, alpha, taps):
+    scenario = Scenario(n_users=1, n_subchannels=3, n_taps=taps, alpha=alpha, delay=delay)
     tracker, predicted = run(PaperFilter, scenario, 30)
     now, then = (tracker._path[(tracker._now + i) % (delay + 1), 0, :, 0, :30] for i in (0, 1))
-    rho = 0.95**delay
+    rho = (1 - alpha) ** delay
     distance = ((now[:, :, None] - rho * then[:, None]) ** 2).sum(axis=0)
     expected = np.exp(-distance / (1 - rho**2)) @ tracker.filtered().weights.ravel()[:30]
     assert predicted.weights.ravel()[:30] == pytest.approx(expected / expected.sum())
+    responses = channel_model(scenario).basis @ (now[::2] + 1j * now[1::2])
+    assert predicted.gains[0, :, 0, :30] == pytest.approx(abs(responses) ** 2)
 
 
 @pytest.mark.parametrize("flip", [0, 0.2])
@@ -85,3 +90,13 @@ def test_the_papers_filter_allows_for_flipped_reports():
     assert_matches(
         run(PaperFilter, scenario, 3000)[0].filtered(), table_iii(scenario, 0, 0.3), 0.035
     )
+
+
+@pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
+def test_the_normals_are_numpys_own_and_leave_the_stream_where_it_would(kind):
+    assert normals._matches_numpy()  # or the kernel is not in use
+    ours, theirs = (np.random.Generator(kind(1)) for _ in range(2))
+    for shape in [(3, 100_000), (0,), (7,)]:
+        normals.fill_normal(ours, drawn := np.empty(shape))
+        assert np.array_equal(drawn, theirs.standard_normal(shape))
+        assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)

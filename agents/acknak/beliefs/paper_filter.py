@@ -7,7 +7,7 @@ the particles where they were then (steps 2a and 2b). Step 2c gives slot t's par
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,29 +17,11 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import Link, Weights, drift, gains_of, normalise, normals, weigh
+from .particles import Link, drift, gains_of, normalise, normals, weigh
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
 _NEVER = -1e300
-
-
-class _Path(NamedTuple):
-    """The particles' taps at three times, each (B, 2L, K, S), and room to work on them."""
-
-    last: np.ndarray  # slot t − 1
-    now: np.ndarray  # slot t
-    then: np.ndarray  # slot t − d
-    scratch: np.ndarray  # (3, S)
-
-
-class _Motion(NamedTuple):
-    """How the taps move in this slot."""
-
-    noise: np.ndarray  # (B, 2L, K, S) standard normals, without the padding
-    rho: float  # the correlation across one slot
-    rho_delay: float  # the correlation across d slots
-    mean_gains: np.ndarray  # (K,)
 
 
 class _Transition(NamedTuple):
@@ -113,19 +95,14 @@ class PaperFilter:
         now, then = self._path[self._now], self._path[(self._now + 1) % len(self._path)]
         weights, scratch = np.empty(self._log_weights.shape), np.empty((3, now.shape[-1]))
         basis, mean_gains, rho, _ = self._model
-        self._started |= heard.power.any(axis=1)
+        noise, rho_delay = normals(self._rngs, self._noise_shape), rho ** (len(self._path) - 1)
         _update(
-            _Path(last=last, now=now, then=then, scratch=scratch),
-            _Motion(
-                noise=normals(self._rngs, self._noise_shape),
-                rho=rho,
-                rho_delay=rho ** (len(self._path) - 1),
-                mean_gains=mean_gains,
-            ),
-            heard,
-            self._link,
+            (last, now, then, scratch),
+            (noise, rho, rho_delay, mean_gains),
+            tuple(heard),
+            tuple(self._link),
             self._started,
-            Weights(log=self._log_weights, normalised=weights),
+            (self._log_weights, weights),
         )
         return Sampled(gains_of(now, basis), weights[:, None])
 
@@ -135,6 +112,21 @@ class PaperFilter:
         weights /= weights.sum(axis=-1, keepdims=True)
         then = self._path[(self._now + 1) % len(self._path)]
         return Sampled(gains_of(then, self._model.basis), weights[:, None])
+
+
+@inlined
+def _has_neighbour(move: _Transition, j: int, reach: float) -> bool:
+    """Tell whether another particle may be within the squared distance ``reach`` of j's mean."""
+    now, then, k, rho = move.now, move.then, move.user, move.rho
+    # The first and last taps alone give a lower bound on the distance.
+    w, x, y, z = now[0, k], now[1, k], now[-2, k], now[-1, k]
+    a, b = rho * then[0, k, j], rho * then[1, k, j]
+    c, d = rho * then[-2, k, j], rho * then[-1, k, j]
+    limit, near = reach if len(now) > 2 else 2 * reach, 0
+    for i in range(len(w)):
+        distance = (w[i] - a) ** 2 + (x[i] - b) ** 2 + (y[i] - c) ** 2 + (z[i] - d) ** 2
+        near += (distance < limit) & (i != j)
+    return near > 0
 
 
 @inlined
@@ -148,30 +140,49 @@ def _step_2c(move: _Transition, log_weights: np.ndarray, scratch: np.ndarray) ->
     # are summed relative to e^(−L), and sources too light to show in float64 are passed over.
     shift = len(now) / 2
     lightest = -45.0 - shift - 8.0 * math.sqrt(shift)
-    total[:] = 0.0
+    for part in range(len(now)):  # each particle's own term
+        source, own = then[part, k], now[part, k]
+        for i in range(len(distance)):
+            distance[i] = (own[i] - rho * source[i]) ** 2 + (distance[i] if part else 0.0)
+    for i in range(len(distance)):
+        total[i] = simd.exp(min(log_weights[i] + shift - precision * distance[i], 600.0))
+    slow = (
+        precision * variance > 50
+    )  # then most particles are too far apart to matter to each other
     for j in range(count):
-        if log_weights[j] < lightest:
+        reach = (log_weights[j] - lightest) / precision
+        if reach < 0 or (slow and not _has_neighbour(move, j, reach)):
             continue
         for part in range(len(now)):
             centre, own = rho * then[part, k, j], now[part, k]
             for i in range(len(distance)):
                 distance[i] = (own[i] - centre) ** 2 + (distance[i] if part else 0.0)
-        level = log_weights[j] + shift
+        level, own_total = log_weights[j] + shift, total[j]
         for i in range(len(distance)):
             total[i] += simd.exp(min(level - precision * distance[i], 600.0))
+        total[j] = own_total
     for i in range(len(predicted)):
         predicted[i] = simd.log(total[i]) if i < count else _NEVER
 
 
 @kernel
-def _update(
-    path: _Path, motion: _Motion, heard: Feedback, link: Link, started: np.ndarray, both: Weights
-) -> None:
-    last, now, then, scratch = path.last, path.now, path.then, path.scratch
-    noise, rho, mean_gains = motion.noise, motion.rho, motion.mean_gains
-    log_weights, weights = both.log, both.normalised
+def _update(path: Any, motion: Any, heard: Any, link: Any, started: np.ndarray, both: Any) -> None:
+    """Move each episode's particles on by a slot, and weigh them.
+
+    Args:
+        path: The (B, 2L, K, S) taps in slots t − 1, t and t − d, and a (3, S) array to work in.
+        motion: (B, 2L, K, S) standard normals without the padding, the correlations across one slot
+            and across d, and the (K,) mean gains.
+        heard: The fields of the (B, N) ``Feedback``.
+        link: The fields of the ``Link``.
+        started: (B,). Whether any packet has been reported on, which is updated in place.
+        both: The fields of the ``Weights`` to fill.
+    """
+    (last, now, then, scratch), (noise, rho, rho_delay, mean_gains) = path, motion
+    (user, mcs, power, ack), (log_weights, weights) = heard, both
     for e in range(len(now)):
-        own = (heard.user[e], heard.mcs[e], heard.power[e], heard.ack[e])
+        own = (user[e], mcs[e], power[e], ack[e])
+        started[e] |= simd.largest(power[e]) > 0
         drift(last[e], noise[e], rho, mean_gains, now[e])  # step 1
         weigh(then[e], own, link, log_weights[e], scratch)  # step 2a
         for k in range(len(mean_gains)):
@@ -181,7 +192,7 @@ def _update(
                     now=now[e],
                     then=then[e],
                     user=k,
-                    rho=motion.rho_delay,
+                    rho=rho_delay,
                     variance=mean_gains[k],
                     particles=noise.shape[-1],
                 )

@@ -6,6 +6,7 @@ delay is crossed by a second, throw-away move.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class ParticleFilter:
         weights, scratch = np.empty(self._log_weights.shape), np.empty((2, self._shape[2]))
         offsets = np.array([rng.random(self._shape[1]) for rng in self._rngs])
         both = Weights(log=self._log_weights, normalised=weights)
-        _correct(self._clouds, heard, self._link, offsets, both, scratch)
+        _correct(self._clouds, tuple(heard), tuple(self._link), offsets, tuple(both), scratch)
         return weights[:, None]
 
     def _moved(self, clouds: np.ndarray, rho: float) -> np.ndarray:
@@ -123,16 +124,16 @@ def _resample(
 @kernel
 def _correct(
     clouds: np.ndarray,
-    heard: Feedback,
-    link: Link,
+    heard: tuple[np.ndarray, ...],
+    link: Any,
     offsets: np.ndarray,
-    both: Weights,
+    both: tuple[np.ndarray, ...],
     scratch: np.ndarray,
 ) -> None:
-    log_weights, weights = both.log, both.normalised
+    (user, mcs, power, ack), (log_weights, weights) = heard, both
     count = weights.shape[2]
     for e in range(len(clouds)):
-        own = (heard.user[e], heard.mcs[e], heard.power[e], heard.ack[e])
+        own = (user[e], mcs[e], power[e], ack[e])
         weigh(clouds[e], own, link, log_weights[e], scratch)
         for k in range(weights.shape[1]):
             normalise(log_weights[e, k], weights[e, k])

@@ -13,6 +13,7 @@ import numpy as np
 from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.normals import fill_normal
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 
@@ -46,8 +47,8 @@ class Weights(NamedTuple):
 def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
     """Return (B, *shape) standard normals: one array of ``shape`` from each of the B ``rngs``."""
     noise = np.empty((len(rngs), *shape))
-    for rng, own in zip(rngs, noise, strict=True):
-        rng.standard_normal(out=own)
+    for row, rng in enumerate(rngs):
+        fill_normal(rng, noise[row])
     return noise
 
 
@@ -85,12 +86,22 @@ def project(
         scratch: An (S,) array to work in.
     """
     real, imag = gains, scratch
-    for tap in range(len(row)):
-        c, s, x, y = row[tap].real, row[tap].imag, cloud[2 * tap, k], cloud[2 * tap + 1, k]
+    for tap in range(0, len(row), 2):  # two taps at a time, so the paper's channel takes one pass
+        other, last = min(tap + 1, len(row) - 1), tap + 2 >= len(row)
+        g, x, y = row[tap], cloud[2 * tap, k], cloud[2 * tap + 1, k]
+        h, u, v = row[other] * (other - tap), cloud[2 * other, k], cloud[2 * other + 1, k]
+        if tap == 0 and last:
+            for i in range(len(gains)):
+                response = g * complex(x[i], y[i]) + h * complex(u[i], v[i])
+                gains[i] = response.real**2 + response.imag**2
+            return
         for i in range(len(gains)):
-            re = c * x[i] - s * y[i] + (real[i] if tap else 0.0)
-            im = s * x[i] + c * y[i] + (imag[i] if tap else 0.0)
-            real[i], imag[i] = (re * re + im * im if tap == len(row) - 1 else re), im
+            response = g * complex(x[i], y[i]) + h * complex(u[i], v[i])
+            re, im = (
+                response.real + (real[i] if tap else 0),
+                response.imag + (imag[i] if tap else 0),
+            )
+            real[i], imag[i] = (re * re + im * im if last else re), im
 
 
 @inlined

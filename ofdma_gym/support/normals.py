@@ -1,0 +1,102 @@
+"""The normal numbers that NumPy would draw from a generator, about three times sooner.
+
+NumPy makes a call through a pointer for each number, and branches on its random sign. For the SFC64
+streams that episodes use, a kernel here runs the same algorithm, the ziggurat of Marsaglia and
+Tsang, on the generator's own state. It is used only after it has been seen to match NumPy exactly.
+"""
+
+import ctypes
+import functools
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.extending import intrinsic
+
+from .jit import inlined, kernel
+
+try:
+    from numba.np.random._constants import fi_double, ki_double, wi_double
+except ImportError:  # these tables then fail the comparison, and NumPy draws
+    ki_double, wi_double, fi_double = np.full(256, 2**63, np.uint64), np.zeros(256), np.zeros(256)
+
+_TAIL = 3.6541528853610088  # where the lowest of the ziggurat's 256 layers ends
+_SIGNED_WIDTHS = np.r_[wi_double, -wi_double]
+_State = tuple[Any, Any, Any, Any]
+
+
+def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
+    """Do as ``rng.standard_normal(out=out)``, for a float64 array ``out`` and a private ``rng``."""
+    bits = rng.bit_generator
+    if type(bits) is np.random.SFC64 and out.flags.c_contiguous and _matches_numpy():
+        _fill(bits.ctypes.state_address, out.ravel())
+    else:
+        rng.standard_normal(out=out)
+
+
+@functools.cache
+def _matches_numpy() -> bool:
+    ours, theirs, drawn = np.random.SFC64(0), np.random.SFC64(0), np.empty(20_000)
+    words = (ctypes.c_uint64 * 4).from_address(ours.ctypes.state_address)
+    if numba.config.DISABLE_JIT or list(words) != ours.state["state"]["state"].tolist():
+        return False
+    _fill(ours.ctypes.state_address, drawn)
+    return np.array_equal(drawn, np.random.Generator(theirs).standard_normal(len(drawn)))
+
+
+@intrinsic
+def _words_at(typing_context: Any, address: Any) -> Any:
+    pointer = types.CPointer(types.uint64)
+
+    def convert(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+
+    return pointer(address), convert
+
+
+@inlined
+def _next(state: _State) -> tuple[Any, _State]:
+    """Return SFC64's next 64 bits, and its new state."""
+    a, b, c, counter = state
+    bits, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    new = (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits, counter + np.uint64(1))
+    return bits, new
+
+
+@inlined
+def _uniform(state: _State) -> tuple[float, _State]:
+    bits, state = _next(state)
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
+
+
+@inlined
+def _normal(state: _State) -> tuple[float, _State]:
+    while True:
+        bits, state = _next(state)
+        layer, size = bits & np.uint64(255), (bits >> np.uint64(9)) & np.uint64(2**52 - 1)
+        x = np.int64(size) * _SIGNED_WIDTHS[bits & np.uint64(511)]
+        if size < ki_double[layer]:  # 99 times in 100
+            return x, state
+        chance, state = _uniform(state)
+        if layer > 0:
+            above, below = fi_double[layer - np.uint64(1)], fi_double[layer]
+            if (above - below) * chance + below < math.exp(-0.5 * x * x):
+                return x, state
+            continue
+        while True:
+            beyond = -math.log1p(-chance) * (1 / _TAIL)
+            chance, state = _uniform(state)
+            if -2 * math.log1p(-chance) > beyond * beyond:
+                return math.copysign(_TAIL + beyond, -1.0 if size & np.uint64(256) else 1.0), state
+            chance, state = _uniform(state)
+
+
+@kernel
+def _fill(address: int, out: np.ndarray) -> None:
+    words = _words_at(address)
+    state = (words[0], words[1], words[2], words[3])
+    for i in range(len(out)):
+        out[i], state = _normal(state)
+    words[0], words[1], words[2], words[3] = state
