@@ -93,15 +93,13 @@ class Allocation:
         n, k = scenario.n_subchannels, scenario.n_users
         if self.user.shape[-1:] != (n,):
             raise ValueError(f"the allocation must have {n} subchannels, not {self.user.shape}")
-        user, mcs, power = (
-            np.ascontiguousarray(part).reshape(-1, n) for part in (self.user, self.mcs, self.power)
-        )
-        rows = np.full((len(user), n, k + 2), -1.0, np.float32)
+        user, mcs, power = self.user.ravel(), self.mcs.ravel(), self.power.ravel()
+        rows = np.empty((len(user) // n, n, k + 2), np.float32)
         fault = _encode(user, mcs, power, scenario.n_mcs, scenario.power_budget, rows)
         if fault >= 0:
             raise ValueError(
                 f"the allocation is not feasible at subchannel {fault % n} (user "
-                f"{user.flat[fault]}, mcs {mcs.flat[fault]}, power {power.flat[fault]:g}): keep "
+                f"{user[fault]}, mcs {mcs[fault]}, power {power[fault]:g}): keep "
                 f"user in -1..{k - 1}, mcs in 0..{scenario.n_mcs - 1}, each power at least 0 and "
                 f"their sum within the budget of {scenario.power_budget:g}"
             )
@@ -173,23 +171,27 @@ def _encode(
     budget: float,
     rows: np.ndarray,
 ) -> int:
-    """Fill ``rows``; return −1, or the flat index of the first infeasible subchannel."""
-    n_subchannels, n_users = user.shape[1], rows.shape[2] - 2
-    for i in range(len(user)):
+    """Fill ``rows`` from flat arrays; return −1, or the first infeasible subchannel's index."""
+    n_subchannels, n_users = rows.shape[1], rows.shape[2] - 2
+    for i in range(len(rows)):
         total = top = 0.0
-        for n in range(n_subchannels):
-            if user[i, n] != IDLE:
-                total += power[i, n]
-                top = max(top, power[i, n])
-                known = 0 <= user[i, n] < n_users and 0 <= mcs[i, n] < n_mcs
-                if not (known and power[i, n] >= 0 and total <= budget * (1 + 1e-6)):
-                    return i * n_subchannels + n
+        first = i * n_subchannels
+        for j in range(first, first + n_subchannels):
+            if user[j] != IDLE:
+                total += power[j]
+                top = max(top, power[j])
+                known = 0 <= user[j] < n_users and 0 <= mcs[j] < n_mcs
+                if not (known and power[j] >= 0 and total <= budget * (1 + 1e-6)):
+                    return j
         # When the whole budget is spent only the shares' ratios count, and float32 holds large
         # shares best.
         unit = top if total >= budget * (1 - 1e-9) else budget
         for n in range(n_subchannels):
-            if user[i, n] != IDLE and power[i, n] > 0:
-                rows[i, n, user[i, n]] = 1.0
-                rows[i, n, n_users] = (2 * mcs[i, n] + 1) / n_mcs - 1
-                rows[i, n, n_users + 1] = max(2 * power[i, n] / unit, 2.0**-24) - 1
+            row, j = rows[i, n], first + n
+            for k in range(len(row)):
+                row[k] = -1.0
+            if user[j] != IDLE and power[j] > 0:
+                row[user[j]] = 1.0
+                row[n_users] = (2 * mcs[j] + 1) / n_mcs - 1
+                row[n_users + 1] = max(2 * power[j] / unit, 2.0**-24) - 1
     return -1

@@ -60,11 +60,13 @@ class Feedback(NamedTuple):
                 f"feedback is the env's own observation of {size} numbers, not one of the shape "
                 f"{observation.shape}; read it before any wrapper changes it"
             )
-        shape = (*observation.shape[:-1], scenario.n_subchannels)
-        rows = observation.reshape(*shape, scenario.n_users + 2).reshape(-1, scenario.n_users + 2)
-        heard = cls(*np.empty((2, len(rows)), np.int64), *np.empty((2, len(rows))))
-        _read(rows, scenario.n_mcs, scenario.power_budget / scenario.n_subchannels, heard)
-        return cls(*(part.reshape(shape) for part in heard))
+        n = scenario.n_subchannels
+        shape, rows = (*observation.shape[:-1], n), observation.reshape(-1, scenario.n_users + 2)
+        user, mcs = np.empty(shape, np.int64), np.empty(shape, np.int64)
+        power, ack = np.empty(shape), np.empty(shape)
+        flat = (user.ravel(), mcs.ravel(), power.ravel(), ack.ravel())
+        _read(rows, scenario.n_mcs, scenario.power_budget / n, flat)
+        return cls(user, mcs, power, ack)
 
 
 @inlined
@@ -82,7 +84,7 @@ def write_row(row: np.ndarray, user: Any, ack: float, mcs: float, power: float) 
 
 
 @kernel
-def _read(rows: np.ndarray, n_mcs: int, power_unit: float, heard: Feedback) -> None:
+def _read(rows: np.ndarray, n_mcs: int, power_unit: float, heard: tuple[np.ndarray, ...]) -> None:
     user, mcs, power, ack = heard
     for i in range(len(rows)):
         user[i], ack[i] = IDLE, 0.0
