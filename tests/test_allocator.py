@@ -9,10 +9,14 @@ from scipy import optimize, stats
 from ofdma_agents import allocate, solve
 from ofdma_agents.acknak.allocator import Allocator, Rician, Sampled
 from ofdma_agents.acknak.allocator.utility_curves import envelope
+from ofdma_agents.acknak.allocator.utility_table import tabulate
 from ofdma_gym import Scenario, Utility
 
 ROWS = [[2, 1, 0.5], [4, 1, 0.1]]
 ROOT = Utility(np.sqrt, lambda x: 0.5 / np.sqrt(x))
+LOG = Utility(np.log1p, lambda x: 1 / (1 + x))
+CAPPED = Utility(lambda x: np.minimum(x, 3.3), lambda x: 1.0 * (x < 3.3))
+SHIFTED = Utility(lambda x: np.log(x + 0.1), lambda x: 1 / (x + 0.1))  # negative near 0
 
 
 def belief(scenario, seed, samples=6):
@@ -53,6 +57,10 @@ def achieved(scenario, gains, weights, plan):
         {"user_weights": [1, 3, 0, 0.5]},
         {"utility": "capacity", "user_weights": [1, 2, 1, 0.5], "snr_db": 0},
         {"mcs": [[1, 0.2, 2], [3, 0.7, 0.1], [5, 1, 0.05]], "snr_db": 3},
+        {"utility": LOG, "user_weights": [1, 3, 0, 0.5]},
+        {"utility": LOG, "snr_db": -20},
+        {"utility": ROOT, "snr_db": 35},
+        {"utility": SHIFTED, "mcs": [[1, 0.2, 2], [3, 0.7, 0.1], [5, 1, 0.05]], "snr_db": 3},
     ],
 )
 def test_compiled_table_ii_equals_the_plain_one(settings, seed):
@@ -63,6 +71,26 @@ def test_compiled_table_ii_equals_the_plain_one(settings, seed):
     assert reached == pytest.approx(achieved(scenario, gains, weights, plain.allocation), rel=1e-6)
     assert reached == pytest.approx(fast.utility, rel=1e-5)
     assert fast.gap_bound == pytest.approx(plain.gap_bound, abs=1e-4 * reached)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_utility_with_a_corner_comes_close_to_a_dense_search(seed):
+    scenario = Scenario(n_users=2, n_subchannels=3, mcs=ROWS, snr_db=8 + 2 * seed, utility=CAPPED)
+    gains, weights = belief(scenario, seed, samples=1 + seed % 3)
+    solution = solve(gains, weights, scenario)
+    reached = achieved(scenario, gains, weights, solution.allocation)
+    assert reached == pytest.approx(solution.utility, rel=1e-3)
+    assert reached + solution.duality_gap >= 0.999 * dense_search(scenario, gains, weights)
+
+
+def test_a_utility_that_no_table_matches_takes_the_plain_path():
+    def derivative(x):  # wrong only between the points at which a scenario checks it
+        return np.where(abs(x - 3.03) < 0.02, 500, 1 / (1 + x))
+
+    scenario = Scenario(n_users=2, n_subchannels=3, mcs=ROWS, utility=(np.log1p, derivative))
+    assert not tabulate(scenario)[1]
+    fast, plain = (solve(*belief(scenario, 0), scenario, how) for how in ("greedy", "reference"))
+    assert fast.utility == plain.utility
 
 
 def scipy_optimum(scenario, gains, weights):

@@ -12,7 +12,7 @@ For capacity the table is r = a = b = 1 and F stands for 1 − E ln(1 + sγ).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,9 @@ S, F, LOG_SLOPE, REACH, STRIDE = POINT = range(5)
 #: Columns of the MCS table here: r, a, b, 1/b, ln(r·a·b).
 RATE, A, B, INVERSE_B, LOG_RAB = range(5)
 
-# A point this close to the price gives the power to 1e-5 and the net utility to 1e-8.
-_CLOSE = 3e-3
-_TINY = 1e-300
+#: A point this close to the price gives the power to 1e-5 and the net utility to 1e-8.
+CLOSE = 3e-3
+TINY = 1e-300
 
 
 class Slot(NamedTuple):
@@ -41,6 +41,7 @@ class Slot(NamedTuple):
         worth: The (N, K) weights of the links' utilities.
         table: The (M, 5) MCS table, with the columns r, a, b, 1/b and ln(r·a·b).
         law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``, which says how F is computed.
+        utility: The ``UtilityTable`` of a user's own utility, or None.
     """
 
     gains: np.ndarray
@@ -49,6 +50,7 @@ class Slot(NamedTuple):
     worth: np.ndarray
     table: np.ndarray
     law: int
+    utility: Any = None
 
 
 class Memo(NamedTuple):
@@ -57,10 +59,13 @@ class Memo(NamedTuple):
     Attributes:
         points: (N, K, M + 1, 5). Each MCS row's own point, then the one at s = 0.
         source: (N, K, M + 1). Which point each row last used (or −1), then the newest point.
+            That is −1 too until the link is first contested.
         log_worth: (N, K). The logarithm of ``Slot.worth``.
         ceiling: (N, K, 2). A bound on the net utility of any row that lost, and its ln μ.
         strength: (N, K). The ln μ at which the link's most eager row starts to want power.
         outlook: (steps, 2). The table that ``winners.tabulate_outlook`` fills.
+        mean: (N, K). The mean gains.
+        steepest: No net utility rises faster than this, per unit of worth, as ln μ falls.
     """
 
     points: np.ndarray
@@ -69,6 +74,8 @@ class Memo(NamedTuple):
     ceiling: np.ndarray
     strength: np.ndarray
     outlook: np.ndarray
+    mean: Any = None
+    steepest: float = math.inf
 
 
 @inlined
@@ -108,9 +115,9 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
             f -= weights[i] * simd.log(1.0 + s * gains[i])
             first += weights[i] * slope
             second += weights[i] * slope * slope
-    first = max(first, _TINY)
+    first = max(first, TINY)
     point[S], point[F], point[LOG_SLOPE] = s, f, math.log(first)
-    point[REACH], point[STRIDE] = f / first, first / max(second, _TINY)
+    point[REACH], point[STRIDE] = f / first, first / max(second, TINY)
 
 
 @inlined
@@ -169,7 +176,7 @@ def contest(
         point = points[source[m]]
         excess = offset + point[LOG_SLOPE]
         s = max(point[S] + excess * point[STRIDE], 0.0)
-        if abs(excess) < _CLOSE or attempt == 199:
+        if abs(excess) < CLOSE or attempt == 199:
             break
         if slot.law != CAPACITY:
             # The tangent's best power may be negative; that only loosens the bound.

@@ -1,5 +1,6 @@
 """Choosing the allocator that fits a scenario, and the checked entry points for one slot."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from ofdma_gym import Allocation, Scenario, Utility, make_scenario
 from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
+from ofdma_gym.support.jit import kernel
 
 from . import reference
 from .knapsack import KnapsackAllocator
 from .price_search import CompiledAllocator
-from .problem import Gains, Sampled, Solution
+from .problem import Gains, Sampled, Solution, of_users
+from .utility_table import tabulate
 
 # The least power, as a share of the budget, that an action can tell from none.
 _WHISPER = 1e-7
@@ -38,13 +41,14 @@ class Allocator:
             6 * n * k * (m + 1),
             "lower one of them",
         )
-        self._scenario = scenario
+        self._scenario, self._budget = scenario, scenario.power_budget
         rate, a, _ = scenario.mcs_table.T
         self.clipped = bool((a > 1).any())
         self._knapsack = KnapsackAllocator(scenario) if self.clipped else None
-        self._compiled = CompiledAllocator(scenario)
+        self._compiled = None if self.clipped else _compiled_table_ii(scenario)
         free, own = rate * np.maximum(1 - a, 0), scenario.utility
-        self._pays_unpowered = (own.function(free) if isinstance(own, Utility) else free) > 0
+        pays = (own.function(free) if isinstance(own, Utility) else free) > 0
+        self._least_power = _WHISPER * self._budget * pays
 
     def __call__(
         self,
@@ -68,7 +72,7 @@ class Allocator:
         log_price = np.full(len(worth), np.nan) if log_price is None else log_price
         if self._knapsack is not None:
             solution = self._knapsack.solve(belief.sampled(), worth, log_price)
-        elif isinstance(self._scenario.utility, Utility):
+        elif self._compiled is None:
             solution = self._by_reference(belief.sampled(), worth)
         else:
             solution = self._compiled.solve(belief, worth, log_price, bounds)
@@ -92,7 +96,7 @@ class Allocator:
         Returns:
             The (B, N) allocation. A subchannel that is worth no power is left idle.
         """
-        own_worth = np.take_along_axis(worth, user[..., None], axis=2)
+        own_worth = of_users(worth, user)
         plan = self(belief.of_users(user), own_worth, log_price).allocation
         plan.user = np.where(plan.user == IDLE, IDLE, user)
         return plan
@@ -109,14 +113,11 @@ class Allocator:
         Returns:
             The same ``solution``.
         """
-        plan, budget = solution.allocation, self._scenario.power_budget
-        if self._pays_unpowered.any():
-            lifted = (plan.user != IDLE) & self._pays_unpowered[plan.mcs]
-            plan.power = np.maximum(plan.power, _WHISPER * budget * lifted)
-        total = plan.power.sum(axis=-1, keepdims=True)
-        power = plan.power * (budget * (1 - 1e-12) / np.maximum(total, budget))
-        plan.user, plan.mcs = np.where(power > 0, plan.user, IDLE), plan.mcs * (power > 0)
-        plan.power = power
+        plan = solution.allocation
+        user, mcs, power = plan.user, plan.mcs, plan.power
+        if user.ndim == 1:
+            user, mcs, power = user[None], mcs[None], power[None]
+        _fit(user, mcs, power, self._least_power, self._budget)
         return solution
 
     def _by_reference(self, belief: Sampled, worth: np.ndarray) -> Solution:
@@ -125,6 +126,44 @@ class Allocator:
         plans, *scores = zip(*solved, strict=True)
         parts = zip(*((plan.user, plan.mcs, plan.power) for plan in plans), strict=True)
         return Solution(Allocation(*map(np.stack, parts)), *map(np.array, scores))
+
+
+def _compiled_table_ii(scenario: Scenario) -> CompiledAllocator | None:
+    """Return the fast Table II, or None for a utility of the user's own that no table matches."""
+    if not isinstance(scenario.utility, Utility):
+        return CompiledAllocator(scenario)
+    table, agrees = tabulate(scenario)
+    return CompiledAllocator(scenario, table) if agrees else None
+
+
+@kernel
+def _fit(
+    user: np.ndarray, mcs: np.ndarray, power: np.ndarray, least: np.ndarray, budget: float
+) -> None:
+    for e in range(user.shape[0]):
+        total = 0.0
+        for n in range(user.shape[1]):
+            if user[e, n] != IDLE:
+                power[e, n] = max(power[e, n], least[mcs[e, n]])
+            total += power[e, n]
+        scale = budget * (1 - 1e-12) / max(total, budget)
+        for n in range(user.shape[1]):
+            power[e, n] *= scale
+            if not power[e, n] > 0:
+                user[e, n], mcs[e, n] = IDLE, 0
+
+
+@functools.lru_cache(maxsize=4)
+def _kept_allocator(**settings: Any) -> Allocator:
+    return Allocator(Scenario(**settings, n_taps=1))
+
+
+def _allocator_for(scenario: Scenario) -> Allocator:
+    """Reuse an allocator's tables from call to call, unless the user's code might have changed."""
+    if isinstance(scenario.utility, Utility):
+        return Allocator(scenario)
+    fields = ("n_users", "n_subchannels", "snr_db", "mcs", "utility")
+    return _kept_allocator(**{name: getattr(scenario, name) for name in fields})
 
 
 def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocation:
@@ -195,7 +234,7 @@ def solve(
     scenario = make_scenario(scenario)
     method = checks.choice("method", method, ("greedy", "reference", "exhaustive"))
     gains, weights = _checked(gains, weights, scenario)
-    allocator = Allocator(scenario)
+    allocator = _allocator_for(scenario)
     worth = np.tile(scenario.weights, (scenario.n_subchannels, 1))
     if method == "greedy":
         batch = allocator(Sampled(gains[None], weights[None, None]), worth[None], bounds=True)

@@ -5,7 +5,7 @@ Newton's method from the last slot's price, then by a model of the two ends' sch
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from ofdma_gym import Allocation, Scenario
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
-from . import best_power, winners
+from . import best_power, own_utility, winners
 from .best_power import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
 from .problem import Gains, Rician, Solution
+from .utility_table import UtilityTable
 from .winners import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
 
 _KAPPA = 1e-4  # the width of the final bracket, in ln μ
@@ -27,14 +28,16 @@ class _Search(NamedTuple):
 
     budget: float
     bounds: bool  # whether to compute the paper's gap bound
-    scratch: np.ndarray  # (5, SCHEDULE, N): the bracket's three schedules, then two finalists
+    scratch: np.ndarray  # (6, SCHEDULE, N): the bracket's 3 schedules, 2 finalists, the answer
 
 
 class _Answers(NamedTuple):
     """The arrays that receive a batch's results."""
 
     log_price: np.ndarray  # (B,): a guess of ln μ* on the way in
-    chosen: np.ndarray  # (B, SCHEDULE, N)
+    user: np.ndarray  # (B, N)
+    mcs: np.ndarray  # (B, N)
+    power: np.ndarray  # (B, N)
     scores: np.ndarray  # (3, B): the utility, the paper's gap bound and the duality gap
 
 
@@ -46,19 +49,26 @@ class _Prices(NamedTuple):
 
 
 class CompiledAllocator:
-    """Runs Table II quickly on batches of slots, for the goodput and capacity utilities.
+    """Runs Table II quickly on batches of slots.
 
     Args:
         scenario: The scenario, which gives the MCS table, the power budget and the utility.
+        utility: The table of that utility, if it is the user's own.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, utility: UtilityTable | None = None) -> None:
         rate, a, b = scenario.mcs_table.T
-        self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
         self._budget, self._capacity = scenario.power_budget, scenario.utility == "capacity"
         self._law = best_power.CAPACITY if self._capacity else best_power.SAMPLES
-        self._outlook = np.empty((winners.OUTLOOK_STEPS, 2))
-        winners.tabulate_outlook(self._table, self._law, self._outlook)
+        self._utility, self._outlook = utility, np.empty((winners.OUTLOOK_STEPS, 2))
+        if utility is None:
+            self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
+            self._steepest = 1.0 if self._capacity else float(rate.max() / math.e)
+            winners.tabulate_outlook(self._table, self._law, self._outlook)
+        else:
+            self._table, self._steepest = own_utility.opening_rows(utility), utility.steepest
+            winners.tabulate_own_outlook(self._table, utility, self._outlook)
+        self._rooms: dict[tuple[int, ...], tuple[tuple[Any, ...], np.ndarray]] = {}
 
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
@@ -74,30 +84,41 @@ class CompiledAllocator:
         Returns:
             The (B, N) allocation, with its (B,) expected utilities and bounds.
         """
-        if isinstance(belief, Rician) and not self._capacity:
-            gains, diffuse = belief.steady[..., None], belief.diffuse
-            weights, law = gains, best_power.RICIAN
-        else:
-            (gains, weights), diffuse, law = belief.sampled(), worth, self._law
+        gains, weights, diffuse, law = self._samples(belief, worth)
         batch, n, k = worth.shape
-        rows = len(self._table) + 1
-        memo = Memo(
-            np.empty((n, k, rows, len(best_power.POINT))),
-            np.empty((n, k, rows), np.int16),
-            np.empty((n, k)),
-            np.empty((n, k, 2)),
-            np.empty((n, k)),
-            self._outlook,
+        if (n, k) not in self._rooms:
+            self._rooms[n, k] = tuple(self._blank_memo(n, k)), np.empty((6, len(SCHEDULE), n))
+        memo, scratch = self._rooms[n, k]
+        user, mcs = np.empty((batch, n), np.int64), np.empty((batch, n), np.int64)
+        power, scores = np.empty((batch, n)), np.empty((3, batch))
+        arrays = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
+        _solve_batch(
+            (*arrays, self._table, law, self._utility),
+            memo,
+            (self._budget, bounds, scratch),
+            (log_price, user, mcs, power, scores),
         )
-        chosen, scores = np.empty((batch, len(SCHEDULE), n)), np.full((3, batch), np.nan)
-        gains, weights, diffuse, worth = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
-        scratch = np.empty((5, len(SCHEDULE), n))
-        problems = Slot(gains, weights, diffuse, worth, self._table, law)
-        search = _Search(budget=self._budget, bounds=bounds, scratch=scratch)
-        answers = _Answers(log_price=log_price, chosen=chosen, scores=scores)
-        _solve_batch(problems, memo, search, answers)
-        user, mcs = chosen[:, USER].astype(int), chosen[:, MCS].astype(int)
-        return Solution(Allocation(user, mcs, chosen[:, POWER]), *scores)
+        return Solution(Allocation(user, mcs, power), scores[0], scores[1], scores[2])
+
+    def _samples(self, belief: Gains, worth: np.ndarray) -> tuple[Any, Any, Any, int]:
+        """Return the gains, weights, diffuse and law of a `Slot`. An unread one is any array."""
+        if isinstance(belief, Rician) and not self._capacity and self._utility is None:
+            steady = belief.steady[..., None]
+            return steady, steady, belief.diffuse, best_power.RICIAN
+        return *belief.sampled(), worth, self._law
+
+    def _blank_memo(self, n: int, k: int) -> Memo:
+        rows = len(self._table) + 1
+        return Memo(
+            points=np.empty((n, k, rows, len(best_power.POINT))),
+            source=np.empty((n, k, rows), np.int16),
+            log_worth=np.empty((n, k)),
+            ceiling=np.empty((n, k, 2)),
+            strength=np.empty((n, k)),
+            outlook=self._outlook,
+            mean=np.empty((n, k)),
+            steepest=self._steepest,
+        )
 
 
 @inlined
@@ -179,6 +200,15 @@ def _spend_budget(ends: np.ndarray, budget: float) -> float:
     return simd.total(mixed[VALUE])
 
 
+@inlined
+def _evaluate(utility: Any, slot: Slot, link: Any, s: float, point: np.ndarray) -> None:
+    n, k, m = link
+    if utility is None:
+        evaluate(slot, n, k, s, point)
+    else:
+        own_utility.evaluate(slot, n, k, m, s, point)
+
+
 @kernel
 def _mu_min(slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
     """Return the least marginal utility at the whole budget, or 0 once it is negligible."""
@@ -187,7 +217,7 @@ def _mu_min(slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
         for n in range(slot.worth.shape[0]):
             for k in range(slot.worth.shape[1]):
                 point = memo.points[n, k, m]
-                evaluate(slot, n, k, slot.table[m, B] * budget, point)
+                _evaluate(slot.utility, slot, (n, k, m), slot.table[m, B] * budget, point)
                 marginal = slot.worth[n, k] * math.exp(slot.table[m, LOG_RAB] + point[LOG_SLOPE])
                 least = min(least, marginal)
                 if least < negligible:
@@ -201,7 +231,7 @@ def _solve(
 ) -> tuple[float, float, float, float]:
     """Fill ``chosen``; return ln μ*, the utility, the paper's gap bound and the duality gap."""
     budget, bounds = search.budget, search.bounds
-    ends, finalists = search.scratch[:3], search.scratch[3:]
+    ends, finalists = search.scratch[:3], search.scratch[3:5]
     top = open_market(slot, memo, ends[0])
     floor = max(top - _DEPTH, -290.0)
     if not guess > floor:  # no price yet: about one unit of utility per subchannel's share
@@ -232,10 +262,15 @@ def _solve(
 
 
 @kernel
-def _solve_batch(batch: Slot, memo: Memo, search: _Search, answers: _Answers) -> None:
-    log_price, chosen, scores = answers.log_price, answers.chosen, answers.scores
-    gains, weights, diffuse, worth, table, law = batch
-    for i in range(len(chosen)):
-        slot = Slot(gains[i], weights[i], diffuse[i], worth[i], table, law)
-        answer = _solve(slot, memo, search, log_price[i], chosen[i])
-        log_price[i], scores[0, i], scores[1, i], scores[2, i] = answer
+def _solve_batch(problems: Any, memo: Any, search: Any, answers: Any) -> None:
+    """Take a batch's `Slot`, a `Memo`, a `_Search` and `_Answers`, as plain tuples."""
+    gains, weights, diffuse, worth, table, law, utility = problems
+    known, shared, out = Memo(*memo), _Search(*search), _Answers(*answers)
+    chosen = shared.scratch[5]
+    for i in range(len(gains)):
+        slot = Slot(gains[i], weights[i], diffuse[i], worth[i], table, law, utility)
+        answer = _solve(slot, known, shared, out.log_price[i], chosen)
+        out.log_price[i], out.scores[0, i], out.scores[1, i], out.scores[2, i] = answer
+        for n in range(chosen.shape[1]):
+            out.user[i, n], out.mcs[i, n] = chosen[USER, n], chosen[MCS, n]
+            out.power[i, n] = chosen[POWER, n]

@@ -8,6 +8,12 @@ from ofdma_gym import Allocation
 from ofdma_gym.support.jit import kernel
 
 
+def of_users(values: np.ndarray, user: np.ndarray) -> np.ndarray:
+    """Return the (B, N, 1, ...) part of (B, N or 1, K, ...) ``values`` for each (B, N) ``user``."""
+    row, n = np.arange(len(user))[:, None], np.arange(values.shape[1])
+    return values[row, n, user][:, :, None]
+
+
 class Sampled(NamedTuple):
     """A belief about the gains, as weighted samples.
 
@@ -36,9 +42,7 @@ class Sampled(NamedTuple):
 
     def of_users(self, user: np.ndarray) -> "Sampled":
         """Return the belief, with K = 1, about only the (B, N) ``user`` of each subchannel."""
-        row, n = np.ogrid[: len(user), : user.shape[1]]
-        weights = self.weights[row, n % self.weights.shape[1], user]
-        return Sampled(self.gains[row, n, user][:, :, None], weights[:, :, None])
+        return Sampled(of_users(self.gains, user), of_users(self.weights, user))
 
 
 @kernel
@@ -96,7 +100,7 @@ class Rician(NamedTuple):
 
     def of_users(self, user: np.ndarray) -> "Rician":
         """Return the belief, with K = 1, about only the (B, N) ``user`` of each subchannel."""
-        return Rician(*(np.take_along_axis(part, user[..., None], axis=2) for part in self))
+        return Rician(of_users(self.steady, user), of_users(self.diffuse, user))
 
     def faded(self, rho: float, mean_gains: np.ndarray) -> "Rician":
         """Predict the gains after a spell of Gauss-Markov fading.

@@ -1,7 +1,7 @@
 """Tables I and II of the paper in plain NumPy, for one slot and any concave utility.
 
-This is the tests' reference, the benchmark's baseline, and the path that a user's own utility
-takes. At a price μ on power, each (subchannel, user, MCS) takes the power P*(μ) at which its
+This is the tests' reference, the benchmark's baseline, and the path of a utility that no table
+matches. At a price μ on power, each (subchannel, user, MCS) takes the power P*(μ) at which its
 marginal utility is μ, and scores V = μ·P* − E U. Bisection on μ then meets the budget.
 """
 

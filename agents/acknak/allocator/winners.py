@@ -1,6 +1,7 @@
 """Steps 3 to 5 of Table II, compiled: each subchannel's winner at one price μ."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
-from .best_power import CAPACITY, LOG_RAB, LOG_SLOPE, RATE, Memo, Slot, contest, evaluate, jensen
+from . import own_utility
+from .best_power import LOG_RAB, RICIAN, Memo, Slot, contest, evaluate, jensen
+from .utility_table import UtilityTable, surplus_at
 
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
 USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
@@ -40,6 +43,19 @@ def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
     outlook[-1, 0] = np.inf
 
 
+@kernel
+def tabulate_own_outlook(table: np.ndarray, utility: UtilityTable, outlook: np.ndarray) -> None:
+    """Fill ``outlook`` as `tabulate_outlook` does, for the ``table`` of an own ``utility``."""
+    eager = simd.largest(table[:, LOG_RAB])
+    for step in range(len(outlook)):
+        j = surplus_at(utility, 1.0, 1.0, math.exp(eager - step / _OUTLOOK_DENSITY))
+        outlook[step, 0] = utility.surplus[j, -1]
+        for m in range(len(table)):
+            if utility.surplus[j, m] == outlook[step, 0]:
+                outlook[step, 1] = m
+    outlook[-1, 0] = np.inf
+
+
 @inlined
 def _outlook(memo: Memo, n: int, k: int, log_mu: float) -> tuple[float, float]:
     depth = (memo.strength[n, k] - log_mu) * _OUTLOOK_DENSITY + 1.0
@@ -59,25 +75,48 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
     Returns:
         ln μ_max, the logarithm of the price above which no link wants power.
     """
-    last, highest, eager = len(slot.table), -np.inf, simd.largest(slot.table[:, LOG_RAB])
+    highest, eager = -np.inf, simd.largest(slot.table[:, LOG_RAB])
+    for n in range(slot.worth.shape[0]):
+        weights = slot.weights[min(n, len(slot.weights) - 1)]
+        for k in range(slot.worth.shape[1]):
+            mean = 0.0
+            for i in range(slot.gains.shape[2]):
+                mean += weights[k, i] * slot.gains[n, k, i]
+            memo.mean[n, k] = (
+                slot.gains[n, k, 0] + slot.diffuse[n, k] if slot.law == RICIAN else mean
+            )
     for n in range(slot.worth.shape[0]):
         for k in range(slot.worth.shape[1]):
-            memo.log_worth[n, k] = simd.log(slot.worth[n, k])
+            memo.strength[n, k] = simd.log(slot.worth[n, k] * memo.mean[n, k]) + eager
     for n in range(slot.worth.shape[0]):
-        strongest, schedule[USER, n], schedule[MCS, n] = -np.inf, IDLE, -1
+        strongest, user = -np.inf, IDLE
         for k in range(slot.worth.shape[1]):
-            memo.ceiling[n, k, 0] = memo.ceiling[n, k, 1] = memo.strength[n, k] = -1e300
-            if slot.worth[n, k] > 0:
-                origin = memo.points[n, k, last]
-                evaluate(slot, n, k, 0.0, origin)
-                for m in range(last + 1):
-                    memo.source[n, k, m] = -1 if m < last else last
-                memo.ceiling[n, k, 0] = np.inf
-                memo.strength[n, k] = memo.log_worth[n, k] + origin[LOG_SLOPE] + eager
-                if memo.strength[n, k] > strongest:
-                    strongest, schedule[USER, n] = memo.strength[n, k], k
-        highest = max(highest, strongest)
+            allowed = slot.worth[n, k] > 0
+            memo.source[n, k, -1], memo.ceiling[n, k, 1] = -1, -1e300
+            memo.ceiling[n, k, 0] = np.inf if allowed else -1e300
+            if allowed & (memo.strength[n, k] > strongest):
+                strongest, user = memo.strength[n, k], k
+        highest, schedule[USER, n], schedule[MCS, n] = max(highest, strongest), user, -1
     return highest
+
+
+@inlined
+def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
+    """Give a link its point at s = 0, if it has none yet. Most links never need one."""
+    source, last = memo.source[n, k], len(slot.table)
+    if source[last] < 0:
+        evaluate(slot, n, k, 0.0, memo.points[n, k, last])
+        memo.log_worth[n, k] = math.log(slot.worth[n, k])
+        for m in range(last + 1):
+            source[m] = -1 if m < last else last
+
+
+@inlined
+def _offer(utility: Any, arguments: Any) -> tuple[float, float, float]:
+    """Call the ``contest`` that fits the ``utility``. numba compiles only the branch taken."""
+    if utility is None:
+        return contest(*arguments)
+    return own_utility.contest(*arguments)
 
 
 @kernel
@@ -96,16 +135,15 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
     Returns:
         The schedule's total linear power.
     """
-    mu, total = math.exp(log_mu), 0.0
-    # No net utility rises faster than this, per unit of worth, as ln μ falls.
-    steepest = 1.0 if slot.law == CAPACITY else simd.largest(slot.table[:, RATE]) / math.e
+    mu, total, steepest, utility = math.exp(log_mu), 0.0, memo.steepest, slot.utility
     for n in range(schedule.shape[1]):
         holder, held = int(schedule[USER, n]), int(schedule[MCS, n])
         net = power = slope = 0.0
         if holder != IDLE:
             if held < 0:
                 held = int(_outlook(memo, n, holder, log_mu)[1])
-            net, power, slope = contest(slot, memo, n, holder, held, log_mu, mu, -np.inf)
+                _enter(slot, memo, n, holder)
+            net, power, slope = _offer(utility, (slot, memo, n, holder, held, log_mu, mu, -np.inf))
         user, mcs, holders_net = holder, held, net
         if contested:
             if net <= 0:
@@ -117,9 +155,10 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
                 if min(ceiling[0] + rise, outlook) <= net * _TIE:
                     continue
                 ceiling[0], ceiling[1] = 0.0, log_mu
+                _enter(slot, memo, n, k)
                 for m in range(len(slot.table)):
                     if k != holder or m != held:
-                        offer = contest(slot, memo, n, k, m, log_mu, mu, net * _TIE)
+                        offer = _offer(utility, (slot, memo, n, k, m, log_mu, mu, net * _TIE))
                         ceiling[0] = max(ceiling[0], offer[0])
                         if offer[0] > net * _TIE:
                             user, mcs, (net, power, slope) = k, m, offer

@@ -50,7 +50,7 @@ class Scheduler(PolicyState):
 
     def worth(self) -> np.ndarray:
         """Return the (B, N, K) weights of the links' utilities."""
-        return np.repeat(self.user_weights.values[:, None], self.scenario.n_subchannels, axis=1)
+        return self.user_weights.values[:, None].repeat(self.scenario.n_subchannels, 1)
 
     def allocate(self, belief: Gains) -> Allocation:
         """Maximise the expected utility under ``belief``."""
