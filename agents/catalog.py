@@ -13,16 +13,19 @@ from ofdma_gym.support import checks
 
 from .acknak.suite import SCHEDULERS
 from .core.policy import Policy
+from .core.suite import Suite
 from .learning.saved_agent import CARD, SavedAgent
-from .suites import SUITES, suite_of, suites_with
-from .support.errors import require_extra
+from .learning.shipped_agents import SHIPPED
+from .suites import SUITES, suite_of
 from .support.parsing import parse_options
 
 #: The default task's shipped agents, and its shipped policies that run on any scenario.
-AGENTS = suite_of(None).agents
+AGENTS = tuple(dict.fromkeys(row.name for row in SHIPPED if row.task == suite_of(None).task.name))
 NAMES = (*SCHEDULERS, *AGENTS)
 #: The shipped policies of every task.
-ALL_NAMES = tuple(dict.fromkeys(n for s in SUITES.values() for n in (*s.policies, *s.agents)))
+ALL_NAMES = tuple(
+    dict.fromkeys([*(n for s in SUITES.values() for n in s.policies), *(r.name for r in SHIPPED)])
+)
 
 
 def make_policy(
@@ -53,13 +56,13 @@ def make_policy(
         raise checks.unknown("policy", os.fspath(name).partition(":")[0], ALL_NAMES)
     source, typed = found
     if scenario is None:
-        scenario = source.scenario if isinstance(source, SavedAgent) else usual_scenario(source)
+        scenario = source.home if isinstance(source, SavedAgent) else usual_scenario(source)
     return build(source, make_scenario(scenario), seed, typed | options)
 
 
 def usual_scenario(name: str) -> str | None:
     """Return the default preset of the task that has the policy ``name``, if only one has."""
-    first, *others = suites_with(name)
+    first, *others = _owners(name)
     return None if others else next(iter(first.task.presets))
 
 
@@ -92,7 +95,7 @@ def build(
     """Build the ``source`` that :func:`find` found, for ``scenario``, ``seed`` and ``options``."""
     suite = suite_of(scenario)
     name = source if isinstance(source, str) else source.source
-    owners = suites_with(source) if isinstance(source, str) else [suite_of(source.scenario)]
+    owners = _owners(source) if isinstance(source, str) else [suite_of(source.scenario)]
     if suite not in owners:
         task = owners[0].task
         raise ValueError(
@@ -102,20 +105,34 @@ def build(
         )
     if isinstance(source, str) and source in suite.policies:
         return suite.make_policy(source, scenario, seed, options)
-    require_extra("train", f"the policy {name}", "torch", "stable_baselines3")
-    from .learning.ppo.agent import agent_policy
-
+    if isinstance(source, SavedAgent):
+        return source.policy(name, scenario, seed, **options)
+    rows = [row for row in SHIPPED if (row.name, row.task) == (source, suite.task.name)]
+    row = next((row for row in rows if row.suits(scenario)), None)
+    if row is None:
+        raise ValueError(f"{name} has no agent for this scenario; train one with ofdma-gym train")
     checks.known(f"option of {name}", options, options_of(source))
-    cell: Any = scenario
-    if isinstance(source, str):
-        shipped = SavedAgent.read(Path(__file__).parent / "learning" / "shipped" / source)
-        return agent_policy(name, shipped, cell, seed, any_mcs=True)
-    return agent_policy(name, source, cell, seed, **options)
+    return SavedAgent.read(row.path).policy(name, scenario, seed, **row.options, **options)
 
 
 def options_of(source: str | SavedAgent) -> list[str]:
     """Return the names of the options of a ``source`` that :func:`find` found."""
     if isinstance(source, SavedAgent):
-        return ["any_mcs"]
-    suite = suites_with(source)[0]
+        return list(source.method.options)
+    suite = _owners(source)[0]
     return suite.options_of(source) if source in suite.policies else []
+
+
+def agents_for(scenario: BaseScenario) -> dict[str, tuple[str, ...]]:
+    """Map each shipped agent that suits ``scenario`` to the extra modules that it needs to act."""
+    task, needs = suite_of(scenario).task.name, dict[str, tuple[str, ...]]()
+    for row in SHIPPED:
+        if row.task == task and row.suits(scenario):
+            needs.setdefault(row.name, SavedAgent.described(row.path).method.playing_needs)
+    return needs
+
+
+def _owners(name: str) -> list[Suite]:
+    """Return the suites of the tasks that have a shipped policy or agent of this name."""
+    tasks = {row.task for row in SHIPPED if row.name == name}
+    return [suite for task, suite in SUITES.items() if name in suite.policies or task in tasks]

@@ -89,7 +89,7 @@ def edit_card(path, **changes):
     [
         (lambda p: (p / "agent.json").unlink(), "has no agent.json"),
         (lambda p: (p / "agent.json").write_text("{"), "agent.json is damaged"),
-        (lambda p: edit_card(p, format=2), "format 2"),
+        (lambda p: edit_card(p, format=3), "format 3"),
         (lambda p: edit_card(p, wrappers=["os.system"]), "needs the wrappers"),
         (lambda p: (p / "weights.npz").unlink(), "weights.npz: no such"),
         (lambda p: (p / "weights.npz").write_bytes(b"PK"), "weights.npz is damaged"),

@@ -3,11 +3,16 @@
 import argparse
 import os
 import shlex
+from typing import Any
 
-from ..learning.recipe import RECIPE
-from ..learning.saved_agent import read_card
+from ofdma_gym.tasks import TASKS
+
+from ..learning.methods import METHODS, method_for
+from ..learning.saved_agent import SavedAgent
 from ..support.parsing import parse_value
 from . import flags
+
+_SETTINGS = tuple(dict.fromkeys(n for m in METHODS.values() for n in m.recipe_type.settings()))
 
 
 def register(commands: flags.Commands) -> None:
@@ -20,22 +25,54 @@ def register(commands: flags.Commands) -> None:
         "--out runs/mine --resume",
         "--out runs/blind --observation acks --alpha 0.01",
     )
-    flags.add_out_flag(parser, "the agent, its checkpoint, curve and TensorBoard logs")
+    flags.add_out_flag(parser, "the agent, its checkpoint, curve and logs")
     parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
-    flags.add_setting_flags(parser.add_argument_group("recipe"), RECIPE)
+    about = "processes, for a method that can use several (default: one per core)"
+    parser.add_argument("--workers", type=int, metavar="N", help=about)
+    group = parser.add_argument_group("recipe")
+    group.add_argument("--method", metavar="NAME", help=_method_help())
+    for name in _SETTINGS:
+        group.add_argument(flags.flag(name), metavar="X", help=_setting_help(name))
     flags.add_scenario_flags(parser)
 
 
 def train(args: argparse.Namespace) -> None:
-    """Train an agent with PPO."""
-    scenario = flags.scenario_from(args, read_card(args.out)[0] if args.resume else None)
-    recipe = {name: parse_value(text) for name, text in flags.given(args, RECIPE).items()}
+    """Train an agent."""
+    stored = SavedAgent.described(args.out).scenario if args.resume else None
+    scenario = flags.scenario_from(args, stored)
+    given = flags.given(args, ("method", *_SETTINGS))
+    recipe = {name: parse_value(text) for name, text in given.items()}
     from ..experiments import training
 
-    last = training.train(args.out, scenario, resume=args.resume, progress=True, **recipe)[-1]
+    run: dict[str, Any] = {"resume": args.resume, "progress": True, "workers": args.workers}
+    last = training.train(args.out, scenario, **run, **recipe)[-1]
+    yardsticks = SavedAgent.described(args.out).method.yardsticks(scenario)
     folder = shlex.quote(os.path.join(".", args.out))
     print(
         f"Trained for {last['steps']:,.0f} slots in {last['training_seconds']:.0f} s: "
-        f"{last['share_of_cgg']:.1%} of CGG on the validation episodes. Score it with\n"
-        f"  ofdma-gym evaluate --policy {folder} greedy cgg fp-rus"
+        f"{_outcome(last)} on the validation episodes. Score it with\n"
+        f"  ofdma-gym evaluate --policy {folder} {shlex.join(yardsticks)}"
     )
+
+
+def _outcome(point: dict[str, float]) -> str:
+    share = f" and {point['share_of_cgg']:.1%} of CGG" if "share_of_cgg" in point else ""
+    return f"a score of {point['score']:.4g}{share}"
+
+
+def _method_help() -> str:
+    tasks = dict.fromkeys(method.task for method in METHODS.values())
+    defaults = (
+        f"{method_for({'task': task}).name} on {TASKS[task].scenario_type.title}" for task in tasks
+    )
+    return f"how to learn: {', '.join(METHODS)} (default: {', '.join(defaults)})"
+
+
+def _setting_help(name: str) -> str:
+    """Describe a setting once for each method that has it."""
+    parts = []
+    for method in METHODS.values():
+        if declared := method.recipe_type.settings().get(name):
+            default = "" if declared["default"] is None else f" (default: {declared['default']})"
+            parts.append(f"{method.name}: {declared['help']}{default}")
+    return "; ".join(parts)

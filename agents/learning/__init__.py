@@ -1,4 +1,4 @@
-"""Recipes, saved agents and learning. Only ``sb3/`` and ``ppo/`` import torch or SB3."""
+"""Learning methods, their recipes and saved agents. Only the subfolders import torch or SB3."""
 
 import lazy_loader
 

@@ -1,17 +1,59 @@
 """How an agent is built and trained. Each field is a flag of ``ofdma-gym train``."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
 
 from ofdma_gym.support import checks
-from ofdma_gym.support.settings import setting
+from ofdma_gym.support.settings import setting, settings_of
 
 _STEPS: dict[str, Any] = {"low": 0, "high": 10**12}
 
 
+class _SharedFields:
+    """Each method declares these itself, to give its own defaults and order."""
+
+    checkpoint_every: int
+    seed: int
+
+
 @dataclass(frozen=True)
-class Recipe:
-    """The settings with which an agent is built and trained.
+class BaseRecipe(_SharedFields):
+    """The base of each method's settings: a frozen dataclass of fields declared with ``setting``.
+
+    Every recipe has the fields ``checkpoint_every``, in slots, and ``seed``.
+    """
+
+    #: The name of the method.
+    method: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, declared in self.settings().items():
+            value = getattr(self, name)
+            value = declared["default"] if value is None else declared["check"](name, value)
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def settings(cls) -> dict[str, Any]:
+        """Return each field's ``default``, ``check`` and ``help``, by its name."""
+        return settings_of(cls)  # type: ignore[arg-type]
+
+    @property
+    def wrappers(self) -> list[str]:
+        """The names of the wrappers between the env and the network, innermost first."""
+        return []
+
+    def unused(self) -> dict[str, str]:
+        """Map each field that this run would ignore to the reason, such as ``"steps=0"``."""
+        return {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the method's name and the fields, as JSON values."""
+        return {"method": self.method} | asdict(self)
+
+
+@dataclass(frozen=True)
+class Recipe(BaseRecipe):
+    """The settings of the method ``"ppo"``.
 
     The defaults reach the paper's allocator in a few minutes on one core.
 
@@ -30,6 +72,8 @@ class Recipe:
         gamma: The discount factor per slot.
         seed: The seed of training.
     """
+
+    method = "ppo"
 
     observation: str = setting(
         "belief",
@@ -71,10 +115,7 @@ class Recipe:
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
 
     def __post_init__(self) -> None:
-        for name, declared in RECIPE.items():
-            value = getattr(self, name)
-            value = declared["default"] if value is None else declared["check"](name, value)
-            object.__setattr__(self, name, value)
+        super().__post_init__()
         if self.learning_rate is None:
             object.__setattr__(self, "learning_rate", 3e-3 if self.network == "shared" else 3e-4)
         if self.steps + self.imitation_steps == 0:
@@ -86,11 +127,13 @@ class Recipe:
                 "leave it out"
             )
 
+    def unused(self) -> dict[str, str]:
+        return {} if self.steps else dict.fromkeys(("gamma", "learning_rate"), "steps=0")
+
     @property
     def wrappers(self) -> list[str]:
-        """The names of the wrappers between the env and the network, innermost first."""
         seeing = {"belief": ["BeliefStatistics"], "acks": ["AckStatistics"], "raw": []}
         return ["UserScores"] * (self.action == "scores") + seeing[self.observation]
 
 
-RECIPE: dict[str, Any] = {field.name: field.metadata for field in fields(Recipe)}
+RECIPE: dict[str, Any] = Recipe.settings()

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+import pkgutil
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,15 @@ from ofdma_gym import Scenario, __version__
 from ofdma_gym.files.reading import PathLike, read_arrays, read_json
 from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
+from ofdma_gym.tasks import task_of
 
-from .recipe import RECIPE, Recipe
+from ..core.policy import Policy
+from ..support.errors import require_extra
+from .method import Method
+from .methods import METHODS, method_for
+from .recipe import BaseRecipe
 
-FORMAT = 1
+FORMAT = 2
 CARD, WEIGHTS = "agent.json", "weights.npz"
 MAX_BYTES = 2**30
 
@@ -26,31 +32,91 @@ class SavedAgent:
 
     Attributes:
         scenario: The recorded settings of the scenario that it was trained on.
-        recipe: How it was built and trained.
+        recipe: How it was built and trained: the settings of its method.
         weights: The network's float32 arrays, by name.
         source: What error messages call the agent, usually its folder.
     """
 
     scenario: dict[str, Any]
-    recipe: Recipe
+    recipe: Any
     weights: dict[str, np.ndarray]
     source: str = "the agent"
 
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
         """Return the agent in ``folder``, or raise ValueError if its files are damaged."""
-        scenario, recipe = read_card(folder)
-        path = Path(folder, WEIGHTS)
+        card, path = cls.described(folder), Path(folder, WEIGHTS)
         weights = read_arrays(path, MAX_BYTES)
         for name, values in weights.items():
             if values.dtype != np.float32 or not np.isfinite(values).all():
                 raise ValueError(f"{path} is damaged: {name!r} must hold finite float32 numbers")
-        return cls(scenario, recipe, weights, str(folder))
+        return replace(card, weights=weights)
+
+    @classmethod
+    def described(cls, folder: PathLike) -> "SavedAgent":
+        """Like :meth:`read`, but with no weights, which ``folder`` need not have yet."""
+        path = Path(folder, CARD)
+        if not path.exists():
+            raise ValueError(f"{folder} has no {CARD}; name a folder that ofdma-gym train wrote")
+        card = read_json(path, 2**22)
+        if card.get("format") != 1 or card["format"] is True:
+            checks.format_version(path, card.get("format"), FORMAT)
+        return cls.from_card(card, path)
+
+    @classmethod
+    def from_card(cls, card: dict[str, Any], path: Path) -> "SavedAgent":
+        """Check a ``card`` that was read from ``path``, and return its agent, with no weights."""
+        try:
+            for key in ("scenario", "recipe"):
+                if not isinstance(card.get(key), dict):
+                    raise ValueError(f"it has no {key}")
+            scenario, settings = card["scenario"], dict(card["recipe"])
+            recipe_type = method_for(scenario, settings.pop("method", None)).recipe_type
+            checks.known("recipe setting", settings, recipe_type.settings())
+            recipe = recipe_type(**settings)
+            if card.get("wrappers") != recipe.wrappers:
+                raise ValueError(f"its recipe needs the wrappers {recipe.wrappers}")
+            _check_sizes(scenario)
+        except ValueError as error:
+            raise ValueError(f"{path} is damaged: {error}") from None
+        return cls(scenario, recipe, {}, str(path.parent))
+
+    def card(self) -> dict[str, Any]:
+        """Return how the agent was made, as JSON values."""
+        recipe = self.recipe
+        return {"scenario": self.scenario, "wrappers": recipe.wrappers, "recipe": recipe.to_dict()}
+
+    def write_card(self, folder: PathLike) -> None:
+        """Write ``agent.json`` into ``folder``, atomically."""
+        write_json(Path(folder, CARD), {"format": FORMAT, "version": __version__} | self.card())
 
     def write(self, folder: PathLike) -> None:
         """Write ``agent.json`` and ``weights.npz`` into ``folder``, each atomically."""
-        write_card(folder, self.scenario, self.recipe)
+        self.write_card(folder)
         write_arrays(Path(folder, WEIGHTS), self.weights)
+
+    @property
+    def method(self) -> Method:
+        """The method that trained it."""
+        return METHODS[self.recipe.method]
+
+    @property
+    def home(self) -> dict[str, Any]:
+        """The recorded settings of the scenario that it is scored on unless another is named."""
+        return self.scenario
+
+    def policy(self, name: str, scenario: Any, seed: int | None, **options: Any) -> Policy:
+        """Turn the agent into a policy that acts on the plain env.
+
+        Args:
+            name: The policy's name in results and messages.
+            scenario: The scenario to act in, which need not be the one it was trained on.
+            seed: The seed of the policy's random draws, or None for a fresh one.
+            **options: The options of its method's policy.
+        """
+        require_extra("train", f"the policy {name}", *self.method.playing_needs)
+        checks.known(f"option of {name}", options, self.method.options)
+        return pkgutil.resolve_name(self.method.policy)(name, self, scenario, seed, **options)
 
     @property
     def rates(self) -> dict[str, Any]:
@@ -65,7 +131,7 @@ class SavedAgent:
         return digest.hexdigest()[:16]
 
     def check_fits(self, scenario: Scenario, any_mcs: bool) -> None:
-        """Refuse a scenario in which the agent's outputs would mean something else.
+        """Refuse a scenario in which a PPO agent's outputs would mean something else.
 
         Args:
             scenario: The scenario in which the agent is to act.
@@ -90,7 +156,7 @@ class SavedAgent:
             )
 
 
-def write_card(folder: PathLike, scenario: dict[str, Any], recipe: Recipe) -> None:
+def write_card(folder: PathLike, scenario: dict[str, Any], recipe: BaseRecipe) -> None:
     """Write ``agent.json``, which says how an agent was made.
 
     Args:
@@ -98,11 +164,10 @@ def write_card(folder: PathLike, scenario: dict[str, Any], recipe: Recipe) -> No
         scenario: The recorded settings of the training scenario.
         recipe: How the agent is built and trained.
     """
-    card = {"scenario": scenario, "wrappers": recipe.wrappers, "recipe": asdict(recipe)}
-    write_json(Path(folder, CARD), {"format": FORMAT, "version": __version__} | card)
+    SavedAgent(scenario, recipe, {}).write_card(folder)
 
 
-def read_card(folder: PathLike) -> tuple[dict[str, Any], Recipe]:
+def read_card(folder: PathLike) -> tuple[dict[str, Any], Any]:
     """Read and check ``agent.json``, without loading the weights.
 
     Args:
@@ -114,23 +179,15 @@ def read_card(folder: PathLike) -> tuple[dict[str, Any], Recipe]:
     Raises:
         ValueError: If the file is missing or damaged.
     """
-    path = Path(folder, CARD)
-    if not path.exists():
-        raise ValueError(f"{folder} has no {CARD}; name a folder that ofdma-gym train wrote")
-    card = read_json(path, 2**22)
-    checks.format_version(path, card.get("format"), FORMAT)
-    try:
-        for key in ("scenario", "recipe"):
-            if not isinstance(card.get(key), dict):
-                raise ValueError(f"it has no {key}")
-        checks.known("recipe setting", card["recipe"], RECIPE)
-        scenario, recipe = card["scenario"], Recipe(**card["recipe"])
-        if card.get("wrappers") != recipe.wrappers:
-            raise ValueError(f"its recipe needs the wrappers {recipe.wrappers}")
-        sizes = {name: scenario.get(name) for name in ("n_users", "n_subchannels", "mcs")}
-        if None in sizes.values():
-            raise ValueError("its scenario needs n_users, n_subchannels and mcs")
-        Scenario(**sizes)
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
-    return scenario, recipe
+    described = SavedAgent.described(folder)
+    return described.scenario, described.recipe
+
+
+def _check_sizes(scenario: dict[str, Any]) -> None:
+    """Check the settings that a policy reads even where it acts in another scenario."""
+    kind = task_of(scenario).scenario_type
+    names = [name for name in ("n_users", "n_subchannels", "mcs") if name in kind.settings()]
+    sizes: dict[str, Any] = {name: scenario.get(name) for name in names}
+    if None in sizes.values():
+        raise ValueError(f"its scenario needs {', '.join(names)}")
+    kind(**sizes)

@@ -16,16 +16,17 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
+from ofdma_gym.acknak.utility import FAIR
 
+from ..method import Arrays, BaseLearner, Setup, round_seed
 from ..recipe import Recipe
 from ..sb3.vec_env import OfdmaVecEnv, SubchannelVecEnv
 from .imitation import Teacher, imitate
-from .networks import Arrays, network_of, one_thread, set_weights, weights_of, wrappers_of
+from .networks import network_of, one_thread, set_weights, weights_of, wrappers_of
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8
 _IMITATION_RATE = 5e-3
-_TRAINING_STREAM = 3  # evaluation uses the streams 0 to 2 of a seed
 
 
 class _Scaled(VecEnvWrapper):
@@ -54,7 +55,7 @@ class _Board(TensorBoardOutputFormat):
         super().write(key_values, key_excluded, step // self._steps_per_slot)
 
 
-class Learner:
+class Learner(BaseLearner):
     """Trains a recipe's agent with SB3's PPO, one round at a time.
 
     Args:
@@ -106,8 +107,7 @@ class Learner:
 
     def train_round(self, index: int) -> None:
         """Train round ``index``, counted from 0. The imitation rounds come first, then PPO's."""
-        sequence = np.random.SeedSequence(self.recipe.seed, spawn_key=(index, _TRAINING_STREAM))
-        seed = int(sequence.generate_state(1)[0] >> 1)
+        seed = round_seed(self.recipe.seed, index)
         with one_thread():
             self.model.set_random_seed(seed)
             if self._school is not None and index < self._imitation_rounds:
@@ -132,6 +132,9 @@ class Learner:
         for name, value in scores.items():
             self.model.logger.record(f"eval/{name}", value)
         self.model.logger.dump(rounds * self.env.num_envs * EPISODE_SLOTS)
+
+    def close(self) -> None:
+        self.model.logger.close()
 
     def weights(self) -> Arrays:
         """Return a copy of the network's weights, by name."""
@@ -158,6 +161,14 @@ class Learner:
             index, key = name.split(".")
             saved["state"].setdefault(int(index), {})[key] = torch.tensor(value)
         self.model.policy.optimizer.load_state_dict(saved)
+
+
+def learner_for(setup: Setup) -> Learner:
+    """Return the learner of a run's ``setup``."""
+    scenario = setup.scenario
+    fair = scenario.utility == FAIR
+    typical = float(scenario.weights.sum()) if fair else abs(setup.yardsticks["cgg"].utility)
+    return Learner(scenario, setup.recipe, typical)
 
 
 def _divisor(n_envs: int) -> int:

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ofdma_gym import Scenario
 
 from ...acknak import wrappers
+from ..method import Arrays, check_arrays
 from ..recipe import Recipe
 from ..sb3.link_policy import LinkPolicy
-
-Arrays = dict[str, np.ndarray]
 
 
 def wrappers_of(recipe: Recipe) -> list[Callable[[Any], Any]]:
@@ -57,17 +55,7 @@ def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> No
     Raises:
         ValueError: Unless the weights have exactly the network's names and shapes.
     """
-    expected = network.state_dict()
-    for name in sorted({*expected, *weights}):
-        if (
-            name not in expected
-            or name not in weights
-            or weights[name].shape != expected[name].shape
-        ):
-            raise ValueError(
-                f"{source} is damaged: the weights {name!r} do not fit the recipe's network; "
-                "restore the folder or train again"
-            )
+    check_arrays(weights, network.state_dict(), source)
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
 
 

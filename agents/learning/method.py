@@ -1,0 +1,149 @@
+"""The seam between training and a way to learn: what a method provides, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.result import BaseResult
+from .recipe import BaseRecipe
+
+Arrays = dict[str, np.ndarray]
+
+_TRAINING_STREAM = 3  # evaluation uses the streams 0 to 2 of a seed
+
+
+def round_seed(seed: int, index: int) -> int:
+    """Return a 31-bit seed for the round ``index`` of a run, apart from any evaluation's seeds."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(index, _TRAINING_STREAM))
+    return int(sequence.generate_state(1)[0] >> 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a run gives its learner.
+
+    Attributes:
+        scenario: The cell to train on.
+        recipe: The method's settings.
+        yardsticks: The results of the method's yardsticks on the validation episodes, by name.
+        workers: The processes that the learner may use, or None for one per core. It must change
+            no weight.
+    """
+
+    scenario: Any
+    recipe: Any
+    yardsticks: Mapping[str, Any]
+    workers: int | None = 1
+
+    def seed(self, index: int) -> int:
+        """Return the seed of everything random in the round ``index``."""
+        return round_seed(self.recipe.seed, index)
+
+
+class BaseLearner(ABC):
+    """Trains one agent, a round at a time.
+
+    A round depends on its index, the weights and the optimiser's state, and on nothing else. That
+    is why a resumed run ends with the weights of an unbroken one.
+
+    Attributes:
+        rounds: The number of rounds in the whole run.
+        round_steps: The slots played in one round, over all episodes.
+    """
+
+    rounds: int
+    round_steps: int
+
+    @abstractmethod
+    def train_round(self, index: int) -> None:
+        """Train the round ``index``, counted from 0."""
+
+    @abstractmethod
+    def weights(self) -> Arrays:
+        """Return a copy of the agent's weights: finite float32 arrays, by name."""
+
+    @abstractmethod
+    def optimiser(self) -> Arrays:
+        """Return a copy of whatever else the next round depends on, as arrays by name."""
+
+    @abstractmethod
+    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
+        """Take up the state of an earlier run, or raise ValueError if it does not fit.
+
+        Args:
+            weights: What ``weights`` returned in that run.
+            optimiser: What ``optimiser`` returned in that run.
+            source: What an error message calls the place that they came from.
+        """
+
+    def log_to(self, folder: Path) -> Any:  # noqa: B027
+        """Begin to write TensorBoard logs in ``folder``, if the method keeps any."""
+
+    def log(self, scores: dict[str, float], rounds: int) -> None:  # noqa: B027
+        """Add the validation's ``scores`` after so many ``rounds`` to those logs."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release logs and processes. It is called once, however the run ends."""
+
+
+def _no_columns(result: BaseResult, yardsticks: Mapping[str, BaseResult]) -> dict[str, float]:
+    return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """One way to learn on one task. Its heavy parts are named, not imported.
+
+    Attributes:
+        task: The name of the task that it learns.
+        recipe_type: The class of its settings, which also gives its name.
+        learner: ``module:name`` of what makes a :class:`BaseLearner` from a :class:`Setup`.
+        policy: ``module:name`` of what makes a ``Policy`` from a saved agent. It is called as
+            ``(name, saved, scenario, seed, **options)``.
+        yardsticks: Gives, for a scenario, the policies that the learning curve is drawn against.
+        validation: The ``episodes``, ``slots`` and ``burn_in`` of a point on the curve. The task's
+            protocol fills in any that are missing.
+        options: The options of its policy.
+        columns: Gives the curve's columns beside the score, from the agent's result and the
+            yardsticks' results.
+        training_needs: The modules of the ``train`` extra without which it cannot train.
+        playing_needs: Those without which its agents cannot act.
+        parallel: Whether it makes use of ``workers``.
+    """
+
+    task: str
+    recipe_type: type[BaseRecipe]
+    learner: str
+    policy: str
+    yardsticks: Callable[[Any], Sequence[str]]
+    validation: Mapping[str, int] = field(default_factory=lambda: {"episodes": 50})
+    options: tuple[str, ...] = ()
+    columns: Callable[[Any, Mapping[str, Any]], dict[str, float]] = _no_columns
+    training_needs: tuple[str, ...] = ()
+    playing_needs: tuple[str, ...] = ()
+    parallel: bool = False
+
+    @property
+    def name(self) -> str:
+        """What ``method=`` calls it."""
+        return self.recipe_type.method
+
+
+def check_arrays(found: Arrays, expected: Mapping[str, Any], source: object) -> None:
+    """Refuse stored arrays unless they have exactly the expected names and shapes.
+
+    Args:
+        found: The arrays that were read.
+        expected: Arrays of the right shapes, by name.
+        source: What the error message calls the place that they were read from.
+    """
+    for name in sorted({*expected, *found}):
+        if name not in expected or name not in found or found[name].shape != expected[name].shape:
+            raise ValueError(
+                f"{source} is damaged: the weights {name!r} do not fit the recipe's network; "
+                "restore the folder or train again"
+            )

@@ -1,0 +1,78 @@
+"""What a run is to do: a user's arguments, checked, and for a resumed run held against its card."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ofdma_gym import make_scenario
+from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.support import checks
+
+from .method import Arrays, Method
+from .methods import METHODS, method_for
+from .saved_agent import SavedAgent
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The settings of one training run.
+
+    Attributes:
+        scenario: The cell to train on.
+        recipe: The settings of the method.
+    """
+
+    scenario: Any
+    recipe: Any
+
+    @classmethod
+    def new(cls, scenario: ScenarioLike, settings: Mapping[str, Any]) -> "Plan":
+        """Check the ``scenario`` and the recipe's ``settings`` of a new run."""
+        cell = make_scenario(scenario)
+        method = method_for(cell, settings.get("method"))
+        given = _own(method, settings)
+        recipe = method.recipe_type(**given)
+        for name, reason in recipe.unused().items():
+            if name in given:
+                raise ValueError(f"{name}={given[name]} has no use with {reason}; leave it out")
+        return cls(cell, recipe)
+
+    @classmethod
+    def resumed(
+        cls, stored: SavedAgent, scenario: ScenarioLike, settings: Mapping[str, Any]
+    ) -> "Plan":
+        """Return the plan of a ``stored`` run, with any ``scenario`` and ``settings`` anew."""
+        cell = make_scenario(stored.scenario if scenario is None else scenario)
+        method = method_for(cell, settings.get("method") or stored.recipe.method)
+        kept = stored.recipe.to_dict() if method is stored.method else {}
+        return cls(cell, method.recipe_type(**(_own(method, kept) | _own(method, settings))))
+
+    @property
+    def method(self) -> Method:
+        """The way of learning."""
+        return METHODS[self.recipe.method]
+
+    def agent(self, weights: Arrays) -> SavedAgent:
+        """Return the agent that this run has made once it has these ``weights``."""
+        return SavedAgent(self.scenario.to_dict(), self.recipe, weights)
+
+    def comparable(self, stored: SavedAgent) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the ``stored`` run's settings, and those of this plan that must equal them."""
+        # A field that the stored run's release did not have yet counts only if it is set.
+        names = {*stored.scenario, *self.scenario.changed()}
+        cell = {name: v for name, v in self.scenario.to_dict().items() if name in names}
+        return stored.recipe.to_dict() | stored.scenario, self.recipe.to_dict() | cell
+
+
+def _own(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the ``settings`` that are given, which must all be fields of the method's recipe."""
+    given = {name: v for name, v in settings.items() if name != "method"}
+    own = method.recipe_type.settings()
+    for name in (name for name in given if name not in own):
+        if owners := [m.name for m in METHODS.values() if name in m.recipe_type.settings()]:
+            raise ValueError(
+                f"method {method.name!r} would ignore {name}={checks.show(given[name])}, a setting "
+                f"of {' and '.join(owners)}; leave it out"
+            )
+        raise checks.unknown("training setting", name, own)
+    return {name: value for name, value in given.items() if value is not None}

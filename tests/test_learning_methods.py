@@ -1,0 +1,130 @@
+"""The training harness, with a method of the tests' own that needs no torch."""
+
+import csv
+import json
+import shutil
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from support import SAMPLES, TINY
+
+from ofdma_agents import evaluate, make_policy, train
+from ofdma_agents.learning.method import BaseLearner, Method, check_arrays
+from ofdma_agents.learning.methods import METHODS
+from ofdma_agents.learning.recipe import BaseRecipe
+from ofdma_agents.learning.saved_agent import SavedAgent
+from ofdma_gym import Scenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.settings import setting
+
+CELL = Scenario(**TINY)
+
+
+@dataclass(frozen=True)
+class WalkRecipe(BaseRecipe):
+    method = "walk"
+    rounds: int = setting(4, checks.integer, "rounds", low=1, high=99)
+    checkpoint_every: int = setting(20, checks.integer, "slots", low=1, high=999)
+    seed: int = setting(0, checks.integer, "seed", low=0, high=2**32 - 1)
+
+
+class Walk(BaseLearner):
+    """A random walk with momentum, which can be told to stop at a round."""
+
+    round_steps, stop_at, setups = 10, None, ()
+
+    def __init__(self, setup):
+        self.setup, self.rounds = setup, setup.recipe.rounds
+        self.place, self.speed = np.zeros(2, np.float32), np.zeros(2)
+        Walk.setups += (setup,)
+
+    def train_round(self, index):
+        if index == self.stop_at:
+            raise KeyboardInterrupt
+        self.speed += np.random.default_rng(self.setup.seed(index)).normal(size=2)
+        self.place += self.speed
+
+    def weights(self):
+        return {"place": self.place.copy()}
+
+    def optimiser(self):
+        return {"speed": self.speed.copy()}
+
+    def restore(self, weights, optimiser, source):
+        check_arrays(weights, self.weights(), source)
+        self.place, self.speed = weights["place"], optimiser["speed"]
+
+
+def walker(name, saved, scenario, seed):
+    policy = make_policy("olla", scenario, seed)
+    policy.name = name
+    return policy
+
+
+@pytest.fixture(autouse=True)
+def walk(monkeypatch):
+    parts = f"{__name__}:Walk", f"{__name__}:walker", lambda scenario: ["fp-rus"]
+    brief = {"episodes": 3, "slots": 6, "burn_in": 2}
+    monkeypatch.setitem(METHODS, "walk", Method("acknak", WalkRecipe, *parts, brief))
+    monkeypatch.setattr(Walk, "setups", ())
+    monkeypatch.setattr("ofdma_agents.learning.curve.draw", lambda *_: None)  # it is slow
+
+
+def place(folder):
+    return SavedAgent.read(folder).weights["place"].tolist()
+
+
+def test_the_curve_holds_the_tasks_score(tmp_path):
+    curve = train(tmp_path, "cell-edge", method="walk")
+    result = evaluate({"it": tmp_path}, None, 3, 6, 2, seed=2**40)["it"]
+    assert [point["steps"] for point in curve] == [0, 20, 40]
+    assert curve[-1]["score"] == result.utility != result.goodput
+    with (tmp_path / "curve.csv").open() as file:
+        assert float(list(csv.DictReader(file))[-1]["score_high"]) == result.utility_ci95[1]
+
+
+@pytest.mark.parametrize("stop_at", [0, 3])
+def test_a_stopped_run_resumes_to_the_same_weights(stop_at, tmp_path, monkeypatch):
+    whole = train(tmp_path / "whole", CELL, method="walk", seed=5)
+    with monkeypatch.context() as patch:
+        patch.setattr(Walk, "stop_at", stop_at)
+        with pytest.raises(KeyboardInterrupt):
+            train(tmp_path / "cut", CELL, method="walk", seed=5)
+    assert len(train(tmp_path / "cut", resume=True)) == len(whole)
+    assert place(tmp_path / "cut") == place(tmp_path / "whole") != [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("recipe", "words"),
+    [
+        ({"method": "walk", "gamma": 0.5}, "would ignore gamma=0.5, a setting of ppo"),
+        ({"rounds": 3}, "'ppo' would ignore rounds=3"),
+        ({"steps": 0, "imitation_steps": 9, "gamma": 0.9}, "gamma=0.9 has no use with steps=0"),
+        ({"method": "walk", "workers": 2}, "would ignore workers=2"),
+        ({"method": "wlak"}, "did you mean 'walk'"),
+        ({"method": "walk", "round": 3}, "did you mean 'rounds'"),
+    ],
+)
+def test_a_setting_that_would_be_ignored_is_refused(recipe, words, tmp_path):
+    with pytest.raises(ValueError, match=words):
+        train(tmp_path / "run", CELL, **recipe)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_run_resumes_with_its_own_method_only(tmp_path):
+    train(tmp_path, CELL, method="walk")
+    with pytest.raises(ValueError, match="method='walk', not 'ppo'"):
+        train(tmp_path, resume=True, method="ppo")
+
+
+@pytest.mark.parametrize("sample", ["agent", "agent-2"])
+def test_a_stored_run_of_each_format_trains_on(sample, tmp_path):
+    pytest.importorskip("stable_baselines3")
+    folder = shutil.copytree(SAMPLES / sample, tmp_path / "agent")
+    card = json.loads((folder / "agent.json").read_text())
+    card["recipe"]["steps"] += 200  # as if it had been stopped a round early
+    (folder / "agent.json").write_text(json.dumps(card))
+    *_, before, last = train(folder, resume=True)
+    assert (before["steps"], last["steps"]) == (400, 600)
+    assert before["score"] == pytest.approx(before["goodput"])
