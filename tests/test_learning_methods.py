@@ -10,6 +10,7 @@ import pytest
 from support import SAMPLES, TINY
 
 from ofdma_agents import evaluate, make_policy, train
+from ofdma_agents.cli import main
 from ofdma_agents.learning.method import BaseLearner, Method, check_arrays
 from ofdma_agents.learning.methods import METHODS
 from ofdma_agents.learning.recipe import BaseRecipe
@@ -102,6 +103,8 @@ def test_a_stopped_run_resumes_to_the_same_weights(stop_at, tmp_path, monkeypatc
         ({"rounds": 3}, "'ppo' would ignore rounds=3"),
         ({"steps": 0, "imitation_steps": 9, "gamma": 0.9}, "gamma=0.9 has no use with steps=0"),
         ({"method": "walk", "workers": 2}, "would ignore workers=2"),
+        ({"network": "mlp", "vary": {"n_users": (2, 4)}}, "varying n_users changes"),
+        ({"vary": {"mcs": ["qam", "coded"]}}, "mcs cannot vary"),
         ({"method": "wlak"}, "did you mean 'walk'"),
         ({"method": "walk", "round": 3}, "did you mean 'rounds'"),
     ],
@@ -128,3 +131,17 @@ def test_a_stored_run_of_each_format_trains_on(sample, tmp_path):
     *_, before, last = train(folder, resume=True)
     assert (before["steps"], last["steps"]) == (400, 600)
     assert before["score"] == pytest.approx(before["goodput"])
+
+
+def test_varied_settings_follow_the_seed_and_survive_a_resume(tmp_path):
+    vary = {"snr_db": (0, 20), "channel": ["epa", "eva"]}
+    for folder, seed in (("a", 1), ("b", 2)):
+        train(tmp_path / folder, CELL, method="walk", vary=vary, seed=seed)
+    flags = ["train", "--out", str(tmp_path / "a"), "--resume"]
+    assert main(flags) == main([*flags, "--vary", "channel=epa,eva", "snr-db=0:20"]) == 0
+    first, other, resumed, _ = ([s.scenarios(i)[0] for i in range(9)] for s in Walk.setups)
+    assert first == resumed != other
+    assert len({cell.snr_db for cell in first}) == 9
+    assert {cell.channel for cell in first} == {"epa", "eva"}
+    with pytest.raises(ValueError, match="holds a run with vary="):
+        train(tmp_path / "a", resume=True, vary={"snr_db": (0, 21)})

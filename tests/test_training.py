@@ -69,6 +69,20 @@ def test_a_killed_run_resumes_to_the_same_agent(tmp_path):
     assert all(np.array_equal(cut[name], whole[name]) for name in whole)
 
 
+def test_ppo_trains_on_each_rounds_own_scenario():
+    from ofdma_agents.learning.ppo.learner import Learner
+    from ofdma_agents.learning.recipe import Recipe
+
+    cells = [CELL.replace(n_users=2, snr_db=0), CELL.replace(n_subchannels=2)]
+    whole, cut = (Learner(CELL, Recipe(**BRIEF), 10, cells.__getitem__) for _ in range(2))
+    whole.train_round(0)
+    cut.restore(whole.weights(), whole.optimiser(), "it")
+    for learner in (whole, cut):
+        learner.train_round(1)
+        assert learner.env.scenario == cells[1]
+    np.testing.assert_equal(cut.weights(), whole.weights())
+
+
 def test_nothing_is_overwritten_or_changed_unasked(folder, tmp_path):
     with pytest.raises(FileExistsError, match="--resume"):
         train(folder, CELL, **BRIEF)

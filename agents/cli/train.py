@@ -5,11 +5,12 @@ import os
 import shlex
 from typing import Any
 
+from ofdma_gym.support.checks import show
 from ofdma_gym.tasks import TASKS
 
 from ..learning.methods import METHODS, method_for
 from ..learning.saved_agent import SavedAgent
-from ..support.parsing import parse_value
+from ..support.parsing import parse_list, parse_value
 from . import flags
 
 _SETTINGS = tuple(dict.fromkeys(n for m in METHODS.values() for n in m.recipe_type.settings()))
@@ -24,9 +25,18 @@ def register(commands: flags.Commands) -> None:
         "--out runs/mine",
         "--out runs/mine --resume",
         "--out runs/blind --observation acks --alpha 0.01",
+        "--out runs/robust --vary snr_db=0:20 channel=epa,eva",
     )
     flags.add_out_flag(parser, "the agent, its checkpoint, curve and logs")
     parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
+    parser.add_argument(
+        "--vary",
+        action="extend",
+        nargs="+",
+        metavar="NAME=VALUES",
+        help="draw a setting of the scenario anew for each round, from a range such as "
+        "snr_db=0:20 or from choices such as channel=epa,eva",
+    )
     about = "processes, for a method that can use several (default: one per core)"
     parser.add_argument("--workers", type=int, metavar="N", help=about)
     group = parser.add_argument_group("recipe")
@@ -45,7 +55,7 @@ def train(args: argparse.Namespace) -> None:
     from ..experiments import training
 
     run: dict[str, Any] = {"resume": args.resume, "progress": True, "workers": args.workers}
-    last = training.train(args.out, scenario, **run, **recipe)[-1]
+    last = training.train(args.out, scenario, vary=_vary_from(args), **run, **recipe)[-1]
     yardsticks = SavedAgent.described(args.out).method.yardsticks(scenario)
     folder = shlex.quote(os.path.join(".", args.out))
     print(
@@ -53,6 +63,24 @@ def train(args: argparse.Namespace) -> None:
         f"{_outcome(last)} on the validation episodes. Score it with\n"
         f"  ofdma-gym evaluate --policy {folder} {shlex.join(yardsticks)}"
     )
+
+
+def _vary_from(args: argparse.Namespace) -> dict[str, Any] | None:
+    """Return the ranges and choices of ``--vary``, as ``train`` takes them."""
+    if args.vary is None:
+        return None
+    vary: dict[str, Any] = {}
+    for item in args.vary:
+        name, _, text = item.partition("=")
+        name = name.strip().replace("-", "_")
+        if not text.strip() or name in vary:
+            raise ValueError(
+                f"cannot read --vary {show(item)}; write name=low:high or name=a,b, once each"
+            )
+        ends = () if "[" in text else tuple(map(parse_value, text.split(":")))
+        is_range = len(ends) > 1 and all(isinstance(end, int | float) for end in ends)
+        vary[name] = ends if is_range else parse_list(text)
+    return vary
 
 
 def _outcome(point: dict[str, float]) -> str:

@@ -1,5 +1,6 @@
 """Training an agent, on any task and by any method."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ def train(
     *,
     resume: bool = False,
     progress: bool = False,
+    vary: Mapping[str, Any] | None = None,
     workers: int | None = None,
     **recipe: Any,
 ) -> list[dict[str, float]]:
@@ -35,6 +37,9 @@ def train(
         resume: Whether to go on from the last checkpoint, with the stored scenario and recipe.
             Whatever is given again must agree with them.
         progress: Whether to show a progress bar on standard error.
+        vary: Settings of the scenario to draw anew for each round of training, such as
+            ``{"snr_db": (0, 20), "channel": ["epa", "eva"]}``. A tuple of two numbers is a range,
+            and a list is a set of choices. Validation stays on ``scenario``.
         workers: The number of processes, for a method that can use several; by default one per
             core. It changes no weight.
         **recipe: ``method``, which is by default the task's own, and that method's settings, such
@@ -45,10 +50,10 @@ def train(
     """
     if resume:
         stored = SavedAgent.described(out)
-        plan = Plan.resumed(stored, scenario, recipe)
+        plan = Plan.resumed(stored, scenario, vary, recipe)
         refuse_changes(Path(out), *plan.comparable(stored))
     else:
-        plan = Plan.new(scenario, recipe)
+        plan = Plan.new(scenario, vary, recipe)
         if Path(out, CARD).exists():
             raise FileExistsError(f"{out} holds an agent; add --resume, or name another folder")
     _check_means(plan, workers)

@@ -31,7 +31,7 @@ class TrainingRun:
     def __init__(self, folder: Path, plan: Plan, workers: int | None) -> None:
         self._folder, self._plan = folder, plan
         self._yardsticks = self._evaluate(list(plan.method.yardsticks(plan.scenario)))
-        setup = Setup(plan.scenario, plan.recipe, self._yardsticks, workers)
+        setup = Setup(plan.scenario, plan.recipe, self._yardsticks, workers, plan.variation)
         self._learner: BaseLearner = pkgutil.resolve_name(plan.method.learner)(setup)
         self._curve: list[curve.Point] = []
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ofdma_gym.core.variation import Variation
+
 from ..core.result import BaseResult
 from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
 
-_TRAINING_STREAM = 3  # evaluation uses the streams 0 to 2 of a seed
+_TRAINING_STREAM, _SCENARIO_STREAM = 3, 4  # evaluation uses the streams 0 to 2 of a seed
 
 
 def round_seed(seed: int, index: int) -> int:
@@ -27,21 +29,31 @@ class Setup:
     """What a run gives its learner.
 
     Attributes:
-        scenario: The cell to train on.
+        scenario: The cell to validate on, and to train on unless settings vary.
         recipe: The method's settings.
         yardsticks: The results of the method's yardsticks on the validation episodes, by name.
         workers: The processes that the learner may use, or None for one per core. It must change
             no weight.
+        variation: The settings that vary from round to round, if any do.
     """
 
     scenario: Any
     recipe: Any
     yardsticks: Mapping[str, Any]
     workers: int | None = 1
+    variation: Variation | None = None
 
     def seed(self, index: int) -> int:
         """Return the seed of everything random in the round ``index``."""
         return round_seed(self.recipe.seed, index)
+
+    def scenarios(self, index: int, count: int = 1) -> list[Any]:
+        """Return ``count`` scenarios for the round ``index``: drawn, if any setting varies."""
+        if self.variation is None:
+            return [self.scenario] * count
+        sequence = np.random.SeedSequence(self.recipe.seed, spawn_key=(index, _SCENARIO_STREAM))
+        rng = np.random.default_rng(sequence)
+        return [self.variation.draw(rng) for _ in range(count)]
 
 
 class BaseLearner(ABC):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ofdma_gym import make_scenario
+from ofdma_gym.core.variation import Variation
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
@@ -20,14 +21,20 @@ class Plan:
     Attributes:
         scenario: The cell to train on.
         recipe: The settings of the method.
+        variation: The settings that are drawn anew for each round, if any are.
     """
 
     scenario: Any
     recipe: Any
+    variation: Variation | None = None
+
+    def __post_init__(self) -> None:
+        if self.variation is not None:
+            self.recipe.check_variation(self.variation)
 
     @classmethod
-    def new(cls, scenario: ScenarioLike, settings: Mapping[str, Any]) -> "Plan":
-        """Check the ``scenario`` and the recipe's ``settings`` of a new run."""
+    def new(cls, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]) -> "Plan":
+        """Check a new run's ``scenario``, what is to ``vary`` and the ``settings``."""
         cell = make_scenario(scenario)
         method = method_for(cell, settings.get("method"))
         given = _own(method, settings)
@@ -35,17 +42,20 @@ class Plan:
         for name, reason in recipe.unused().items():
             if name in given:
                 raise ValueError(f"{name}={given[name]} has no use with {reason}; leave it out")
-        return cls(cell, recipe)
+        return cls(cell, recipe, _variation(cell, vary))
 
     @classmethod
     def resumed(
-        cls, stored: SavedAgent, scenario: ScenarioLike, settings: Mapping[str, Any]
+        cls, stored: SavedAgent, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]
     ) -> "Plan":
-        """Return the plan of a ``stored`` run, with any ``scenario`` and ``settings`` anew."""
+        """Return a ``stored`` run's plan, with any new ``scenario``, ``vary`` and ``settings``."""
         cell = make_scenario(stored.scenario if scenario is None else scenario)
         method = method_for(cell, settings.get("method") or stored.recipe.method)
         kept = stored.recipe.to_dict() if method is stored.method else {}
-        return cls(cell, method.recipe_type(**(_own(method, kept) | _own(method, settings))))
+        recipe = method.recipe_type(**(_own(method, kept) | _own(method, settings)))
+        if vary is None and stored.vary:
+            return cls(cell, recipe, Variation.from_dict(cell, stored.vary))
+        return cls(cell, recipe, _variation(cell, vary))
 
     @property
     def method(self) -> Method:
@@ -54,14 +64,20 @@ class Plan:
 
     def agent(self, weights: Arrays) -> SavedAgent:
         """Return the agent that this run has made once it has these ``weights``."""
-        return SavedAgent(self.scenario.to_dict(), self.recipe, weights)
+        vary = self.variation.to_dict() if self.variation else {}
+        return SavedAgent(self.scenario.to_dict(), self.recipe, weights, vary=vary)
 
     def comparable(self, stored: SavedAgent) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the ``stored`` run's settings, and those of this plan that must equal them."""
         # A field that the stored run's release did not have yet counts only if it is set.
         names = {*stored.scenario, *self.scenario.changed()}
         cell = {name: v for name, v in self.scenario.to_dict().items() if name in names}
-        return stored.recipe.to_dict() | stored.scenario, self.recipe.to_dict() | cell
+        then = stored.recipe.to_dict() | stored.scenario | {"vary": stored.vary}
+        return then, self.recipe.to_dict() | cell | {"vary": self.agent({}).vary}
+
+
+def _variation(scenario: Any, vary: Any) -> Variation | None:
+    return None if vary is None or vary == {} else Variation(scenario, vary)
 
 
 def _own(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:

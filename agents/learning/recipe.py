@@ -3,8 +3,10 @@
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
+from ofdma_gym.core.variation import Variation
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting, settings_of
+from ofdma_gym.tasks import task_of
 
 _STEPS: dict[str, Any] = {"low": 0, "high": 10**12}
 
@@ -45,6 +47,9 @@ class BaseRecipe(_SharedFields):
     def unused(self) -> dict[str, str]:
         """Map each field that this run would ignore to the reason, such as ``"steps=0"``."""
         return {}
+
+    def check_variation(self, variation: Variation) -> None:
+        """Refuse a ``variation`` that one set of this recipe's weights cannot follow."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the method's name and the fields, as JSON values."""
@@ -129,6 +134,17 @@ class Recipe(BaseRecipe):
 
     def unused(self) -> dict[str, str]:
         return {} if self.steps else dict.fromkeys(("gamma", "learning_rate"), "steps=0")
+
+    def check_variation(self, variation: Variation) -> None:
+        base: Any = variation.scenario
+        if self.network == "mlp":
+            fix = "leave it out, or use network='shared'"
+            variation.require_same_spaces(task_of(base).simulator_type, fix)
+        if self.action == "full" and any(cell.mcs != base.mcs for cell in variation.corners()):
+            raise ValueError(
+                "an agent with action='full' learns one MCS table, so mcs cannot vary; leave it "
+                "out, or use action='scores'"
+            )
 
     @property
     def wrappers(self) -> list[str]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import pkgutil
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +35,14 @@ class SavedAgent:
         recipe: How it was built and trained: the settings of its method.
         weights: The network's float32 arrays, by name.
         source: What error messages call the agent, usually its folder.
+        vary: The recorded ranges and choices of the settings that varied in training.
     """
 
     scenario: dict[str, Any]
     recipe: Any
     weights: dict[str, np.ndarray]
     source: str = "the agent"
+    vary: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
@@ -77,14 +79,16 @@ class SavedAgent:
             if card.get("wrappers") != recipe.wrappers:
                 raise ValueError(f"its recipe needs the wrappers {recipe.wrappers}")
             _check_sizes(scenario)
+            if not isinstance(vary := card.get("vary", {}), dict):
+                raise ValueError("its vary must be a dict")
         except ValueError as error:
             raise ValueError(f"{path} is damaged: {error}") from None
-        return cls(scenario, recipe, {}, str(path.parent))
+        return cls(scenario, recipe, {}, str(path.parent), vary)
 
     def card(self) -> dict[str, Any]:
         """Return how the agent was made, as JSON values."""
-        recipe = self.recipe
-        return {"scenario": self.scenario, "wrappers": recipe.wrappers, "recipe": recipe.to_dict()}
+        card = {"scenario": self.scenario, "vary": self.vary}
+        return card | {"wrappers": self.recipe.wrappers, "recipe": self.recipe.to_dict()}
 
     def write_card(self, folder: PathLike) -> None:
         """Write ``agent.json`` into ``folder``, atomically."""

@@ -5,6 +5,7 @@ are the whole state, and a resumed run gives the same agent as an unbroken one.
 """
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +50,10 @@ class _Board(TensorBoardOutputFormat):
 
     def __init__(self, folder: Path, steps_per_slot: int) -> None:
         super().__init__(str(folder))
-        self._steps_per_slot = steps_per_slot
+        self.steps_per_slot = steps_per_slot
 
     def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
-        super().write(key_values, key_excluded, step // self._steps_per_slot)
+        super().write(key_values, key_excluded, step // self.steps_per_slot)
 
 
 class Learner(BaseLearner):
@@ -62,6 +63,7 @@ class Learner(BaseLearner):
         scenario: The scenario to train on.
         recipe: How to build and train the agent.
         typical_reward: A good policy's reward per slot, by which rewards are scaled.
+        scenario_of: Gives a round's scenario from its index, if settings vary.
 
     Attributes:
         rounds: The number of rounds in the whole run, imitation included.
@@ -70,10 +72,25 @@ class Learner(BaseLearner):
         model: The SB3 model.
     """
 
-    def __init__(self, scenario: Scenario, recipe: Recipe, typical_reward: float) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        recipe: Recipe,
+        typical_reward: float,
+        scenario_of: Callable[[int], Scenario] | None = None,
+    ) -> None:
         self.recipe, self.round_steps = recipe, recipe.envs * EPISODE_SLOTS
         self._imitation_rounds = math.ceil(recipe.imitation_steps / self.round_steps)
         self.rounds = self._imitation_rounds + math.ceil(recipe.steps / self.round_steps)
+        self._scenario_of = scenario_of
+        parts = scenario.n_subchannels if recipe.network == "shared" else 1
+        self._reward_scale = parts * max(1 - recipe.gamma, 0.01) / max(typical_reward, 1e-12)
+        self._build(scenario)
+        self.model.set_logger(Logger(None, []))
+
+    def _build(self, scenario: Scenario) -> None:
+        """Make the envs and an untrained model for ``scenario``."""
+        recipe = self.recipe
         shared = recipe.network == "shared"
         kind = SubchannelVecEnv if shared else OfdmaVecEnv
         self.env = kind(recipe.envs, scenario, wrappers_of(recipe))
@@ -82,12 +99,11 @@ class Learner(BaseLearner):
             if self._imitation_rounds
             else None
         )
-        parts = self.env.num_envs / recipe.envs
         network, network_kwargs = network_of(recipe, scenario, per_subchannel=True)
         with one_thread():
             self.model = PPO(
                 network,
-                _Scaled(self.env, parts * max(1 - recipe.gamma, 0.01) / max(typical_reward, 1e-12)),
+                _Scaled(self.env, self._reward_scale),
                 policy_kwargs=network_kwargs,
                 n_steps=_ROLLOUT_SLOTS,
                 batch_size=self.env.num_envs * _ROLLOUT_SLOTS // _divisor(self.env.num_envs),
@@ -97,7 +113,16 @@ class Learner(BaseLearner):
                 seed=recipe.seed,
                 device="cpu",
             )
-        self.model.set_logger(Logger(None, []))
+
+    def _move_to(self, scenario: Scenario) -> None:
+        """Go on in another ``scenario``, with a new model: SB3 ties one to its env's sizes."""
+        logger, weights, optimiser = self.model.logger, self.weights(), self.optimiser()
+        self._build(scenario)
+        self.restore(weights, optimiser, "the agent")
+        self.model.set_logger(logger)
+        for board in logger.output_formats:
+            if isinstance(board, _Board):
+                board.steps_per_slot = self.env.num_envs // self.recipe.envs
 
     def log_to(self, folder: Path) -> Logger:
         """Send SB3's own logs to TensorBoard files in ``folder``, and return the logger."""
@@ -108,6 +133,8 @@ class Learner(BaseLearner):
     def train_round(self, index: int) -> None:
         """Train round ``index``, counted from 0. The imitation rounds come first, then PPO's."""
         seed = round_seed(self.recipe.seed, index)
+        if self._scenario_of is not None:
+            self._move_to(self._scenario_of(index))
         with one_thread():
             self.model.set_random_seed(seed)
             if self._school is not None and index < self._imitation_rounds:
@@ -168,7 +195,8 @@ def learner_for(setup: Setup) -> Learner:
     scenario = setup.scenario
     fair = scenario.utility == FAIR
     typical = float(scenario.weights.sum()) if fair else abs(setup.yardsticks["cgg"].utility)
-    return Learner(scenario, setup.recipe, typical)
+    drawn = None if setup.variation is None else lambda index: setup.scenarios(index)[0]
+    return Learner(scenario, setup.recipe, typical, drawn)
 
 
 def _divisor(n_envs: int) -> int:
