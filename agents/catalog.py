@@ -120,7 +120,13 @@ def options_of(source: str | SavedAgent) -> list[str]:
     if isinstance(source, SavedAgent):
         return list(source.method.options)
     suite = _owners(source)[0]
-    return suite.options_of(source) if source in suite.policies else []
+    if source in suite.policies:
+        return suite.options_of(source)
+    rows = (row for row in SHIPPED if row.name == source)
+    offered = (
+        o for r in rows for o in options_of(SavedAgent.described(r.path)) if o not in r.options
+    )
+    return list(dict.fromkeys(offered))
 
 
 def agents_for(scenario: BaseScenario) -> dict[str, tuple[str, ...]]:

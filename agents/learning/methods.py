@@ -9,9 +9,10 @@ from ofdma_gym.tasks import TASKS, task_of
 
 from .method import Method
 from .ppo.method import METHOD as PPO
+from .tracker.method import METHOD as TRACKER
 
 #: The methods by name. A task's first is its default.
-METHODS: dict[str, Method] = {method.name: method for method in (PPO,)}
+METHODS: dict[str, Method] = {method.name: method for method in (PPO, TRACKER)}
 
 
 def method_for(scenario: BaseScenario | Mapping[str, Any] | None, name: Any = None) -> Method:

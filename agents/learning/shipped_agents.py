@@ -33,4 +33,6 @@ class Shipped:
 SHIPPED = (
     Shipped("ppo", "acknak", "ppo", options={"any_mcs": True}),
     Shipped("ppo-model-free", "acknak", "ppo-model-free", options={"any_mcs": True}),
+    Shipped("learned", "acknak", "acknak-fair", lambda cell: cell.utility == "proportional-fair"),
+    Shipped("learned", "acknak", "acknak-goodput"),
 )

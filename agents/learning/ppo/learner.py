@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnvWrapper
@@ -22,8 +21,9 @@ from ofdma_gym.acknak.utility import FAIR
 from ..method import Arrays, BaseLearner, Setup, round_seed
 from ..recipe import Recipe
 from ..sb3.vec_env import OfdmaVecEnv, SubchannelVecEnv
+from ..torch_tools import one_thread, optimiser_state, restore_optimiser
 from .imitation import Teacher, imitate
-from .networks import network_of, one_thread, set_weights, weights_of, wrappers_of
+from .networks import network_of, set_weights, weights_of, wrappers_of
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8
@@ -169,10 +169,7 @@ class Learner(BaseLearner):
 
     def optimiser(self) -> Arrays:
         """Return a copy of the optimiser's state, as named arrays that ``restore`` takes."""
-        state = self.model.policy.optimizer.state_dict()["state"]
-        return {
-            f"{i}.{key}": v.numpy().copy() for i, own in state.items() for key, v in own.items()
-        }
+        return optimiser_state(self.model.policy.optimizer)
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
         """Take up the state of an earlier run.
@@ -183,11 +180,7 @@ class Learner(BaseLearner):
             source: What an error message calls the place that the weights came from.
         """
         set_weights(self.model.policy, weights, source)
-        saved = self.model.policy.optimizer.state_dict()
-        for name, value in optimiser.items():
-            index, key = name.split(".")
-            saved["state"].setdefault(int(index), {})[key] = torch.tensor(value)
-        self.model.policy.optimizer.load_state_dict(saved)
+        restore_optimiser(self.model.policy.optimizer, optimiser, source)
 
 
 def learner_for(setup: Setup) -> Learner:

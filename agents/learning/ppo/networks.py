@@ -1,7 +1,6 @@
 """From a recipe to its wrappers and its network, and a network's weights as plain arrays."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,9 @@ from ...acknak import wrappers
 from ..method import Arrays, check_arrays
 from ..recipe import Recipe
 from ..sb3.link_policy import LinkPolicy
+from ..torch_tools import one_thread
+
+__all__ = ["Arrays", "network_of", "one_thread", "set_weights", "weights_of", "wrappers_of"]
 
 
 def wrappers_of(recipe: Recipe) -> list[Callable[[Any], Any]]:
@@ -57,14 +59,3 @@ def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> No
     """
     check_arrays(weights, network.state_dict(), source)
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep torch to one thread, so that its sums do not depend on the machine's core count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -1,0 +1,160 @@
+"""Training the tracker and its dials, on the episodes that the agent itself plays.
+
+The network learns to predict each link's true amplitude, which only training may see. The dials
+learn from the env's reward, by an evolution strategy: two episodes meet the same channel with the
+dials moved in opposite directions, and the dials follow the better one.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+import torch
+
+from ofdma_gym import ENV_ID, Scenario
+from ofdma_gym.acknak.scenario import EPISODE_SLOTS, LOG_THROUGHPUT
+from ofdma_gym.acknak.task import TASK
+from ofdma_gym.acknak.utility import FAIR
+from ofdma_gym.support import checks
+
+from ..method import Arrays, BaseLearner, Setup, check_arrays
+from ..torch_tools import one_thread, optimiser_state, restore_optimiser
+from . import network
+from .agent import Tracked
+
+_GROUP = 4  # episodes that share a scenario: two pairs
+_USERS = 4  # users of an episode that the network learns from
+_BATCH, _SPAN = 24, 20  # the users and the slots behind one step of the network
+_SERVED = 4.0  # how much more a link counts in a slot in which it is used
+_NUDGE, _DIAL_RATE = 0.15, 0.015
+
+
+class _Lesson(NamedTuple):
+    """One user's band through an episode. Each array is (slots, N), and ``inputs`` has one more."""
+
+    inputs: Any
+    mean: Any
+    std: Any
+    truth: Any
+    weight: Any
+
+
+class Learner(BaseLearner):
+    """Trains the agent of a run's ``setup``, one round at a time."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, recipe = setup, setup.recipe
+        for cell in setup.variation.corners() if setup.variation else [setup.scenario]:
+            _check(cell, recipe)
+        self.round_steps = recipe.envs * EPISODE_SLOTS
+        self.rounds = math.ceil(recipe.steps / self.round_steps)
+        first = network.first_weights(recipe.width, np.random.default_rng(recipe.seed))
+        self._weights = {name: torch.tensor(v, requires_grad=True) for name, v in first.items()}
+        *tracker, dials = self._weights.values()
+        self._adam = torch.optim.Adam([{"params": tracker}, {"params": [dials]}])
+
+    def train_round(self, index: int) -> None:
+        rng, recipe = np.random.default_rng(self._setup.seed(index)), self._setup.recipe
+        rates = (recipe.learning_rate, _DIAL_RATE)
+        for group, rate in zip(self._adam.param_groups, rates, strict=True):
+            group["lr"] = rate * (1 - index / self.rounds)
+        cells = self._setup.scenarios(index, recipe.envs // _GROUP)
+        played = [self._play(cell, rng) for cell in cells]
+        lessons = [lesson for own, _ in played for lesson in own]
+        with one_thread():
+            self._adam.zero_grad()
+            uphill = np.mean([slope for _, slope in played], axis=0)
+            self._weights["dials"].grad = torch.tensor(-uphill, dtype=torch.float32)
+            self._adam.step()
+            order = rng.permutation(len(lessons))
+            for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):
+                self._fit([lessons[i] for i in batch])
+
+    def _play(self, cell: Scenario, rng: np.random.Generator) -> tuple[list[_Lesson], np.ndarray]:
+        """Play two pairs of episodes; return their lessons and the reward's slope in the dials."""
+        nudges = rng.normal(size=(_GROUP // 2, *network.DIALS))
+        nudges[:, -1] *= cell.utility == FAIR  # no other utility reads the last dial
+        weights = self.weights()
+        weights["dials"] = weights["dials"] + _NUDGE * np.concatenate([nudges, -nudges])
+        env_seeds, own_seeds = rng.integers(2**63, size=(2, _GROUP // 2)).tolist()
+        rngs = [np.random.default_rng(seed) for seed in own_seeds * 2]
+        agent = Tracked(cell, rngs, weights, self._setup.recipe.particles)
+        for row in range(_GROUP):
+            agent.restart(row)
+        env: Any = gymnasium.make_vec(ENV_ID, _GROUP, scenario=cell)
+        observations, _ = env.reset(seed=env_seeds * 2)
+        slots, rewards, users = [], [], np.arange(cell.n_users)[:, None]
+        for _ in range(EPISODE_SLOTS):
+            plan = agent.act(observations)
+            truth = agent.amplitudes(env.simulator.channel.gains(0))
+            weight = np.where(plan.user[:, None] == users, _SERVED, 1).astype(np.float32)
+            slots.append((*agent.seen, truth, weight))
+            observations, reward, *_ = env.step(plan.to_action(cell))
+            rewards.append(reward)
+        # Exploring is free during the burn-in, but log-throughput ranks whole episodes only.
+        returns = np.sum(rewards[0 if cell.reward == LOG_THROUGHPUT else TASK.burn_in :], axis=0)
+        lead = np.subtract(*np.split(returns, 2))
+        slope = np.tensordot(lead / (np.linalg.norm(lead) + 1e-30), nudges, 1)
+        return _lessons(_Lesson(*map(np.stack, zip(*slots, strict=True))), rng), slope
+
+    def _fit(self, lessons: list[_Lesson]) -> None:
+        """Go through some lessons side by side, with a step of the optimiser for each span."""
+        joined = _Lesson(*(_side_by_side(parts) for parts in zip(*lessons, strict=True)))
+        real = (joined.weight[0] > 0).float()[:, None]
+        memory = torch.zeros(len(real), self._setup.recipe.width)
+        for span in zip(*(part.split(_SPAN) for part in joined), strict=True):
+            inputs, mean, std, truth, weight = span
+            memories, memory = [], memory.detach()
+            for slot in inputs:
+                memory = network.remember(self._weights, memory, slot, torch) * real
+                memories.append(memory)
+            mean, std = network.corrected(
+                self._weights, torch.stack(memories), inputs, mean, std + (1 - real[:, 0]), torch
+            )
+            # The normal law's log-likelihood, with linear tails so that no lost link outweighs all.
+            error = (truth - mean) / std
+            misfit = torch.nn.functional.huber_loss(error, 0 * truth, "none", delta=3.0)
+            self._adam.zero_grad()
+            (((misfit + std.log()) * weight).sum() / weight.sum()).backward()
+            torch.nn.utils.clip_grad_norm_(self._weights.values(), 1.0)
+            self._adam.step()
+
+    def weights(self) -> Arrays:
+        return {name: values.detach().numpy().copy() for name, values in self._weights.items()}
+
+    def optimiser(self) -> Arrays:
+        return optimiser_state(self._adam)
+
+    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
+        check_arrays(weights, self._weights, source)
+        for name, values in weights.items():
+            self._weights[name].data.copy_(torch.tensor(values))
+        restore_optimiser(self._adam, optimiser, source)
+
+
+def _check(cell: Scenario, recipe: Any) -> None:
+    if cell.utility == FAIR and cell.reward != LOG_THROUGHPUT:
+        raise ValueError(
+            f"reward={cell.reward!r} does not rank policies under proportional fairness; train the "
+            f"tracker with reward={LOG_THROUGHPUT!r}"
+        )
+    bands = 2 * _GROUP * cell.n_users + _USERS * recipe.envs + 2 * _BATCH
+    numbers = bands * EPISODE_SLOTS * (network.INPUTS + 4) + _BATCH * _SPAN * 20 * recipe.width
+    what = f"training with envs={recipe.envs} and n_subchannels={cell.n_subchannels}"
+    checks.memory(what, 4 * numbers * cell.n_subchannels, "lower envs or the scenario's size")
+
+
+def _lessons(played: _Lesson, rng: np.random.Generator) -> list[_Lesson]:
+    """Pick a few users of each episode in ``played``, (slots, B, K, N), favouring the busy ones."""
+    lessons = []
+    for row, use in enumerate(played.weight.sum(axis=(0, 3), dtype=float)):
+        for user in rng.choice(len(use), min(_USERS, len(use)), replace=False, p=use / use.sum()):
+            lessons.append(_Lesson(*(part[:, row, user].copy() for part in played)))
+    return lessons
+
+
+def _side_by_side(bands: tuple[np.ndarray, ...]) -> torch.Tensor:
+    """Join bands of any widths into one, with an empty subchannel after each."""
+    gap = np.zeros_like(bands[0][:, :1])
+    return torch.from_numpy(np.concatenate([x for band in bands for x in (band, gap)], axis=1))

@@ -1,0 +1,56 @@
+"""The method ``"tracker"`` as training sees it. This module needs no torch."""
+
+from dataclasses import dataclass
+
+from ofdma_gym.support import checks
+from ofdma_gym.support.settings import setting
+
+from ..method import Method
+from ..ppo.method import goodput_columns
+from ..recipe import BaseRecipe
+
+
+@dataclass(frozen=True)
+class TrackerRecipe(BaseRecipe):
+    """The settings of the method ``"tracker"``.
+
+    Attributes:
+        steps: The slots of training, rounded up to whole rounds of one episode in each env.
+        checkpoint_every: The slots between checkpoints and evaluations.
+        envs: The episodes in a round. They come in fours, which share a scenario.
+        particles: S, the number of particles for each user in the built-in filter.
+        width: The numbers that the network remembers of each link.
+        learning_rate: The network's first step size, which falls linearly.
+        seed: The seed of training.
+    """
+
+    method = "tracker"
+
+    steps: int = setting(240_000, checks.integer, "slots, in whole rounds", low=1, high=10**12)
+    checkpoint_every: int = setting(
+        48_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
+    )
+    envs: int = setting(24, checks.integer, "episodes in a round, in fours", low=4, high=4096)
+    particles: int = setting(128, checks.integer, "particles in the filter", low=1, high=100_000)
+    width: int = setting(32, checks.integer, "numbers remembered of each link", low=1, high=1024)
+    learning_rate: float = setting(
+        5e-3, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
+    )
+    seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.envs % 4:
+            raise ValueError(f"envs={self.envs} must be a multiple of 4 with the method 'tracker'")
+
+
+METHOD = Method(
+    "acknak",
+    TrackerRecipe,
+    learner="ofdma_agents.learning.tracker.learner:Learner",
+    policy="ofdma_agents.learning.tracker.agent:agent_policy",
+    yardsticks=lambda scenario: ("cgg", "optimistic"),
+    options=("tracker", "dials"),
+    columns=goodput_columns,
+    training_needs=("torch",),
+)
