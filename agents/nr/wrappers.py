@@ -22,6 +22,8 @@ _BLIND = [name for name, kind in LINKS.items() if kind.genie is None]
 class _Half(Transform):
     """A scheduler that listens to every slot, and leaves part of its decision to the agent."""
 
+    reads_feedback = True
+
     def __init__(self, simulator: Any, rule: str, link: str) -> None:
         super().__init__(simulator)
         if not isinstance(self.scenario, NrScenario):
