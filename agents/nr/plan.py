@@ -10,6 +10,7 @@ from ofdma_gym.nr.scenario import NrScenario
 CLAIM = np.dtype(
     [
         ("priority", "f8"),  # 0 if the user cannot get a new block
+        ("opening", "f8"),  # multiplies it until the user has won a group
         ("shrink", "f8"),  # multiplies the priority with each group that the user wins
         ("wanted", "f8"),  # the bits after which it takes only groups that nobody else wants
         ("bonus", "f8"),  # standard deviations added to its SNRs when groups are compared

@@ -51,6 +51,7 @@ class Rule:
         reserve: A user asks for room for this many times the bits in its queue.
 
     Attributes:
+        by_rate: Whether a user bids its priority times its rate on the group.
         records: (B, K) records of ``RECORD``.
     """
 
@@ -72,6 +73,7 @@ class Rule:
             1 - 1 / checks.number("window", window, 2, 1e9),
             checks.number("reserve", reserve, 0.01, 100),
         )
+        self.by_rate = self._settings.kind in (PF, M_LWDF)
         self.records = np.zeros(plan.claims.shape, RECORD)
 
     def restart(self, row: int) -> None:
@@ -86,8 +88,7 @@ class Rule:
 
     def share_out(self, heard: Heard) -> None:
         """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
-        by_rate = self._settings.kind in (PF, M_LWDF)
-        _share_out(self._radio, by_rate, heard, self._plan)
+        _share_out(self._radio, self.by_rate, heard, self._plan)
 
     def grant(self, scores: np.ndarray, heard: Heard) -> None:
         """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
@@ -124,7 +125,7 @@ def _claim(
             own, record, claim = heard[e, k], records[e, k], plan.claims[e, k]
             record.served = max(rule.memory * record.served + own.payload * (own.ack > 0), 1e-3)
             record.waited += 1
-            claim.shrink, claim.wanted = rule.shrink, rule.reserve * own.queued
+            claim.opening, claim.shrink, claim.wanted = 1.0, rule.shrink, rule.reserve * own.queued
             slots_left = radio.cell.deadline - own.oldest_age
             if own.resent or own.queued == 0:
                 claim.priority = 0.0
@@ -189,6 +190,7 @@ def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
                 for g in range(n_groups):
                     hope_db = plan.snr_db[e, k, g] + claims[k].bonus * plan.doubt_db[e, k, g]
                     rates[k, g] = look_up(radio.rates, hope_db)
+                claims[k].priority *= claims[k].opening
                 claims[k].best = _best_free(rates[k], free)
         for _ in range(n_groups):
             user, top = IDLE, 0.0
@@ -206,6 +208,7 @@ def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
             claim = claims[user]
             width = width_of(radio.cell, claim.best)
             plan.user[e, claim.best], free[claim.best] = user, 0.0
+            claim.priority /= 1.0 if claim.n_prbs else claim.opening
             claim.n_prbs += width
             bits = rates[user, claim.best] * width
             satisfied = 0 < claim.wanted <= bits

@@ -23,6 +23,7 @@ class _Half(Transform):
     """A scheduler that listens to every slot, and leaves part of its decision to the agent."""
 
     reads_feedback = True
+    action_space: spaces.Box
 
     def __init__(self, simulator: Any, rule: str, link: str) -> None:
         super().__init__(simulator)
@@ -45,8 +46,7 @@ class _Half(Transform):
         return observations
 
     def _checked(self, actions: np.ndarray) -> np.ndarray:
-        assert self.action_space is not None
-        return checked_actions(actions, (self._rows[0], *self.action_space.shape))
+        return checked_actions(actions, (self._rows[0], self.action_space.shape[0]))
 
 
 class _LinkAdaptation(_Half):
