@@ -7,12 +7,13 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import TASKS, task_of
 
+from .es.method import METHOD as ES
 from .method import Method
 from .ppo.method import METHOD as PPO
 from .tracker.method import METHOD as TRACKER
 
 #: The methods by name. A task's first is its default.
-METHODS: dict[str, Method] = {method.name: method for method in (PPO, TRACKER)}
+METHODS: dict[str, Method] = {method.name: method for method in (PPO, TRACKER, ES)}
 
 
 def method_for(scenario: BaseScenario | Mapping[str, Any] | None, name: Any = None) -> Method:

@@ -1,0 +1,57 @@
+"""A saved agent of the method ``"es"`` as a policy."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym.nr.scenario import FULL_BUFFER, NrScenario
+from ofdma_gym.support import checks
+
+from ...core.policy import Generators, Policy
+from ...nr.correction import SHAPES, SIZES, Corrected
+from ...nr.rules import options_of
+from ...nr.scheduler import link_options
+from ..method import Arrays, check_arrays
+from .method import start_rule
+
+#: The entry among an agent's weights that holds the options of the rule that it corrects. They are
+#: kept there so that the agent stays the same if the rule is tuned again.
+OPTIONS = "options"
+
+
+def option_names(has_packets: bool) -> list[str]:
+    """Return the options that ``OPTIONS`` holds, in order, where traffic ``has_packets`` or not."""
+    return [*options_of(start_rule(has_packets), has_packets), *link_options("belief")]
+
+
+def start(weights: Arrays, scenario: NrScenario, rngs: Generators) -> Corrected:
+    """Return the state of an agent with ``weights`` in ``scenario``, for the episodes ``rngs``."""
+    options = zip(option_names(scenario.has_packets), weights[OPTIONS].tolist(), strict=True)
+    return Corrected(start_rule(scenario.has_packets), scenario, rngs, weights, **dict(options))
+
+
+def agent_policy(
+    name: str, saved: Any, scenario: NrScenario, seed: int | None, networks: str = "both"
+) -> Policy:
+    """Return the policy of a saved agent, or say why it does not fit.
+
+    Args:
+        name: The policy's name.
+        saved: The agent.
+        scenario: The cell.
+        seed: The seed of the policy's draws. It makes none.
+        networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
+            ``"block"`` or ``"none"``.
+    """
+    networks = checks.choice("networks", networks, ("both", *SIZES, "none"))
+    if (saved.scenario["traffic"] != FULL_BUFFER) != scenario.has_packets:
+        raise ValueError(
+            f"{saved.source} was trained with traffic={saved.scenario['traffic']!r}, and does not "
+            f"fit traffic={scenario.traffic!r}, whose score is another; train an agent for that"
+        )
+    shapes = SHAPES | {OPTIONS: (len(option_names(scenario.has_packets)),)}
+    check_arrays(saved.weights, {n: np.empty(shape) for n, shape in shapes.items()}, saved.source)
+    silent = (n for n in SHAPES if networks not in ("both", n.partition(".")[0]))
+    weights = saved.weights | {n: np.zeros(SHAPES[n]) for n in silent}
+    return Policy(name, scenario, partial(start, weights, scenario), seed)

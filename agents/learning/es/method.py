@@ -1,0 +1,79 @@
+"""The method ``"es"`` as training sees it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ofdma_gym.core.variation import Variation
+from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.settings import setting
+
+from ..method import Method
+from ..recipe import BaseRecipe
+
+
+@dataclass(frozen=True)
+class EsRecipe(BaseRecipe):
+    """The settings of the method ``"es"``.
+
+    Attributes:
+        steps: The slots of training, rounded up to whole rounds.
+        checkpoint_every: The slots between checkpoints and evaluations.
+        envs: The different episodes in a round.
+        population: The sets of weights that play each of those, in mirrored pairs.
+        noise: The standard deviation by which their weights differ from the present ones.
+        learning_rate: The first step size, which falls linearly to a third.
+        seed: The seed of training.
+    """
+
+    method = "es"
+
+    steps: int = setting(6_400_000, checks.integer, "slots, in whole rounds", low=1, high=10**12)
+    checkpoint_every: int = setting(
+        640_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
+    )
+    envs: int = setting(2, checks.integer, "different episodes in a round", low=1, high=4096)
+    population: int = setting(
+        32, checks.integer, "sets of weights that play each episode, in pairs", low=2, high=4096
+    )
+    noise: float = setting(
+        0.2, checks.number, "how far those weights are spread", low=0, high=10, above=True
+    )
+    learning_rate: float = setting(
+        0.025, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
+    )
+    seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.population % 2:
+            raise ValueError(f"population={self.population} must be even, since it plays in pairs")
+
+    def check_variation(self, variation: Variation) -> None:
+        cells: list[Any] = [variation.scenario, *variation.corners()]
+        kinds = {cell.has_packets for cell in cells}
+        if len(kinds) > 1:
+            raise ValueError(
+                "traffic cannot vary between a full buffer and packets, whose scores differ; "
+                "train an agent for each"
+            )
+
+
+def start_rule(has_packets: bool) -> str:
+    """Return the rule that an agent corrects, where traffic ``has_packets`` or not."""
+    return "least-work" if has_packets else "pf"
+
+
+def _yardsticks(scenario: NrScenario) -> tuple[str, ...]:
+    usual = "m-lwdf" if scenario.has_packets else "pf"
+    return usual, f"{start_rule(scenario.has_packets)}:link=belief"
+
+
+METHOD = Method(
+    "nr",
+    EsRecipe,
+    learner="ofdma_agents.learning.es.learner:Learner",
+    policy="ofdma_agents.learning.es.agent:agent_policy",
+    yardsticks=_yardsticks,
+    options=("networks",),
+)
