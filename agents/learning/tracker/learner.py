@@ -24,10 +24,10 @@ from . import network
 from .agent import Tracked
 
 _GROUP = 4  # episodes that share a scenario: two pairs
-_USERS = 4  # users of an episode that the network learns from
-_BATCH, _SPAN = 24, 20  # the users and the slots behind one step of the network
+_USERS = 8  # users of an episode that the network learns from
+_BATCH, _SPAN = 16, 20  # the users and the slots behind one step of the network
 _SERVED = 4.0  # how much more a link counts in a slot in which it is used
-_NUDGE, _DIAL_RATE = 0.15, 0.015
+_NUDGE, _DIAL_RATE = 0.15, 0.01
 
 
 class _Lesson(NamedTuple):

@@ -26,11 +26,11 @@ class TrackerRecipe(BaseRecipe):
 
     method = "tracker"
 
-    steps: int = setting(240_000, checks.integer, "slots, in whole rounds", low=1, high=10**12)
+    steps: int = setting(160_000, checks.integer, "slots, in whole rounds", low=1, high=10**12)
     checkpoint_every: int = setting(
-        48_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
+        32_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
     )
-    envs: int = setting(24, checks.integer, "episodes in a round, in fours", low=4, high=4096)
+    envs: int = setting(16, checks.integer, "episodes in a round, in fours", low=4, high=4096)
     particles: int = setting(128, checks.integer, "particles in the filter", low=1, high=100_000)
     width: int = setting(32, checks.integer, "numbers remembered of each link", low=1, high=1024)
     learning_rate: float = setting(
