@@ -17,7 +17,7 @@ from .core.suite import Suite
 from .learning.saved_agent import CARD, SavedAgent
 from .learning.shipped_agents import SHIPPED
 from .suites import SUITES, suite_of
-from .support.parsing import parse_options
+from .support.parsing import parse_options, split_policy
 
 #: The default task's shipped agents, and its shipped policies that run on any scenario.
 AGENTS = tuple(dict.fromkeys(row.name for row in SHIPPED if row.task == suite_of(None).task.name))
@@ -53,7 +53,7 @@ def make_policy(
     """
     found = find(name)
     if found is None:
-        raise checks.unknown("policy", os.fspath(name).partition(":")[0], ALL_NAMES)
+        raise checks.unknown("policy", split_policy(os.fspath(name)).source, ALL_NAMES)
     source, typed = found
     if scenario is None:
         scenario = source.home if isinstance(source, SavedAgent) else usual_scenario(source)
@@ -74,18 +74,14 @@ def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
     """
     if not isinstance(policy, str):
         return SavedAgent.read(policy), {}
-    name, colon, typed = policy.partition(":")
-    if name.lower() in ALL_NAMES and not (
-        colon and "=" not in typed and os.path.exists(f"{name}.py")
-    ):
+    typed = split_policy(policy)
+    name = typed.source
+    if name.lower() in ALL_NAMES and not (typed.factory and os.path.exists(f"{name}.py")):
         if Path(name, CARD).exists():
             print(f"ofdma-gym: {name} is the shipped policy; yours is ./{name}", file=sys.stderr)
-        return name.lower(), parse_options(typed)
-    folder, typed = policy, ""
-    if "=" in policy and not os.path.exists(policy):
-        folder, _, typed = policy.rpartition(":")
-    if os.path.exists(folder) or ("/" in folder and ":" not in folder):
-        return SavedAgent.read(folder), parse_options(typed)
+        return name.lower(), parse_options(typed.rest)
+    if not typed.factory and (os.path.exists(name) or "/" in name or "\\" in name):
+        return SavedAgent.read(name), parse_options(typed.options)
     return None
 
 
