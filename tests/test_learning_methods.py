@@ -1,6 +1,8 @@
 """The training harness, with a method of the tests' own that needs no torch."""
 
+import contextlib
 import csv
+import errno
 import json
 import shutil
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ from support import SAMPLES, TINY
 
 from ofdma_agents import evaluate, make_policy, train
 from ofdma_agents.cli import main
+from ofdma_agents.experiments import training
 from ofdma_agents.learning.method import BaseLearner, Method, check_arrays
 from ofdma_agents.learning.methods import METHODS
 from ofdma_agents.learning.recipe import BaseRecipe
@@ -145,3 +148,59 @@ def test_varied_settings_follow_the_seed_and_survive_a_resume(tmp_path):
     assert {cell.channel for cell in first} == {"epa", "eva"}
     with pytest.raises(ValueError, match="holds a run with vary="):
         train(tmp_path / "a", resume=True, vary={"snr_db": (0, 21)})
+
+
+def test_a_run_that_ends_while_another_starts_keeps_its_agent(tmp_path, monkeypatch):
+    claimed = training.claimed
+
+    @contextlib.contextmanager
+    def overtaken(out, marker):
+        monkeypatch.setattr(training, "claimed", claimed)
+        train(out, CELL, method="walk", seed=1)
+        with claimed(out, marker) as folder:
+            yield folder
+
+    monkeypatch.setattr(training, "claimed", overtaken)
+    with pytest.raises(FileExistsError, match="holds an agent"):
+        train(tmp_path, CELL, method="walk", seed=2)
+    assert SavedAgent.read(tmp_path).recipe.seed == 1
+
+
+def raising(error):
+    def fail(*_):
+        raise error
+
+    return fail
+
+
+def test_a_run_killed_during_start_up_resumes(tmp_path, monkeypatch, capsys):
+    train(tmp_path / "early", CELL, method="walk", seed=3, resume=True)
+    assert "no run to resume" in capsys.readouterr().err
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "TrainingRun", raising(KeyboardInterrupt))
+        with pytest.raises(KeyboardInterrupt):
+            train(tmp_path / "late", CELL, method="walk", seed=3)
+    assert main(["train", "--out", str(tmp_path / "late"), "--resume"]) == 0
+    assert place(tmp_path / "late") == place(tmp_path / "early")
+
+
+def test_a_run_refused_during_start_up_leaves_its_folder_free(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Walk, "__init__", raising(ValueError("too big")))
+        with pytest.raises(ValueError, match="too big"):
+            train(tmp_path, CELL, method="walk", rounds=9)
+    assert train(tmp_path, CELL, method="walk")[-1]["steps"] == 40
+
+
+def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path, monkeypatch, capsys):
+    train(tmp_path / "whole", CELL, method="walk")
+    (tmp_path / "full").mkdir()
+    shutil.copy(tmp_path / "whole" / "agent.json", tmp_path / "full")
+    command = ["train", "--out", str(tmp_path / "full"), "--resume"]
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", raising(OSError(errno.ENOSPC, "No space left on device")))
+        assert main(command) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "full: No space left on device; free some space" in line
+    assert main(command) == 0
+    assert place(tmp_path / "full") == place(tmp_path / "whole")

@@ -9,7 +9,7 @@ from ofdma_gym.support.checks import show
 from ofdma_gym.tasks import TASKS
 
 from ..learning.methods import METHODS, method_for
-from ..learning.saved_agent import SavedAgent
+from ..learning.saved_agent import CARD, SavedAgent
 from ..support.parsing import parse_list, parse_value
 from . import flags
 
@@ -48,7 +48,8 @@ def register(commands: flags.Commands) -> None:
 
 def train(args: argparse.Namespace) -> None:
     """Train an agent."""
-    stored = SavedAgent.described(args.out).scenario if args.resume else None
+    begun = args.resume and os.path.exists(os.path.join(args.out, CARD))
+    stored = SavedAgent.described(args.out).scenario if begun else None  # train checks it again
     scenario = flags.scenario_from(args, stored)
     given = flags.given(args, ("method", *_SETTINGS))
     recipe = {name: parse_value(text) for name, text in given.items()}
