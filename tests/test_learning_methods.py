@@ -17,6 +17,7 @@ from ofdma_agents.experiments import training
 from ofdma_agents.learning.method import BaseLearner, Method, check_arrays
 from ofdma_agents.learning.methods import METHODS
 from ofdma_agents.learning.recipe import BaseRecipe
+from ofdma_agents.learning.runs import read_runs
 from ofdma_agents.learning.saved_agent import SavedAgent
 from ofdma_gym import Scenario
 from ofdma_gym.support import checks
@@ -204,3 +205,30 @@ def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path, monkeypatch, capsys
     assert "full: No space left on device; free some space" in line
     assert main(command) == 0
     assert place(tmp_path / "full") == place(tmp_path / "whole")
+
+
+def test_seeds_are_ordinary_runs_that_resume_and_grow(tmp_path, monkeypatch):
+    out = tmp_path / "runs"
+    with monkeypatch.context() as patch:
+        patch.setattr(Walk, "stop_at", 3)
+        with pytest.raises(KeyboardInterrupt):
+            train(out, CELL, method="walk", seeds=2, seed=4)
+    with pytest.raises(ValueError, match="only 0 of the 2 runs"):
+        read_runs(out)
+    with pytest.raises(FileExistsError, match="--resume"):
+        train(out, CELL, method="walk", seeds=2, seed=4)
+    assert main(["train", "--out", str(out), "--resume"]) == 0
+    assert read_runs(out) == [out / "seed-4", out / "seed-5"]
+    assert [row["seed"] for row in train(out, resume=True, seeds=3)][::3] == [4, 5, 6]
+    with pytest.raises(ValueError, match="holds 3 runs"):
+        train(out, resume=True, seeds=2)
+    train(tmp_path / "alone", CELL, method="walk", seed=5)
+    assert place(out / "seed-5") == place(tmp_path / "alone") != place(out / "seed-4")
+
+
+def test_a_list_of_runs_cannot_point_elsewhere(tmp_path):
+    assert [path.name for path in read_runs(SAMPLES / "runs")] == ["seed-0", "seed-1"]
+    text = (SAMPLES / "runs" / "runs.json").read_text()
+    (tmp_path / "runs.json").write_text(text.replace("seed-1", "../other"))
+    with pytest.raises(ValueError, match="damaged"):
+        read_runs(tmp_path)

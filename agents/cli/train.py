@@ -9,7 +9,7 @@ from ofdma_gym.support.checks import show
 from ofdma_gym.tasks import TASKS
 
 from ..learning.methods import METHODS, method_for
-from ..learning.saved_agent import CARD, SavedAgent
+from ..learning.runs import stored_run
 from ..support.parsing import parse_list, parse_value
 from . import flags
 
@@ -26,6 +26,7 @@ def register(commands: flags.Commands) -> None:
         "--out runs/mine --resume",
         "--out runs/blind --observation acks --alpha 0.01",
         "--out runs/robust --vary snr_db=0:20 channel=epa,eva",
+        "--out runs/five --seeds 5",
     )
     flags.add_out_flag(parser, "the agent, its checkpoint, curve and logs")
     parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
@@ -37,6 +38,8 @@ def register(commands: flags.Commands) -> None:
         help="draw a setting of the scenario anew for each round, from a range such as "
         "snr_db=0:20 or from choices such as channel=epa,eva",
     )
+    about = "train N agents, with seeds that count up from --seed, in a subfolder each"
+    parser.add_argument("--seeds", type=int, metavar="N", help=about)
     about = "processes, for a method that can use several (default: one per core)"
     parser.add_argument("--workers", type=int, metavar="N", help=about)
     group = parser.add_argument_group("recipe")
@@ -48,22 +51,23 @@ def register(commands: flags.Commands) -> None:
 
 def train(args: argparse.Namespace) -> None:
     """Train an agent."""
-    begun = args.resume and os.path.exists(os.path.join(args.out, CARD))
-    stored = SavedAgent.described(args.out).scenario if begun else None  # train checks it again
-    scenario = flags.scenario_from(args, stored)
+    stored = stored_run(args.out) if args.resume else None  # train checks it again, under its lock
+    scenario = flags.scenario_from(args, stored and stored.scenario)
     given = flags.given(args, ("method", *_SETTINGS))
     recipe = {name: parse_value(text) for name, text in given.items()}
     from ..experiments import training
 
-    run: dict[str, Any] = {"resume": args.resume, "progress": True, "workers": args.workers}
-    last = training.train(args.out, scenario, vary=_vary_from(args), **run, **recipe)[-1]
-    yardsticks = SavedAgent.described(args.out).method.yardsticks(scenario)
-    folder = shlex.quote(os.path.join(".", args.out))
-    print(
-        f"Trained for {last['steps']:,.0f} slots in {last['training_seconds']:.0f} s: "
-        f"{_outcome(last)} on the validation episodes. Score it with\n"
-        f"  ofdma-gym evaluate --policy {folder} {shlex.join(yardsticks)}"
-    )
+    run = flags.given(args, ("resume", "seeds", "workers"))
+    rows = training.train(args.out, scenario, progress=True, vary=_vary_from(args), **run, **recipe)
+    for seed, last in {row.get("seed"): row for row in rows}.items():
+        print(
+            f"{'Trained' if seed is None else f'Seed {seed} trained'} for {last['steps']:,.0f} "
+            f"slots in {last['training_seconds']:.0f} s: {_outcome(last)} on the validation "
+            "episodes."
+        )
+    method = stored.method if stored else method_for(scenario, recipe.get("method"))
+    policies = [os.path.join(".", args.out), *method.yardsticks(scenario)]
+    print(f"Score it with\n  ofdma-gym evaluate --policy {shlex.join(policies)}")
 
 
 def _vary_from(args: argparse.Namespace) -> dict[str, Any] | None:

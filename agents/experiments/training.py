@@ -3,6 +3,7 @@
 import errno
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from ofdma_gym.support import checks
 from ..jobs.folders import claimed, refuse_changes
 from ..learning.checkpoint import CHECKPOINT, CHECKPOINT_FORMAT
 from ..learning.plan import Plan
+from ..learning.runs import MAX_RUNS, RUNS, Runs, stored_run
 from ..learning.saved_agent import CARD, SavedAgent
 from ..support.errors import require_extra
 from .training_run import TrainingRun
@@ -27,6 +29,7 @@ def train(
     resume: bool = False,
     progress: bool = False,
     vary: Mapping[str, Any] | None = None,
+    seeds: int | None = None,
     workers: int | None = None,
     **recipe: Any,
 ) -> list[dict[str, float]]:
@@ -43,20 +46,32 @@ def train(
         vary: Settings of the scenario to draw anew for each round of training, such as
             ``{"snr_db": (0, 20), "channel": ["epa", "eva"]}``. A tuple of two numbers is a range,
             and a list is a set of choices. Validation stays on ``scenario``.
+        seeds: Train this many agents, with seeds that count up from ``seed``, in the subfolders
+            ``seed-0``, ``seed-1`` and so on. With ``resume``, a larger number adds runs.
         workers: The number of processes, for a method that can use several; by default one per
             core. It changes no weight.
         **recipe: ``method``, which is by default the task's own, and that method's settings, such
             as ``steps`` and ``seed``. ``ofdma-gym train --help`` lists them.
 
     Returns:
-        The rows of the learning curve, as in ``curve.csv``.
+        The rows of the learning curve, as in ``curve.csv``. With several seeds they are the rows of
+        each run in turn, and also have the key ``seed``.
     """
     request = _Request(scenario, vary, recipe, resume, workers)
-    if not (resume and Path(out, CARD).exists()):
-        request.plan(None)  # a mistake is refused before the folder is made
-    with claimed(out, CARD) as folder:
-        stored = SavedAgent.described(folder) if (folder / CARD).exists() else None
-        return _train_one(folder, request.plan_in(folder, stored), workers, progress)
+    if seeds is not None:
+        seeds = checks.integer("seeds", seeds, 1, MAX_RUNS)
+        if Path(out, CARD).exists():
+            raise FileExistsError(f"{out} holds a single agent; name another folder for seeds")
+    several = seeds is not None or Path(out, RUNS).exists()
+    marker = RUNS if several else CARD
+    if not (resume and Path(out, marker).exists()):
+        first = request.plan(None).recipe  # a mistake is refused before the folder is made
+        replace(first, seed=first.seed + (seeds or 1) - 1)
+    with claimed(out, marker) as folder:
+        plan = request.plan_in(folder, stored_run(folder))
+        if several:
+            return _train_seeds(folder, plan, seeds, workers, progress)
+        return _train_one(folder, plan, workers, progress)
 
 
 class _Request(NamedTuple):
@@ -84,6 +99,28 @@ class _Request(NamedTuple):
         elif self.resume:
             print(f"ofdma-gym: {folder} has no run to resume, so one starts", file=sys.stderr)
         return plan
+
+
+def _train_seeds(
+    folder: Path, plan: Plan, seeds: int | None, workers: int | None, progress: bool
+) -> list[dict[str, float]]:
+    """Train a run for each seed in a ``folder`` that is held, the first of them by ``plan``."""
+    runs = Runs.read(folder) if (folder / RUNS).exists() else Runs(plan.agent({}), 0, 0)
+    if seeds is not None and seeds < runs.total:
+        raise ValueError(f"{folder} holds {runs.total} runs, not seeds={seeds}; leave seeds out")
+    runs = runs._replace(total=seeds or runs.total)
+    plans = [replace(plan, recipe=replace(plan.recipe, seed=seed)) for seed in runs.folders]
+    runs.write(folder)
+    rows: list[dict[str, float]] = []
+    for count, (own, name) in enumerate(zip(plans, runs.folders.values(), strict=True), 1):
+        with claimed(folder / name, CARD) as place:
+            if (stored := stored_run(place)) is not None:
+                refuse_changes(place, *own.comparable(stored))
+            label = f"run {count} of {runs.total}, training slots"
+            curve = _train_one(place, own, workers, progress, label)
+        rows += [{"seed": own.recipe.seed} | point for point in curve]
+        runs._replace(finished=max(count, runs.finished)).write(folder)
+    return rows
 
 
 def _train_one(

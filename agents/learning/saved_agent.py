@@ -58,6 +58,8 @@ class SavedAgent:
     def described(cls, folder: PathLike) -> "SavedAgent":
         """Like :meth:`read`, but with no weights, which ``folder`` need not have yet."""
         path = Path(folder, CARD)
+        if not path.exists() and Path(folder, "runs.json").exists():
+            raise ValueError(f"{folder} holds several agents; name one of its seed folders")
         if not path.exists():
             raise ValueError(f"{folder} has no {CARD}; name a folder that ofdma-gym train wrote")
         card = read_json(path, 2**22)
