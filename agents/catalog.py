@@ -36,8 +36,9 @@ def make_policy(
     Args:
         name: A shipped policy's name, or the folder of an agent that ``train`` wrote. Options may
             follow it, as in ``"greedy:particles=100"``.
-        scenario: The cell that it will run on: a scenario, a preset's name, a file or a dict. The
-            default is the one that an agent was trained on, or else its task's default.
+        scenario: The cell that it will run on: a scenario, an env, a preset's name, a file or a
+            dict. The default is the one that an agent was trained on, with the part of a trace that
+            was held out, or else its task's default.
         seed: The seed of the policy's own random draws; None takes one from the system.
         **options: The policy's options, such as ``particles=100``.
 

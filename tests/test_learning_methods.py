@@ -232,3 +232,19 @@ def test_a_list_of_runs_cannot_point_elsewhere(tmp_path):
     (tmp_path / "runs.json").write_text(text.replace("seed-1", "../other"))
     with pytest.raises(ValueError, match="damaged"):
         read_runs(tmp_path)
+
+
+def test_the_last_fifth_of_a_trace_is_held_out(tmp_path):
+    gains = np.ones((1000, 2, 2))
+    gains[800:] = 1e-6  # nothing gets through in the last fifth
+    np.save(tmp_path / "gains.npy", gains)
+    cell = Scenario(channel="trace", trace=tmp_path / "gains.npy", normalize_trace=False)
+    curve = train(tmp_path / "split", cell, method="walk")
+    assert train(tmp_path / "split", cell, resume=True) == curve
+    assert {setup.scenario.trace_slots for setup in Walk.setups} == {range(800)}
+    assert make_policy(tmp_path / "split").scenario.trace_slots == range(800, 1000)
+    scored = evaluate({"it": tmp_path / "split"}, None, 20, 6, 2)["it"]
+    assert scored.episodes["goodput"].max() < 0.01 < curve[-1]["score_low"]
+    train(tmp_path / "whole", cell.replace(trace_range=(0, 1)), method="walk")
+    assert Walk.setups[-1].scenario.trace_slots == range(1000)
+    assert SavedAgent.read(tmp_path / "whole").held_out is None

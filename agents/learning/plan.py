@@ -13,6 +13,8 @@ from .method import Arrays, Method
 from .methods import METHODS, method_for
 from .saved_agent import SavedAgent
 
+_TRAINED_PART, _HELD_OUT_PART = (0.0, 0.8), (0.8, 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -22,27 +24,39 @@ class Plan:
         scenario: The cell to train on.
         recipe: The settings of the method.
         variation: The settings that are drawn anew for each round, if any are.
+        held_out: The part of a trace that is kept back from training and validation alike.
     """
 
     scenario: Any
     recipe: Any
     variation: Variation | None = None
+    held_out: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.variation is not None:
             self.recipe.check_variation(self.variation)
+            if any(map(_is_whole_trace, self.variation.corners())):
+                raise ValueError(
+                    "a trace that only vary names would be trained on in full; make it the "
+                    "scenario's channel too, or add the choice trace_range=[[0, 0.8]] to vary"
+                )
 
     @classmethod
     def new(cls, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]) -> "Plan":
         """Check a new run's ``scenario``, what is to ``vary`` and the ``settings``."""
-        cell = make_scenario(scenario)
+        cell, held_out = make_scenario(scenario), None
+        if _is_whole_trace(cell):
+            cell, held_out = cell.replace(trace_range=_TRAINED_PART), _HELD_OUT_PART
         method = method_for(cell, settings.get("method"))
         given = _own(method, settings)
         recipe = method.recipe_type(**given)
         for name, reason in recipe.unused().items():
             if name in given:
                 raise ValueError(f"{name}={given[name]} has no use with {reason}; leave it out")
-        return cls(cell, recipe, _variation(cell, vary))
+        variation = _variation(cell, vary)
+        if variation is not None and "trace_range" in variation.settings:
+            held_out = None  # the user has said which parts to train on
+        return cls(cell, recipe, variation, held_out)
 
     @classmethod
     def resumed(
@@ -50,12 +64,15 @@ class Plan:
     ) -> "Plan":
         """Return a ``stored`` run's plan, with any new ``scenario``, ``vary`` and ``settings``."""
         cell = make_scenario(stored.scenario if scenario is None else scenario)
+        if _is_whole_trace(cell):
+            cell = cell.replace(trace_range=stored.scenario.get("trace_range"))
+        held_out = tuple(stored.held_out) if stored.held_out else None
         method = method_for(cell, settings.get("method") or stored.recipe.method)
         kept = stored.recipe.to_dict() if method is stored.method else {}
         recipe = method.recipe_type(**(_own(method, kept) | _own(method, settings)))
         if vary is None and stored.vary:
-            return cls(cell, recipe, Variation.from_dict(cell, stored.vary))
-        return cls(cell, recipe, _variation(cell, vary))
+            return cls(cell, recipe, Variation.from_dict(cell, stored.vary), held_out)
+        return cls(cell, recipe, _variation(cell, vary), held_out)
 
     @property
     def method(self) -> Method:
@@ -65,7 +82,9 @@ class Plan:
     def agent(self, weights: Arrays) -> SavedAgent:
         """Return the agent that this run has made once it has these ``weights``."""
         vary = self.variation.to_dict() if self.variation else {}
-        return SavedAgent(self.scenario.to_dict(), self.recipe, weights, vary=vary)
+        held_out = list(self.held_out) if self.held_out else None
+        cell = self.scenario.to_dict()
+        return SavedAgent(cell, self.recipe, weights, vary=vary, held_out=held_out)
 
     def comparable(self, stored: SavedAgent) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the ``stored`` run's settings, and those of this plan that must equal them."""
@@ -74,6 +93,10 @@ class Plan:
         cell = {name: v for name, v in self.scenario.to_dict().items() if name in names}
         then = stored.recipe.to_dict() | stored.scenario | {"vary": stored.vary}
         return then, self.recipe.to_dict() | cell | {"vary": self.agent({}).vary}
+
+
+def _is_whole_trace(scenario: Any) -> bool:
+    return scenario.channel == "trace" and scenario.trace_range is None
 
 
 def _variation(scenario: Any, vary: Any) -> Variation | None:

@@ -36,6 +36,7 @@ class SavedAgent:
         weights: The network's float32 arrays, by name.
         source: What error messages call the agent, usually its folder.
         vary: The recorded ranges and choices of the settings that varied in training.
+        held_out: The ``trace_range`` that training kept back for scoring, if it kept one.
     """
 
     scenario: dict[str, Any]
@@ -43,6 +44,7 @@ class SavedAgent:
     weights: dict[str, np.ndarray]
     source: str = "the agent"
     vary: dict[str, Any] = field(default_factory=dict)
+    held_out: list[float] | None = None
 
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
@@ -83,13 +85,15 @@ class SavedAgent:
             _check_sizes(scenario)
             if not isinstance(vary := card.get("vary", {}), dict):
                 raise ValueError("its vary must be a dict")
+            if (held_out := card.get("held_out")) is not None:
+                held_out = list(checks.numbers("held_out", held_out, 0, 1))
         except ValueError as error:
             raise ValueError(f"{path} is damaged: {error}") from None
-        return cls(scenario, recipe, {}, str(path.parent), vary)
+        return cls(scenario, recipe, {}, str(path.parent), vary, held_out)
 
     def card(self) -> dict[str, Any]:
         """Return how the agent was made, as JSON values."""
-        card = {"scenario": self.scenario, "vary": self.vary}
+        card = {"scenario": self.scenario, "vary": self.vary, "held_out": self.held_out}
         return card | {"wrappers": self.recipe.wrappers, "recipe": self.recipe.to_dict()}
 
     def write_card(self, folder: PathLike) -> None:
@@ -109,7 +113,7 @@ class SavedAgent:
     @property
     def home(self) -> dict[str, Any]:
         """The recorded settings of the scenario that it is scored on unless another is named."""
-        return self.scenario
+        return self.scenario | ({"trace_range": self.held_out} if self.held_out else {})
 
     def policy(self, name: str, scenario: Any, seed: int | None, **options: Any) -> Policy:
         """Turn the agent into a policy that acts on the plain env.
@@ -122,7 +126,9 @@ class SavedAgent:
         """
         require_extra("train", f"the policy {name}", *self.method.playing_needs)
         checks.known(f"option of {name}", options, self.method.options)
-        return pkgutil.resolve_name(self.method.policy)(name, self, scenario, seed, **options)
+        policy = pkgutil.resolve_name(self.method.policy)(name, self, scenario, seed, **options)
+        policy.trained_on, policy.varied = self.scenario, tuple(self.vary)
+        return policy
 
     @property
     def rates(self) -> dict[str, Any]:
