@@ -9,7 +9,7 @@ from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_agents.acknak.beliefs.paper_filter import PaperFilter
 from ofdma_agents.acknak.beliefs.particle_filter import ParticleFilter
 from ofdma_gym import Feedback, Scenario
-from ofdma_gym.support import normals
+from ofdma_gym.support import streams
 
 HISTORY = [(1, 1), (2, 1), (4, -1), (2, 1), (3, -1), (1, 1)]  # (MCS, ACK) at a power of 10
 AMPLITUDE = (np.arange(600) + 0.5) / 150
@@ -94,9 +94,9 @@ def test_the_papers_filter_allows_for_flipped_reports():
 
 @pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
 def test_the_normals_are_numpys_own_and_leave_the_stream_where_it_would(kind):
-    assert normals._matches_numpy()  # or the kernel is not in use
+    assert streams._matches_numpy()  # or the kernel is not in use
     ours, theirs = (np.random.Generator(kind(1)) for _ in range(2))
     for shape in [(3, 100_000), (0,), (7,)]:
-        normals.fill_normal(ours, drawn := np.empty(shape))
+        streams.fill_normal(ours, drawn := np.empty(shape))
         assert np.array_equal(drawn, theirs.standard_normal(shape))
         assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)

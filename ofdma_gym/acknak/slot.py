@@ -1,10 +1,12 @@
 """One slot, compiled: decode the action, transmit, and deliver the feedback that is due."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from ..core.fading import ChannelView, link_gain
+from ..core.fading import link_gain
 from ..support import simd
 from ..support.jit import inlined, kernel
 from .allocation import IDLE, decode
@@ -49,10 +51,10 @@ class Memory(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """The arrays that a slot fills. They arrive zeroed.
+    """The arrays that a slot fills.
 
     Attributes:
-        observations: (B, N, K + 2).
+        observations: (B, N·(K + 2)).
         totals: (TOTALS, B).
         user_goodput: Each user's expected bits in this slot, (B, K).
         user_acked: Each user's bits that the feedback has just acknowledged, (B, K).
@@ -74,6 +76,12 @@ def packet_error(a: float, b: float, snr: float) -> float:
 def nak_heard(error: float, flip: float) -> float:
     """Return the probability that a report says NAK, when a share ``flip`` are flipped."""
     return flip + (1.0 - 2.0 * flip) * error
+
+
+@inlined
+def _clear(values: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
 
 
 @inlined
@@ -103,7 +111,9 @@ def _transmit(
         report = 1.0 if draws[n] >= loss + (1.0 - loss) * nak_heard(error[n], flip) else -1.0
         ack[n] = report if (user[n] != IDLE) & (draws[n] >= loss) else 0.0
     for n in range(len(user)):
-        utility[n] = worth[n] * (np.log1p(power[n] * gain[n]) if capacity else goodput[n])
+        utility[n] = worth[n] * goodput[n]
+    for n in range(len(user) if capacity else 0):
+        utility[n] = worth[n] * np.log1p(power[n] * gain[n])
 
 
 @inlined
@@ -123,39 +133,59 @@ def _deliver(
 def send_slot(
     actions: np.ndarray,
     slot: int,
-    channel: ChannelView,
-    link: Link,
+    channel: Any,
+    constants: Any,
     weights: np.ndarray,
-    memory: Memory,
-    out: Outputs,
+    memory: Any,
+    out: Any,
 ) -> None:
     """Send one slot of every episode.
 
+    Each named tuple may be given as a plain one, which numba takes from Python much faster.
+
     Args:
-        actions: The (B, N, K + 2) actions.
+        actions: The B·N·(K + 2) numbers of the actions, in any shape.
         slot: The slot's number, from 0.
-        channel: The episodes' channels.
-        link: The scenario's constants.
+        channel: The episodes' channels, a ``ChannelView``.
+        constants: The scenario's :class:`Link`.
         weights: The (B, K) weights of the users' utilities.
-        memory: The simulator's state, which gets this slot's record.
-        out: The arrays to fill.
+        memory: The simulator's :class:`Memory`, which gets this slot's record.
+        out: The :class:`Outputs` to fill.
     """
-    (records, draws, scratch), (observations, totals, user_goodput, user_acked) = memory, out
-    (slots, now, basis, scale), table, budget = channel, link.table, link.budget
+    (records, draws, scratch), (given, totals, user_goodput, user_acked) = memory, out
+    (slots, now, basis, scale), link = channel, Link(*constants)
+    shape = (len(weights), records.shape[3], weights.shape[1] + 2)
+    rows, observations = actions.reshape(shape), given.reshape(shape)
+    flat = given.reshape(len(weights), shape[1] * shape[2])
+    table, budget = link.table, link.budget
     newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
     draw = slot % draws.shape[1]
-    for i in range(len(actions)):
+    for i in range(len(rows)):
         sent = newest[i]
-        power = decode(actions[i], len(table), budget, sent[USER], sent[MCS], sent[POWER])
+        _clear(flat[i])
+        _clear(user_goodput[i])
+        _clear(user_acked[i])
+        power = decode(rows[i], len(table), budget, sent[USER], sent[MCS], sent[POWER])
         _transmit(sent, (slots[i, now], basis, scale), draws[i, draw], link, weights[i], scratch)
         _deliver(oldest[i], table, budget, observations[i], user_acked[i])
         for n in range(sent.shape[1]):
             user_goodput[i, np.uint32(max(sent[USER, n], 0.0))] += sent[GOODPUT, n]
+        bits = worth = 0.0
         for k in range(weights.shape[1]):
-            totals[ACKED_UTILITY, i] += weights[i, k] * user_acked[i, k]
-        totals[TOTAL_POWER, i], totals[ACKED_BITS, i] = power, simd.total(user_acked[i])
+            bits, worth = bits + user_acked[i, k], worth + weights[i, k] * user_acked[i, k]
+        totals[TOTAL_POWER, i], totals[ACKED_BITS, i], totals[ACKED_UTILITY, i] = power, bits, worth
         totals[TOTAL_GOODPUT, i] = simd.total(sent[GOODPUT])
         totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])
+
+
+def sender_for(arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """Return :func:`send_slot` for ``arguments`` of exactly these types, which it will not check.
+
+    Finding out the types costs as much as a single env's slot.
+    """
+    if numba.config.DISABLE_JIT:
+        return send_slot
+    return send_slot.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
 
 
 def run_slot(
@@ -173,6 +203,5 @@ def run_slot(
     user_acked: np.ndarray,
 ) -> None:
     """Call :func:`send_slot` with its arrays one by one, as release 0.1.0 took them."""
-    out = Outputs(observations, totals, user_goodput, user_acked)
-    memory = Memory(records, draws, scratch)
-    send_slot(actions, slot, ChannelView(*channel), link, weights, memory, out)
+    memory, out = (records, draws, scratch), (observations, totals, user_goodput, user_acked)
+    send_slot(actions, slot, channel, link, weights, memory, out)

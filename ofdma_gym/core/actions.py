@@ -9,6 +9,7 @@ from ..support.jit import inlined, kernel
 
 #: The user of a subchannel or a group on which nothing is sent.
 IDLE = -1
+_FLOAT32 = np.dtype(np.float32)
 
 
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -25,17 +26,22 @@ def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         ValueError: The shape is wrong, or an entry is not a finite real number.
     """
     actions = np.asarray(actions)
+    if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:
+        actions = _converted(actions, shape)
+    if not _all_finite(actions.ravel()):
+        place = np.argwhere(~np.isfinite(actions))[0].tolist()
+        raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
+    return actions
+
+
+def _converted(actions: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if actions.dtype.kind not in "fiub":
         raise ValueError(f"an action must hold real numbers, not {show(actions)}")
     if actions.shape != shape:
         raise ValueError(f"the action must have the shape {shape}, not {actions.shape}")
     if actions.dtype != np.float32:
         actions = np.where(np.isinf(actions), np.nan, np.clip(actions.astype(float), -1.0, 1.0))
-    actions = np.ascontiguousarray(actions, np.float32)
-    if not _all_finite(actions.ravel()):
-        place = np.argwhere(~np.isfinite(actions))[0].tolist()
-        raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
-    return actions
+    return np.ascontiguousarray(actions, np.float32)
 
 
 @kernel

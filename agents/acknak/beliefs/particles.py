@@ -13,7 +13,7 @@ import numpy as np
 from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
-from ofdma_gym.support.normals import fill_normal
+from ofdma_gym.support.streams import fill_normal
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 

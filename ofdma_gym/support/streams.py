@@ -1,13 +1,14 @@
-"""The normal numbers that NumPy would draw from a generator, about three times sooner.
+"""The numbers that NumPy would draw from the SFC64 streams of episodes, about three times sooner.
 
-NumPy makes a call through a pointer for each number, and branches on its random sign. For the SFC64
-streams that episodes use, a kernel here runs the same algorithm, the ziggurat of Marsaglia and
-Tsang, on the generator's own state. It is used only after it has been seen to match NumPy exactly.
+NumPy makes a call through a pointer for each number, and branches on a normal number's random sign.
+Kernels here run the same algorithms: SFC64 itself, and the ziggurat of Marsaglia and Tsang. The
+latter works on a generator's own state, and only after it has been seen to match NumPy exactly.
 """
 
 import ctypes
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numba
@@ -34,6 +35,11 @@ def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
         _fill(bits.ctypes.state_address, out.ravel())
     else:
         rng.standard_normal(out=out)
+
+
+def states_of(rngs: Sequence[np.random.Generator]) -> np.ndarray:
+    """Return a (B, 4) copy of the states of B SFC64 generators ``rngs``, for `fill_uniform`."""
+    return np.array([rng.bit_generator.state["state"]["state"] for rng in rngs])
 
 
 @functools.cache
@@ -100,3 +106,14 @@ def _fill(address: int, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i], state = _normal(state)
     words[0], words[1], words[2], words[3] = state
+
+
+@kernel
+def fill_uniform(states: np.ndarray, out: np.ndarray) -> None:
+    """Fill each row of the (B, T) ``out`` as ``rng.random`` would, and advance the ``states``."""
+    for row in range(len(out)):
+        words = states[row]
+        state = (words[0], words[1], words[2], words[3])
+        for i in range(out.shape[1]):
+            out[row, i], state = _uniform(state)
+        words[0], words[1], words[2], words[3] = state
