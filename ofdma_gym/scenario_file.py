@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .files.reading import PathLike, read_text
+from .channels.interface import FIELDS
+from .files.reading import PathLike, plain_signs, read_verbatim
 from .support import checks
 from .tasks import ALL_SETTINGS, task_of
 
@@ -23,11 +24,23 @@ FORMAT = 1
 _DECIMAL_COMMA = re.compile(r"([=:]\s*[+-]?(?![1-9]\d{0,2},\d{3}\b)\d+),(\d+(?![\d.]|,\d))")
 _SEMICOLON_LIST = re.compile(r"\[[-+\d\s,.eE;]*\]")
 _TOML_WORDS = re.compile(r"(?i)(=\s*)(true|false)\b")
+# Quoted text and comments, which no repair may touch. An open quote runs to the end of its line.
+_VERBATIM = re.compile(
+    r'''("""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*)'''
+)
+_DEEP_KEY = re.compile(r"(?:\.[^.,;\n]*){32}")  # TOML's parser takes quadratic time over one
+_NAME_AND_VALUE = re.compile(
+    rf"\W*\w+(?:[ -]\w+){{0,2}} ?[:;,\t]\W*(?:\d[\d.,]*(?:e-?\d+)? ?[a-z%]{{0,3}}"
+    rf"|true|false|{'|'.join(FIELDS)})\W*",
+    re.IGNORECASE,
+)
+_TITLE_LINES = 100
+_NAMES = ("trace", "trace_variable", "mcs")  # text, even if it is all digits
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """Read a scenario file. Paths inside it are relative to its folder."""
-    text = _without_title(read_text(path, max_bytes=2**20))
+    text = read_verbatim(path, max_bytes=2**20)
     try:
         settings = _parse(text)
         checks.format_version("it", settings.pop("format", FORMAT), FORMAT)
@@ -39,7 +52,8 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
     for name in ("mcs", "trace"):
         value = settings.get(name)
-        if isinstance(value, str) and value.strip().lower() not in ("", *kind.table_names):
+        built_in = kind.table_names if name == "mcs" else ()
+        if isinstance(value, str) and value.strip().lower() not in ("", *built_in):
             settings[name] = str(Path(path).parent / value)
     return settings
 
@@ -48,30 +62,59 @@ def _key(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
+def _parse(text: str) -> dict[str, Any]:
+    """Parse the text as it is. Only if that fails, mend what lies outside its quotes."""
+    try:
+        return _strictly(text)
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError):
+        parts = _VERBATIM.split(_without_title(text))
+        parts[::2] = map(_mended, parts[::2])
+    try:
+        return _strictly("".join(parts))
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        hint = "; write a path with / in place of \\" * bool(re.search(r'"[^"\n]*\\', text))
+        raise ValueError(f"not valid TOML or JSON: {error}{hint}") from None
+
+
+def _strictly(text: str) -> dict[str, Any]:
+    if text.lstrip().startswith("{"):
+        return json.loads(text, object_pairs_hook=_by_key)
+    if _DEEP_KEY.search(re.sub(r"\.{2,}", "", _VERBATIM.sub("q", text))):
+        raise ValueError("a line has too many dots to be a setting; write name = value")
+    return _by_key(list(tomllib.loads(text).items()))
+
+
+def _mended(unquoted: str) -> str:
+    text = _SEMICOLON_LIST.sub(_with_commas, plain_signs(unquoted))
+    return _TOML_WORDS.sub(lambda match: match[0].lower(), _DECIMAL_COMMA.sub(r"\1.\2", text))
+
+
 def _without_title(text: str) -> str:
     """Blank the leading lines of prose. One that looks like a mistyped setting is not prose."""
     lines = text.split("\n")
-    for i, line in enumerate(lines):
-        first_word = re.split(r"[\s:;,]", line.strip(" \t\"'"))[0]
-        mistyped = difflib.get_close_matches(
-            _key(first_word[:50]), [*ALL_SETTINGS, "task"], cutoff=0.8
-        )
-        if not first_word.startswith("#") and (mistyped or re.search(r"[={\[]", line)):
-            break
+    for i, line in enumerate(lines[:_TITLE_LINES]):
+        line = plain_signs(line).strip()
+        if not line.startswith("#"):
+            if re.search(r"[={\[]", line):
+                break
+            if _looks_like_a_setting(line[:200]):
+                raise ValueError(
+                    f"line {i + 1}, {checks.show(line)}, looks like a setting; write it as "
+                    "name = value, or start it with # if it is a comment"
+                )
         lines[i] = ""
     return "\n".join(lines)
 
 
-def _parse(text: str) -> dict[str, Any]:
-    text = _SEMICOLON_LIST.sub(_with_commas, text)
-    text = _DECIMAL_COMMA.sub(r"\1.\2", text)
-    try:
-        if text.lstrip().startswith("{"):
-            return json.loads(text, object_pairs_hook=_by_key)
-        text = _TOML_WORDS.sub(lambda match: match[0].lower(), text)
-        return _by_key(list(tomllib.loads(text).items()))
-    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
-        raise ValueError(f"not valid TOML or JSON: {error}") from None
+def _looks_like_a_setting(line: str) -> bool:
+    first_word, *rest = re.split(r"[\s:;,]+", line.strip("\"'"))
+    names = [*ALL_SETTINGS, "task"]
+    part_of_a_name = any(_key(first_word) in name.split("_") for name in names)
+    return bool(
+        difflib.get_close_matches(_key(first_word[:50]), names, cutoff=0.8)
+        or _NAME_AND_VALUE.fullmatch(line)
+        or (part_of_a_name and 0 < len(rest) < 3 and re.match(r"[-+]?\d", rest[0]))
+    )
 
 
 def _with_commas(numbers: re.Match[str]) -> str:
@@ -87,5 +130,5 @@ def _by_key(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         quoted_number = isinstance(value, str) and re.fullmatch(
             r"-?\d+(\.\d+)?([eE][+-]?\d+)?", value
         )
-        settings[_key(name)] = float(value) if quoted_number else value
+        settings[_key(name)] = float(value) if quoted_number and _key(name) not in _NAMES else value
     return settings

@@ -47,6 +47,16 @@ def read_text(path: PathLike, max_bytes: int) -> str:
     Returns:
         The text with plain newlines, and ASCII in place of no-break spaces and minus signs.
     """
+    return plain_signs(read_verbatim(path, max_bytes))
+
+
+def plain_signs(text: str) -> str:
+    """Return ``text`` with ASCII in place of no-break spaces and minus signs."""
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+
+
+def read_verbatim(path: PathLike, max_bytes: int) -> str:
+    """Return the text at ``path``, of up to ``max_bytes``, with only its line endings changed."""
     data = existing_file(path, max_bytes).read_bytes()
     try:
         text = data.decode(_encoding(data))
@@ -54,8 +64,7 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         text = data.decode("cp1252", errors="replace")  # names and numbers are ASCII in any page
     if "\0" in text:
         raise ValueError(f"{path} is not a text file, or is damaged; save it as UTF-8 text")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
-    return text.replace("\N{MINUS SIGN}", "-").strip("\ufeff\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
 
 
 def _encoding(data: bytes) -> str:
@@ -70,7 +79,7 @@ def _encoding(data: bytes) -> str:
 
 def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
     """Return the one JSON object in the file at ``path``, which may have up to ``max_bytes``."""
-    text = read_text(path, max_bytes)
+    text = read_verbatim(path, max_bytes)
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -121,4 +130,5 @@ def unreadable(place: object, error: Exception) -> ValueError:
         return ValueError(
             f"{place} holds pickled objects, which could run code; save plain numbers"
         )
-    return ValueError(f"{place} is damaged or of another format ({error}); save it again")
+    cause = " ".join(str(error)[:300].split()) or type(error).__name__  # it may quote the file
+    return ValueError(f"{place} is damaged or of another format ({cause}); save it again")
