@@ -13,7 +13,14 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "gauss-markov": ("n_taps", "alpha"),
     **dict.fromkeys(LTE, _DOPPLER),
     **dict.fromkeys(NR, (*_DOPPLER, "delay_spread_ns")),
-    "trace": ("trace", "normalize_trace", "trace_range"),
+    "trace": (
+        "trace",
+        "normalize_trace",
+        "trace_range",
+        "trace_variable",
+        "trace_axes",
+        "trace_unit",
+    ),
 }
 ALL_FIELDS = tuple(dict.fromkeys(name for names in FIELDS.values() for name in names))
 

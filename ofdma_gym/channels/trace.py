@@ -34,7 +34,8 @@ class Replay(Empirical):
             raise ValueError(
                 f"{self._trace.path} has {length:,} slots{where}, shorter than an episode of "
                 f"{slots:,}; "
-                f"use a {fix}, or lower max_episode_steps (slots in an evaluation)"
+                f"use a {fix}, or lower max_episode_steps (slots in an evaluation). "
+                "If its time axis was mistaken, set trace_axes"
             )
         self.last_slot = slots
 

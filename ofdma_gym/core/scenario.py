@@ -11,7 +11,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..channels.interface import FIELDS, Channel, check_channel
-from ..files.traces import Trace, check_range, check_trace, load_trace
+from ..files.conventions import AXES, UNITS, check_axes
+from ..files.traces import Trace, check_range, check_trace, check_variable, load_trace
 from ..support import checks
 from ..support.settings import CUSTOM, recorded, setting, settings_of
 
@@ -77,6 +78,9 @@ class BaseScenario(_SharedFields):
     Args:
         trace_range: The part of a trace to use, as two fractions of its length, such as
             ``(0, 0.8)``. The result is that of a file that holds only this part. None is all of it.
+        trace_variable: The array or column of the trace's file to read, where it has several.
+        trace_axes: The order of the trace's axes, such as ``"subchannel,slot,user"``.
+        trace_unit: ``"linear"`` (power), ``"db"`` or ``"amplitude"``, where the file doesn't say.
     """
 
     #: The task's name in messages.
@@ -89,6 +93,15 @@ class BaseScenario(_SharedFields):
     # The default of each is None, which the class supplies to pickles that lack the field.
     trace_range: tuple[float, float] | None = setting(
         None, check_range, "trace: the part to use, in fractions, such as 0,0.8", kw_only=True
+    )
+    trace_variable: str | None = setting(
+        None, check_variable, "trace: the array or column to read", kw_only=True
+    )
+    trace_axes: str | None = setting(
+        None, check_axes, "trace: the order of its axes, such as subchannel,slot,user", kw_only=True
+    )
+    trace_unit: str | None = setting(
+        None, checks.choice, "trace: linear (power), db or amplitude", kw_only=True, options=UNITS
     )
 
     # dataclasses.replace copies every field, and this too. See _fields_at_default.
@@ -163,7 +176,7 @@ class BaseScenario(_SharedFields):
 
     def read_trace(self) -> Trace:
         """Return the whole of the trace's file, whatever ``trace_range`` is."""
-        return load_trace(self.trace)
+        return load_trace(self.trace, self.trace_variable, self.trace_axes, self.trace_unit)
 
     def replace(self: S, **changes: Any) -> S:
         """Return a copy with the fields in ``changes`` changed.
@@ -220,17 +233,31 @@ class BaseScenario(_SharedFields):
         if self.trace is None:
             raise ValueError("channel 'trace' needs trace, the path of a file of gains")
         for name in _SIZES:
-            found = self.settings()[name]["check"](f"{self.trace}: {name}", self._default(name))
+            found = self._default(name)
             if getattr(self, name) not in (None, found):
                 raise ValueError(
                     f"{name}={getattr(self, name)} disagrees with the {found} of {self.trace}, "
-                    "read as (slots, users, subchannels); leave it out"
+                    f"{self._axes_advice(name)}, or else leave {name} out"
                 )
+            try:
+                self.settings()[name]["check"](f"{self.trace}: {name}", found)
+            except ValueError as error:
+                raise ValueError(f"{error}; it was {self._axes_advice(name)}") from None
         if not self.trace_slots:
             raise ValueError(
                 f"trace_range={self.trace_range} covers none of the "
                 f"{len(self.read_trace().values):,} slots of {self.trace}; widen it"
             )
+
+    def _axes_advice(self, name: str) -> str:
+        """Say how the trace was read, and which order would give the size ``name`` its value."""
+        source, axis = self.read_trace().source, AXES[1 + _SIZES.index(name)]
+        lengths = {read: n for read, n in zip(source.axes, source.shape, strict=True) if read}
+        advice = f"read as ({', '.join(lengths)}) = {tuple(lengths.values())}; "
+        for other in (other for other in lengths if lengths[other] == getattr(self, name)):
+            order = ",".join({axis: other, other: axis}.get(read, read) for read in lengths)
+            return f"{advice}set trace_axes={order!r} if that is its order"
+        return f"{advice}give its order in trace_axes if that is wrong"
 
     def _check_sizes(self) -> None:
         if self.n_users * self.n_subchannels > MAX_LINKS:

@@ -1,23 +1,23 @@
 """Reading a CSV table of numbers as people and spreadsheets really save one."""
 
-import csv
 import io
 import itertools
-import math
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.checks import show
+from .cells import SEPARATORS, Numbers, is_number, rows, split
 from .reading import PathLike, read_text
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_TITLE_LINES = 100
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+TITLE_LINES = 100
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
+_AVERAGE = re.compile(r"(mean|average|avg|median):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,25 @@ class Table:
 
     columns: dict[str, np.ndarray]
     lines: np.ndarray
+
+
+class Header(NamedTuple):
+    """The line of a table that names its columns.
+
+    Attributes:
+        line: Its number, counted from 1.
+        separator: What separates the cells of the rows below it.
+        names: The columns' names, as :func:`column_name` gives them.
+    """
+
+    line: int
+    separator: str
+    names: list[str]
+
+
+def column_name(cell: str) -> str:
+    """Return a header's ``cell`` as a name: "Gain (dB)" is gain_db."""
+    return re.sub(r"\W+", "_", cell.lower()).strip("_")
 
 
 def read_table(
@@ -51,94 +70,171 @@ def read_table(
         The columns of the layout that the header has, in its order, and then the optional ones.
     """
     text = read_text(path, max_bytes)
-    header_line, separator, header = _find_header(path, text, layouts)
-    names = _chosen_layout(f"{path}, line {header_line}", header, layouts, optional)
-    places = [header.index(name) for name in names]
-    numbers, values, lines = _Numbers(separator), array("d"), array("q")
-    for line, cells in _rows(path, text, separator):
-        if line <= header_line or not any(cells) or cells[0].partition(" ")[0] == "#":
-            continue
-        if any(cells[len(header) :]):
+
+    def present(names: Sequence[str]) -> list[Sequence[str]]:
+        return [layout for layout in layouts if set(layout) <= set(names)]
+
+    header = find_header(text, lambda names: next(iter(present(names)), ()))
+    if header is None:
+        raise wrong_columns(path, text, " or ".join(",".join(layout) for layout in layouts))
+    layout, *others = present(header.names)
+    if others:
+        rivals = " and ".join(sorted(set(layout) ^ set(others[0])))
+        raise ValueError(f"{path}, line {header.line}: the header has both {rivals}; keep one")
+    return read_columns(path, text, header, [*layout, *(n for n in optional if n in header.names)])
+
+
+def first_lines(text: str) -> list[str]:
+    """Return the start of each line of ``text`` that could be a title, a header or a first row."""
+    return [line[:10_000].rstrip("\n") for line in itertools.islice(io.StringIO(text), 200)]
+
+
+def find_header(text: str, needed: Callable[[list[str]], Sequence[str]]) -> Header | None:
+    """Find a table's header. Of several lines with the right words, the rows below decide.
+
+    Args:
+        text: The table.
+        needed: Given a line's names, returns the columns to read, or none if it is no header.
+
+    Returns:
+        The header, or None if there is none among the first lines.
+    """
+    lines = first_lines(text)
+    found: list[tuple[tuple[int, ...], Header]] = []
+    for number, line in enumerate(lines[:TITLE_LINES], start=1):
+        if found and _is_row(line):
+            break
+        for separator in SEPARATORS:
+            names = [column_name(cell) for cell in split(line.lstrip("#"), separator)]
+            if wanted := needed(names):
+                found += _readings(Header(number, separator, names), wanted, lines)
+                break
+    return min(found, key=lambda reading: reading[0])[1] if found else None
+
+
+def _is_row(line: str) -> bool:
+    if line.startswith("#"):
+        return False
+    splits = (list(filter(None, split(line, separator))) for separator in SEPARATORS)
+    return any(2 * sum(map(is_number, cells)) > len(cells) for cells in splits)
+
+
+def _readings(
+    header: Header, wanted: Sequence[str], lines: list[str]
+) -> Iterator[tuple[tuple[int, ...], Header]]:
+    """Yield the header with each separator for its rows, after how badly the first row fits."""
+    line = lines[header.line - 1]
+    row = next((row for row in lines[header.line :] if split(row, header.separator)), "")
+    for separator in dict.fromkeys((header.separator, *SEPARATORS)):
+        cells, names = split(row, separator), header.names
+        if len(cells) == len(names) + 1 and _has_row_label(line, row, separator):
+            names = ["", *names]
+        named = dict(zip(names, cells, strict=False))
+        fits = all(is_number(named.get(name, "")) for name in wanted)
+        if fits or separator == header.separator:
+            misfit = abs(len(cells) - len(names)) if fits else len(names)
+            rank = (not fits, separator != header.separator, misfit, line.startswith("#"))
+            yield rank, Header(header.line, separator, names)
+
+
+def _has_row_label(header: str, row: str, separator: str) -> bool:
+    """Tell whether rows start with an index that has no name, as pandas and R write them."""
+    if separator == " " and (label := re.match(r" *(?=\d+ )", row)):
+        return len(header) - len(header.lstrip(" ")) > label.end()
+    return bool(re.match(r'"\d+".[^" ]', row))
+
+
+def wrong_columns(path: PathLike, text: str, wanted: str) -> ValueError:
+    """Return the error for the table ``text`` at ``path``, which lacks the columns ``wanted``."""
+    lines = first_lines(text)[:TITLE_LINES]
+    above = [line for line in itertools.takewhile(lambda x: not _is_row(x), lines) if line.strip()]
+    if len(above) == len(list(filter(str.strip, lines))):
+        above = above[:1]
+    for line in reversed(above):
+        splits = (list(filter(None, split(line.lstrip("#%"), mark))) for mark in SEPARATORS)
+        if names := next((cells for cells in splits if len(cells) > 1), None):
+            found = ", ".join(map(show, names[:20])) + ", …" * (len(names) > 20)
+            return ValueError(f"{path} has the columns {found}; it needs {wanted}")
+    return ValueError(f"{path} has no header in its first {TITLE_LINES} lines; it needs {wanted}")
+
+
+def read_columns(
+    path: PathLike, text: str, header: Header, names: Sequence[str], may_be_complex: str = ""
+) -> Table:
+    """Read the rows below a header.
+
+    Args:
+        path: The file, for error messages.
+        text: Its content.
+        header: Its header.
+        names: The columns to read.
+        may_be_complex: The one of them that may hold complex numbers, if any.
+
+    Returns:
+        Those columns.
+    """
+    for name in names:
+        if header.names.count(name) > 1:
+            raise ValueError(f"{path}, line {header.line}: the column {name} is repeated; keep one")
+    places, width = [header.names.index(name) for name in names], len(header.names)
+    numbers, summaries = Numbers(header.separator), _Summaries(path)
+    values, imaginary, lines = array("d"), {}, array("q")
+    body = "\n" * header.line + "".join(text.split("\n", header.line)[header.line :])
+    for line, cells in rows(path, body, header.separator):
+        summaries.note(line, cells if width > len(names) else cells[:1], places)
+        if any(cells[width:]):
             raise ValueError(
-                f"{path}, line {line}: more cells than the header has; "
-                "with decimal commas, separate the cells with semicolons"
+                f"{path}, line {line}: more cells than the header has; name every column, "
+                "and with decimal commas, separate the cells with semicolons"
             )
         for name, place in zip(names, places, strict=True):
             try:
-                values.append(numbers.parse(cells[place] if place < len(cells) else "", line))
+                value = numbers.parse(cells[place] if place < len(cells) else "", line)
+                if name == may_be_complex and isinstance(value, complex):
+                    imaginary[len(lines)] = value.imag
+                elif value.imag:
+                    raise ValueError(f"{show(cells[place])} must be a real number")
             except ValueError as error:
                 raise ValueError(f"{path}, line {line}, column {name}: {error}") from None
+            values.append(value.real)
         lines.append(line)
     if not lines:
         raise ValueError(f"{path} has a header but no rows; add some")
     numbers.refuse_ambiguity(path)
-    columns = np.array(values).reshape(len(lines), len(names)).T
-    return Table(dict(zip(names, columns, strict=True)), np.array(lines))
+    summaries.refuse(lines)
+    columns = dict(zip(names, np.array(values).reshape(len(lines), len(names)).T, strict=True))
+    if imaginary:
+        columns[may_be_complex] = columns[may_be_complex].astype(complex)
+        columns[may_be_complex].imag[list(imaginary)] = list(imaginary.values())
+    return Table(columns, np.array(lines))
 
 
-def _rows(path: PathLike, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        raise ValueError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
+class _Summaries:
+    """Notices a row such as "Total". A label that many rows share is data, not a summary."""
 
+    def __init__(self, path: PathLike) -> None:
+        self._path = path
+        self._lines: dict[str, int] = {}
+        self._counts: Counter[str] = Counter()
 
-def _find_header(
-    path: PathLike, text: str, layouts: Sequence[Sequence[str]]
-) -> tuple[int, str, list[str]]:
-    for line, content in enumerate(itertools.islice(io.StringIO(text), _TITLE_LINES), start=1):
-        for separator in _SEPARATORS:
-            _, cells = next(_rows(path, content[:10_000].lstrip("#"), separator), (0, []))
-            header = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in cells]
-            if any(set(layout) <= set(header) for layout in layouts):
-                return line, separator, header
-    wanted = " or ".join(",".join(layout) for layout in layouts)
-    raise ValueError(f"{path} has no header in its first {_TITLE_LINES} lines; it needs {wanted}")
+    def note(self, line: int, cells: list[str], read: list[int]) -> None:
+        for place, cell in enumerate(cells):
+            if cell[:1].isalpha() and (_TOTAL.fullmatch(cell) or _AVERAGE.fullmatch(cell)):
+                self._lines[cell] = line
+                self._counts[cell] += 1
+                if place in read:
+                    raise self._error(cell)
 
+    def refuse(self, lines: Sequence[int]) -> None:
+        for label, line in self._lines.items():
+            alone = self._counts[label] == 1 < len(lines)
+            if label.lower().startswith("sub") or (
+                alone and (_TOTAL.fullmatch(label) or line == lines[-1])
+            ):
+                raise self._error(label)
 
-def _chosen_layout(
-    place: str, header: list[str], layouts: Sequence[Sequence[str]], optional: Sequence[str]
-) -> Sequence[str]:
-    present = [layout for layout in layouts if set(layout) <= set(header)]
-    if len(present) > 1:
-        rivals = " and ".join(sorted(set(present[0]) ^ set(present[1])))
-        raise ValueError(f"{place}: the header has both {rivals}; keep one")
-    names = [*present[0], *(name for name in optional if name in header)]
-    for name in names:
-        if header.count(name) > 1:
-            raise ValueError(f"{place}: the column {name} is repeated; keep one")
-    return names
-
-
-class _Numbers:
-    """Parses cells with either decimal mark, and notices when ``1,234`` could mean two things."""
-
-    def __init__(self, separator: str) -> None:
-        self._separator = separator
-        self._proven: set[str] = set()
-        self._doubtful: dict[str, tuple[int, str]] = {}
-
-    def parse(self, cell: str, line: int) -> float:
-        if not cell:
-            raise ValueError("the cell is empty; fill it in")
-        value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-        if not math.isfinite(value):
-            raise ValueError(f"{show(cell)} is not a finite number; write one like 1234.5")
-        mark = "," if "," in cell else "." if "." in cell else ""
-        if mark and mark not in self._proven:
-            if _MAYBE_THOUSANDS.fullmatch(cell):
-                self._doubtful.setdefault(mark, (line, cell))
-            else:
-                self._proven.add(mark)
-        return value
-
-    def refuse_ambiguity(self, path: PathLike) -> None:
-        for mark, (line, cell) in self._doubtful.items():
-            usual = mark == "." or self._separator == ";"
-            if mark not in self._proven and (self._proven or not usual):
-                raise ValueError(
-                    f"{path}, line {line}: {cell!r} could be a decimal or a thousands separator; "
-                    "write numbers like 1234.5"
-                )
+    def _error(self, label: str) -> ValueError:
+        return ValueError(
+            f"{self._path}, line {self._lines[label]}: the row {label!r} sums up other rows, and "
+            "would be read as one more; delete it"
+        )

@@ -1,48 +1,81 @@
-"""Reading a trace of (slot, user, subchannel) gains from .npy, .npz, .mat or CSV."""
+"""Reading a trace of (slot, user, subchannel) gains, from any format that we know."""
 
 import contextlib
 import functools
 import hashlib
 import math
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support import checks
 from . import matlab
-from .reading import existing_file, read_arrays, unreadable
-from .tables import read_table
+from .conventions import UNITS, arranged, check_axes, find_unit, name_axes
+from .hdf5 import datasets
+from .numpy_files import MAX_MAPPED_BYTES as MAX_MAPPED_BYTES
+from .numpy_files import npy_variables, npz_variables
+from .reading import existing_file, unreadable
+from .text_traces import MAX_CSV_BYTES as MAX_CSV_BYTES
+from .text_traces import bad_gain, cell_name, fad_variable, text_variable
+from .variables import LINK, Reading, Variable, check_loadable, choose
+from .variables import MAX_LOADED_BYTES as MAX_LOADED_BYTES
 
-MAX_MAPPED_BYTES = 2**36  # .npy, which stays on disk
-MAX_LOADED_BYTES = 2**31  # .npz and .mat, unpacked
-MAX_CSV_BYTES = 2**26
-_AXES = ("slot", "user", "subchannel")
-_NAMES = ("gain", "gains", "gain_db")
+_TEXT = (".csv", ".tsv", ".txt")
+_ARRAYS: dict[str, Callable[[str], list[Variable]]] = {
+    ".npy": npy_variables,
+    ".npz": npz_variables,
+    ".mat": matlab.variables,
+    **dict.fromkeys((".h5", ".hdf5", ".hdf"), datasets.variables),
+    ".fad": lambda path: [fad_variable(path)],
+}
+
+
+class Source(NamedTuple):
+    """How a file was understood.
+
+    Attributes:
+        name: The array or column that was read. It is empty if the format has no names.
+        shape: Its shape in the file.
+        axes: What each of its axes is, or None for one of length one.
+        unit: ``"linear"``, ``"db"``, ``"amplitude"`` or ``"complex"``.
+        reason: Why that is the unit.
+    """
+
+    name: str = ""
+    shape: tuple[int, ...] = ()
+    axes: tuple[str | None, ...] = ()
+    unit: str = "linear"
+    reason: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A checked recording of gains, shared by every env of a process.
 
-    A copy or a pickle holds only its path.
+    A copy or a pickle holds only its path and settings.
 
     Attributes:
         path: The file that it came from.
         values: Linear gains or complex responses, of the shape (slots, K, N).
         user_means: Each user's mean linear gain, of the shape (K,).
         slots: The slots of the file that ``values`` holds, or None for all.
+        reading: The settings that it was read with.
+        source: How the file was understood.
     """
 
     path: str
     values: np.ndarray
     user_means: np.ndarray
     slots: range | None = None
+    reading: Reading = field(default_factory=Reading)
+    source: Source = field(default_factory=Source)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (self.path, self.slots)
+        return _reopen, (self.path, self.slots, *self.reading)
 
     @property
     def digest(self) -> str:
@@ -61,8 +94,8 @@ def _part(trace: Trace, slots: range) -> Trace:
     return replace(trace, values=values, user_means=means, slots=slots)
 
 
-def _reopen(path: str, slots: range | None) -> Trace:
-    trace = load_trace(path)
+def _reopen(path: str, slots: range | None, *reading: str | None) -> Trace:
+    trace = load_trace(path, *reading)
     return trace if slots is None else trace.part(slots)
 
 
@@ -116,6 +149,13 @@ def check_trace(name: str, value: Any) -> str:
     return os.path.abspath(existing_file(value))
 
 
+def check_variable(name: str, value: Any) -> str:
+    """Return ``value``, the setting ``name``, if it can name an array or a column."""
+    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+        raise ValueError(f"{name} must be the name of an array or column, not {checks.show(value)}")
+    return str(value)
+
+
 def as_power(values: np.ndarray) -> np.ndarray:
     """Return ``values``, gains or complex responses, as float64 linear gains of the same shape."""
     if np.iscomplexobj(values):
@@ -123,33 +163,82 @@ def as_power(values: np.ndarray) -> np.ndarray:
     return np.asarray(values, float)
 
 
-def load_trace(path: str) -> Trace:
+def load_trace(
+    path: str, variable: str | None = None, axes: str | None = None, unit: str | None = None
+) -> Trace:
     """Read and check a trace, once for as long as the file stays the same.
 
     Args:
-        path: A .npy, .npz or .mat file with an array of the shape (slots, K, N), or a .csv, .tsv or
-            .txt table with the columns slot, user, subchannel, and gain or gain_db.
+        path: A NumPy, MATLAB or HDF5 file, ns-3's .fad, or a .csv, .tsv or .txt table.
+        variable: The array or column to read. None takes the one that is evidently the trace.
+        axes: The order of the array's axes, such as ``"subchannel,slot,user"``.
+        unit: ``"linear"`` (power), ``"db"`` or ``"amplitude"``. None takes what the file says.
 
     Returns:
-        The trace. The values of a .npy file stay on disk until they are used.
+        The trace. Linear or complex values of a .npy file stay on disk until they are used.
     """
     status = existing_file(path).stat()
-    return _load(path, status.st_mtime_ns, status.st_size)
+    reading = Reading(
+        variable,
+        None if axes is None else check_axes("trace_axes", axes),
+        None if unit is None else checks.choice("trace_unit", unit, UNITS),
+    )
+    return _load(os.fspath(path), reading, status.st_mtime_ns, status.st_size)
 
 
 @functools.lru_cache(maxsize=4)
-def _load(path: str, *_version: int) -> Trace:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _READERS:
-        raise ValueError(f"{path}: a trace must end in one of {', '.join(_READERS)}")
+def _load(path: str, reading: Reading, *_version: int) -> Trace:
     with np.errstate(all="ignore"):  # an overflow is reported as an infinite gain
-        values = _READERS[suffix](path)
-        if values.ndim != 3 or values.size == 0 or values.dtype.kind not in "fiuc":
-            raise ValueError(
-                f"{path} holds {values.dtype} of the shape {values.shape}; "
-                "it needs numbers of the shape (slots, users, subchannels)"
-            )
-        return Trace(path, values, _user_means(path, values))
+        variable = _variable(path, reading)
+        place = variable.place(path)
+        if variable.kind == "pickled":
+            raise unreadable(f"{place},", ValueError("pickle"))
+        if variable.kind not in ("real", "complex", LINK):
+            raise ValueError(f"{place} holds {variable.kind}; it needs a plain array of numbers")
+        if variable.kind == LINK:
+            variable.read()  # which refuses, and says why
+        axes = name_axes(path, variable, reading.axes)
+        unit, reason = find_unit(path, variable, reading.unit)
+        if unit in ("db", "amplitude"):
+            check_loadable(place, 8 * math.prod(variable.shape))
+        values = _as_gains(place, arranged(variable.read(), axes), unit)
+        source = Source(variable.name, variable.shape, axes, unit, reason)
+        return Trace(path, values, _user_means(path, values), None, reading, source)
+
+
+def _variable(path: str, reading: Reading) -> Variable:
+    """Return the array of the file that is the trace, without its values if the format allows."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _TEXT:
+        found = text_variable(path, reading)
+        return found if found.name else choose(path, [found], reading.variable)
+    if suffix not in _ARRAYS:
+        raise ValueError(f"{path}: a trace must end in one of {', '.join([*_ARRAYS, *_TEXT])}")
+    variables = _ARRAYS[suffix](path)
+    found = choose(path, variables, reading.variable)
+    for other in variables:
+        if other.kind == "text" and other.leaf.lower() in ("unit", "units") and not found.note:
+            found = replace(found, note=_text(other))
+    return found
+
+
+def _text(variable: Variable) -> str:
+    if math.prod(variable.shape) > 100:
+        return ""
+    items = variable.read().ravel()[:100].tolist()  # MATLAB stores the codes of characters
+    return "".join(
+        chr(item % 128) if isinstance(item, int) else os.fsdecode(item)[:100] for item in items
+    )
+
+
+def _as_gains(place: str, values: np.ndarray, unit: str) -> np.ndarray:
+    if unit == "db":
+        return 10 ** (np.asarray(values, float) / 10)
+    if unit == "amplitude":
+        if values.min() < 0:
+            raise ValueError(f"{place}: an amplitude cannot be negative; check trace_unit")
+        return np.square(np.asarray(values, float))
+    return values
 
 
 def _user_means(path: str, values: np.ndarray) -> np.ndarray:
@@ -159,97 +248,10 @@ def _user_means(path: str, values: np.ndarray) -> np.ndarray:
         gains = as_power(values[first : first + step])
         if not (gains.min() >= 0 and gains.max() < 1e100):
             bad = np.argwhere(~((gains >= 0) & (gains < 1e100)))[0]
-            raise _bad_gain(
-                f"{path}, {_cell(np.add(bad, [first, 0, 0]))} (from 0)", gains[tuple(bad)]
+            raise bad_gain(
+                f"{path}, {cell_name(np.add(bad, [first, 0, 0]))} (from 0)", gains[tuple(bad)]
             )
         totals += gains.sum(axis=(0, 2))
     if totals.sum() < 1e-100:
         raise ValueError(f"{path}: every gain is 0; check how the trace was saved")
     return totals / values[:, 0].size
-
-
-def _bad_gain(place: str, gain: float) -> ValueError:
-    fix = "is negative; if it is in dB, name it gain_db" if gain < 0 else "must be a finite number"
-    return ValueError(f"{place}: the gain {gain:g}{' (NaN)' * math.isnan(gain)} {fix}")
-
-
-def _cell(index: Any) -> str:
-    return ", ".join(f"{axis} {int(i)}" for axis, i in zip(_AXES, index, strict=True))
-
-
-def _read_npy(path: str) -> np.ndarray:
-    existing_file(path, MAX_MAPPED_BYTES)
-    try:
-        return np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # a damaged header fails in many ways
-        raise unreadable(path, error) from None
-
-
-def _read_npz(path: str) -> np.ndarray:
-    arrays = read_arrays(path, MAX_LOADED_BYTES)
-    name = _choose(path, {name: array.shape for name, array in arrays.items()})
-    return _linear(name, arrays[name])
-
-
-def _read_mat(path: str) -> np.ndarray:
-    existing_file(path, MAX_LOADED_BYTES)
-    shapes = matlab.shapes(path)
-    name = _choose(path, shapes)
-    checks.size(f"{path}, array {name!r},", math.prod(shapes[name]), "save it as .npy")
-    return _linear(name, matlab.read(path, name))
-
-
-def _choose(path: str, shapes: dict[str, tuple[int, ...]]) -> str:
-    """Pick the array that is named like gains, or else the only one with three axes."""
-    names = [name for name in shapes if name.lower() in _NAMES]
-    names = names or [name for name, shape in shapes.items() if len(shape) == len(_AXES)]
-    if len(names) != 1:
-        raise ValueError(
-            f"{path} holds {checks.show(shapes)}; name one array of the shape "
-            "(slots, users, subchannels) gain or gain_db"
-        )
-    return names[0]
-
-
-def _linear(name: str, values: Any) -> np.ndarray:
-    values = np.asarray(values)
-    in_db = name.lower() == "gain_db" and values.dtype.kind in "fiu"
-    return 10 ** (values.astype(float) / 10) if in_db else values
-
-
-def _read_csv(path: str) -> np.ndarray:
-    table = read_table(path, [(*_AXES, "gain"), (*_AXES, "gain_db")], MAX_CSV_BYTES)
-    name, lines = list(table.columns)[-1], table.lines
-    gains = _linear(name, table.columns[name])
-    for row in np.flatnonzero(~((gains >= 0) & (gains < 1e100)))[:1]:
-        raise _bad_gain(f"{path}, line {lines[row]}", gains[row])
-    index = np.column_stack([table.columns[axis] for axis in _AXES])
-    for row, axis in np.argwhere((index < 0) | (index % 1 != 0) | (index > 2**53))[:1]:
-        raise ValueError(
-            f"{path}, line {lines[row]}: {_AXES[axis]} must be a whole number counted from 0 or 1, "
-            f"not {index[row, axis]:g}"
-        )
-    order = np.lexsort(index.T[::-1])
-    return gains[order].reshape(_full_shape(path, index[order].astype(np.int64), lines[order]))
-
-
-def _full_shape(path: str, index: np.ndarray, lines: np.ndarray) -> tuple[int, ...]:
-    """Check that the sorted ``index`` has every cell exactly once."""
-    for row in np.flatnonzero((index[1:] == index[:-1]).all(axis=1))[:1]:
-        raise ValueError(
-            f"{path}, line {lines[row + 1]}: {_cell(index[row])} is repeated from line "
-            f"{lines[row]}; keep one"
-        )
-    origin = np.minimum(index.min(axis=0), [2**53, 1, 1])  # slots may start anywhere
-    shape = (index.max(axis=0) - origin + 1).tolist()
-    if math.prod(shape) != len(index):
-        rest, subchannel = np.divmod(np.arange(len(index) + 1), shape[2])
-        expected = np.column_stack([*np.divmod(rest, shape[1]), subchannel]) + origin
-        first = np.append((expected[:-1] != index).any(axis=1), True).argmax()
-        raise ValueError(f"{path}: {_cell(expected[first])} is missing; give every cell a row")
-    return tuple(shape)
-
-
-_READERS = {".npy": _read_npy, ".npz": _read_npz, ".mat": _read_mat} | dict.fromkeys(
-    (".csv", ".tsv", ".txt"), _read_csv
-)

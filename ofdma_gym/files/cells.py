@@ -1,0 +1,101 @@
+"""The cells of a text table: splitting lines, and reading numbers as people write them."""
+
+import cmath
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+
+from ..support.checks import show
+from .reading import PathLike
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+
+_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
+_REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
+# As Python, NumPy and MATLAB write one: (1+2j), 1 - 2i, 2j, or 1+-2j.
+_COMPLEX = re.compile(
+    rf"\(?(?:([+-]?{_UNSIGNED}) ?(?=[+-]))?(\+?-|\+)? ?({_UNSIGNED})[ij]\)?", re.ASCII | re.I
+)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether ``cell`` is written as a real or a complex number."""
+    return bool(_REAL.fullmatch(cell) or _COMPLEX.fullmatch(cell))
+
+
+def rows(path: PathLike, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the cells of each row of ``text``, but no blank row or comment.
+
+    Args:
+        path: The file, for error messages.
+        text: Its content.
+        separator: One of ``SEPARATORS``.
+    """
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells) and cells[0].partition(" ")[0] != "#":
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return the cells that ``separator`` makes of one ``line``, without empty ones at its end."""
+    try:
+        _, cells = next(rows("", line, separator), (0, []))
+    except ValueError:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+class Numbers:
+    """Parses cells with either decimal mark, and notices when ``1,234`` could mean two things.
+
+    Args:
+        separator: What separates the file's cells.
+    """
+
+    def __init__(self, separator: str) -> None:
+        self._separator = separator
+        self._proven: set[str] = set()
+        self._doubtful: dict[str, tuple[int, str]] = {}
+
+    def parse(self, cell: str, line: int) -> float | complex:
+        """Return the finite number in ``cell``, which is on ``line``, or raise ValueError."""
+        if not cell:
+            raise ValueError("the cell is empty; fill it in")
+        value: float | complex = math.nan
+        if _REAL.fullmatch(cell):
+            value = self._real(cell, line)
+        elif match := _COMPLEX.fullmatch(cell):
+            sign = -1 if "-" in (match[2] or "") else 1
+            value = complex(self._real(match[1] or "0", line), sign * self._real(match[3], line))
+        if not cmath.isfinite(value):
+            raise ValueError(f"{show(cell)} is not a finite number; write one like 1234.5")
+        return value
+
+    def _real(self, text: str, line: int) -> float:
+        mark = "," if "," in text else "." if "." in text else ""
+        if mark and mark not in self._proven:
+            if _MAYBE_THOUSANDS.fullmatch(text):
+                self._doubtful.setdefault(mark, (line, text))
+            else:
+                self._proven.add(mark)
+        return float(text.replace(",", "."))
+
+    def refuse_ambiguity(self, path: PathLike) -> None:
+        """Raise ValueError if a number of the file at ``path`` could mean two things."""
+        for mark, (line, cell) in self._doubtful.items():
+            usual = mark == "." or self._separator == ";"
+            if mark not in self._proven and (self._proven or not usual):
+                raise ValueError(
+                    f"{path}, line {line}: {cell!r} could be a decimal or a thousands separator; "
+                    "write numbers like 1234.5"
+                )

@@ -1,0 +1,170 @@
+"""The order of a trace's axes and its unit: from the settings, or from what the file says."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from .variables import Variable
+
+AXES = ("slot", "user", "subchannel")
+#: Each axis's other names, in settings, table headers and HDF5 labels.
+AXIS_NAMES = {
+    "slot": ("slot", "slots", "time", "packet", "tti"),
+    "user": ("user", "users", "ue"),
+    "subchannel": ("subchannel", "subchannels", "subcarrier", "subcarriers", "rb", "prb"),
+}
+UNITS = ("linear", "db", "amplitude")
+
+_QUANTITY = "gains?|si?nr|power|pwr|loss|mag|magnitude|amp|amplitude|fading|channel|csi|rssi?|rsrp"
+# dB as a word of its own in any style (snr_db, SNRdB, gainDb, rxpowerdbm), but not in "feedback".
+_DB = re.compile(
+    rf"(?:(?<![A-Za-z])|(?i:(?:{_QUANTITY}|(?<![a-z])[hgp])(?:in)?)|(?<=[a-z])(?=D)|(?<=[A-Z])(?=d))"
+    r"(?P<unit>(?i:db(?:m|w|fs)?|de[cz]ibels?))"
+    rf"(?:(?![A-Za-z])|(?=[A-Z][a-z])|(?=(?i:{_QUANTITY})))"
+)
+_LINEAR = re.compile(r"(?<![a-z])lin(ear)?(?![a-z])", re.IGNORECASE)
+_AMPLITUDE = re.compile(r"(?<![a-z])(amp(litude)?|mag(nitude)?|abs)s?(?![a-z])", re.IGNORECASE)
+_SQUARED = re.compile(r"sq|pow|2$", re.IGNORECASE)
+_LOSS = re.compile(r"(?<![a-z])(path.?)?loss|attenuation", re.IGNORECASE)
+_UNCLEAR = "unclear"
+
+
+def axis_called(word: str) -> str | None:
+    """Return the axis that ``word`` names, or None."""
+    return next((axis for axis in AXES if word.strip().lower() in AXIS_NAMES[axis]), None)
+
+
+def check_axes(name: str, value: Any) -> str:
+    """Check the setting that gives the order of an array's axes.
+
+    Args:
+        name: The setting's name, for error messages.
+        value: Text such as ``"subchannel,slot,user"``, or a list of those words.
+
+    Returns:
+        The axes' own names, joined by commas.
+    """
+    words = re.findall(r"[^\s,;()]+", value) if isinstance(value, str) else checks.plain(value)
+    axes = (
+        [axis_called(str(word)) or "" for word in words] if isinstance(words, list | tuple) else []
+    )
+    if "slot" not in axes or "" in axes or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"{name} must list slot, and user and subchannel if the array has them, once each and "
+            f"in the array's order, such as subchannel,slot,user; not {checks.show(value)}"
+        )
+    return ",".join(axes)
+
+
+def name_axes(path: str, variable: Variable, given: str | None) -> tuple[str | None, ...]:
+    """Say what each axis of an array is, or refuse if that would be a guess.
+
+    Args:
+        path: The file, for error messages.
+        variable: The array.
+        given: The setting ``trace_axes``, or None.
+
+    Returns:
+        Each axis's name, or None for one of length one that is dropped.
+    """
+    shape, holds = variable.shape, f"{variable.place(path)} has the shape {variable.shape}"
+    if variable.long_axes > len(AXES) or 0 in shape or not shape:
+        raise ValueError(
+            f"{holds}, and a trace has at most the axes slot, user and subchannel, none of them "
+            "empty; pick one antenna or batch, or merge axes, and save it again"
+        )
+    stated = given or variable.axes
+    if stated is None and len(shape) == len(AXES) and (shape[0] > 1 or not variable.long_axes):
+        return AXES
+    names = stated.split(",") if stated else _usual_axes([n for n in shape if n > 1], holds)
+    length = max(len(shape), len(names)) if variable.trimmed else len(shape)
+    readings = {
+        tuple(
+            names[places.index(i)] if i in places and n > 1 else None for i, n in enumerate(shape)
+        )
+        for places in itertools.combinations(range(length), len(names))
+        if all(i in places for i, n in enumerate(shape) if n > 1)
+    }
+    if len(readings) != 1:
+        raise ValueError(
+            f"{holds}, which does not fit trace_axes={stated!r}; "
+            f"name exactly its {variable.long_axes} axes that are longer than one"
+        )
+    return readings.pop()
+
+
+def _usual_axes(lengths: list[int], holds: str) -> list[str]:
+    """Assume that slots come first only if the first axis is the longest."""
+    names = list(AXES) if len(lengths) == len(AXES) else ["slot", "subchannel"][: len(lengths)]
+    if lengths and lengths[0] < max(lengths):
+        example = names[1:]
+        example.insert(lengths.index(max(lengths)), "slot")
+        raise ValueError(
+            f"{holds}, so it is unclear which axis is time; give the order of the axes that are "
+            f"longer than one, as in trace_axes={','.join(example)!r} or {','.join(names)!r}"
+        )
+    return names
+
+
+def arranged(values: np.ndarray, axes: tuple[str | None, ...]) -> np.ndarray:
+    """Return a (slots, K, N) view of ``values``, whose ``axes`` are from :func:`name_axes`."""
+    kept = [axis for axis in axes if axis]
+    missing = [axis for axis in AXES if axis not in kept]
+    index: Any = (*(slice(None) if axis else 0 for axis in axes), *[None] * len(missing))
+    return values[index].transpose([(kept + missing).index(axis) for axis in AXES])
+
+
+def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, str]:
+    """Say what an array's numbers are, or refuse if that would be a guess.
+
+    Args:
+        path: The file, whose name may give the unit.
+        variable: The array, whose own name counts for more.
+        given: The setting ``trace_unit``, or None.
+
+    Returns:
+        ``"complex"`` or one of ``UNITS``, and the reason in a few words.
+    """
+    place, name = variable.place(path), variable.leaf
+    if variable.kind == "complex":
+        if given not in (None, "amplitude"):
+            raise ValueError(f"{place} holds complex responses, not {given}; leave trace_unit out")
+        return "complex", "the values are complex"
+    if given is not None:
+        return given, "trace_unit says so"
+    unclear = "say which with trace_unit='db', 'linear' (power) or 'amplitude'"
+    if _LOSS.search(name):
+        raise ValueError(f"{place} is named like a loss; save gains, or if they are, {unclear}")
+    own = {_unit_in(name, is_name=True), _unit_in(variable.note)} - {None}
+    groups = variable.name.removesuffix(name)
+    around = {_unit_in(groups), _unit_in(Path(path).stem)} - {None}
+    said, source = (own, "its name or header") if own else (around, "the file's or group's name")
+    if len(said) > 1 or _UNCLEAR in said:
+        raise ValueError(f"{place}: {source} leaves the unit in doubt; {unclear}")
+    if said - {"linear"} == set() and _AMPLITUDE.search(name) and not _SQUARED.search(name):
+        raise ValueError(f"{place} could hold amplitudes or powers; {unclear}")
+    return (str(said.pop()), f"{source} says so") if said else ("linear", "nothing says otherwise")
+
+
+def _unit_in(text: str, is_name: bool = False) -> str | None:
+    """Return the unit that ``text`` states. A level, as in "SNR 10 dB", states none."""
+    text, said = text[:10_000], set()
+    for match in _DB.finditer(text):
+        before, after = text[: match.start("unit")][-40:], text[match.end() :][:40]
+        if re.search(r"(\d|(?<![A-Za-z\d])\d+[ _-]|[A-Za-z]\d+ )$", before):
+            if is_name and not re.search(r"[^A-Za-z\d]\d+$", before):
+                said.add("db")  # an index, as in h1dB and gain_1_db
+        elif is_name or not (re.search(r"\d[_-]$", before) or re.match(r"[_-]?\d", after)):
+            if is_name or not re.match(r"[)\]]?\s*[=:]\s*[-+]?\d", after):
+                said.add("db")
+        else:
+            said.add(_UNCLEAR)  # snr10_db and snr_db_10 could be a level or a numbered file
+    if _LINEAR.search(text):
+        said.add("linear")
+    if text.strip().lower() in ("amplitude", "magnitude") and not is_name:
+        said.add("amplitude")
+    return _UNCLEAR if len(said) > 1 else next(iter(said), None)

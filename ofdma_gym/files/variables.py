@@ -1,0 +1,161 @@
+"""What a file of arrays holds, and which of them is the trace."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support import checks
+
+MAX_LOADED_BYTES = 2**31  # any file that is read into memory, and its array once unpacked
+MAX_VARIABLES = 10_000
+#: The names that settle which array or column is the trace.
+GAIN_NAMES = ("gain", "gains", "gain_db")
+#: The kind of an HDF5 link to another file, whose shape is unknown because it is never followed.
+LINK = "link to another file"
+
+_CHANNEL_NAME = re.compile(
+    r"(?<![a-z])(h(?![a-z])|gain|csi|cfr|si?nr|chan|fading|power|response)", re.IGNORECASE
+)
+_LISTED = 12
+
+
+class Reading(NamedTuple):
+    """The settings ``trace_variable``, ``trace_axes`` and ``trace_unit``; None if left out."""
+
+    variable: str | None = None
+    axes: str | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One entry of a file, known from its header alone.
+
+    Attributes:
+        name: Its name in the file, with its groups or structs. It is empty if the format has none.
+        shape: Its shape, as the program that saved it shows it.
+        kind: ``"real"``, ``"complex"``, or a word for anything else, such as ``"text"``.
+        read: Returns the values, or raises ValueError.
+        note: What the file says about the unit, in an attribute or a title.
+        axes: The order of the axes, where the file or its format says so.
+        trimmed: Whether the format drops trailing axes of length one, as MATLAB does.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    read: Callable[[], np.ndarray]
+    note: str = ""
+    axes: str | None = None
+    trimmed: bool = False
+
+    @property
+    def leaf(self) -> str:
+        """The name without its groups or structs."""
+        return re.split(r"[/.](?!\d)", self.name)[-1]
+
+    @property
+    def long_axes(self) -> int:
+        """How many axes are longer than one."""
+        return sum(length > 1 for length in self.shape)
+
+    def place(self, path: str) -> str:
+        """Return the words that name this variable of the file at ``path`` in a message."""
+        return f"{path}, array {checks.show(self.name)}" if self.name else path
+
+    def __str__(self) -> str:
+        shape = "" if self.kind == LINK else f" {self.shape}"
+        return f"{checks.show(self.name)}{shape} {self.kind}"
+
+
+def kind_of(dtype: np.dtype) -> str:
+    """Return the ``Variable.kind`` of an array of ``dtype``."""
+    words = {"c": "complex", "U": "text", "S": "text", "O": "pickled", "V": "records"}
+    return "real" if dtype.kind in "fiu" else words.get(dtype.kind, dtype.name)
+
+
+def check_loadable(place: str, n_bytes: int) -> None:
+    """Refuse the array at ``place`` if its ``n_bytes`` are too many to read into memory."""
+    fix = "cut it, or save linear gains as .npy, which stays on disk"
+    if n_bytes > MAX_LOADED_BYTES:
+        raise ValueError(
+            f"{place} declares {n_bytes:,} bytes; the limit is {MAX_LOADED_BYTES:,}: {fix}"
+        )
+    checks.size(place, n_bytes // 8, fix)
+
+
+def named_like_a_channel(name: str) -> bool:
+    """Tell whether ``name`` is one that people give to a channel, such as H, csi or snr_db."""
+    return bool(_CHANNEL_NAME.search(name))
+
+
+def listing(variables: Sequence[Variable]) -> str:
+    """Return the names, shapes and kinds of the largest ``variables``, on one line."""
+    largest = sorted(variables, key=lambda v: (v.kind != LINK, -math.prod(v.shape)))[:_LISTED]
+    more = f" and {len(variables) - _LISTED:,} more" if len(variables) > _LISTED else ""
+    return ", ".join(map(str, largest)) + more or "nothing"
+
+
+def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Variable:
+    """Pick the trace from what a file holds, or refuse if that would be a guess.
+
+    Args:
+        path: The file, for error messages.
+        variables: All that it holds.
+        wanted: The setting ``trace_variable``, or None.
+
+    Returns:
+        The variable to read.
+    """
+    holds = f"{path} holds {listing(variables)}"
+    if wanted is not None:
+        if [v.name for v in variables] == [""]:
+            raise ValueError(f"{path} holds one array with no name; leave trace_variable out")
+        found = [v for v in variables if v.name == wanted] or [
+            v for v in variables if _plain(wanted) in (_plain(v.name), _plain(v.leaf))
+        ]
+        if len(found) != 1:
+            raise ValueError(f"{holds}; trace_variable={checks.show(wanted)} must name one of them")
+        return found[0]
+    if len(variables) == 1:
+        return variables[0]
+    arrays = [v for v in variables if v.kind in ("real", "complex", "pickled") and v.long_axes]
+    if not arrays:
+        raise ValueError(f"{holds}; it needs a plain array of numbers")
+    evident = None if any(v.kind == LINK for v in variables) else _evident(arrays)
+    if evident is None:
+        example = max(arrays, key=lambda v: (_likely(v), math.prod(v.shape))).name
+        raise ValueError(
+            f"{holds}; name one array of gains by slot, user and subchannel, as in "
+            f"trace_variable={checks.show(example)}"
+        )
+    return evident
+
+
+def _plain(name: str) -> str:
+    return name.strip("/").replace("/", ".").lower()
+
+
+def _likely(variable: Variable) -> bool:
+    return variable.kind == "complex" or named_like_a_channel(variable.leaf)
+
+
+def _evident(arrays: list[Variable]) -> Variable | None:
+    """Return the one array that is shaped like a trace, unless another has as good a claim."""
+    tables = [v for v in arrays if v.long_axes > 1]
+    cubes = [v for v in arrays if len(v.shape) == 3]
+    shaped = cubes or tables or arrays
+    named = [v for v in shaped if v.leaf.lower() in GAIN_NAMES]
+    if len(named or shaped) != 1:
+        return None
+    if named:
+        return named[0]
+    for other in tables if cubes else arrays:
+        claim = _likely(other) + (len(other.shape) > 3) + (other.leaf.lower() in GAIN_NAMES)
+        if other is not shaped[0] and claim > _likely(shaped[0]):
+            return None
+    return shaped[0]
