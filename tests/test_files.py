@@ -11,6 +11,7 @@ from support import sample_gains
 
 from ofdma_agents import evaluate
 from ofdma_gym import ENV_ID, Scenario, make_scenario
+from ofdma_gym.files.tables import read_table
 from ofdma_gym.files.traces import load_trace
 
 GAINS = np.random.default_rng(0).exponential(size=(12, 2, 3)).round(4) + 0.5
@@ -187,3 +188,61 @@ def test_a_short_trace_serves_short_episodes_and_is_never_copied(tmp_path):
     assert evaluate("greedy", scenario, 2, 12, 0)["greedy"].goodput > 0
     with pytest.raises(ValueError, match="n_users=8 disagrees"):
         scenario.replace(n_users=8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# rate, a, b\n0.5 274.72 7.99\n2.25 50.12 0.66\n",
+        "# rate a b\n0.5,274.72,7.99\n2.25,50.12,0.66\n",
+        " rate a b\n0 0.5 274.72 7.99\n1 2.25 50.12 0.66\n",
+        '"rate" "a" "b"\n"1" 0.5 274.72 7.99\n"2" 2.25 50.12 0.66\n',
+        "Fitted a and b for each rate\nrate,a,b\n0.5,274.72,7.99\n2.25,50.12,0.66\n",
+        "Fitted a and b for each rate\nrate a b\n0,5 274,72 7,99\n2,25 50,12 0,66\n",
+        "rate,a,b,kind\n0.5,274.72,7.99,total\n2.25,50.12,0.66,total\n",
+    ],
+)
+def test_a_header_is_found_as_numpy_pandas_and_r_write_it(text, tmp_path):
+    assert Scenario(mcs=written(tmp_path / "m.txt", text)).mcs == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("mode,bits,a_n,g_n\n1,2,3,4\n", "columns 'mode', 'bits', 'a_n', 'g_n'; it needs rate,a,b"),
+        ("mode,rate,a,b\nx,1,2,3\ny,2,2,1\nTotal,3,4,4\n", "line 4: the row 'Total'"),
+        ("rate,a,b\n1,2,3\n2,2,1\nTotal,4,4\n", "line 4: the row 'Total'"),
+        ("rate,a,b\n1,2,3\n2,2,1\n3,4,4\n", "line 4 is the total"),
+        ("rate a b\n1 2 3 4\n2 2 1 4\n", "line 2: more cells"),
+        ("rate,a,b\n1,2+1j,3\n", "must be a real number"),
+    ],
+)
+def test_a_bad_mcs_table_names_the_cause(text, words, tmp_path):
+    with pytest.raises(ValueError, match=words):
+        Scenario(mcs=written(tmp_path / "m.csv", text))
+
+
+def test_optional_columns_are_read_where_they_are(tmp_path):
+    found = read_table(written(tmp_path / "t.csv", "c,a\n1,2\n"), [["a"]], 99, optional=["b", "c"])
+    assert {name: list(column) for name, column in found.columns.items()} == {"a": [2], "c": [1]}
+
+
+@pytest.mark.parametrize("a", [4.4e17, 1e100])
+def test_a_steep_curve_delivers_its_rate_above_its_threshold(a):
+    scenario = Scenario(mcs=[[2, a, np.log(a)]], n_users=2, n_subchannels=2, snr_db=40)
+    for result in evaluate(["cgg", "greedy"], scenario, 2, 3, 0, workers=1).values():
+        assert result.goodput == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["norm=True.npy", "a=0,5 [1;2] \N{MINUS SIGN}3.npy"])
+@pytest.mark.parametrize("rest", ["", "snr_db = 2,5\nnormalize_trace = FALSE"])
+def test_quoted_text_is_never_touched(name, rest, tmp_path):
+    np.save(tmp_path / name, GAINS)
+    cell = make_scenario(written(tmp_path / "c.toml", f'channel="trace"\ntrace="{name}"\n{rest}'))
+    assert (cell.trace, cell.snr_db) == (str(tmp_path / name), 2.5 if rest else 10)
+
+
+@pytest.mark.parametrize("line", ["SNR: 20", "SNR 20 dB", "Speed: 3", "Fading: EPA", "Users\t4"])
+def test_a_first_line_that_gives_a_value_is_no_title(line, tmp_path):
+    with pytest.raises(ValueError, match=r"line 1.*looks like a setting"):
+        make_scenario(written(tmp_path / "c.toml", f"{line}\nn_users = 2"))

@@ -1,6 +1,8 @@
 """Modulation and coding schemes: rows of (rate, a, b) with PER = min(1, a·exp(−b·P·γ))."""
 
+import math
 import os
+from functools import partial
 from typing import Any
 
 from ..files.tables import read_table
@@ -10,6 +12,8 @@ Rows = tuple[tuple[float, float, float], ...]
 
 MAX_ROWS = 256
 _COLUMNS = ("rate", "a", "b")
+# A steep curve needs a huge a. The kernels' exp stops at e^−300, which must still cancel it.
+_LARGEST = {"rate": 1e12, "a": 1e100, "b": 1e12}
 
 TABLES: dict[str, Rows] = {
     # The paper's uncoded 2^(m+1)-QAM, m = 1 … 15.
@@ -48,7 +52,10 @@ def check_mcs(name: str, value: Any) -> str | Rows:
     if isinstance(value, str | os.PathLike):
         table = read_table(value, [_COLUMNS], max_bytes=2**20)
         rows = list(zip(*(table.columns[column] for column in _COLUMNS), strict=True))
-        return _checked(str(value), rows, [f"{value}, line {line}" for line in table.lines])
+        places = [f"{value}, line {line}" for line in table.lines]
+        checked = _checked(str(value), rows, places)
+        _refuse_sums(checked, places[-1])
+        return checked
     if isinstance(value, list | tuple):
         return _checked(name, value, [f"{name} row {i}" for i in range(len(value))])
     raise ValueError(
@@ -65,7 +72,17 @@ def _checked(source: str, rows: Any, places: list[str]) -> Rows:
         if not isinstance(row, list | tuple) or len(row) != len(_COLUMNS):
             raise ValueError(f"{place} must be [rate, a, b], not {checks.show(row)}")
         cells = zip(_COLUMNS, row, strict=True)
-        checked.append(tuple(checks.number(f"{place}: {c}", v, 1e-12, 1e12) for c, v in cells))
+        checked.append(
+            tuple(checks.number(f"{place}: {c}", v, 1e-12, _LARGEST[c]) for c, v in cells)
+        )
         if checked[-1] in checked[:-1]:
             raise ValueError(f"{place} repeats an earlier row; remove one")
     return tuple(checked)
+
+
+def _refuse_sums(rows: Rows, place: str) -> None:
+    """Refuse a spreadsheet's last row of sums, which needs no label to be one."""
+    *above, last = rows
+    sums = map(sum, zip(*above, strict=True))
+    if len(above) > 1 and all(map(partial(math.isclose, rel_tol=1e-3), sums, last)):
+        raise ValueError(f"{place} is the total of the rows above, not an MCS; delete it")
