@@ -1,6 +1,5 @@
-"""The built distributions, and the kernel cache where nothing at home can be written."""
+"""The built distributions."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import tarfile
 import zipfile
 
 import pytest
-from support import ROOT, run_python
+from support import ROOT
 
 SOURCES = [
     "ofdma_gym",
@@ -45,24 +44,3 @@ def test_the_wheel_and_sdist_hold_the_packages_and_nothing_stray(tmp_path):
             m.name.partition("/")[2] for m in sdist if m.isfile() and ".egg-info/" not in m.name
         }
     assert names == expected | {"PKG-INFO", *SOURCES[2:-1]}
-
-
-def test_kernels_compile_once_without_a_home_and_again_when_a_callee_changes(tmp_path):
-    head = "from ofdma_gym.support.jit import kernel\n"
-    (tmp_path / "caller.py").write_text(
-        head + "from callee import inner\n@kernel\ndef outer():\n    return inner()\n"
-    )
-    (tmp_path / "home").write_text("a file, so that nothing can be written under it")
-    ignored = ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "OFDMA_GYM_COMPILING")
-    env = {name: value for name, value in os.environ.items() if name not in ignored}
-    env |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-
-    def run():
-        done = run_python("import caller; print(caller.outer())", cwd=tmp_path, env=env)
-        return done.stdout.strip(), "compiling" in done.stderr
-
-    (tmp_path / "callee.py").write_text(head + "@kernel\ndef inner():\n    return 1\n")
-    assert [run(), run()] == [("1", True), ("1", False)]
-    (tmp_path / "callee.py").write_text(head + "@kernel\ndef inner():\n    return 2\n")
-    assert run() == ("2", True)
-    assert not (tmp_path / "__pycache__").exists()

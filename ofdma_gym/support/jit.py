@@ -1,24 +1,23 @@
 """The one way this project compiles a function with numba.
 
-numba's own cache misses an edit to a callee in another file, and raises where the source tree
-and the home folder are read-only. So kernels are cached in the first writable folder of
-:func:`_cache_root`, under a digest of their module and of every module whose kernels it imports.
+numba's own cache misses an edit to a callee in another file. So kernels are cached under a digest
+of their module and of every module whose kernels it imports.
 """
 
 import functools
 import hashlib
 import os
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
+
+from .kernel_cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,13 +44,10 @@ def inlined(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    root, users_choice = _cache_root(), numba.config.CACHE_DIR
-    if root is not None:
-        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
-    try:
-        compiled = numba.njit(cache=root is not None, **_OPTIONS, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled._cache = cache_for(function, _digest(function.__module__))
     _kernels.add(compiled)
     return cast(F, compiled)
 
@@ -68,27 +64,6 @@ def _digest(module_name: str) -> str:
     for callee in sorted(callees - {module_name}):
         digest.update(_digest(callee).encode())
     return digest.hexdigest()[:16]
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """Find a writable folder that is this user's alone, since numba runs what it finds there."""
-    uid = os.getuid() if hasattr(os, "getuid") else None
-    places: list[Callable[[], Path]] = [
-        lambda: Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir(), "ofdma-gym"),
-        lambda: Path(tempfile.gettempdir(), f"ofdma-gym-{uid}"),
-    ]
-    for place in places:
-        try:
-            folder = place()
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            status = folder.stat()
-            if uid is None or (status.st_uid == uid and not status.st_mode & 0o022):
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-        except OSError:
-            continue
-    return None
 
 
 class _Announcer(event.Listener):
