@@ -1,13 +1,17 @@
-"""The kernel cache: where nothing at home can be written, on a full disk, and damaged."""
+"""Compiling kernels, and their cache: without a home, on a full disk, and damaged."""
 
+import gc
 import importlib.util
 import os
 import sys
 
+import numba
+import numpy as np
 import pytest
 from support import run_python
 
-from ofdma_gym.support import kernel_cache
+from ofdma_gym.support import compiler, kernel_cache
+from ofdma_gym.support.jit import inlined, kernel
 
 
 def test_kernels_compile_once_without_a_home_and_again_when_a_callee_changes(tmp_path):
@@ -83,3 +87,35 @@ def test_a_cache_that_takes_no_more_bytes_is_done_without(call_afresh, tmp_path)
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert answers == [(42, True), (42, True)]
     assert not any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
+
+
+@inlined
+def _scaled(x, factor=2.0):
+    return factor * x
+
+
+@kernel
+def _add_up(values, start):
+    if start < 0:
+        raise ValueError("negative start")
+    result = 0.0
+    for i in range(start, len(values)):
+        result += _scaled(values[i])
+    return result
+
+
+@kernel
+def _outer(values, start):
+    return _add_up(values, 0) + _add_up(values, start) + _scaled(1, factor=3)
+
+
+def test_a_callee_gets_no_machine_code_of_its_own_until_python_calls_it():
+    values = np.arange(5.0)
+    assert _outer(values, 3) == 20 + 14 + 3
+    with pytest.raises(ValueError, match="negative start"):
+        _outer(values, -1)
+    if numba.version_info.short <= compiler._NEWEST_TESTED:
+        assert _add_up.signatures == _scaled.signatures == []
+    assert (_add_up(values, 4), _scaled(4)) == (8, 8)
+    assert numba.njit(lambda v: _add_up(v.copy(), 1))(values) == 20  # a user's own function
+    assert gc.isenabled()

@@ -17,6 +17,7 @@ import numba
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
+from .compiler import dispatcher_for
 from .kernel_cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,7 +47,7 @@ def inlined(function: F) -> F:
 def _compile(function: F, **options: bool) -> F:
     if numba.config.DISABLE_JIT:
         return function
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = dispatcher_for(function, _OPTIONS | options)
     compiled._cache = cache_for(function, _digest(function.__module__))
     _kernels.add(compiled)
     return cast(F, compiled)
@@ -60,7 +61,8 @@ def _digest(module_name: str) -> str:
     callees |= {v.__name__ for v in imported if isinstance(v, ModuleType)} & {
         k.__module__ for k in _kernels
     }
-    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    sources = Path(__file__), Path(__file__).with_name("compiler.py"), Path(str(module.__file__))
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
     for callee in sorted(callees - {module_name}):
         digest.update(_digest(callee).encode())
     return digest.hexdigest()[:16]
