@@ -204,7 +204,9 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, mine, mon
         found = sweep(policies, **settings, **BRIEF, scheduler=address, out=tmp_path / "out")
         assert victim.poll() is not None
     assert_same(found, expected)
-    assert any(tmp_path.glob("dask-scratch-space/*/*.npy"))  # a worker's own copy of the trace
+    assert any(
+        tmp_path.glob("dask-scratch-space/*/*/trace.npy")
+    )  # a worker's own copy of the trace
 
 
 def test_an_unreachable_scheduler_is_an_error():

@@ -5,6 +5,7 @@ import hashlib
 import io
 import pickle
 import uuid
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -21,11 +22,23 @@ def code_digest() -> str:
 
     They cover this project's sources and agents, and the releases of NumPy and numba.
     """
-    digest = hashlib.sha256(" ".join(map(metadata.version, ("numpy", "numba"))).encode())
-    for package in (Path(ofdma_gym.__file__).parent, Path(__file__).parents[1]):
-        for path in sorted([*package.rglob("*.py"), *package.rglob("*.npz")]):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    releases = " ".join(map(metadata.version, ("numpy", "numba")))
+    sources = sources_digest([Path(ofdma_gym.__file__).parent, Path(__file__).parents[1]])
+    return hashlib.sha256(f"{releases} {sources}".encode()).hexdigest()[:16]
+
+
+def sources_digest(packages: Sequence[Path]) -> str:
+    """Digest the code and weights in the folders ``packages``, alike on every operating system."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for path in sorted([*package.rglob("*.py"), *package.rglob("*.npz")], key=Path.as_posix):
+            digest.update(_source(path))
+    return digest.hexdigest()
+
+
+def _source(path: Path) -> bytes:
+    content = path.read_bytes()
+    return content.replace(b"\r\n", b"\n") if path.suffix == ".py" else content
 
 
 def fingerprint(thing: Any) -> str:
@@ -62,7 +75,7 @@ class _Describer(pickle.Pickler):
             return list, ([thing.co_code, constants, thing.co_names],)
         if isinstance(thing, ModuleType):
             file = thing.__file__ if is_local(thing) else None
-            return list, ([thing.__name__, file and Path(file).read_bytes()],)
+            return list, ([thing.__name__, file and _source(Path(file))],)
         if isinstance(thing, property | staticmethod | classmethod):
             return list, ([thing.fget if isinstance(thing, property) else thing.__func__],)
         if type(thing).__module__.startswith("torch") and hasattr(thing, "detach"):

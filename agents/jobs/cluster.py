@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import pickle
+import sys
 import threading
 import time
 import warnings
@@ -14,7 +15,7 @@ from typing import Any
 
 import distributed
 
-from ofdma_gym.files.traces import load_trace
+from ofdma_gym.files.traces import trace_digest
 from ofdma_gym.files.writing import atomic
 
 from ..core.result import Scores
@@ -25,6 +26,7 @@ from .processes import Finished, drain, refuse_unportable
 
 _CONNECT_SECONDS = 4
 _NO_WORKER_SECONDS = 60
+_PYTHON = f"{sys.implementation.name} {sys.version_info.major}.{sys.version_info.minor}"
 _one_at_a_time = threading.Lock()  # a job seeds the process's global generators
 
 
@@ -75,8 +77,8 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
         path = job.scenario.trace
         if path is not None and path not in traces:  # sent once, and kept by the scheduler
             traces[path] = client.submit(bytes, Path(path).read_bytes(), pure=False)
-        trace = None if path is None else (load_trace(path).digest, traces[path])
-        return executor.submit(_run, _with_code(job), code_digest(), trace)
+        trace = None if path is None else (trace_digest(path), traces[path])
+        return executor.submit(_run, _with_code(job), code_digest(), trace, _PYTHON)
 
     def window() -> int:
         nonlocal staffed
@@ -113,7 +115,12 @@ def _with_code(job: Job) -> bytes | None:
     return pack(job, own) or pack(job)
 
 
-def _run(packed: Any, code: str, trace: tuple[str, bytes] | None) -> Scores:
+def _run(packed: Any, code: str, trace: tuple[str, bytes] | None, python: str) -> Scores:
+    if python != _PYTHON:  # a job holds bytecode, which would crash another version
+        raise ValueError(
+            f"a Dask worker runs {_PYTHON}, and this command {python}; use the same version of "
+            "Python on every machine"
+        )
     if code != code_digest():
         raise ValueError(
             "a Dask worker has another release of ofdma-gym, NumPy or numba; install the same "
@@ -123,7 +130,7 @@ def _run(packed: Any, code: str, trace: tuple[str, bytes] | None) -> Scores:
         job = pickle.loads(packed)
         if trace is not None:
             folder = distributed.get_worker().local_directory
-            copy = Path(folder, trace[0]).with_suffix(Path(job.scenario.trace).suffix)
+            copy = Path(folder, trace[0], Path(job.scenario.trace).name)  # it may say dB
             if not copy.exists():
                 with atomic(copy) as scratch:
                     scratch.write_bytes(trace[1])

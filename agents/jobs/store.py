@@ -10,7 +10,7 @@ from typing import Any
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike, read_arrays, read_json
-from ofdma_gym.files.traces import load_trace
+from ofdma_gym.files.traces import trace_digest
 from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 
@@ -30,7 +30,7 @@ def describe(scenario: BaseScenario) -> dict[str, Any]:
         if isinstance(value, str) and not isinstance(getattr(scenario, name), str):
             recorded[name] = f"{value} {fingerprint(getattr(scenario, name))}"
     if scenario.channel == "trace":
-        recorded["trace"] = load_trace(scenario.trace).digest
+        recorded["trace"] = trace_digest(scenario.trace)
     return recorded
 
 

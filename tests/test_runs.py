@@ -1,0 +1,45 @@
+"""Runs on other machines, with other names, and with flags that only a grid completes."""
+
+import errno
+import shutil
+import sys
+import threading
+import warnings
+
+import numpy as np
+import pytest
+from support import ROOT, TINY, run_python
+
+from ofdma_agents import load_sweep, sweep
+from ofdma_agents.cli import evaluate, main
+from ofdma_agents.episodes import fingerprint
+from ofdma_agents.support import plotting
+
+BRIEF = {"episodes": 2, "slots": 6, "burn_in": 1}
+FLAGS = "--episodes 2 --slots 6 --burn-in 1 --policy fp-rus"
+
+
+def test_a_crlf_checkout_is_the_same_code(tmp_path):
+    copy = shutil.copytree(ROOT / "agents", tmp_path / "agents", ignore=lambda *_: ["__pycache__"])
+    before = fingerprint.sources_digest([copy])
+    for path in copy.rglob("*.py"):
+        path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    assert fingerprint.sources_digest([copy]) == before
+    (copy / "catalog.py").write_text("edited = True")
+    assert fingerprint.sources_digest([copy]) != before
+
+
+def test_a_dask_worker_on_another_python_refuses_before_it_unpickles():
+    pytest.importorskip("distributed")
+    from ofdma_agents.jobs import cluster
+
+    with pytest.raises(ValueError, match=r"runs cpython 3\.\d+, and this command cpython 3\.9"):
+        cluster._run(b"no pickle", fingerprint.code_digest(), None, "cpython 3.9")
+
+
+def test_workers_end_on_an_image_without_pgrep():
+    code = "import os; os.environ['PATH'] = ''; from ofdma_agents import evaluate\n"
+    code += "print(*evaluate('fp-rus', 'small', 50, 4, 1, workers=2))"
+    done = run_python(code, timeout=120)
+    assert (done.stdout, "Traceback" in done.stderr) == ("fp-rus\n", False)
+    assert '"psutil' in (ROOT / "pyproject.toml").read_text().partition("optional-dependencies")[0]
