@@ -43,3 +43,29 @@ def test_workers_end_on_an_image_without_pgrep():
     done = run_python(code, timeout=120)
     assert (done.stdout, "Traceback" in done.stderr) == ("fp-rus\n", False)
     assert '"psutil' in (ROOT / "pyproject.toml").read_text().partition("optional-dependencies")[0]
+
+
+@pytest.mark.parametrize(
+    ("error", "in_thread", "words"),
+    [
+        (MemoryError(), False, "out of memory"),
+        (OSError(errno.ENOSPC, "No space left on device"), False, "free some space"),
+        (OSError(errno.ENOSPC, "No space left on device"), True, "free some space"),
+    ],
+)
+def test_running_out_of_room_is_one_line(error, in_thread, words, capsys, monkeypatch):
+    def fail(*_):
+        raise error
+
+    def fail_in_thread(_):
+        (thread := threading.Thread(target=fail)).start()
+        thread.join()
+
+    monkeypatch.setattr(evaluate, "evaluate", fail_in_thread if in_thread else fail)
+    monkeypatch.setattr("ofdma_agents.cli._watch_for_interrupts", list)
+    monkeypatch.setattr(sys, "argv", ["ofdma-gym", "evaluate"])
+    for module, hook in ((threading, "excepthook"), (warnings, "formatwarning")):
+        monkeypatch.setattr(module, hook, getattr(module, hook))  # restored afterwards
+    assert main() == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
