@@ -69,3 +69,14 @@ def test_running_out_of_room_is_one_line(error, in_thread, words, capsys, monkey
     assert main() == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert words in line
+
+
+@pytest.mark.parametrize(("name", "expected"), [("a|b \N{SCRIPT SMALL G}", 0), ("我的策略", 1)])
+def test_a_name_takes_any_font_or_gets_one_warning(name, expected, tmp_path, monkeypatch):
+    fonts = plotting.font_manager.fontManager
+    monkeypatch.setattr(fonts, "ttflist", [f for f in fonts.ttflist if "mpl-data" in f.fname])
+    plotting._warn_once.cache_clear()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sweep({name: "fp-rus"}, {"snr_db": [0, 9]}, TINY, out=tmp_path, **BRIEF)
+    assert [str(warning.message)[:17] for warning in caught] == ["no installed font"] * expected

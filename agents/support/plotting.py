@@ -1,12 +1,18 @@
 """What all figures share: no display needed, one look per policy, and text kept as text."""
 
+import contextlib
+import functools
+import re
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ofdma_gym.files.writing import atomic
 
@@ -73,6 +79,50 @@ def _legend_text(name: str) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Write ``figure`` to ``path`` atomically, in the format that the suffix names."""
+    """Write ``figure`` to ``path`` atomically, in the format that the suffix names.
+
+    Characters that the usual font lacks are taken from any installed font that has them.
+    """
     with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        missing = _draw(figure, scratch)
+        if families := _families_with(missing):
+            for text in figure.findobj(Text):
+                text.set_fontfamily([*text.get_fontfamily(), *families])
+            missing = _draw(figure, scratch)
+    if missing:
+        _warn_once("".join(map(chr, sorted(missing))))
+
+
+def _draw(figure: Figure, path: Path) -> set[int]:
+    """Write the figure, and return the code points that its fonts lack."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph |Matplotlib currently does not support")
+        figure.savefig(path, dpi=110)
+    missing = set()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
+            missing.add(int(glyph[1]))
+        elif "currently does not support" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=3)
+    return missing
+
+
+def _families_with(code_points: set[int]) -> list[str]:
+    families, left = [], set(code_points)
+    for font in font_manager.fontManager.ttflist:
+        plain = (font.style, font.weight) == ("normal", 400)
+        if left and plain and "lastresort" not in font.name.lower().replace(" ", ""):  # only boxes
+            with contextlib.suppress(OSError, RuntimeError):  # removed, or not one that scales
+                if found := left & font_manager.get_font(font.fname).get_charmap().keys():
+                    families.append(font.name)
+                    left -= found
+    return families
+
+
+@functools.cache
+def _warn_once(characters: str) -> None:
+    warnings.warn(
+        f"no installed font has {characters!r}, so figures show boxes; install one such as Noto "
+        "Sans CJK and delete matplotlib's font cache, or use another name",
+        stacklevel=3,
+    )
