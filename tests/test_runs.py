@@ -80,3 +80,23 @@ def test_a_name_takes_any_font_or_gets_one_warning(name, expected, tmp_path, mon
         warnings.simplefilter("always")
         sweep({name: "fp-rus"}, {"snr_db": [0, 9]}, TINY, out=tmp_path, **BRIEF)
     assert [str(warning.message)[:17] for warning in caught] == ["no installed font"] * expected
+
+
+def test_flags_are_checked_with_each_point_of_the_grid(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def swept(out, line, name):
+        assert main(f"sweep --out {out} {FLAGS} {line}".split()) == 0
+        return [point.scenario[name] for point in load_sweep(out).points]
+
+    for name, users in (("a.npy", 2), ("k=3.npy", 3)):
+        np.save(name, np.random.default_rng(0).exponential(size=(40, users, 4)))
+    traces = "--channel trace --grid trace=a.npy,k=3.npy"
+    assert swept("one", traces, "n_users") == [2, 3]
+    assert swept("two", "--doppler-hz 70 --grid channel=epa,eva", "doppler_hz") == [70, 70]
+    for line, words in [
+        (f"{traces} --n-users 2", "n_users=2"),
+        ("--doppler-hz 5 --grid channel=epa,gauss-markov", "would ignore doppler_hz"),
+    ]:
+        assert main(f"sweep --out no {FLAGS} {line}".split()) == 2
+        assert words in capsys.readouterr().err

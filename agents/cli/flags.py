@@ -119,10 +119,13 @@ def add_out_flag(parser: Parser, holds: str) -> None:
 
 def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
     """Return the scenario's fields that the flags in ``args`` set."""
-    return {
-        name: parse_list(text) if name.startswith("user_") else parse_value(text)
-        for name, text in given(args, ALL_SETTINGS).items()
-    }
+    return {name: _field_value(name, text) for name, text in given(args, ALL_SETTINGS).items()}
+
+
+def _field_value(name: str, text: str) -> Any:
+    if name == "trace_variable":  # a name, even if it looks like a number
+        return text
+    return parse_list(text) if name.startswith("user_") else parse_value(text)
 
 
 def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Any:

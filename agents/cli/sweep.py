@@ -1,6 +1,8 @@
 """``ofdma-gym sweep``."""
 
 import argparse
+import contextlib
+import sys
 from typing import Any
 
 from ofdma_gym.tasks import ALL_SETTINGS
@@ -38,8 +40,9 @@ def sweep(args: argparse.Namespace) -> None:
     from ..experiments import sweeps
     from ..results.tables import sweep_table, to_text
 
-    field, scenario = flags.line_up_from(args, args.policy)
-    results = sweeps.sweep(field, grid, scenario, out=args.out, progress=True, **flags.given(args))
+    settings = {"fixed": flags.overrides_from(args), "out": args.out, **flags.given(args)}
+    with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
+        results = sweeps.sweep(args.policy or None, grid, args.scenario, progress=True, **settings)
     print(to_text(sweep_table(results)))
     print(f"Wrote results.json, summary.csv, episodes.csv and sweep.png to {args.out}")
 
@@ -47,7 +50,10 @@ def sweep(args: argparse.Namespace) -> None:
 def _grid(args: argparse.Namespace) -> dict[str, Any]:
     grid: dict[str, Any] = {}
     for item in args.grid:
-        typed, equals, values = item.rpartition("=")
+        # A policy's name may hold an equals sign, and so may a value.
+        owner = max((f"{p}." for p in args.policy if item.startswith(f"{p}.")), key=len, default="")
+        typed, equals, values = item.removeprefix(owner).partition("=")
+        typed = owner + typed
         policy, dot, name = typed.rpartition(".")
         name = policy + dot + name.replace("-", "_")
         if not equals or not values:

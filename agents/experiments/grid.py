@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -38,10 +38,15 @@ def points_of(grid: Mapping[str, Any]) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in combinations]
 
 
+def fields_of(point: Point) -> dict[str, Any]:
+    """Return the values of ``point`` that are a scenario's fields, and not a policy's options."""
+    return {name: value for name, value in point.items() if name in ALL_SETTINGS}
+
+
 def comparisons_of(
     points: Sequence[Point],
     field: Sequence[Entrant],
-    scenario: BaseScenario,
+    scenario: BaseScenario | Callable[..., BaseScenario],
     protocol: Protocol,
     extra: str = "",
 ) -> list[Comparison]:
@@ -51,7 +56,7 @@ def comparisons_of(
         points: Values by name. An option reaches every policy that takes it, and
             ``policy.option`` one alone.
         field: The policies.
-        scenario: The cell that the points change.
+        scenario: The cell that the points change, or a function from a point's fields to its cell.
         protocol: The episodes.
         extra: The name of a costlier measure, as in a job.
     """
@@ -61,10 +66,11 @@ def comparisons_of(
         )
     routes = [_routes(entrant) for entrant in field]
     checks.known("setting or option", points[0], [*ALL_SETTINGS, *itertools.chain(*routes)])
+    cell_with = scenario.replace if isinstance(scenario, BaseScenario) else scenario
     comparisons = []
     for point in points:
         place = ", ".join(f"{name}={checks.show(recorded(v))}" for name, v in point.items())
-        cell = scenario.replace(**{name: v for name, v in point.items() if name in ALL_SETTINGS})
+        cell = cell_with(**fields_of(point))
         tuned = [
             replace(e, options=e.options | {own[k]: v for k, v in point.items() if k in own})
             for e, own in zip(field, routes, strict=True)

@@ -15,7 +15,7 @@ from ..jobs.store import describe, open_store
 from ..results.summary import summarise
 from ..results.sweep_files import Sweep, SweepPoint
 from ..results.sweep_plot import plot_sweep
-from .grid import Point, comparisons_of, points_of
+from .grid import Point, comparisons_of, fields_of, points_of
 
 
 def sweep(
@@ -23,6 +23,7 @@ def sweep(
     grid: Mapping[str, Any],
     scenario: ScenarioLike = None,
     *,
+    fixed: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -36,6 +37,8 @@ def sweep(
         grid: Lists of values by name, such as ``{"alpha": [1e-3, 1e-2]}``. A name is a scenario's
             field, a policy's option, or ``policy.option`` for one policy alone.
         scenario: The cell that the grid changes, as ``evaluate`` takes it.
+        fixed: Fields to change at every point. They are checked together with each point's, so
+            they may need them, as ``doppler_hz`` needs a 3GPP ``channel``.
         out: A folder for the results, CSVs and a plot. Work is saved there as it finishes, and
             the same call goes on where it stopped.
         workers: The number of local processes; by default one per core.
@@ -52,9 +55,16 @@ def sweep(
         [0, 20]
     """
     runner, points = Runner(workers, scheduler, progress), points_of(grid)
-    field, cell = line_up(policies, scenario)
+    common = dict(fixed or {})
+    if twice := sorted(common.keys() & grid.keys()):
+        raise ValueError(f"{twice[0]} is given twice; keep it in the grid or in fixed")
+    field, cell = line_up(policies, scenario, **common, **fields_of(points[0]))
+
+    def cell_with(**fields: Any) -> Any:
+        return line_up(field, scenario, **common, **fields)[1]
+
     rules = Protocol.of(protocol, cell)
-    comparisons = comparisons_of(points, field, cell, rules)
+    comparisons = comparisons_of(points, field, cell_with, rules)
     if out is None:
         return collect(points, comparisons, runner.run(comparisons))
     settings = {
