@@ -100,3 +100,11 @@ def test_flags_are_checked_with_each_point_of_the_grid(tmp_path, monkeypatch, ca
     ]:
         assert main(f"sweep --out no {FLAGS} {line}".split()) == 2
         assert words in capsys.readouterr().err
+
+
+def test_a_grid_name_that_changes_nothing_is_refused_or_announced():
+    with pytest.raises(ValueError, match="'reward' can change nothing"):
+        sweep(["greedy", "cgg"], {"reward": ["expected", "acked"]}, TINY, **BRIEF)
+    with pytest.warns(UserWarning, match="'feedback_loss' changed nothing") as caught:
+        sweep("fp-rus", {"snr_db": [0, 9], "feedback_loss": [0, 0.5]}, TINY, **BRIEF)
+    assert len(caught) == 1

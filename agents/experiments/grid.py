@@ -6,11 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import recorded
 from ofdma_gym.tasks import ALL_SETTINGS
 
+from ..core.result import Scores
 from ..episodes.naming import Entrant
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison
@@ -66,6 +69,11 @@ def comparisons_of(
         )
     routes = [_routes(entrant) for entrant in field]
     checks.known("setting or option", points[0], [*ALL_SETTINGS, *itertools.chain(*routes)])
+    if "reward" in points[0] and all(entrant.ours for entrant in field):
+        raise ValueError(
+            "grid 'reward' can change nothing: it shapes training, and these policies never read "
+            "it; leave it out, or train an agent with each reward and compare those"
+        )
     cell_with = scenario.replace if isinstance(scenario, BaseScenario) else scenario
     comparisons = []
     for point in points:
@@ -80,6 +88,33 @@ def comparisons_of(
                 entrant.build(cell, 0)
         comparisons.append(Comparison(tuned, cell, protocol, place, extra))
     return comparisons
+
+
+def idle_names(points: Sequence[Point], scores: Sequence[Mapping[str, Scores]]) -> list[str]:
+    """Find the names of a grid whose values made no difference.
+
+    Args:
+        points: The grid's points.
+        scores: Each point's scores, by policy.
+
+    Returns:
+        The names with several values along which every measure of every episode stayed the same.
+    """
+    idle = []
+    for name in points[0]:
+        lines: dict[str, list[Mapping[str, Scores]]] = {}
+        for point, own in zip(points, scores, strict=True):
+            others = [recorded(value) for other, value in point.items() if other != name]
+            lines.setdefault(repr(others), []).append(own)
+        pairs = [pair for line in lines.values() for pair in itertools.pairwise(line)]
+        if pairs and all(_same(one[policy], two[policy]) for one, two in pairs for policy in one):
+            idle.append(name)
+    return idle
+
+
+def _same(one: Scores, two: Scores) -> bool:
+    measures = one.keys() - {"seconds"}
+    return one.keys() == two.keys() and all(np.array_equal(one[m], two[m]) for m in measures)
 
 
 def _routes(entrant: Entrant) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Comparing policies over a grid of scenario fields and policy options."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,11 +12,11 @@ from ..core.result import Scores
 from ..episodes.naming import line_up
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison, Runner
-from ..jobs.store import describe, open_store
+from ..jobs.store import Store, describe, open_store
 from ..results.summary import summarise
 from ..results.sweep_files import Sweep, SweepPoint
 from ..results.sweep_plot import plot_sweep
-from .grid import Point, comparisons_of, fields_of, points_of
+from .grid import Point, comparisons_of, fields_of, idle_names, points_of
 
 
 def sweep(
@@ -65,8 +66,18 @@ def sweep(
 
     rules = Protocol.of(protocol, cell)
     comparisons = comparisons_of(points, field, cell_with, rules)
+
+    def run(store: Store | None) -> Sweep:
+        scores = runner.run(comparisons, store)
+        for name in idle_names(points, scores):
+            warnings.warn(
+                f"grid {name!r} changed nothing: every policy scored the same at all its values",
+                stacklevel=3,
+            )
+        return collect(points, comparisons, scores)
+
     if out is None:
-        return collect(points, comparisons, runner.run(comparisons))
+        return run(None)
     settings = {
         "command": "sweep",
         **vars(rules),
@@ -75,7 +86,7 @@ def sweep(
         "scenarios": [describe(comparison.scenario) for comparison in comparisons],
     }
     with open_store(out, settings, {e.name: e.identity for e in field}, keep_all=True) as store:
-        results = collect(points, comparisons, runner.run(comparisons, store))
+        results = run(store)
         results.write(store.folder)
         plot_sweep(results, store.folder)
     return results
