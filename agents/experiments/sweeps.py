@@ -81,8 +81,8 @@ def sweep(
     settings = {
         "command": "sweep",
         **vars(rules),
-        **cell.to_dict(),
         "grid": [recorded(point) for point in points],
+        **cell.to_dict(),
         "scenarios": [describe(comparison.scenario) for comparison in comparisons],
     }
     with open_store(out, settings, {e.name: e.identity for e in field}, keep_all=True) as store:
