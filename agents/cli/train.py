@@ -52,7 +52,7 @@ def register(commands: flags.Commands) -> None:
 def train(args: argparse.Namespace) -> None:
     """Train an agent."""
     stored = stored_run(args.out) if args.resume else None  # train checks it again, under its lock
-    scenario = flags.scenario_from(args, stored and stored.scenario)
+    scenario = flags.scenario_from(args, stored.scenario if stored else None)
     given = flags.given(args, ("method", *_SETTINGS))
     recipe = {name: parse_value(text) for name, text in given.items()}
     from ..experiments import training
