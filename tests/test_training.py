@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import TINY, started, wait_until
 
-from ofdma_agents import evaluate, make_policy, train
+from ofdma_agents import AckStatistics, BeliefStatistics, evaluate, make_policy, train
 from ofdma_agents.cli import main
 from ofdma_agents.learning.saved_agent import SavedAgent
 from ofdma_gym import ENV_ID, Scenario
@@ -130,3 +130,19 @@ def test_shipped_agents_keep_their_promise(name, share):
     env = gym.make(ENV_ID, n_users=16, n_subchannels=64)
     action, _ = make_policy(name, env.unwrapped.scenario).predict(env.reset(seed=0)[0])
     assert action in env.action_space
+
+
+@pytest.mark.parametrize("wrapper", [AckStatistics, BeliefStatistics])
+@pytest.mark.parametrize("where", ["user_gains_db", "trace"])
+def test_features_depend_on_the_received_snr_alone(wrapper, where, tmp_path):
+    gains, seen = np.random.default_rng(0).exponential(size=(200, 3, 4)), []
+    for shift in (0, 60):
+        np.save(path := tmp_path / f"{shift}.npy", gains * 10 ** (-shift / 10))
+        cell = CELL.replace(user_gains_db=np.array([3, 0, -5]) - shift)
+        if where == "trace":
+            cell = Scenario(channel="trace", trace=path, normalize_trace=False)
+        env = wrapper(gym.make(ENV_ID, scenario=cell, snr_db=10 + shift))
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        seen.append([env.step(env.action_space.sample())[0] for _ in range(10)])
+    np.testing.assert_allclose(*seen, atol=1e-3)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ofdma_gym import Feedback, Scenario
+from ofdma_gym.core.fading import make_fading
 from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
@@ -102,7 +103,8 @@ class AckFeatures(Features):
 
     Each link has three Elo-style ratings of its log SNR. A rating moves by the packet's surprise,
     ACK − P(ACK), over a fading count of the packets behind it. The three pool more and more of
-    the neighbouring subchannels. The features are:
+    the neighbouring subchannels. All start at the median user's mean SNR, so that it does not
+    matter how the SNR is split between ``snr_db`` and the gains. The features are:
 
     1.-3. the ratings − 2.5  4.-6. their counts, as 1/√(1 + count/2)  7. recent ACKs less NAKs
     8. and 9. the user's means of 3 and 6
@@ -119,8 +121,9 @@ class AckFeatures(Features):
     def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
         n, k = scenario.n_subchannels, scenario.n_users
         self._link = _ErrorLaw(table=scenario.mcs_table, flip=scenario.feedback_error)
-        self._snr = scenario.power_budget / n
-        self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln of the gain
+        self._level = _typical_gain(scenario)
+        self._snr = self._level * scenario.power_budget / n
+        self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln(gain/level)
         self._counts, self._recent = np.zeros(self._ratings.shape), np.zeros((len(rngs), n, k))
         self._windows = [_window(share, n) for share in self._POOLING]
 
@@ -130,6 +133,7 @@ class AckFeatures(Features):
     def _columns(self, heard: Feedback) -> list[np.ndarray]:
         news = np.zeros((2, *self._ratings.shape))
         self._recent *= 0.7
+        heard = heard._replace(power=heard.power * self._level)
         _surprises(heard, self._link, self._ratings, news, self._recent)
         for i, window in enumerate(self._windows):
             news[:, :, i] = correlate1d(news[:, :, i], window, axis=2, mode="constant")
@@ -139,6 +143,12 @@ class AckFeatures(Features):
         doubts = (1 / np.sqrt(1 + self._counts / 2)).swapaxes(0, 1)
         means = (x[-1].mean(axis=1, keepdims=True) for x in (levels, doubts))
         return [*levels, *doubts, self._recent, *means]
+
+
+def _typical_gain(scenario: Scenario) -> float:
+    """Return the mean linear gain of the median user; of two in the middle, the stronger."""
+    median = np.sort(scenario.user_gains)[scenario.n_users // 2]
+    return max(float(median * make_fading(scenario).mean_gains().mean()), 1e-300)
 
 
 def _window(share: float, n_subchannels: int) -> np.ndarray:
