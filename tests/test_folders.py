@@ -75,3 +75,9 @@ def test_only_our_own_half_written_files_are_cleared(tmp_path):
         (folder / name).touch()
     with claimed(folder, "run.json"):
         assert [name for name in ours + theirs if (folder / name).exists()] == theirs
+
+
+def test_another_tools_list_of_runs_is_not_ours(tmp_path):
+    (tmp_path / "runs.json").write_text('{"runs": []}')
+    with pytest.raises(FileExistsError, match="did not write"), claimed(tmp_path, "runs.json"):
+        pass

@@ -19,6 +19,7 @@ _STAMP = {"format": int, "version": str}
 _SIGNATURES = {
     "run.json": _STAMP | {"code": str, "command": str, "burn_in": int, "policies": dict},
     "agent.json": _STAMP | {"scenario": dict, "wrappers": list, "recipe": dict},
+    "runs.json": _STAMP | {"runs": list, "scenario": dict, "recipe": dict},
 }
 
 
