@@ -10,7 +10,6 @@ import numpy as np
 
 from ofdma_gym.core.variation import Variation
 
-from ..core.result import BaseResult
 from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
@@ -102,7 +101,7 @@ class BaseLearner(ABC):
         """Release logs and processes. It is called once, however the run ends."""
 
 
-def _no_columns(result: BaseResult, yardsticks: Mapping[str, BaseResult]) -> dict[str, float]:
+def _no_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, float]:
     return {}
 
 
