@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..support.jit import kernel
+from ..support.streams import fill_normal
 from .base import Fading
 
 
@@ -34,7 +35,7 @@ class GaussMarkov(Fading):
         return rng.normal(scale=math.sqrt(0.5), size=self.n_users * self.width)
 
     def advance(self, state: np.ndarray, rng: np.random.Generator, slots: np.ndarray) -> np.ndarray:
-        rng.standard_normal(out=slots)
+        fill_normal(rng, slots)
         _walk(state, slots.reshape(len(slots), -1), self._alpha)
         return state
 
