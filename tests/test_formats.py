@@ -165,6 +165,37 @@ def test_a_wide_table_drops_its_index(header, tmp_path):
     assert gains_in(tmp_path / "t.csv", axes="slot,subchannel") == pytest.approx(GAINS[:, :1])
 
 
+def test_a_very_wide_table_drops_its_index_too(tmp_path):
+    gains = np.random.default_rng(0).exponential(size=(3, 1, 2000))
+    rows = [(slot, *row) for slot, row in enumerate(gains[:, 0])]
+    header = ["time", *(f"sc{n}" for n in range(2000))]
+    (tmp_path / "t.csv").write_text(trace_writers.text(rows, ",", header))
+    assert gains_in(tmp_path / "t.csv", axes="slot,subchannel") == pytest.approx(gains)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("n/a,2,3\n1,2,3\n", "row above line 2"),
+        ("0,1,2\n3,4,5\n", "could be a header"),
+        ("1,2,3\n1,2\n", "line 2 has 2 numbers"),
+        ("when,low,high\n1,2,3\n", "columns 'when', 'low', 'high'"),
+    ],
+)
+def test_no_row_or_column_of_a_matrix_is_guessed(text, words, tmp_path):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=words):
+        gains_in(tmp_path / "t.csv", axes="slot,subchannel")
+
+
+def test_inspect_notes_padding_and_guard_subcarriers(tmp_path, capsys):
+    capture = np.ones((50, 40))
+    capture[:, 0], capture[45:] = 961, 0
+    np.save(tmp_path / "t.npy", capture)
+    assert main(["inspect", str(tmp_path / "t.npy")]) == 0
+    assert re.search(r"(?s)10.0% of the slots.*2 of the 40 .* 96%", capsys.readouterr().out)
+
+
 PATHS = {"a": np.ones((2, 1, 1, 1, 4, 9), complex), "tau": np.ones((2, 1, 4))}
 
 

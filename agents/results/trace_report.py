@@ -86,7 +86,13 @@ def _notes(trace: Trace) -> list[str]:
     if users > subchannels > 1 or slots < users:
         notes.append("Note: that is many users. If the axes are in another order, set trace_axes.")
     step = -(-trace.values.size // 2**22)
-    power = np.sort(as_power(trace.values[::step]).sum(axis=(0, 1)))[::-1]
+    gains = as_power(trace.values[::step])
+    if silent := np.mean(~gains.any(axis=(1, 2))):
+        notes.append(
+            f"Note: {silent:.1%} of the slots have no gain at all. If they only pad the end of a "
+            "capture, leave them out with trace_range."
+        )
+    power = np.sort(gains.sum(axis=(0, 1)))[::-1]
     few = subchannels // 20
     if few and power[:few].sum() > 0.5 * power.sum():
         notes.append(

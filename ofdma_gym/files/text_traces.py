@@ -32,7 +32,7 @@ _NEEDED = (
 
 def fad_variable(path: str) -> Variable:
     """Read ns-3's fading trace at ``path``: a line per resource block, a number in dB per slot."""
-    matrix = _matrix(path, read_text(path, MAX_CSV_BYTES))
+    matrix = _matrix(path, read_text(path, MAX_CSV_BYTES), may_have_header=False)
     if matrix is None:
         raise ValueError(f"{path} needs a line of numbers in dB for each resource block")
     return replace(matrix, note="dB", axes="subchannel,slot")
@@ -42,7 +42,9 @@ def text_variable(path: str, reading: Reading) -> Variable:
     """Read the table or the matrix at ``path``, with the settings in ``reading``."""
     text = read_text(path, MAX_CSV_BYTES)
     header = find_header(text, _index_columns)
-    if header is not None and not (reading.axes and _numbered(header.names)):
+    # The last name of a very long header is cut short.
+    is_wide = header and (_numbered(header.names) or _numbered(header.names[:-1]))
+    if header is not None and not (reading.axes and is_wide):
         if reading.axes not in (None, ",".join(AXES)):
             raise ValueError(f"{path} names its axes in its header; leave trace_axes out")
         return _table(path, text, header, reading)
@@ -167,26 +169,30 @@ def _first_row(lines: list[str]) -> tuple[int, str] | None:
     return None
 
 
-def _matrix(path: str, text: str) -> Variable | None:
+def _matrix(path: str, text: str, may_have_header: bool = True) -> Variable | None:
     """Read rows of numbers, or return None if there are none or their columns have other names."""
-    lines = first_lines(text)
-    if (start := _first_row(lines)) is None:
+    if (start := _first_row(first_lines(text))) is None:
         return None
     first, separator = start
-    cells = split(lines[first], separator)
-    columns = _numbered(cells)  # as pandas names them
-    above = [line for line in lines[:first] if line.strip()]
+    lines = [*text.split("\n", first + 2)[: first + 2], ""]
+    cells, above = split(lines[first], separator), [x for x in lines[:first] if x.strip()]
+    columns = _numbered(cells) if may_have_header else []  # as pandas names them
     if columns:
+        if cells[0] and all(cell.isdigit() for cell in split(lines[first + 1], separator)):
+            raise ValueError(
+                f"{path}, line {first + 1} could be a header or gains; write gains as 0.0, 1.0, "
+                "or name the columns sc0, sc1"
+            )
         first += 1
     elif above:
         splits = (split(above[-1].lstrip("#%"), mark) for mark in (separator, *SEPARATORS))
         names = next((names for names in splits if len(names) == len(cells) > 1), [])
-        columns = _numbered(names)
-        is_prose = above[-1].startswith(("#", "%")) or separator not in above[-1]
-        if names and not columns and (not is_prose or any(map(axis_called, names))):
-            return None
-        if 2 * sum(map(is_number, names or split(above[-1], separator))) >= len(cells) > 1:
+        columns, is_comment = _numbered(names), above[-1].startswith(("# ", "%"))
+        numeric = sum(map(is_number, split(above[-1], separator)))
+        if not columns and not is_comment and 2 * numeric >= len(cells):
             raise ValueError(f"{path}: the row above line {first + 1} has a cell that is no number")
+        if names and not columns and (not is_comment or any(map(axis_called, names))):
+            return None
     body = "\n" * first + "".join(text.split("\n", first)[first:])
     values = _matrix_values(path, body, separator, columns[0] if columns else 0)
     return Variable("", values.shape, kind_of(values.dtype), values.view, "\n".join(above))
