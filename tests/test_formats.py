@@ -133,6 +133,7 @@ AS_THEY_ARE = {
     "unit.npz": lambda path: np.savez(path, x=DB, unit="dB", meta={"pickled": 1}),
     "others.npz": lambda path: np.savez(path, x=GAINS, positions=np.ones((99, 3)), snr_db=[1, 2]),
     "unit.mat": lambda path: savemat(path, {"run": {"note": "", "in": {"x": DB}, "unit": "dB"}}),
+    "struct.mat": lambda path: savemat(path, {"H": GAINS, "cfg": {"at": np.ones((2, 2, 2))}}),
     "string.mat": with_a_string,
     "attributes.h5": with_attributes,
     "savetxt.txt": with_savetxt,

@@ -20,7 +20,7 @@ from .tables import (
     read_columns,
     wrong_columns,
 )
-from .variables import GAIN_NAMES, Reading, Variable, kind_of, named_like_a_channel
+from .variables import Reading, Variable, kind_of, named_like_a_channel
 
 MAX_CSV_BYTES = 2**26
 _PARTS = (("real", "imag"), ("re", "im"))
@@ -84,7 +84,7 @@ def _value_columns(path: str, header: Header, wanted: str | None) -> list[str]:
     if wanted is not None:
         options = [[name] for name in others if name == column_name(wanted)]
     else:
-        options = [[name] for name in others if name in GAIN_NAMES]
+        options = [[name] for name in others if name in ("gain", "gain_db")]
         options = options or [
             *(list(pair) for pair in _PARTS if set(pair) <= set(others)),
             *([name] for name in others if named_like_a_channel(name)),

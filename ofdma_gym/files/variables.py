@@ -148,7 +148,8 @@ def _evident(arrays: list[Variable]) -> Variable | None:
     """Return the one array that is shaped like a trace, unless another has as good a claim."""
     tables = [v for v in arrays if v.long_axes > 1]
     cubes = [v for v in arrays if len(v.shape) == 3]
-    shaped = cubes or tables or arrays
+    outside_structs = [v for v in cubes if v.trimmed and v.name == v.leaf]
+    shaped = outside_structs or cubes or tables or arrays
     named = [v for v in shaped if v.leaf.lower() in GAIN_NAMES]
     if len(named or shaped) != 1:
         return None
