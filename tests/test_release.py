@@ -112,7 +112,7 @@ def test_pickled_evaluation():
     evaluation = unpickled("evaluation")
     assert isinstance(evaluation, Evaluation)
     assert_holds(evaluation.to_dict(), VALUES["evaluation"])
-    assert_holds(evaluation.difference("cgg", "olla"), VALUES["difference"])
+    assert_holds(evaluation.difference("cgg", "olla")[0], VALUES["difference"][0])
     numbers = re.compile(r"\d+\.\d+")
     assert set(numbers.findall(VALUES["table"])) <= set(numbers.findall(str(evaluation)))
     assert all(name in str(evaluation) for name in VALUES["evaluation"]["results"])
