@@ -25,12 +25,9 @@ class NrMeter(Meter):
         self._start()
 
     def _start(self) -> None:
-        state = self.simulator.state
-        self._slot, self._users, self._delays = (
-            self.simulator.slot,
-            state.users.copy(),
-            state.delays.copy(),
-        )
+        simulator = self.simulator
+        self._slot, self._returns = simulator.slot, simulator.returns.copy()
+        self._users, self._delays = simulator.state.users.copy(), simulator.state.delays.copy()
 
     def measure(self) -> Scores:
         return dict(self.simulator.info)
@@ -47,6 +44,7 @@ class NrMeter(Meter):
         )
         microseconds = 1e6 * scenario.slot_s * (self.simulator.slot - self._slot)
         scores = {
+            "return": self.simulator.returns - self._returns,
             "throughput": bits.sum(axis=1) / microseconds,
             "user_throughput": bits / microseconds,
             "first_sent": sent.sum(axis=1),
@@ -87,7 +85,7 @@ class NrResult(BaseResult):
     """
 
     score_key = "score"
-    episode_columns = ("score", "throughput")
+    episode_columns = ("score", "throughput", "return")
 
     traffic: str
     throughput: float

@@ -27,6 +27,7 @@ class NrSimulator(BaseSimulator):
     Attributes:
         cell: The scenario's constants.
         state: The users, blocks and packets.
+        returns: Each episode's sum of rewards so far.
     """
 
     scenario: NrScenario
@@ -45,6 +46,7 @@ class NrSimulator(BaseSimulator):
         self._copies, rows = copies, self.n_envs * copies
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
         self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool)))
+        self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
         self._radio = (cell, link, cqi_scale(scenario.mcs, cell.group_size))
         self._action_shape = (rows, k, cell.n_groups + 2)
@@ -75,7 +77,7 @@ class NrSimulator(BaseSimulator):
         return fading * (self.state.users["snr"] / self.channel.scale)[:, None]
 
     def _begin(self) -> Step:
-        for array in self.state:
+        for array in (*self.state, self.returns):
             array[...] = 0
         self.state.owner[:] = self.state.shown["user"] = IDLE
         scenario, users = self.scenario, self.state.users
@@ -91,6 +93,7 @@ class NrSimulator(BaseSimulator):
 
     def _send(self, actions: np.ndarray) -> Step:
         step = self._run(actions.reshape(self._action_shape), self.slot)
+        self.returns += step.reward
         self._advance()
         return step
 
