@@ -100,9 +100,7 @@ class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
             self._viewer.note()
         if self.render_mode == "human":
             self.render()
-        return {
-            key: value.item() if value.ndim == 1 else value[0] for key, value in step.info.items()
-        }
+        return step.first_info()
 
 
 class OfdmaEnv(TaskEnv):

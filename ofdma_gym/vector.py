@@ -157,7 +157,7 @@ class TaskVectorEnv(Face, VectorEnv):
     def _info(self, step: Step) -> dict[str, Any]:
         if self.render_mode:
             self._viewer.note()
-        return step.info | {f"_{key}": np.ones(self.num_envs, bool) for key in step.info}
+        return step.masked_info()
 
 
 class OfdmaVectorEnv(TaskVectorEnv):

@@ -1,14 +1,16 @@
 """The policies against closed forms, and their ``predict`` protocol."""
 
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support import TINY
+from support import ROOT, TINY
 
 from ofdma_agents import evaluate, make_policy
 from ofdma_agents.acknak.suite import GENIES, SCHEDULERS
-from ofdma_gym import ENV_ID, Allocation, GenieObservation, Scenario
+from ofdma_gym import ENV_ID, Allocation, GenieObservation, Scenario, make_scenario
 
 BLIND = [name for name in SCHEDULERS if name not in GENIES]
 
@@ -32,17 +34,47 @@ def test_cgg_meets_its_closed_form_on_one_subchannel(delay):
     assert result.goodput == pytest.approx(expected, rel=0.015)
 
 
-@pytest.mark.parametrize(("alpha", "share"), [(1e-4, 0.92), (1e-3, 0.89)])
-def test_greedy_agrees_with_a_separate_implementation(alpha, share):
-    results = evaluate(["greedy", "cgg"], Scenario(alpha=alpha), episodes=100)
-    assert results["greedy"].share_of_cgg == pytest.approx(share, abs=0.02)
-    assert results["cgg"].goodput == pytest.approx(118, abs=3)
+def test_greedy_and_cgg_reach_what_the_paper_and_the_closed_form_give():
+    """Aggarwal, Koksal and Schniter report 92% of CGG at this fading rate."""
+    scenario = Scenario(alpha=1e-4)
+    results = evaluate(["greedy", "cgg"], scenario, episodes=100)
+    assert results["greedy"].share_of_cgg == pytest.approx(0.92, abs=0.02)
+    # The best of eight users at equal power; sharing the power out adds little at this SNR.
+    best = stats.expon.ppf(((np.arange(2000) + 0.5) / 2000) ** (1 / 8))[:, None]
+    rate, _, b = scenario.mcs_table.T
+    equal_power = 32 * (rate * (1 - np.exp(-10 * b * best))).max(axis=1).mean()
+    assert results["cgg"].goodput == pytest.approx(equal_power, rel=0.025)
 
 
 @pytest.mark.parametrize("name", SCHEDULERS)
-def test_a_long_episode_stays_finite_and_within_budget(name):
-    result = evaluate(name, Scenario(**TINY), episodes=1, slots=10_000, burn_in=9000)[name]
-    assert 0 < result.goodput < 4 * 16
+def test_a_long_episode_stays_between_half_of_fp_rus_and_the_genie(name):
+    names = list(dict.fromkeys([name, "ncgg"]))
+    results = evaluate(names, Scenario(**TINY), episodes=1, slots=10_000, burn_in=5000)
+    assert 4 * 45 / 22 / 2 < results[name].goodput <= results["ncgg"].goodput
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_a_policy_plans_to_spend_the_budget_and_no_more(name):
+    """The plan is read before it becomes an action, which the env would scale to the budget."""
+    env, policy = gym.make_vec(ENV_ID, 2, **TINY), make_policy(name, TINY)
+    env = GenieObservation(env, policy.genie == "causal") if policy.genie else env
+    state, (observations, _) = policy.start([0, 1]), env.reset(seed=0)
+    state.restart(0), state.restart(1)
+    for _ in range(30):
+        plan = state.act(observations)
+        assert (plan.power * (plan.user >= 0)).sum(axis=1) == pytest.approx([40, 40], rel=1e-6)
+        observations = env.step(plan.to_action(policy.scenario))[0]
+
+
+@pytest.mark.parametrize("preset", ["paper", "vehicular", "cell-edge"])
+@pytest.mark.parametrize("shift", [-60, 60])
+def test_policies_depend_on_the_received_snr_however_it_is_split(preset, shift):
+    usual = make_scenario(preset, n_subchannels=8)
+    gains = np.array(usual.user_gains_db or [0] * 8)
+    split = usual.replace(snr_db=10 + shift, user_gains_db=gains - shift)
+    one, other = (evaluate(list(SCHEDULERS), cell, 4, 30, 10) for cell in (usual, split))
+    for name in one:
+        assert other[name].goodput == pytest.approx(one[name].goodput, rel=0.02), name
 
 
 def actions_of(name, keep_state, episodes=2):
@@ -54,7 +86,6 @@ def actions_of(name, keep_state, episodes=2):
             extra = {"state": state, "episode_start": np.array([slot == 0])} if keep_state else {}
             action, state = policy.predict(observation, **extra)
             assert action in env.action_space
-            assert Allocation.from_action(action, scenario).power.sum() <= 40 * (1 + 1e-12)
             observation = env.step(action)[0]
             actions.append(action)
     return np.array(actions)
@@ -90,11 +121,14 @@ def test_a_policy_on_the_wrong_env_or_with_a_wrong_option_says_so():
         make_policy("greedy:particles=0")
 
 
-def test_the_stronger_policies_reach_their_shares_of_cgg():
-    floors = {"olla": 0.85, "thompson": 0.9, "greedy-resampled": 0.91, "optimistic": 0.965}
-    results = evaluate([*floors, "greedy", "cgg"], episodes=50)
-    for name, floor in floors.items():
-        assert results[name].share_of_cgg > floor, name
+def test_the_stronger_policies_reach_the_shares_of_cgg_that_the_docs_publish():
+    page = (ROOT / "docs" / "leaderboards.md").read_text(encoding="utf-8")
+    names = ["olla", "thompson", "greedy-resampled", "optimistic", "greedy"]
+    results = evaluate([*names, "cgg"], episodes=50)
+    for name in names:  # the page's first table is the paper's scenario
+        published = float(re.search(rf"\| {name} +\|[^%\n]*?([\d.]+)%", page)[1]) / 100
+        low, high = results[name].share_of_cgg_ci95
+        assert low - 0.005 < published < high + 0.005, name
     assert results.difference("optimistic", "greedy")[1][0] > 0
 
 

@@ -12,7 +12,7 @@ from ofdma_gym.acknak.fairness import fair_utility
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.core.actions import IDLE
 
-from ..core.intervals import Interval, mean_interval, plus_minus, ratio_interval
+from ..core.intervals import Interval, clearly_positive, mean_interval, plus_minus, ratio_interval
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 from .policies.base import Scheduler
@@ -79,7 +79,7 @@ class Result(BaseResult):
         utility_ci95: Its interval.
         share_of_cgg: The goodput over that of ``cgg``.
         share_of_cgg_ci95: Its paired interval.
-        share_of_gain: (policy − FP-RUS)/(CGG − FP-RUS).
+        share_of_gain: (policy − FP-RUS)/(CGG − FP-RUS), if CGG is clearly ahead of FP-RUS.
         share_of_gain_ci95: Its paired interval.
         packet_error_rate: The share of packets lost.
         user_goodput: Each of the K users' bits per slot.
@@ -139,7 +139,7 @@ class Result(BaseResult):
             "goodput": plus_minus(self.goodput, self.ci95),
             "utility": plus_minus(self.utility, self.utility_ci95) if self.utility_differs else "",
             "share of CGG": plus_minus(self.share_of_cgg, self.share_of_cgg_ci95, percent=True),
-            "share of gain": plus_minus(self.share_of_gain, None, percent=True),
+            "share of gain": plus_minus(self.share_of_gain, self.share_of_gain_ci95, percent=True),
             "PER": plus_minus(self.packet_error_rate, None, percent=True),
             "Jain": "" if self.jain_index is None else f"{self.jain_index:.2f}",
         }
@@ -157,7 +157,7 @@ def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -
     gain = share
     if ceiling is not None:
         share = ratio_interval(goodput, ceiling)
-        if floor is not None:
+        if floor is not None and clearly_positive(ceiling - floor):
             gain = ratio_interval(goodput - floor, ceiling - floor)
     served = users[(users**2).any(axis=1)]
     jain = served.sum(axis=1) ** 2 / (users.shape[1] * (served**2).sum(axis=1))

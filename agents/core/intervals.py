@@ -7,13 +7,25 @@ from scipy.special import stdtrit
 Interval = tuple[float, float] | None
 
 
+# Two policies do alike in most episodes and far apart in a few, which a small sample may lack. So
+# this much is added to a sample's own squared skewness; it is about what the shipped policies show.
+_UNSEEN_SKEW = 12.0
+# z·(z⁴ + 2z² − 3)/18 at z = 1.96: each unit of squared skewness adds this over n to the critical
+# value, by the Edgeworth expansion of t (Hall, "The Bootstrap and Edgeworth Expansion").
+_PER_SKEW = 2.117
+
+
 def mean_interval(values: np.ndarray) -> tuple[float, Interval]:
-    """Return the mean of ``values``, one per episode, and its Student-t interval."""
-    mean, count = float(values.mean()), len(values)
-    if count < 2:
-        return mean, None
-    half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count))
-    return mean, (mean - half, mean + half)
+    """Return the mean of ``values``, one per episode, and its Student-t interval; NaN of none."""
+    return _interval(values, 0.0)
+
+
+def paired_interval(differences: np.ndarray) -> tuple[float, Interval]:
+    """Return the mean of two policies' ``differences``, with an interval widened for their skew."""
+    skew = 0.0
+    if len(differences) > 2 and (spread := differences.std()) > 1e-12:
+        skew = np.mean(((differences - differences.mean()) / spread) ** 3)
+    return _interval(differences, _PER_SKEW * (skew**2 + _UNSEEN_SKEW))
 
 
 def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> tuple[float | None, Interval]:
@@ -21,12 +33,31 @@ def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> tuple[float | None, I
     if not bottom.mean() > 1e-9:
         return None, None
     ratio = top.mean() / bottom.mean()
-    return float(ratio), mean_interval(ratio + (top - ratio * bottom) / bottom.mean())[1]
+    return float(ratio), paired_interval(ratio + (top - ratio * bottom) / bottom.mean())[1]
+
+
+def clearly_positive(values: np.ndarray) -> bool:
+    """Tell whether the mean of ``values`` is so far above 0 that a share of it has meaning."""
+    count = len(values)
+    if count < 2:
+        return False
+    errors = max(3.0, stdtrit(count - 1, 0.975))
+    return bool(values.mean() > errors * values.std(ddof=1) / np.sqrt(count))
+
+
+def _interval(values: np.ndarray, widening: float) -> tuple[float, Interval]:
+    count = len(values)
+    mean = float(values.mean()) if count else np.nan
+    if count < 2:
+        return mean, None
+    critical = stdtrit(count - 1, 0.975) + widening / count
+    half = float(critical * values.std(ddof=1) / np.sqrt(count))
+    return mean, (mean - half, mean + half)
 
 
 def plus_minus(value: float | None, interval: Interval, percent: bool = False) -> str:
     """Write ``value`` and half the width of its ``interval``; with ``percent``, times 100."""
-    if value is None:
+    if value is None or np.isnan(value):
         return ""
     scale, unit = (100, "%") if percent else (1, "")
     digits = 1 if percent else 2 if abs(value) >= 0.1 else 4

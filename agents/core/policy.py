@@ -10,7 +10,13 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
+from ..support.errors import PolicyError
+
 Generators = Sequence[np.random.Generator]
+
+
+class RefusedError(PolicyError, ValueError):
+    """A policy cannot be scored rightly as it was given. The message says what to change."""
 
 
 class PolicyState(ABC):
@@ -54,9 +60,15 @@ class Policy:
         seed: The seed of its own random draws; None takes one from the system.
         genie: None for a policy of the plain env. Otherwise ``"causal"`` or ``"non-causal"``, and
             the policy needs ``GenieObservation(env, causal=policy.genie == "causal")``.
+
+    Attributes:
+        trained_on: For an agent, the recorded scenario that it learned on.
+        varied: The fields of that scenario that were drawn anew for each episode.
     """
 
     batched = True
+    trained_on: dict[str, Any] | None = None
+    varied: tuple[str, ...] = ()
 
     def __init__(
         self,

@@ -1,23 +1,33 @@
 """What the harness needs of one policy's result, on any task."""
 
 from abc import ABC, abstractmethod
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .intervals import Interval
+from .intervals import Interval, mean_interval
 
 #: Named arrays with one row per episode.
 Scores = dict[str, np.ndarray]
 
 
-class BaseResult(ABC):
+@dataclass(frozen=True)
+class _Marks:
+    """The fields that the harness fills in. They are keywords, so a task's own come first."""
+
+    genie: bool = field(default=False, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+
+class BaseResult(_Marks, ABC):
     """The base of each task's result, which is a frozen dataclass.
 
     Attributes:
         episodes: The measures, episode by episode.
         seconds_per_slot: The median time in ``predict``, per episode of a batch.
+        genie: Whether the policy saw more than a base station can measure.
+        notes: What else a reader of the score should know, in sentences.
     """
 
     #: The key of ``episodes`` that holds the score.
@@ -67,9 +77,13 @@ class BaseResult(ABC):
         measure = measure or self.episode_columns[0]
         return self.episodes[self.score_key if measure == "score" else measure]
 
+    def estimate(self, measure: str | None = None) -> tuple[float, Interval]:
+        """Return the mean of a ``measure``, as :meth:`per_episode` names it, and its interval."""
+        return mean_interval(self.per_episode(measure))
+
     def to_dict(self) -> dict[str, Any]:
         """Return all but the per-episode measures, as JSON values."""
-        dataclass: Any = self
-        own = [declared.name for declared in fields(dataclass) if declared.name != "episodes"]
+        in_order = sorted(fields(self), key=lambda declared: bool(declared.kw_only))
+        own = [declared.name for declared in in_order if declared.name != "episodes"]
         values = {n: getattr(self, n) for n in (*own, "score", "score_ci95", "score_name")}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}

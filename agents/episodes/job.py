@@ -12,8 +12,10 @@ import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
 
+from ..core.policy import RefusedError
 from ..core.result import Scores
-from ..support.errors import PolicyError
+from ..support.errors import OptionError, PolicyError
+from . import marks
 from .naming import Entrant
 from .protocol import Protocol
 from .rollout import Rollout
@@ -44,36 +46,46 @@ class Job:
         try:
             with _global_seed(self._seed(self.episodes[0])):
                 policy = self.entrant.build(self.scenario, self._seed(self.episodes[0]))
-            if getattr(policy, "batched", False):
-                return self._play(policy, self.episodes, observer)
-            return join([self._play(policy, [episode], observer) for episode in self.episodes])
+            notes = self.entrant.notes(policy, self.scenario)
+            together = getattr(policy, "batched", False)
+            groups = [self.episodes] if together else [[episode] for episode in self.episodes]
+            return join([self._play(policy, group, notes, observer) for group in groups])
         except Exception as error:
-            if self.entrant.ours and isinstance(error, ValueError | ImportError):
-                raise
+            who = f"policy {self.entrant.name!r}"
             place = f" at {self.place}" if self.place else ""
+            if isinstance(error, RefusedError):
+                raise RefusedError(f"{who} is not scored{place}: {error}") from None
+            if isinstance(error, (ValueError, ImportError) if self.entrant.ours else OptionError):
+                raise
             raise PolicyError(
-                f"policy {self.entrant.name!r} failed{place}: {type(error).__name__}: {error}\n"
-                + traceback.format_exc()
+                f"{who} failed{place}: {type(error).__name__}: {error}\n{traceback.format_exc()}"
             ) from None
 
     def _seed(self, episode: int) -> int:
         return int(self.protocol.policy_seed(episode).generate_state(1)[0])
 
-    def _play(self, policy: Any, episodes: Sequence[int], observer: Any) -> Scores:
+    def _play(
+        self, policy: Any, episodes: Sequence[int], notes: list[str], observer: Any
+    ) -> Scores:
         with _global_seed(self._seed(episodes[0])):
-            run = Rollout(policy, self.scenario, self.protocol, episodes, extra=self.extra)
-            for slot in range(self.protocol.slots):
+            run = Rollout(
+                policy, self.scenario, self.protocol, episodes, False, self.extra, observer
+            )
+            while not run.over:
                 run.step()
-                run.meter.add(scored=slot >= self.protocol.burn_in)
-                if observer is not None:
-                    observer(run)
-        seconds = np.full(len(episodes), statistics.median(run.seconds) / len(episodes))
-        return run.meter.scores() | {"seconds": seconds}
+        seconds = np.full(len(episodes), statistics.median(run.seconds or [0.0]) / len(episodes))
+        notes = notes + [marks.WITHHELD] * run.reward_withheld
+        return (
+            run.meter.scores() | {"seconds": seconds} | marks.flags(run.genie, notes, len(episodes))
+        )
 
 
 def join(parts: Sequence[Scores]) -> Scores:
-    """Put together ``parts``, the scores of consecutive blocks."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """Put together ``parts``, the scores of consecutive blocks. A mark on one is a mark on all."""
+    names = [name for name in parts[0] if not marks.is_mark(name)]
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    marked = np.ones(sum(len(part[names[0]]) for part in parts), bool)
+    return joined | {name: marked for part in parts for name in part if marks.is_mark(name)}
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import os
 import pickle
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +12,11 @@ from ofdma_gym.scenarios import ScenarioLike, make_scenario
 from ofdma_gym.support import checks
 
 from .. import catalog
+from ..core.policy import Policy, RefusedError
 from ..learning.saved_agent import SavedAgent
 from ..suites import suite_of
-from ..support.parsing import parse_options
-from . import user_code
+from ..support.parsing import parse_options, split_policy
+from . import marks, user_code
 from .fingerprint import fingerprint
 
 
@@ -31,6 +32,7 @@ class Entrant:
         identity: A digest that changes when its code or weights do.
         options: Keywords for building it.
         home: The scenario that it was made for, if it says.
+        needs_scenario: Whether it was made for several, so that the user has to choose.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Entrant:
     identity: str
     options: dict[str, Any] = field(default_factory=dict)
     home: ScenarioLike = None
+    needs_scenario: bool = False
 
     @property
     def ours(self) -> bool:
@@ -64,11 +67,26 @@ class Entrant:
         if self.ours:
             return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
+        if isinstance(made, Policy) and (other := marks.differences(made.scenario, scenario)):
+            raise RefusedError(
+                f"it was built for {marks.spelled(other)}, and this scenario has "
+                f"{marks.spelled(marks.differences(scenario, made.scenario))}. Give it by name, "
+                f"as {made.name!r}, to have it built for each scenario; or, to study the mismatch, "
+                "give a function that returns it"
+            )
         if not is_policy(made):
             made = _adapted(user_code.call_factory(made, scenario, seed, self.options))
         if not is_policy(made):
             raise TypeError(f"the factory returned {checks.show(made)}, which has no predict()")
         return made
+
+    def notes(self, policy: Any, scenario: BaseScenario) -> list[str]:
+        """Return what a reader should know of the score of its built ``policy`` on ``scenario``."""
+        if isinstance(self.source, str):
+            return []
+        own = getattr(policy, "notes", ())
+        said = [note for note in own if isinstance(note, str)] if isinstance(own, tuple) else []
+        return said + marks.notes_on(policy, scenario)
 
 
 def entrants(policies: Any) -> list[Entrant]:
@@ -90,8 +108,7 @@ def entrants(policies: Any) -> list[Entrant]:
 def home_scenario(field: Sequence[Entrant]) -> ScenarioLike:
     """Return the scenario that the ``field`` was made for, or None unless it agrees on one."""
     homes = [entrant.home for entrant in field if entrant.home is not None]
-    recorded = [home.to_dict() if isinstance(home, BaseScenario) else home for home in homes]
-    return homes[0] if homes and all(home == recorded[0] for home in recorded) else None
+    return homes[0] if homes and not any(_apart(home, homes[0]) for home in homes) else None
 
 
 def line_up(policies: Any, scenario: ScenarioLike, **overrides: Any) -> tuple[list[Entrant], Any]:
@@ -112,8 +129,28 @@ def line_up(policies: Any, scenario: ScenarioLike, **overrides: Any) -> tuple[li
     field = entrants(policies)
     if scenario is None:
         usual = (catalog.usual_scenario(e.source) for e in field if isinstance(e.source, str))
-        scenario = home_scenario(field) or next(filter(None, usual), None)
+        _require_one_home(field, overrides)
+        homes = (entrant.home for entrant in field)
+        scenario = next(filter(None, homes), None) or next(filter(None, usual), None)
     return field, make_scenario(scenario, **overrides)
+
+
+def _require_one_home(field: Sequence[Entrant], overridden: Collection[str]) -> None:
+    ask = "name the scenario to score on, with --scenario or scenario="
+    first = next((entrant for entrant in field if entrant.home is not None), None)
+    for entrant in field:
+        if entrant.needs_scenario:
+            raise ValueError(f"{entrant.name!r} was trained on several scenarios; {ask}")
+        if first and entrant.home and (own := _apart(entrant.home, first.home, overridden)):
+            theirs = _apart(first.home, entrant.home, overridden)
+            raise ValueError(
+                f"{first.name!r} was made for {marks.spelled(theirs)}, and {entrant.name!r} for "
+                f"{marks.spelled(own)}; {ask}"
+            )
+
+
+def _apart(home: Any, other: Any, overridden: Collection[str] = ()) -> dict[str, Any]:
+    return marks.differences(home, other, {"reward", *overridden})
 
 
 def is_policy(thing: Any) -> bool:
@@ -130,11 +167,10 @@ def _entrant(policy: Any) -> Entrant:
     if found := catalog.find(policy):
         source, options = found
         if isinstance(source, SavedAgent):
-            return Entrant(text, source, source.digest(), options, source.scenario)
+            return Entrant(text, source, source.digest(), options, source.home)
         return Entrant(text if options else source, source, source, options)
-    module, _, rest = text.partition(":")
-    attribute, _, typed = rest.partition(":")
-    if not attribute.isidentifier():
+    module, attribute, typed = split_policy(text)
+    if not attribute:
         raise checks.unknown("policy", text, [*catalog.ALL_NAMES, "module:factory"])
     factory = user_code.import_factory(module, attribute)
     return replace(_users_own(factory, parse_options(typed)), name=text)
@@ -147,18 +183,21 @@ def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:
         )
     if options and is_policy(policy):
         raise ValueError(f"an object takes no options, but got {options}; name a factory")
+    if options:
+        user_code.check_options(policy, options)
     policy = _adapted(policy)
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     home = getattr(policy, "scenario", None)
     home = home if isinstance(home, BaseScenario) else None
     source = user_code.pack(policy) or policy
-    return Entrant(str(name), source, fingerprint(policy), options, home)
+    unsettled = getattr(policy, "needs_scenario", False) is True
+    return Entrant(str(name), source, fingerprint(policy), options, home, unsettled)
 
 
 def _adapted(policy: Any) -> Any:
     """Give an SB3 model the wrappers it was trained behind, without importing SB3 to find out."""
     sb3 = sys.modules.get("stable_baselines3.common.base_class")
-    if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
+    if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm | sb3.BasePolicy):
         return policy
     from ..learning import TrainedModel
 

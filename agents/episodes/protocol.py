@@ -61,6 +61,10 @@ class Protocol:
         key = (episode, 1) if own is None else (episode, 2, own)
         return np.random.SeedSequence(self.seed, spawn_key=key)
 
+    def wrapper_seed(self, episode: int) -> int:
+        """Return the seed that a policy's wrappers get in one ``episode``: not the channel's."""
+        return int(np.random.SeedSequence(self.seed, spawn_key=(episode, 3)).generate_state(1)[0])
+
     def blocks(self, scenario: BaseScenario) -> list[range]:
         """Split the episodes into jobs by the size of ``scenario``, never by who runs them."""
         size = max(1, min(25, 2**15 // (scenario.n_users * scenario.n_subchannels)))

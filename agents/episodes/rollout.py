@@ -1,28 +1,34 @@
 """A policy at play on its env, slot by slot."""
 
+import contextlib
+import inspect
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
+from gymnasium import spaces
 
 from ofdma_gym import GenieObservation
 from ofdma_gym.core.scenario import BaseScenario
-from ofdma_gym.wrappers.batched import simulator_of
+from ofdma_gym.wrappers.batched import layer_attribute
 
-from ..core.policy import Policy
+from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
 from ..suites import suite_of
 from .protocol import Protocol
+from .station import TRAINING_ONLY, Episodes, EpisodesOver, Station, VectorStation
+
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "ofdma_gym", "ofdma_agents")
 
 
 class Rollout:
     """Episodes under way, on the env that the policy asks for.
 
     A policy may have these attributes: ``batched``, to get all the episodes in each call, not a
-    batch of one; ``genie``, as :class:`Policy` has; and ``wrap_env(env)``, to add its wrappers.
+    batch of one; ``genie``, as :class:`Policy` has; and ``wrap_env(env)``, to add its wrappers. If
+    its ``predict`` has a parameter ``action_masks``, that gets the wrapped env's.
 
     Args:
         policy: An object with ``predict``.
@@ -31,6 +37,7 @@ class Rollout:
         episodes: The indices of the episodes; just one unless the policy is ``batched``.
         bounds: Short for ``extra="bounds"``.
         extra: The name of a costlier measure, for the task's meter.
+        observer: Called with this rollout after every slot.
     """
 
     def __init__(
@@ -41,12 +48,14 @@ class Rollout:
         episodes: Sequence[int],
         bounds: bool = False,
         extra: str = "",
+        observer: Callable[["Rollout"], None] | None = None,
     ) -> None:
         self._policy, self._batched = policy, getattr(policy, "batched", False)
-        self._env = self._make_env(scenario, protocol.slots, len(episodes))
-        self.simulator = simulator_of(self._env)
+        self._burn_in, self._observer = protocol.burn_in, observer
         seeds = [protocol.env_seed(episode) for episode in episodes]
-        self._observation, _ = self._env.reset(seed=seeds if self._batched else seeds[0])
+        wrapped = hasattr(policy, "wrap_env")
+        self._episodes = Episodes(scenario, protocol.slots, seeds, self._note_slot, wrapped)
+        self.simulator = self._episodes.simulator
         self.state: Any = None
         if isinstance(policy, Policy):
             self.state = policy.start([protocol.policy_seed(i, policy.seed) for i in episodes])
@@ -54,39 +63,115 @@ class Rollout:
         extra = "bounds" if bounds else extra
         self.meter = suite_of(scenario).meter(self.simulator, self.state, extra)
         self.seconds: deque[float] = deque(maxlen=200)
+        self._waited = 0  # decisions since the last slot
+        with contextlib.suppress(EpisodesOver):
+            self._begin([protocol.wrapper_seed(episode) for episode in episodes])
 
-    def _make_env(self, scenario: BaseScenario, slots: int, count: int) -> Any:
-        env_id = suite_of(scenario).task.env_id
-        settings: Any = {"scenario": scenario, "max_episode_steps": slots}
-        env: Any = (
-            gymnasium.make_vec(env_id, count, **settings)
-            if self._batched
-            else gymnasium.make(env_id, disable_env_checker=True, **settings)
-        )
+    @property
+    def over(self) -> bool:
+        """Whether the episodes have ended."""
+        return self._episodes.over
+
+    @property
+    def genie(self) -> bool:
+        """Whether the policy or a wrapper has seen more than a base station can."""
+        return self._episodes.genie
+
+    @property
+    def reward_withheld(self) -> bool:
+        """Whether a wrapper of the user's own was handed another reward than the env's."""
+        return self._episodes.withheld and _sees_rewards(vars(self).get("_env"))
+
+    def _begin(self, seeds: list[int]) -> None:
+        kind = VectorStation if self._batched else Station
+        env: Any = kind(self._episodes, seeds[0])
+        self._station = env
+        self._patience = max(10_000, 4 * env.action_space.shape[-1])
         if genie := getattr(self._policy, "genie", None):
             env = GenieObservation(env, causal=genie == "causal")
-        return self._policy.wrap_env(env) if hasattr(self._policy, "wrap_env") else env
+        self._env = self._policy.wrap_env(env) if hasattr(self._policy, "wrap_env") else env
+        self._require_station()
+        self._observation, _ = self._env.reset(seed=seeds if self._batched else seeds[0])
+        self._require_station(self._episodes.begun)
+        self._masks = None
+        with contextlib.suppress(AttributeError):
+            masks = layer_attribute(self._env, "action_masks")
+            if "action_masks" in inspect.signature(self._policy.predict).parameters:
+                self._masks = masks
 
     def step(self) -> None:
-        """Ask the policy, and send its slot."""
-        starts = np.full(self.simulator.n_envs, self.simulator.slot == 0)
-        observation = self._observation if self._batched else np.asarray(self._observation)[None]
+        """Ask the policy, and act. That sends one slot, unless a wrapper sends more or none."""
+        starts = np.full(self.simulator.n_envs, not self.seconds)
+        observation = self._observation if self._batched else _batch_of_one(self._observation)
+        masks = {}
+        if self._masks:
+            masks["action_masks"] = self._masks() if self._batched else _batch_of_one(self._masks())
         began = time.perf_counter()
         answer = self._policy.predict(
-            observation, state=self.state, episode_start=starts, deterministic=True
+            observation, state=self.state, episode_start=starts, deterministic=True, **masks
         )
         self.seconds.append(time.perf_counter() - began)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise TypeError("predict() must return the pair (action, state)")
-        action, self.state = np.asarray(answer[0]), answer[1]
-        if (
-            not self._batched
-            and action.shape[:1] == (1,)
-            and action.shape != self._env.action_space.shape
-        ):
-            action = action[0]
-        self._observation = self._env.step(action)[0]
+        action, self.state = answer
+        action = np.asarray(action) if self._batched else _single(action, self._env.action_space)
+        self._waited += 1
+        try:
+            self._observation, _, terminated, truncated, _ = self._env.step(action)
+        except EpisodesOver:
+            return
+        if self._env is not self._station:
+            self._check_wrappers(bool(np.any(terminated) or np.any(truncated)))
 
     def measure(self) -> Scores:
         """Return the scores of the slot just sent."""
         return self.meter.measure()
+
+    def _note_slot(self) -> None:
+        self._waited = 0
+        self.meter.add(scored=self.simulator.slot > self._burn_in)
+        if self._observer is not None:
+            self._observer(self)
+
+    def _check_wrappers(self, done: bool) -> None:
+        self._require_station(self._waited < self._patience)
+        if done and not self.over:
+            raise RefusedError(
+                f"a wrapper ended the episode after {self.simulator.slot} of its "
+                f"{self._episodes.slots} slots; {TRAINING_ONLY}, or score episodes of fewer slots"
+            )
+
+    def _require_station(self, in_use: bool = True) -> None:
+        if not in_use or getattr(self._env, "unwrapped", None) is not self._station:
+            raise RefusedError(
+                "its wrappers do not run the env that they were given, so the score would not be "
+                f"of the scenario that was asked for. If one swaps the env, {TRAINING_ONLY}"
+            )
+
+
+def _batch_of_one(observation: Any) -> Any:
+    if isinstance(observation, Mapping):
+        return {key: _batch_of_one(part) for key, part in observation.items()}
+    if isinstance(observation, tuple):
+        return tuple(map(_batch_of_one, observation))
+    return np.asarray(observation)[None]
+
+
+def _single(action: Any, space: Any) -> Any:
+    """Return an action of ``space`` from itself, or from a batch of one."""
+    if isinstance(space, spaces.Dict):
+        return {key: _single(action[key], part) for key, part in space.items()}
+    if isinstance(space, spaces.Tuple):
+        return tuple(_single(*pair) for pair in zip(action, space, strict=True))
+    action = np.asarray(action)
+    return action[0] if action.shape[:1] == (1,) and action.shape != space.shape else action
+
+
+def _sees_rewards(env: Any) -> bool:
+    """Tell whether the user's own code handles the steps of any layer of ``env``."""
+    if env is None:
+        return False
+    steps = (getattr(type(env), name, None) for name in ("step", "step_wait"))
+    if any(step and step.__module__.partition(".")[0] not in _LIBRARIES for step in steps):
+        return True
+    return _sees_rewards(vars(env).get("venv") or vars(env).get("env"))

@@ -17,6 +17,7 @@ from ..core.result import BaseResult
 from ..episodes.job import Job
 from ..episodes.naming import line_up
 from ..episodes.protocol import Protocol
+from ..results.captions import marked
 from ..results.summary import summarise
 from ..suites import suite_of
 from ..support.progress import progress_bar
@@ -48,7 +49,7 @@ def watch(
     Returns:
         The episode's mean goodput in bits per slot on the paper's task, and otherwise its score.
     """
-    return float(record(policy, out, scenario, slots, seed, force, progress).per_episode()[0])
+    return record(policy, out, scenario, slots, seed, force, progress).estimate()[0]
 
 
 def record(
@@ -77,7 +78,9 @@ def record(
         viewer = viewer or Viewer(run.simulator)
         viewer.note()
         belief = run.state.shown_belief() if isinstance(run.state, PolicyState) else None
-        frame = viewer.frame(0, entrant.name, None if belief is None else belief[0])
+        frame = viewer.frame(
+            0, marked(entrant.name, run.genie), None if belief is None else belief[0]
+        )
         frames.append(_indexed(Image.fromarray(frame), frames))
         advance(1)
 

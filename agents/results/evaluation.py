@@ -4,12 +4,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
 
 from ..core.intervals import Interval, mean_interval
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
+from .captions import protocol_notes, scenario_name
 from .tables import results_table, to_text, users_table
 
 FORMAT = 1
@@ -39,9 +42,10 @@ class Evaluation(Mapping[str, Any]):
         return len(self.results)
 
     def __repr__(self) -> str:
-        tables = [results_table(self.results, self.protocol)]
+        name = scenario_name(self.scenario.to_dict())
+        tables = [results_table(self.results, self.protocol, name)]
         if suite_of(self.scenario).users_differ(self.scenario):
-            tables.append(users_table(self.results))
+            tables.append(users_table(self.results, self.protocol, name))
         return "\n\n".join(map(to_text, tables))
 
     def difference(self, name: str, other: str, score: str | None = None) -> tuple[float, Interval]:
@@ -57,7 +61,7 @@ class Evaluation(Mapping[str, Any]):
 
     def ranked(self) -> "Evaluation":
         """Return the same results, the best first."""
-        order = sorted(self, key=lambda name: -self[name].score)
+        order = sorted(self, key=lambda name: np.nan_to_num(-self[name].score, nan=np.inf))
         return Evaluation(self.scenario, self.protocol, {name: self[name] for name in order})
 
     def to_dict(self) -> dict[str, Any]:
@@ -67,5 +71,6 @@ class Evaluation(Mapping[str, Any]):
             "version": __version__,
             "scenario": self.scenario.to_dict(),
             "protocol": asdict(self.protocol),
+            "notes": protocol_notes(self.protocol),
             "results": {name: result.to_dict() for name, result in self.items()},
         }

@@ -13,7 +13,10 @@ from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
+from ..episodes import marks
 from ..episodes.protocol import Protocol
+from ..suites import suite_of
+from .captions import marked, scenario_name
 from .summary import summarise
 
 FORMAT = 1
@@ -49,6 +52,18 @@ class Sweep:
         labels = (result.score_label for p in self.points for result in p.results.values())
         return " or ".join(dict.fromkeys(labels))
 
+    @property
+    def scenario_name(self) -> str:
+        """The name of the scenario that the grid changes."""
+        first = self.points[0]
+        varied = {k for p in self.points for k, v in p.scenario.items() if v != first.scenario[k]}
+        return scenario_name(first.scenario, {*varied, *first.values})
+
+    def labels(self) -> dict[str, str]:
+        """Return each policy's name, marked if it is a genie at every point."""
+        names = self.points[0].results
+        return {n: marked(n, all(p.results[n].genie for p in self.points)) for n in names}
+
     def rows(self) -> list[dict[str, Any]]:
         """Return a row per point and policy, ready for ``pandas.DataFrame``."""
         return [
@@ -61,22 +76,24 @@ class Sweep:
         """Yield a row per point, policy and episode."""
         for point in self.points:
             for name, result in point.results.items():
-                names = result.episode_columns
+                names, mark = result.episode_columns, {"genie": result.genie}
                 columns = (result.episodes[measure].tolist() for measure in names)
                 for episode, row in enumerate(zip(*columns, strict=True)):
                     measures = dict(zip(names, row, strict=True))
-                    yield point.values | {"policy": name, "episode": episode} | measures
+                    yield point.values | {"policy": name, "episode": episode} | measures | mark
 
     def write(self, folder: Path) -> None:
         """Write ``results.json``, ``summary.csv`` and ``episodes.csv`` into ``folder``."""
         header = {"format": FORMAT, "version": self.version}
         points = [
             {"values": p.values, "scenario": p.scenario, "episodes": _listed(p.results)}
+            | {"marks": {n: {"genie": r.genie, "notes": r.notes} for n, r in p.results.items()}}
             for p in self.points
         ]
         content = header | {"protocol": vars(self.protocol), "points": points}
         write_json(folder / RESULTS, content, indent=None)
-        stamp = {"seed": self.protocol.seed} | header
+        stamp = {"seed": self.protocol.seed} | header | {"scenario": self.scenario_name}
+        stamp |= {name: getattr(self.protocol, name) for name in ("episodes", "slots", "burn_in")}
         for name, rows in (("summary", self.rows()), ("episodes", self.episode_rows())):
             write_csv(folder / f"{name}.csv", (_cells(row | stamp) for row in rows))
 
@@ -88,7 +105,7 @@ def load_sweep(folder: PathLike) -> Sweep:
     checks.format_version(path, content.get("format"), FORMAT)
     try:
         points = [
-            SweepPoint(p["values"], p["scenario"], summarise(_arrays(p["episodes"]), p["scenario"]))
+            SweepPoint(p["values"], p["scenario"], summarise(_scores(p), p["scenario"]))
             for p in content["points"]
         ]
         return Sweep(Protocol(**content["protocol"]), points, content["version"])
@@ -100,11 +117,23 @@ def _listed(results: dict[str, Any]) -> dict[str, Any]:
     return {name: {k: v.tolist() for k, v in r.episodes.items()} for name, r in results.items()}
 
 
-def _arrays(listed: dict[str, Any]) -> dict[str, Any]:
-    def finite(values: Any) -> np.ndarray:
-        return np.asarray_chkfinite(values, float)
+def _scores(point: dict[str, Any]) -> dict[str, Any]:
+    """Return the scores of a stored point's policies, with their marks."""
+    scores = {}
+    for name, listed in point["episodes"].items():
+        own = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
+        stored = point["marks"][name] if "marks" in point else _marks_from_name(name, point)
+        scores[name] = own | marks.flags(
+            bool(stored["genie"]), stored["notes"], len(own["seconds"])
+        )
+    return scores
 
-    return {name: {k: finite(v) for k, v in own.items()} for name, own in listed.items()}
+
+def _marks_from_name(name: str, point: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.1.0 stored no marks, but a genie's name gave it away."""
+    suite = suite_of(point["scenario"])
+    genie = name in suite.policies and suite.genie(name, {})
+    return {"genie": genie or name.endswith("(genie)"), "notes": []}
 
 
 def _flat(summary: dict[str, Any]) -> dict[str, Any]:
@@ -112,6 +141,8 @@ def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     for name, value in summary.items():
         if name.endswith("ci95"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
+        elif name == "notes":
+            row[name] = " ".join(value)
         elif not isinstance(value, list):
             row[name] = value
     return row

@@ -1,5 +1,6 @@
 """Drawing a sweep: a curve per policy, with its 95% band."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.intervals import mean_interval
 from ..support import plotting
+from .captions import caption, marked
 from .sweep_files import Sweep, SweepPoint
 
 _MAX_PANELS = 24
@@ -26,10 +27,11 @@ def draw_curves(
     else:
         x = [plotting.literal(str(value)) for value in x]
     for name, look in plotting.styles(list(points[0].results)).items():
-        measured = (mean_interval(point.results[name].per_episode(score)) for point in points)
+        measured = (point.results[name].estimate(score) for point in points)
         means, intervals = zip(*measured, strict=True)
         band = np.array([ends or (mean, mean) for ends, mean in zip(intervals, means, strict=True)])
-        axes.plot(x, means, label=name, markersize=4, **look)
+        label = marked(name, any(point.results[name].genie for point in points))
+        axes.plot(x, means, label=label, markersize=4, **look)
         axes.fill_between(x, *band.T, color=look["color"], alpha=0.18, linewidth=0)
 
 
@@ -53,4 +55,6 @@ def plot_sweep(sweep: Sweep, folder: Path) -> None:
             draw_curves(axes, panels[title], x_name, "score")
             axes.set_title(plotting.literal(title))
             plotting.finish(axes, x_name, sweep.score_label)
+        about = caption("Bands are 95% intervals", sweep.scenario_name, sweep.protocol)
+        figure.supxlabel(plotting.literal(textwrap.fill(about, 100)), fontsize="small")
         save_both(figure, folder / (f"sweep-{page + 1}" if page else "sweep"))

@@ -34,6 +34,14 @@ class Step(NamedTuple):
     reward: np.ndarray
     info: dict[str, np.ndarray]
 
+    def first_info(self) -> dict[str, Any]:
+        """Return the first episode's ``info``, as a single env gives it."""
+        return {key: rows.item(0) if rows.ndim == 1 else rows[0] for key, rows in self.info.items()}
+
+    def masked_info(self) -> dict[str, Any]:
+        """Return ``info`` as a vector env gives it, with a mask of the rows that have each key."""
+        return self.info | {f"_{key}": np.ones(len(self.reward), bool) for key in self.info}
+
 
 class BaseSimulator(ABC):
     """Independent episodes of one scenario.

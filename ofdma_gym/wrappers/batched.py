@@ -26,7 +26,7 @@ class Transform:
     """
 
     observation_space: spaces.Box | None = None
-    action_space: spaces.Space | None = None
+    action_space: Any = None
     reads_feedback = False
 
     def __init__(self, simulator: Any) -> None:
@@ -203,7 +203,7 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
         return self.transform.action_masks()
 
 
-def vector_attribute(env: Any, name: str) -> Any:
+def layer_attribute(env: Any, name: str) -> Any:
     """Return the attribute ``name`` of the outermost layer of a wrapped ``env`` that has it."""
     while not hasattr(env, name) and hasattr(env, "env"):
         env = env.env

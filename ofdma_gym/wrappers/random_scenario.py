@@ -30,7 +30,7 @@ class _Drawing:
         kinds = [
             fields for name in switches.keys() & settings for fields in switches[name].values()
         ]
-        self._names = set(settings).union(*kinds)
+        self.drawn_fields = set(settings).union(*kinds)
         self._rng: Any = None
         self._drawn = False
 
@@ -55,7 +55,9 @@ class _Drawing:
             self._rng = np.random.default_rng(self.env.np_random.integers(2**63))
         if not self._drawn:
             drawn, self._drawn = self.variation.draw(self._rng), True
-            self.env.unwrapped.change_scenario({name: getattr(drawn, name) for name in self._names})
+            self.env.unwrapped.change_scenario(
+                {name: getattr(drawn, name) for name in self.drawn_fields}
+            )
 
 
 class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):

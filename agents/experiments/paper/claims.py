@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from ...acknak.scoring import Result
 from ...core.intervals import plus_minus, ratio_interval
+from ...results.captions import caption, protocol_notes
 from ...results.sweep_files import Sweep
 from ...results.tables import Grid
 
@@ -27,12 +28,13 @@ def _of_cgg(sweep: Sweep) -> str:
 
 
 def _gain(sweep: Sweep, *places: float) -> str:
-    return ", ".join(plus_minus(_greedy(sweep)[x].share_of_gain, None, True) for x in places)
+    results = (_greedy(sweep)[x] for x in places)
+    return ", ".join(plus_minus(r.share_of_gain, r.share_of_gain_ci95, True) for r in results)
 
 
 def _gain_range(sweep: Sweep) -> str:
-    shares = [result.share_of_gain or 0.0 for result in _greedy(sweep).values()]
-    return f"{min(shares):.1%} to {max(shares):.1%}"
+    shares = [r.share_of_gain for r in _greedy(sweep).values() if r.share_of_gain is not None]
+    return f"{min(shares):.1%} to {max(shares):.1%}" if shares else ""
 
 
 def _saturation(sweep: Sweep) -> str:
@@ -70,4 +72,9 @@ _CLAIMS: list[tuple[str, str, str, Callable[[Sweep], str]]] = [
 def claims_table(sweeps: Mapping[str, Sweep]) -> Grid:
     """Lay out the claims that the given figures bear on."""
     rows = [[what, paper, ours(sweeps[f])] for f, what, paper, ours in _CLAIMS if f in sweeps]
-    return Grid(["claim", "paper", "measured"], rows)
+    header = ["claim", "paper", "measured"]
+    if not rows:
+        return Grid(header, rows)
+    protocol = next(sweeps[figure].protocol for figure, *_ in _CLAIMS if figure in sweeps)
+    about = caption("± 95% intervals; CGG is a genie", "paper, changed as each row says", protocol)
+    return Grid(header, rows, about, tuple(protocol_notes(protocol)))

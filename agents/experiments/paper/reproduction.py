@@ -19,6 +19,7 @@ from ...episodes.naming import entrants
 from ...episodes.protocol import Protocol
 from ...jobs.runner import Runner
 from ...jobs.store import open_store
+from ...results.captions import marked
 from ...results.sweep_files import Sweep, load_sweep
 from ...results.sweep_plot import draw_curves, save_both
 from ...results.tables import to_text
@@ -118,7 +119,8 @@ def _draw_timeline(axes: Axes, sweep: Sweep) -> None:
     results = sweep.points[0].results
     for name, look in plotting.styles(list(results)).items():
         goodput = results[name].episodes["timeline"][0]
-        axes.plot(np.arange(1, len(goodput) + 1), goodput, label=name, markersize=0, **look)
+        label = marked(name, results[name].genie)
+        axes.plot(np.arange(1, len(goodput) + 1), goodput, label=label, markersize=0, **look)
 
 
 def _draw_bounds(axes: Axes, sweep: Sweep) -> None:

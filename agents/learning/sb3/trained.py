@@ -1,145 +1,140 @@
 """Any Stable-Baselines3 model as a policy, with the wrappers that it was trained behind."""
 
 import copy
+import inspect
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import wrappers as gym_wrappers
-from stable_baselines3.common import vec_env
+from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.vec_env import VecNormalize
 
 from ofdma_gym import GenieObservation
-from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper, simulator_of
+from ofdma_gym.support import checks
+from ofdma_gym.wrappers.batched import simulator_of
 
+from ...core.policy import RefusedError
 from ..ppo.networks import one_thread
-from .vec_env import OfdmaVecEnv, SubchannelVecEnv
+from .layers import HOW_TO_TELL, Layers
 
-# These keep time or records; evaluation brings its own.
-_BOOKKEEPING = (
-    Monitor,
-    gym_wrappers.Autoreset,
-    gym_wrappers.HumanRendering,
-    gym_wrappers.OrderEnforcing,
-    gym_wrappers.PassiveEnvChecker,
-    gym_wrappers.RecordEpisodeStatistics,
-    gym_wrappers.RecordVideo,
-    gym_wrappers.RenderCollection,
-    gym_wrappers.TimeLimit,
-)
+_FOR_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
 
 
 class TrainedModel:
-    """Lets ``evaluate`` run an SB3 model behind the wrappers that it was trained with.
+    """Lets ``evaluate`` run an SB3 or sb3-contrib model as it would run on its own env.
 
-    Gymnasium's wrappers and ours are applied again, as are ``VecFrameStack`` and ``VecNormalize``.
-    Normalising wrappers keep their training statistics, frozen.
+    Every episode gets fresh copies of that env's wrappers: Gymnasium's, those of a ``VecEnv``, ours
+    and yours. Normalising wrappers keep their training statistics, frozen. Those that only keep
+    time or records are left out, and so is ``RandomScenario``. Action masks are obeyed.
 
     Args:
-        model: The trained model.
-        env: An env that is wrapped as in training. It defaults to the one the model holds.
+        model: The trained model, or its ``policy`` alone.
+        env: An env that is wrapped as in training. It defaults to the one the model holds. If it
+            is a Gymnasium env, the ``VecEnv`` wrappers that the model holds still go around it.
 
     Attributes:
-        scenario: The env's scenario, or None if it cannot be found.
-        name: The algorithm's name, with "(genie)" added if the model sees the channel.
+        scenario: The env's scenario, or None if its copies ran different ones.
+        name: The algorithm's name, with "(genie)" added if it is behind ``GenieObservation``.
+        notes: What a reader of its score should know.
+
+    Raises:
+        ValueError: If it cannot be told how the model was set up. The message shows the way.
     """
 
     def __init__(self, model: BaseAlgorithm, env: Any = None) -> None:
-        self._network = model.policy
-        self._stages: list[Any] = []  # VecNormalize, or the arguments of a frame stack
-        env = model.get_env() if env is None else env
-        while isinstance(env, vec_env.VecEnvWrapper):
-            if isinstance(env, vec_env.VecNormalize):
-                self._stages.insert(0, copy.copy(env))  # a copy leaves the envs behind
-            elif isinstance(env, vec_env.VecFrameStack):
-                stack = env.stacked_obs
-                order = "first" if stack.channels_first else "last"
-                self._stages.insert(0, (stack.n_stack, env.venv.observation_space, order))
-            env = env.venv
-        self._per_subchannel, self._rows = isinstance(env, SubchannelVecEnv), 1
-        self._wrappers = _wrappers_of(env)
-        self.scenario = _scenario_of(env)
-        sees_channel = any(kind is GenieObservation for kind, _ in self._wrappers)
+        held = model.get_env() if isinstance(model, BaseAlgorithm) else None
+        self._layers = layers = Layers(held if env is None else env, held)
+        normalised = any(issubclass(kind, VecNormalize) for kind in layers.kinds)
+        if env is None and was_normalised(model) and not normalised:
+            raise RefusedError(
+                "the model was trained behind VecNormalize, and the env that it holds has none; "
+                f"restore it with VecNormalize.load. {HOW_TO_TELL}"
+            )
+        self._network = _acting_part(model)
+        self._maskable = "action_masks" in inspect.signature(self._network.predict).parameters
+        self._spaces = model.observation_space, model.action_space
+        self._rows, self._wrapped = 1, False
+        self.scenario = self.trained_on = layers.scenario
+        self.needs_scenario, self.varied = layers.scenario is None, layers.varied
+        self.notes: tuple[str, ...] = ()
+        sees_channel = any(issubclass(kind, GenieObservation) for kind in layers.kinds)
         self.name = type(model).__name__ + " (genie)" * sees_channel
 
     def wrap_env(self, env: gymnasium.Env) -> gymnasium.Env:
         """Return the single evaluation ``env``, wrapped as the training env was."""
-        if self._per_subchannel:
+        if self._layers.per_subchannel:
             self._rows = simulator_of(env).scenario.n_subchannels
-        for kind, saved in self._wrappers:
-            if issubclass(kind, TransformWrapper):
-                env = kind(env, **saved)
-                continue
-            wrapper = copy.deepcopy(saved)
-            wrapper.env, env = env, wrapper
-            if isinstance(wrapper, gym_wrappers.NormalizeObservation):
-                wrapper.update_running_mean = False
+        env, self._wrapped = self._layers.around(env), True
+        found = env.observation_space, env.action_space
+        for what, own, given in zip(("observes", "acts in"), self._spaces, found, strict=True):
+            if _form(own, self._rows) != _form(given, 1):
+                raise RefusedError(
+                    f"the model {what} {checks.show(_form(own, self._rows))}, and this scenario "
+                    f"with its wrappers has {checks.show(_form(given, 1))}; score it with the "
+                    "sizes and the wrappers that it was trained with"
+                )
         return env
 
     def predict(
         self,
-        observation: np.ndarray,
+        observation: Any,
         state: Any = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        """Act on a batch of episodes that began together.
+        """Act on a batch of episodes.
 
         Args:
             observation: The (B, ...) observations of envs that ``wrap_env`` wrapped.
             state: What the last call returned, or None at the episodes' start.
-            episode_start: Not used, since ``state`` marks the start.
+            episode_start: Whether each of the B episodes has just begun.
             deterministic: Whether to take the likeliest action rather than draw one.
+            action_masks: The envs' masks, which a maskable model obeys.
 
         Returns:
             The (B, ...) actions, and the state to pass to the next call.
         """
-        fresh: dict[int, Any] = {}
-        memory, stacks = state or (None, fresh)
-        count = len(observation)
+        if self._layers.has_vec_wrappers and not self._wrapped:
+            raise ValueError("this model needs its wrappers; run it on wrap_env(env)")
         if self._rows > 1:
-            observation = observation.reshape(count * self._rows, -1)
-        for i, stage in enumerate(self._stages):
-            if isinstance(stage, vec_env.VecNormalize):
-                observation = stage.normalize_obs(observation)  # type: ignore[assignment]
-            elif i in stacks:
-                ongoing = np.zeros(len(observation), bool)
-                observation = stacks[i].update(observation, ongoing, [{}] * len(observation))[0]
-            else:
-                stacks[i] = vec_env.StackedObservations(len(observation), *stage)
-                observation = stacks[i].reset(observation)
-        starts = np.full(len(observation), state is None)
+            observation = observation.reshape(-1, *(self._spaces[0].shape or ()))
+            episode_start = None if episode_start is None else np.repeat(episode_start, self._rows)
+        masks = {"action_masks": action_masks} if self._maskable else {}
         with one_thread():
-            actions, memory = self._network.predict(observation, memory, starts, deterministic)
-        return (actions.reshape(count, -1) if self._rows > 1 else actions), (memory, stacks)
-
-
-def _scenario_of(env: Any) -> Any:
-    if isinstance(env, vec_env.DummyVecEnv):
-        env = env.envs[0]
-    return getattr(env.unwrapped if isinstance(env, gymnasium.Env) else env, "scenario", None)
-
-
-def _wrappers_of(env: Any) -> list[tuple[type, Any]]:
-    """List an env's wrappers, innermost first: each class, with its options or a detached copy."""
-    if isinstance(env, OfdmaVecEnv):
-        env = env.env
-    elif isinstance(env, vec_env.DummyVecEnv):
-        env = env.envs[0]
-    found: list[tuple[type, Any]] = []
-    while isinstance(env, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
-        if isinstance(env, VectorTransformWrapper):
-            found.insert(0, (env.single, env.options))
-        elif isinstance(env, TransformWrapper):
-            found.insert(0, (type(env), env.options))
-        elif isinstance(env, gymnasium.vector.VectorWrapper):
-            raise ValueError(
-                f"cannot repeat the vector wrapper {type(env).__name__} on one episode; pass "
-                "TrainedModel(model, env) with a single env that is wrapped alike"
+            actions, state = self._network.predict(
+                observation, state, episode_start, deterministic, **masks
             )
-        elif not isinstance(env, _BOOKKEEPING):
-            found.insert(0, (type(env), copy.copy(env)))
-            found[0][1].env = None
-        env = env.env
-    return found
+        return (
+            actions.reshape(len(actions) // self._rows, -1) if self._rows > 1 else actions
+        ), state
+
+
+def was_normalised(model: Any) -> bool:
+    """Tell whether ``model`` shows that it was trained behind ``VecNormalize``.
+
+    Off-policy models keep no sign of it that loading into an env would leave.
+    """
+    return isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
+
+
+def _acting_part(model: Any) -> Any:
+    """Return the network, or more of the model if the user gave it a ``predict`` of their own."""
+    if not isinstance(model, BaseAlgorithm):
+        return model
+    if model.predict.__module__.partition(".")[0] in ("stable_baselines3", "sb3_contrib"):
+        return model.policy
+    bare = copy.copy(model)
+    vars(bare).update(dict.fromkeys(_FOR_TRAINING))
+    return bare
+
+
+def _form(space: Any, rows: int) -> Any:
+    """Return what must agree of ``space``, repeated for ``rows``: all but a box's bounds."""
+    if isinstance(space, spaces.Dict):
+        return {key: _form(part, rows) for key, part in space.items()}
+    if isinstance(space, spaces.Box):
+        return space.shape if rows == 1 else (rows * space.low.size,)
+    return space

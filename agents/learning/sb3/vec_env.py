@@ -17,7 +17,7 @@ from ofdma_gym.acknak.scenario import LOG_THROUGHPUT
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support.settings import recorded
 from ofdma_gym.tasks import task_of
-from ofdma_gym.wrappers.batched import simulator_of, vector_attribute
+from ofdma_gym.wrappers.batched import layer_attribute, simulator_of
 
 from ...acknak.allocator.reference import Candidates
 
@@ -149,7 +149,7 @@ class OfdmaVecEnv(VecEnv):
         elif attr_name == "spec":
             value = self._single_spec()
         else:
-            value = vector_attribute(self.env, attr_name)
+            value = layer_attribute(self.env, attr_name)
         return [value for _ in self._get_indices(indices)]
 
     def _single_spec(self) -> EnvSpec:
@@ -184,7 +184,7 @@ class OfdmaVecEnv(VecEnv):
         """
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0] if args else kwargs["name"], indices)
-        method = vector_attribute(self.env, method_name)
+        method = layer_attribute(self.env, method_name)
         if method_name not in ("action_masks", "render"):
             raise ValueError(f"cannot call {method_name} env by env; {_SHARED}")
         rows = method(*args, **kwargs)
@@ -230,8 +230,7 @@ class SubchannelVecEnv(OfdmaVecEnv):
                 "SubchannelVecEnv splits the Box spaces of the paper's task alone; use OfdmaVecEnv"
             )
         n = self.scenario.n_subchannels
-        seen, done = (spaces.Box(b.low.reshape(n, -1)[0], b.high.reshape(n, -1)[0]) for b in boxes)
-        return count * n, seen, done
+        return count * n, subchannel_space(boxes[0], n), subchannel_space(boxes[1], n)
 
     def _split(self, observations: Any) -> Any:
         return observations.reshape(self.num_envs, -1)
@@ -273,6 +272,11 @@ class SubchannelVecEnv(OfdmaVecEnv):
         which = np.arange(len(gains)) * self.scenario.n_mcs + sent[:, slot.MCS].ravel().astype(int)
         marginal = links.marginal(which, power.ravel())[0].reshape(power.shape)
         return (marginal * power).sum(axis=1) / self.scenario.power_budget
+
+
+def subchannel_space(space: Any, n: int) -> spaces.Box:
+    """Return one subchannel's part of the box ``space``, which has ``n`` equal ones."""
+    return spaces.Box(space.low.reshape(n, -1)[0], space.high.reshape(n, -1)[0])
 
 
 def _row(observations: Any, index: int) -> Any:

@@ -1,0 +1,115 @@
+"""What a reader must know beside a score: that the policy is a genie, or ran far from home.
+
+Marks travel among a job's scores, as flags with one value per episode, so they are stored and sent
+wherever the scores are.
+"""
+
+import contextlib
+import json
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.files.traces import trace_digest
+from ofdma_gym.tasks import task_of
+
+from ..core.result import Scores
+
+GENIE, _NOTE = "genie", "note "
+WITHHELD = (
+    "Its wrappers were handed the reward and info that a base station can measure, in place of "
+    "those that show the channel."
+)
+# No policy reads the reward, and another part of one trace is the same channel.
+IMMATERIAL = ("reward", "trace_range")
+
+
+def flags(genie: bool, notes: Iterable[str], episodes: int) -> Scores:
+    """Return the marks ``genie`` and ``notes`` as scores of so many ``episodes``."""
+    # A name in an .npz file cannot hold every character, and hexadecimal can.
+    names = [GENIE] * genie + [_NOTE + note.encode(errors="replace").hex() for note in notes]
+    return {name: np.ones(episodes, bool) for name in names}
+
+
+def is_mark(name: str) -> bool:
+    """Tell whether the score of this ``name`` is a mark."""
+    return name == GENIE or name.startswith(_NOTE)
+
+
+def split(scores: Scores) -> tuple[Scores, dict[str, Any]]:
+    """Return the measures among ``scores``, and their marks as a result's fields."""
+    notes = (bytes.fromhex(n.removeprefix(_NOTE)).decode() for n in scores if n.startswith(_NOTE))
+    measures = {name: values for name, values in scores.items() if not is_mark(name)}
+    return measures, {"genie": GENIE in scores, "notes": tuple(notes)}
+
+
+def differences(one: Any, other: Any, ignored: Collection[str] = IMMATERIAL) -> dict[str, Any]:
+    """Return the fields of ``one`` scenario that a policy would find otherwise in the ``other``.
+
+    Either may be a scenario or its recorded fields. Those named in ``ignored`` are left out.
+    """
+    ours, theirs = _recorded(one), _recorded(other)
+    if task_of(ours) is not task_of(theirs):
+        return {"task": task_of(ours).name}
+    skipped = {*ignored, *["trace"] * _same_trace(ours, theirs)}
+    found = {k: v for k, v in ours.items() if k not in skipped and v != theirs.get(k, v)}
+    return {k: v for k, v in found.items() if v is not None} or found
+
+
+def spelled(fields: Mapping[str, Any]) -> str:
+    """Write a scenario's ``fields`` as ``snr_db=25, mcs=coded``."""
+    return ", ".join(f"{name}={_spelled(value)}" for name, value in fields.items())
+
+
+def notes_on(policy: Any, scenario: BaseScenario) -> list[str]:
+    """Say how ``scenario`` differs from those that ``policy`` was built for and trained on."""
+    notes, home = [], getattr(policy, "scenario", None)
+    trained_on = getattr(policy, "trained_on", None)
+    built = isinstance(home, BaseScenario) and home != trained_on
+    if built and (other := differences(home, scenario)):
+        notes.append(f"It was built for another scenario, with {spelled(other)}.")
+    if isinstance(trained_on, BaseScenario | Mapping):
+        ignored = (*IMMATERIAL, *getattr(policy, "varied", ()))
+        if other := differences(trained_on, scenario, ignored):
+            notes.append(f"It was trained on another scenario, with {spelled(other)}.")
+        if share := _trained_share(_recorded(trained_on), scenario):
+            notes.append(
+                f"It was trained on {100 * share:.3g}% of the trace's slots that it is scored on; "
+                "use trace_range to keep the two apart."
+            )
+    return notes
+
+
+def _recorded(scenario: Any) -> Mapping[str, Any]:
+    return scenario.to_dict() if isinstance(scenario, BaseScenario) else scenario
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, list):
+        if len(value) > 16 or any(isinstance(item, list) for item in value):
+            return f"({len(value)} values of your own)"
+        return f"[{', '.join(map(_spelled, value))}]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
+
+
+def _same_trace(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    paths = one.get("trace"), other.get("trace")
+    if paths[0] is None or paths[1] is None:
+        return False
+    with contextlib.suppress(OSError, ValueError):
+        return trace_digest(paths[0]) == trace_digest(paths[1])
+    # The file has moved since. Its name is all that is left to go by.
+    return len({str(path).replace("\\", "/").rpartition("/")[2] for path in paths}) == 1
+
+
+def _trained_share(trained_on: Mapping[str, Any], scenario: BaseScenario) -> float:
+    """Return the share of the scenario's part of a trace that lies in the part trained on."""
+    if not _same_trace(trained_on, scenario.to_dict()):
+        return 0.0
+    length, scored = len(scenario.read_trace().values), scenario.trace_slots
+    start, stop = (round(end * length) for end in trained_on.get("trace_range") or (0, 1))
+    return len(range(max(start, scored.start), min(stop, scored.stop))) / len(scored)

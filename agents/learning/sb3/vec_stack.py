@@ -1,0 +1,113 @@
+"""Running ``VecEnv`` wrappers on one episode, so that they can be scored as any other wrapper."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from ofdma_gym.wrappers.batched import simulator_of
+
+from .vec_env import subchannel_space
+
+
+class Copies(VecEnv):
+    """Shows one episode as several equal envs, and obeys the first. It never resets by itself.
+
+    Args:
+        env: The single env.
+        count: How many envs to show.
+        rows: N, to show each subchannel as an env, as ``SubchannelVecEnv`` does; or 0.
+
+    Attributes:
+        ended: The ``terminated``, ``truncated`` and ``info`` of the env's last step.
+    """
+
+    def __init__(self, env: gymnasium.Env, count: int, rows: int) -> None:
+        self.env, self.rows, self._count = env, rows, count
+        self.envs = [env] * count
+        self.scenario, self.simulator = simulator_of(env).scenario, simulator_of(env)
+        own = env.observation_space, env.action_space
+        seen, done = (subchannel_space(space, rows) if rows else space for space in own)
+        super().__init__(count * (rows or 1), seen, done)
+        self.reset_arguments: dict[str, Any] = {}
+        self.ended: tuple[bool, bool, dict[str, Any]] = (False, False, {})
+
+    def reset(self) -> Any:
+        options = self._options[0] or self.reset_arguments.get("options")
+        observation, info = self.env.reset(seed=self.reset_arguments.get("seed"), options=options)
+        self.reset_infos[:] = [dict(info) for _ in range(self.num_envs)]
+        return self._repeated(observation, self.observation_space)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._action = np.ravel(actions[: self.rows]) if self.rows else actions[0]
+
+    def step_wait(self) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(self._action)
+        self.ended = terminated, truncated, info
+        return (
+            self._repeated(observation, self.observation_space),
+            np.full(self.num_envs, float(reward) / (self.rows or 1), np.float32),
+            np.zeros(self.num_envs, bool),
+            [info | {"TimeLimit.truncated": False} for _ in range(self.num_envs)],
+        )
+
+    def _repeated(self, observation: Any, space: Any) -> Any:
+        if isinstance(space, spaces.Dict):
+            return {key: self._repeated(observation[key], part) for key, part in space.items()}
+        if isinstance(space, spaces.Tuple):
+            return tuple(self._repeated(*pair) for pair in zip(observation, space, strict=True))
+        rows = np.asarray(observation, space.dtype).reshape(-1, *space.shape)
+        return np.concatenate([rows] * self._count)
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [self.env.get_wrapper_attr(attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if 0 in self._get_indices(indices):
+            setattr(self.env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        answer = self.env.get_wrapper_attr(method_name)(*args, **kwargs)
+        return [answer for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class VecStack(gymnasium.Wrapper):
+    """The single env inside ``copies``, seen through ``venv``, which is those in their wrappers."""
+
+    def __init__(self, copies: Copies, venv: VecEnv) -> None:
+        super().__init__(copies.env)
+        self._copies, self.venv = copies, venv
+        self.observation_space = self._whole(venv.observation_space)
+        self.action_space = self._whole(venv.action_space)
+        if venv.has_attr("action_masks"):
+            self.action_masks = lambda: venv.env_method("action_masks")[0]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        self._copies.reset_arguments = {"seed": seed, "options": options}
+        return self._first(self.venv.reset()), self._copies.reset_infos[0]
+
+    def step(self, action: Any) -> Any:
+        rows = np.reshape(action, (-1, *(self.venv.action_space.shape or ())))
+        actions = np.concatenate([rows] * (self.venv.num_envs // len(rows)))
+        observations, rewards, dones, _ = self.venv.step(actions)
+        terminated, truncated, info = self._copies.ended
+        reward = float(np.sum(rewards[: len(rows)]))
+        return self._first(observations), reward, terminated, truncated or bool(dones[0]), info
+
+    def _first(self, observations: Any) -> Any:
+        if isinstance(observations, dict):
+            return {key: self._first(part) for key, part in observations.items()}
+        return observations[: self._copies.rows].ravel() if self._copies.rows else observations[0]
+
+    def _whole(self, space: Any) -> Any:
+        if rows := self._copies.rows:
+            return spaces.Box(np.tile(space.low.ravel(), rows), np.tile(space.high.ravel(), rows))
+        return space

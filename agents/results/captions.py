@@ -1,0 +1,72 @@
+"""The words under a table: which scenario and protocol it shows, and notes on its rows."""
+
+import functools
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from ofdma_gym import make_scenario
+from ofdma_gym.tasks import task_of
+
+from ..core.result import BaseResult
+from ..episodes.marks import spelled
+from ..episodes.protocol import Protocol
+
+#: With fewer episodes than this, even a widened interval may miss the rare episodes that go badly.
+ENOUGH_EPISODES = 25
+
+
+def scenario_name(recorded: Mapping[str, Any], without: Collection[str] = ()) -> str:
+    """Name a scenario by the closest preset, and by the fields in which it differs from that.
+
+    Args:
+        recorded: The scenario's fields, as ``to_dict`` gives them.
+        without: Fields to leave out, such as those that a sweep varies.
+
+    Example:
+        >>> scenario_name(make_scenario("vehicular", snr_db=25).to_dict())
+        'vehicular with snr_db=25'
+    """
+    task = task_of(recorded)
+    declared, unread = task.scenario_type.settings(), task.scenario_type.unread(recorded)
+    known = [name for name in recorded if name in declared and name not in (*without, *unread)]
+
+    def changes(preset: str) -> dict[str, Any]:
+        usual = _preset(preset)
+        # A field that the preset does not read is expected at its default.
+        expected = {n: declared[n]["default"] if usual[n] is None else usual[n] for n in known}
+        return {name: recorded[name] for name in known if recorded[name] != expected[name]}
+
+    closest = min(task.presets, key=lambda preset: len(changes(preset)))
+    return f"{closest} with {spelled(own)}" if (own := changes(closest)) else closest
+
+
+def caption(units: str, scenario: str | None, protocol: Protocol) -> str:
+    """Give a table's ``units``, the name of its ``scenario`` and its ``protocol``."""
+    text = (
+        f"{units}. " + (f"Scenario: {scenario}. " if scenario else "") + f"{protocol.episodes:,} "
+        f"episodes, slots {protocol.burn_in + 1}-{protocol.slots}, seed {protocol.seed}."
+    )
+    return text.replace(". 1 episodes,", ". 1 episode,")
+
+
+def protocol_notes(protocol: Protocol) -> list[str]:
+    """Return what a reader should know of the intervals under this ``protocol``."""
+    if not 1 < protocol.episodes < ENOUGH_EPISODES:
+        return []
+    return [f"Too few episodes: with fewer than {ENOUGH_EPISODES}, an interval may be too narrow."]
+
+
+def row_notes(results: Iterable[tuple[str, BaseResult]]) -> list[str]:
+    """Return the notes on ``results``, pairs of a name and a result, each once."""
+    notes = (f"{name}: {note}" for name, result in results for note in result.notes)
+    return list(dict.fromkeys(notes))
+
+
+def marked(name: str, genie: bool) -> str:
+    """Return a policy's ``name``, with a mark if it is a ``genie``."""
+    return f"{name} (genie)" if genie and not name.endswith("(genie)") else name
+
+
+@functools.cache
+def _preset(name: str) -> dict[str, Any]:
+    return make_scenario(name).to_dict()
