@@ -91,6 +91,11 @@ def test_an_unknown_keyword_is_a_type_error_in_pythons_words():
             BeliefStatistics(env, particle=3)
 
 
+def test_a_batch_whose_channels_would_not_fit_is_refused():
+    with pytest.raises(ValueError, match="num_envs=4096"):
+        gym.make_vec(ENV_ID, 4096, channel="tdl-c", n_users=80)
+
+
 def test_an_env_gives_its_scenario():
     envs = [AckStatistics(make()), *(gym.make_vec(ENV_ID, 2, m, **TINY) for m in (None, "sync"))]
     assert [make_scenario(env) for env in envs] == [Scenario(**TINY)] * 3

@@ -108,3 +108,16 @@ def test_a_grid_name_that_changes_nothing_is_refused_or_announced():
     with pytest.warns(UserWarning, match="'feedback_loss' changed nothing") as caught:
         sweep("fp-rus", {"snr_db": [0, 9], "feedback_loss": [0, 0.5]}, TINY, **BRIEF)
     assert len(caught) == 1
+
+
+def test_a_drive_letter_works_and_a_wrong_option_is_one_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "C:").mkdir()
+    shutil.copy(ROOT / "examples" / "own_policy.py", tmp_path / "C:" / "on_a_drive.py")
+    line = ["evaluate", *FLAGS.split()]
+    assert main([*line, "C:/on_a_drive.py:Ladder:climb=0.5"]) == 0
+    assert "C:/on_a_drive.py:Ladder" in capsys.readouterr().out
+    assert main([*line, "C:/on_a_drive.py:Ladder:clim=0.5"]) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert "did you mean 'climb'" in message

@@ -16,17 +16,19 @@ def register(commands: flags.Commands) -> None:
 
 def leaderboard(args: argparse.Namespace) -> None:
     """Rank every shipped policy, and your own."""
+    from ..catalog import agents_for
     from ..suites import suite_of
 
     scenario = flags.line_up_from(args, args.policy)[1]
-    suite = suite_of(scenario)
-    shipped, note = suite.leaderboard(scenario), ""
-    try:
-        purpose = f"ranking {' and '.join(suite.agents)}"
-        require_extra("train", purpose, "torch", "stable_baselines3")
-        shipped += suite.agents
-    except MissingExtraError as error:
-        note = f"ofdma-gym: some policies are left out, since {error}\n"
+    shipped, note = suite_of(scenario).leaderboard(scenario), ""
+    agents = agents_for(scenario)
+    for name, modules in agents.items():
+        alike = " and ".join(other for other in agents if agents[other] == modules)
+        try:
+            require_extra("train", f"ranking {alike}", *modules)
+            shipped.append(name)
+        except MissingExtraError as error:
+            note = f"ofdma-gym: some policies are left out, since {error}\n"
     results = evaluate.compare(args, list(dict.fromkeys([*shipped, *args.policy])))
     evaluate.show(args, results.ranked())
     sys.stderr.write(note)

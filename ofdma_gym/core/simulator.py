@@ -80,7 +80,9 @@ class BaseSimulator(ABC):
         n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
         fading = make_fading(scenario)
         fading.plan(episode_slots)
-        channel_values = (d + block_slots(k * fading.width)) * k * fading.width
+        channel_values = (
+            d + block_slots(k * fading.width)
+        ) * k * fading.width + fading.state_values
         checks.size(
             f"num_envs={n_envs} with n_users={k}, n_subchannels={n} and delay={d}",
             n_envs * (channel_values + own_values),

@@ -214,7 +214,7 @@ def _check(chains: list[list[Any]]) -> None:
 
 def _inside(thing: Any, path: tuple[str, ...] = ()) -> dict[int, _Part]:
     """Find a simulator and the live parts of it that a wrapper may have kept, by their ``id``."""
-    found = {}
+    found: dict[int, _Part] = {}
     parts = thing._asdict() if hasattr(thing, "_asdict") else getattr(thing, "__dict__", {})
     for name, part in parts.items() if len(path) < 3 else ():
         live = isinstance(part, np.ndarray) or type(part).__module__.startswith("ofdma_gym.")
