@@ -9,7 +9,6 @@ import numpy as np
 
 from .core.face import Face
 from .core.scenario import BaseScenario
-from .core.simulator import Step
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
@@ -56,7 +55,9 @@ class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
         self._switch(options)
         super().reset(seed=seed)
         step = self.simulator.reset([self.np_random])
-        return step.observation[0], self._report(step)
+        if self.render_mode:
+            self._note()
+        return step.observation[0], step.first_info()
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Send one slot as ``action`` says.
@@ -64,8 +65,10 @@ class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
         Returns:
             The observation, the reward, ``terminated`` (never), ``truncated`` and ``info``.
         """
-        step = self.simulator.step(action, self._action_shape)
-        return step.observation[0], step.reward.item(), False, False, self._report(step)
+        observation, reward, info = self.simulator.step_single(action, self._action_shape)
+        if self.render_mode:
+            self._note()
+        return observation, reward, False, False, info
 
     def render(self) -> Any:
         """Return the frame of the slot just sent, or show it."""
@@ -95,12 +98,10 @@ class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
             self.close()
         self._viewer: Viewer = Viewer(self.simulator)
 
-    def _report(self, step: Step) -> dict[str, Any]:
-        if self.render_mode:
-            self._viewer.note()
+    def _note(self) -> None:
+        self._viewer.note()
         if self.render_mode == "human":
             self.render()
-        return step.first_info()
 
 
 class OfdmaEnv(TaskEnv):

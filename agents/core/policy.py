@@ -118,18 +118,18 @@ class Policy:
         rows = self._checked(observation)
         if episode_start is None:
             episode_start = self._simulator_type.opens_episode(rows, self.scenario)
-        starts = np.ravel(episode_start)
+        starts = np.asarray(episode_start).ravel().tolist()  # a list is quicker to test
         if len(starts) not in (1, len(rows)):
             raise ValueError(f"episode_start must have {len(rows)} values, not {len(starts)}")
-        starts = np.broadcast_to(starts.astype(bool), len(rows))
-        if state is None and not starts.all():
+        if state is None and not all(starts):
             state = self.state if self.state and len(self.state.rngs) == len(rows) else None
         if state is None:
-            state, starts = self.start(self._seeds.spawn(len(rows))), np.ones(len(rows), bool)
+            state, starts = self.start(self._seeds.spawn(len(rows))), [True]
         elif not isinstance(state, PolicyState) or len(state.rngs) != len(rows):
             raise ValueError(f"state must be what predict returned for a batch of {len(rows)}")
-        for row in np.flatnonzero(starts):
-            state.restart(row)
+        for row in range(len(rows)) if any(starts) else ():
+            if starts[row % len(starts)]:
+                state.restart(row)
         self.state = state
         actions = state.act(rows).to_action(self.scenario)
         return (actions[0] if observation.ndim == 1 else actions), state

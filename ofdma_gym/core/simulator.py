@@ -40,7 +40,8 @@ class Step(NamedTuple):
 
     def masked_info(self) -> dict[str, Any]:
         """Return ``info`` as a vector env gives it, with a mask of the rows that have each key."""
-        return self.info | {f"_{key}": np.ones(len(self.reward), bool) for key in self.info}
+        every = np.ones(len(self.reward), bool)
+        return self.info | {f"_{key}": every.copy() for key in self.info}
 
 
 class BaseSimulator(ABC):
@@ -145,6 +146,11 @@ class BaseSimulator(ABC):
         step = self._send(checked_actions(actions, shape))
         self.observation, _, self.info = step
         return step
+
+    def step_single(self, action: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, float, Any]:
+        """Do as :meth:`step` does for a batch of one; return its observation, reward and info."""
+        step = self.step(action, shape)
+        return step.observation[0], step.reward.item(), step.first_info()
 
     def measured(self, step: Step) -> Step:
         """Return the last ``step`` with only what a base station measures in reward and info."""
