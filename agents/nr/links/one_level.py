@@ -194,13 +194,13 @@ def _salad(radio: Radio, salad: _Salad, cqi_db: np.ndarray, heard: Heard, plan: 
                 newest = recent[track.reports % _WINDOW]
                 newest[0], newest[1] = b - nak, b * (1 - b)
                 track.reports += 1
-                shifted = salad.target + track.target_shift + _INTEGRAL_GAIN * (salad.target - nak)
-                track.target_shift = min(max(shifted, 0.001), _PROBE_TARGET) - salad.target
+                track.target_shift += _INTEGRAL_GAIN * (salad.target - nak)
             surprise, spread = simd.total(recent[:, 0]), simd.total(recent[:, 1])
             track.slot += 1
             too_low = surprise > _PROBE_SCORE * math.sqrt(spread)
             probing = too_low and draws.uniform(track.key, track.slot) < _PROBE_CHANCE
-            target = _PROBE_TARGET if probing else salad.target + track.target_shift
+            shifted = min(max(salad.target + track.target_shift, 0.001), _PROBE_TARGET)
+            target = _PROBE_TARGET if probing else shifted
             track.back_off_db = scale * math.log((1 - target) / target)
             _publish(radio, cqi_db, own, heard.cqi[e, k], track, plan.snr_db[e, k])
 
