@@ -13,7 +13,7 @@ from support import HAS_TORCH, SAMPLES, TINY, assert_same_vector_envs, play, ran
 from ofdma_agents import evaluate
 from ofdma_agents.acknak.suite import SCHEDULERS
 from ofdma_agents.catalog import NAMES
-from ofdma_gym import ENV_ID, PRESETS, GenieObservation, make_scenario
+from ofdma_gym import ENV_ID, NR_ENV_ID, NR_PRESETS, PRESETS, GenieObservation, make_scenario
 
 CONFIGURATIONS = {
     "default": {},
@@ -33,21 +33,38 @@ CONFIGURATIONS = {
     "deaf": {**TINY, "feedback_loss": 1, "utility": "proportional-fair"},
     "capacity": {**TINY, "utility": "capacity"},
 }
-every_configuration = pytest.mark.parametrize(
-    "settings", CONFIGURATIONS.values(), ids=CONFIGURATIONS.keys()
-)
+NR_CONFIGURATIONS = {
+    "nr": {},
+    **{name: {"scenario": name} for name in NR_PRESETS if name != "nr-full-buffer"},
+    "nr, one of each": {"n_users": 1, "n_subchannels": 1, "delay": 1, "max_transmissions": 1},
+    "nr, gauss-markov": {**TINY, "channel": "gauss-markov", "mcs": "nr-256qam", "group_size": 1},
+}
+BOTH_TASKS = {
+    name: {"id": env_id} | settings
+    for env_id, own in ((ENV_ID, CONFIGURATIONS), (NR_ENV_ID, NR_CONFIGURATIONS))
+    for name, settings in own.items()
+}
+every_configuration = pytest.mark.parametrize("settings", BOTH_TASKS.values(), ids=BOTH_TASKS)
 
 
 @every_configuration
 def test_gymnasiums_checker_passes_without_a_warning(settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(ENV_ID, **settings).unwrapped, skip_render_check=bool(settings))
+        check_env(gym.make(**settings).unwrapped, skip_render_check=len(settings) > 1)
+
+
+@every_configuration
+def test_sb3s_checker_passes_without_a_warning(settings):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        checker.check_env(gym.make(**settings))
 
 
 @every_configuration
 def test_a_used_env_and_interleaved_envs_repeat_a_new_one(settings):
-    new, used, other = (gym.make(ENV_ID, **settings) for _ in range(3))
+    new, used, other = (gym.make(**settings) for _ in range(3))
     actions = random_actions(new, 60)
     new.reset(seed=5), used.reset(seed=9), other.reset(seed=5)
     expected = play(new, actions)
@@ -62,7 +79,7 @@ def test_a_used_env_and_interleaved_envs_repeat_a_new_one(settings):
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("wrap", [lambda env: env, GenieObservation])
 def test_a_copy_keeps_the_running_episode(settings, clone, wrap):
-    env = wrap(gym.make(ENV_ID, **settings))
+    env = wrap(gym.make(**settings))
     env.reset(seed=6)
     actions = random_actions(env, 70)
     play(env, actions[:10])
@@ -72,9 +89,9 @@ def test_a_copy_keeps_the_running_episode(settings, clone, wrap):
 
 @every_configuration
 def test_native_vector_env_equals_the_sync_one_across_autoresets(settings):
-    native = gym.make_vec(ENV_ID, 3, max_episode_steps=55, **settings)
-    sync = gym.make_vec(ENV_ID, 3, "sync", max_episode_steps=55, **settings)
-    assert type(native).__name__ == "OfdmaVectorEnv"
+    settings = settings | {"num_envs": 3, "max_episode_steps": 55}
+    native, sync = gym.make_vec(**settings), gym.make_vec(vectorization_mode="sync", **settings)
+    assert type(native).__name__ in ("OfdmaVectorEnv", "NrVectorEnv")
     assert_same_vector_envs(native, sync, 120)
 
 
@@ -88,7 +105,7 @@ def test_subprocess_vector_envs_work_however_they_start(context):
         remote.close()
 
 
-@every_configuration
+@pytest.mark.parametrize("settings", CONFIGURATIONS.values(), ids=CONFIGURATIONS)
 def test_every_policy_runs_without_nan(settings):
     scenario, names = make_scenario(**settings), NAMES if HAS_TORCH else SCHEDULERS
     results = evaluate([*names, "greedy:particles=1"], scenario, 3, 12, 2)

@@ -13,7 +13,7 @@ import pytest
 from support import SAMPLES, TINY
 
 from ofdma_agents import evaluate, load_sweep, sweep, train
-from ofdma_gym import ENV_ID, PRESETS, Scenario, make_scenario
+from ofdma_gym import ENV_ID, NR_ENV_ID, NR_PRESETS, PRESETS, Scenario, make_scenario
 
 GOLDEN = SAMPLES / "episodes.json"
 EPISODES = {
@@ -22,19 +22,22 @@ EPISODES = {
     "capacity": {**TINY, "utility": "capacity", "n_taps": 3},
     "lossy": {**TINY, "channel": "tdl-b", "feedback_loss": 0.2, "feedback_error": 0.1},
     "trace": {"channel": "trace", "trace": SAMPLES / "trace.npy"},
+    **{name: {"id": NR_ENV_ID, "scenario": name} for name in NR_PRESETS},
+    "nr-256qam": {"id": NR_ENV_ID, **TINY, "mcs": "nr-256qam", "delay": 1, "group_size": 3},
 }
 
 
 def trajectory(settings):
     """Return 60 slots of a seeded episode and 5 of the next: reward, ACKs, observation digest."""
-    env, rows = gym.make(ENV_ID, **settings), []
+    env, rows = gym.make(**({"id": ENV_ID} | settings)), []
     index = np.arange(env.action_space.shape[0])
+    weights = np.cos(np.arange(env.observation_space.shape[0]))
     for seed, slots in ((2026, 60), (None, 5)):
         env.reset(seed=seed)
         for slot in range(slots):
             action = 0.6 * np.sin(0.7 * index**1.1 + slot) - 0.38
             observation, reward, _, _, info = env.step(action)
-            rows.append([reward, info["acked_bits"], float(observation @ np.cos(index))])
+            rows.append([reward, info["acked_bits"], float(observation @ weights)])
     return np.array(rows)
 
 
