@@ -1,0 +1,75 @@
+"""Times as ratios to a baseline that is timed in the same process."""
+
+from collections.abc import Iterator
+
+import gymnasium as gym
+import numpy as np
+from timing import Work, evaluating, figure, looping, seconds_per_step, stepping
+
+from ofdma_agents import make_policy, solve
+from ofdma_gym import ENV_ID, Utility
+
+HEADER = ["Comparison", "µs a slot", "Ratio", "Target"]
+
+
+def targets() -> Iterator[list[str]]:
+    """Yield a row for each path that has a target."""
+    log = Utility(np.log1p, lambda goodput: 1 / (1 + goodput))
+    plain, greedy, loop, coded, own = seconds_per_step(
+        _numpy_table_ii(),
+        evaluating(),
+        looping("greedy"),
+        evaluating(mcs="coded"),
+        evaluating(utility=log),
+        rounds=7,
+    )
+    yield _row("Table II in NumPy / `greedy` in `evaluate`", plain, greedy, "≥ 900")
+    yield _row("Table II in NumPy / `greedy` by `predict` and `step`", plain, loop, "≥ 450")
+    singles = (stepping(gym.make(name), 2000) for name in ("CartPole-v1", ENV_ID))
+    yield _row("CartPole / our env, by `gym.make`", *seconds_per_step(*singles, rounds=40), "≥ 1")
+    vectors = [stepping(gym.make_vec("CartPole-v1", 256), 404), _native()]
+    yield _row("CartPole / ours, 256 native envs", *seconds_per_step(*vectors, rounds=40), "≥ 0.3")
+    yield _row("`greedy`, coded MCS / default", coded, greedy, "≤ 3")
+    yield _row("`greedy`, own `Utility` / default", own, greedy, "≤ 5")
+
+
+def others() -> Iterator[list[str]]:
+    """Yield a row for each of some other common settings."""
+    channels = ("gauss-markov", "epa", "tdl-c")
+    singles = [stepping(gym.make(ENV_ID, channel=name), 2000) for name in channels]
+    for kind, works in (("step", singles), ("256 native envs", map(_native, channels))):
+        default, *times = seconds_per_step(*works, rounds=5)
+        for name, seconds in zip(channels[1:], times, strict=True):
+            yield _row(f"{kind}, {name} / default", seconds, default, "≤ 5")
+    greedy, fast, optimistic, edge = seconds_per_step(
+        evaluating(),
+        evaluating(alpha=0.5),
+        evaluating("optimistic"),
+        evaluating("optimistic", scenario="cell-edge"),
+        rounds=3,
+    )
+    yield _row("`greedy`, α = 0.5 / default", fast, greedy, "")
+    yield _row("`optimistic` / `greedy`", optimistic, greedy, "≤ 5")
+    yield _row("`optimistic`, cell-edge / default", edge, optimistic, "")
+
+
+def _row(what: str, top: float, bottom: float, target: str) -> list[str]:
+    return [what, f"{figure(1e6 * top)} / {figure(1e6 * bottom)}", figure(top / bottom), target]
+
+
+def _native(channel: str = "gauss-markov") -> Work:
+    """Play one episode in each of 256 envs, and the step that resets them."""
+    return stepping(gym.make_vec(ENV_ID, 256, channel=channel), 101)
+
+
+def _numpy_table_ii() -> Work:
+    """Run the plain Table II on beliefs from along one of greedy's episodes."""
+    env, policy, beliefs = gym.make(ENV_ID), make_policy("greedy", seed=0), []
+    observation, _ = env.reset(seed=0)
+    for slot in range(100):
+        action, state = policy.predict(observation)
+        observation = env.step(action)[0]
+        if slot % 20 == 10:
+            gains, weights = state.belief
+            beliefs.append((gains[0, ..., :30], weights[0, 0, :, :30]))
+    return Work(lambda: [solve(*belief, method="reference") for belief in beliefs], len(beliefs))
