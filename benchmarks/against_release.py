@@ -32,15 +32,19 @@ for _ in range(100):
     observation, reward, terminated, truncated, info = env.step(action)
 print(time.process_time())
 """
-# A quarter of the default run's slots, after a short run that loads and compiles everything.
+# Three rounds of the default recipe, after one that loads and compiles everything.
 _TRAINING = """
 import time
-from ofdma_agents import train
+from ofdma_agents.learning.learner import Learner
+from ofdma_agents.recipe import Recipe
+from ofdma_gym import Scenario
 
-train("warm", steps=1)
+learner = Learner(Scenario(), Recipe(), typical_reward=118)
+learner.train_round(0)
 began = time.process_time()
-train("timed", steps=16_000)
-print(time.process_time() - began)
+for index in range(1, 4):
+    learner.train_round(index)
+print(1000 * (time.process_time() - began) / (3 * learner.round_steps))
 """
 
 
@@ -56,7 +60,7 @@ def rows(checkout: Path | None) -> Iterator[list[str]]:
             print("Training is left out: it needs the train extra.", file=sys.stderr)
             return
         now, then = _seconds(_TRAINING, new), _seconds(_TRAINING, old)
-        yield _row("16,000 slots of the default `train`, 0.1.0 / now", then, now, "≥ 3")
+        yield _row("1,000 slots of the default `train`, 0.1.0 / now", then, now, "≥ 3")
 
 
 def _row(what: str, top: float, bottom: float, target: str) -> list[str]:

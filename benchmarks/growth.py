@@ -30,7 +30,12 @@ def tenfold() -> Iterator[list[str]]:
         times, peaks = seconds_per_step(*works, rounds=1), [_peak_bytes(work) for work in works]
         for i, (name, size) in enumerate(sizes.items(), 1):
             what = f"{name.removeprefix('n_')}, from {size}"
-            yield [f"{preset}, `{policy}`", what, figure(times[i] / times[0]), figure(peaks[i] / peaks[0])]
+            yield [
+                f"{preset}, `{policy}`",
+                what,
+                figure(times[i] / times[0]),
+                figure(peaks[i] / peaks[0]),
+            ]
 
 
 def whole_runs() -> Iterator[list[str]]:
