@@ -6,6 +6,7 @@ marginal utility is μ, and scores V = μ·P* − E U. Bisection on μ then meet
 """
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 
@@ -37,8 +38,6 @@ class Candidates:
         shape: (N, K, M).
         all: The indices of all N·K·M candidates.
         budget: The total linear power of a slot.
-        mu_max: The highest marginal utility at zero power.
-        mu_min: The lowest marginal utility at the whole budget.
     """
 
     def __init__(
@@ -51,9 +50,20 @@ class Candidates:
         self._gains, self._weights = gains[n, k], np.broadcast_to(weights, gains.shape)[n, k]
         self._worth = np.broadcast_to(worth, self.shape[:2])[n, k]
         self._rate, self._a, self._b = scenario.mcs_table[m].T[..., None]
-        self._opening = self.marginal(self.all, np.zeros(len(n)))[0]
-        self.mu_max = self._opening.max()
-        self.mu_min = self.marginal(self.all, np.full(len(n), self.budget))[0].min()
+
+    @cached_property
+    def mu_max(self) -> float:
+        """The highest marginal utility at zero power."""
+        return self._opening.max()
+
+    @cached_property
+    def mu_min(self) -> float:
+        """The lowest marginal utility at the whole budget."""
+        return self.marginal(self.all, np.full(len(self.all), self.budget))[0].min()
+
+    @cached_property
+    def _opening(self) -> np.ndarray:
+        return self.marginal(self.all, np.zeros(len(self.all)))[0]
 
     def utility(self, which: np.ndarray, power: np.ndarray) -> np.ndarray:
         """Compute some candidates' expected utilities.
