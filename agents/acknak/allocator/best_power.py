@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined
+from ofdma_gym.support.jit import inlined, kernel
 
 SAMPLES, RICIAN, CAPACITY = range(3)
 #: A point: s, F, ln(−F′), ``reach`` = −F/F′, and ``stride`` = −F′/F″, Newton's step per unit.
@@ -63,7 +63,7 @@ class Memo(NamedTuple):
         log_worth: (N, K). The logarithm of ``Slot.worth``.
         ceiling: (N, K, 2). A bound on the net utility of any row that lost, and its ln μ.
         strength: (N, K). The ln μ at which the link's most eager row starts to want power.
-        outlook: (steps, 2). The table that ``winners.tabulate_outlook`` fills.
+        outlook: (steps, M + 2). The table that ``winners.tabulate_outlook`` fills.
         mean: (N, K). The mean gains.
         steepest: No net utility rises faster than this, per unit of worth, as ln μ falls.
     """
@@ -78,7 +78,7 @@ class Memo(NamedTuple):
     steepest: float = math.inf
 
 
-@inlined
+@kernel
 def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
     """Compute F and its derivatives for one link at one value of s.
 
@@ -143,7 +143,7 @@ def jensen(table: np.ndarray, law: int, m: int, worth: float, excess: float, cos
     return top - cost * table[m, INVERSE_B] * (1.0 + excess)
 
 
-@inlined
+@kernel
 def contest(
     slot: Slot, memo: Memo, n: int, k: int, m: int, log_mu: float, mu: float, to_beat: float
 ) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ofdma_gym.support.jit import inlined
+from ofdma_gym.support.jit import kernel
 
 from .best_power import (
     CLOSE,
@@ -36,7 +36,7 @@ def opening_rows(utility: UtilityTable) -> np.ndarray:
     return np.column_stack([slope, np.ones(len(b)), b, 1 / b, np.log(slope * b)])
 
 
-@inlined
+@kernel
 def evaluate(slot: Slot, n: int, k: int, m: int, s: float, point: np.ndarray) -> None:
     """Compute one link's expected utility and its derivatives, for one MCS row.
 
@@ -63,7 +63,7 @@ def evaluate(slot: Slot, n: int, k: int, m: int, s: float, point: np.ndarray) ->
     point[REACH], point[STRIDE] = first, first / max(second, TINY)
 
 
-@inlined
+@kernel
 def contest(
     slot: Slot, memo: Memo, n: int, k: int, m: int, log_mu: float, mu: float, to_beat: float
 ) -> tuple[float, float, float]:

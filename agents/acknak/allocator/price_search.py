@@ -27,7 +27,7 @@ class _Search(NamedTuple):
     """What the searches of one batch share."""
 
     budget: float
-    bounds: bool  # whether to compute the paper's gap bound
+    bounds: bool | None  # True to compute the paper's gap bound; None, so as not to compile it
     scratch: np.ndarray  # (6, SCHEDULE, N): the bracket's 3 schedules, 2 finalists, the answer
 
 
@@ -60,7 +60,7 @@ class CompiledAllocator:
         rate, a, b = scenario.mcs_table.T
         self._budget, self._capacity = scenario.power_budget, scenario.utility == "capacity"
         self._law = best_power.CAPACITY if self._capacity else best_power.SAMPLES
-        self._utility, self._outlook = utility, np.empty((winners.OUTLOOK_STEPS, 2))
+        self._utility, self._outlook = utility, np.empty((winners.OUTLOOK_STEPS, len(rate) + 2))
         if utility is None:
             self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
             self._steepest = 1.0 if self._capacity else float(rate.max() / math.e)
@@ -95,7 +95,7 @@ class CompiledAllocator:
         _solve_batch(
             (*arrays, self._table, law, self._utility),
             memo,
-            (self._budget, bounds, scratch),
+            (self._budget, bounds or None, scratch),
             (log_price, user, mcs, power, scores),
         )
         return Solution(Allocation(user, mcs, power), scores[0], scores[1], scores[2])
@@ -121,7 +121,7 @@ class CompiledAllocator:
         )
 
 
-@inlined
+@kernel
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for row in range(source.shape[0]):
         for n in range(source.shape[1]):
@@ -139,17 +139,23 @@ def _predict_crossing(
 ) -> float:
     """Predict the ln μ that spends the budget, if only the two ends' winners take part."""
     mu_low, mu_high, left, right = math.exp(low), math.exp(high), low, high
+    steady_low = steady_high = 0.0  # the power of the subchannels that keep their winner
+    first, last = cheap.shape[1], -1
+    for n in range(cheap.shape[1]):
+        if _differ(cheap, dear, n):
+            first, last = min(first, n), n
+        else:
+            steady_low, steady_high = steady_low + cheap[POWER, n], steady_high + dear[POWER, n]
     while right - left > _KAPPA / 4:
         x = (left + right) / 2
-        mu, along, total = math.exp(x), (x - low) / (high - low), 0.0
-        for n in range(cheap.shape[1]):
-            more = cheap[POWER, n] - cheap[SLOPE, n] * (x - low)
-            less = dear[POWER, n] + dear[SLOPE, n] * (high - x)
-            gain = cheap[VALUE, n] - cheap[SLOPE, n] * (mu - mu_low)
-            gain -= dear[VALUE, n] + dear[SLOPE, n] * (mu_high - mu)
-            switched = more if gain > mu * (more - less) else less
-            smooth = cheap[POWER, n] + along * (dear[POWER, n] - cheap[POWER, n])
-            total += switched if _differ(cheap, dear, n) else smooth
+        mu, total = math.exp(x), steady_low + (x - low) / (high - low) * (steady_high - steady_low)
+        for n in range(first, last + 1):
+            if _differ(cheap, dear, n):
+                more = cheap[POWER, n] - cheap[SLOPE, n] * (x - low)
+                less = dear[POWER, n] + dear[SLOPE, n] * (high - x)
+                gain = cheap[VALUE, n] - cheap[SLOPE, n] * (mu - mu_low)
+                gain -= dear[VALUE, n] + dear[SLOPE, n] * (mu_high - mu)
+                total += more if gain > mu * (more - less) else less
         left, right = (x, right) if total > budget else (left, x)
     return (left + right) / 2
 
@@ -210,8 +216,10 @@ def _evaluate(utility: Any, slot: Slot, link: Any, s: float, point: np.ndarray) 
 
 
 @kernel
-def _mu_min(slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
+def _mu_min(wanted: Any, slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
     """Return the least marginal utility at the whole budget, or 0 once it is negligible."""
+    if wanted is None:
+        return np.nan
     least = np.inf
     for m in range(len(slot.table)):
         for n in range(slot.worth.shape[0]):
@@ -257,7 +265,7 @@ def _solve(
         if reached > utility:
             utility = reached
             _copy(ends[0], chosen)
-    gap_bound = (mu - _mu_min(slot, memo, budget, 1e-9 * mu)) * unspent if bounds else np.nan
+    gap_bound = (mu - _mu_min(bounds, slot, memo, budget, 1e-9 * mu)) * unspent
     return price, utility, gap_bound, max(dual - utility, 0.0)
 
 

@@ -17,6 +17,8 @@ from .utility_table import UtilityTable, surplus_at
 USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
 
 OUTLOOK_STEPS, _OUTLOOK_DENSITY = 2048, 64
+#: The last two columns of the outlook: the best bound of any MCS row, and that row.
+_BEST, _BEST_ROW = -2, -1
 _TIE = 1 + 1e-10
 
 
@@ -24,23 +26,21 @@ _TIE = 1 + 1e-10
 def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
     """Build the table with which one look-up can rule out a user.
 
-    It holds the best Jensen bound of any MCS row, per unit of worth, and that row. Both depend only
-    on how far ln μ is below a link's strength.
+    It holds each MCS row's Jensen bound per unit of worth, then the best of them and its row. These
+    depend only on how far ln μ is below a link's strength.
 
     Args:
         table: The (M, 5) table of ``Slot.table``.
         law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``.
-        outlook: The (``OUTLOOK_STEPS``, 2) array that receives the bounds and the rows.
+        outlook: The (``OUTLOOK_STEPS``, M + 2) array to fill.
     """
     eager = simd.largest(table[:, LOG_RAB])
     for step in range(len(outlook)):
         log_cost = eager - step / _OUTLOOK_DENSITY
-        outlook[step, 0] = -np.inf
+        cost = math.exp(log_cost)
         for m in range(len(table)):
-            bound = jensen(table, law, m, 1.0, table[m, LOG_RAB] - log_cost, math.exp(log_cost))
-            if bound > outlook[step, 0]:
-                outlook[step, 0], outlook[step, 1] = bound, m
-    outlook[-1, 0] = np.inf
+            outlook[step, m] = jensen(table, law, m, 1.0, table[m, LOG_RAB] - log_cost, cost)
+    _complete(outlook)
 
 
 @kernel
@@ -49,18 +49,26 @@ def tabulate_own_outlook(table: np.ndarray, utility: UtilityTable, outlook: np.n
     eager = simd.largest(table[:, LOG_RAB])
     for step in range(len(outlook)):
         j = surplus_at(utility, 1.0, 1.0, math.exp(eager - step / _OUTLOOK_DENSITY))
-        outlook[step, 0] = utility.surplus[j, -1]
         for m in range(len(table)):
-            if utility.surplus[j, m] == outlook[step, 0]:
-                outlook[step, 1] = m
-    outlook[-1, 0] = np.inf
+            outlook[step, m] = utility.surplus[j, m]
+    _complete(outlook)
 
 
 @inlined
-def _outlook(memo: Memo, n: int, k: int, log_mu: float) -> tuple[float, float]:
+def _complete(outlook: np.ndarray) -> None:
+    for step in range(len(outlook)):
+        bounds, best = outlook[step], 0
+        for m in range(len(bounds) - 2):
+            best = m if bounds[m] > bounds[best] else best
+        bounds[_BEST], bounds[_BEST_ROW] = bounds[best], best
+    for m in range(outlook.shape[1] - 1):  # the last step stands for all deeper ones
+        outlook[-1, m] = np.inf
+
+
+@inlined
+def _step(memo: Memo, n: int, k: int, log_mu: float) -> np.uint32:
     depth = (memo.strength[n, k] - log_mu) * _OUTLOOK_DENSITY + 1.0
-    step = int(min(max(depth, 0.0), OUTLOOK_STEPS - 1.0))
-    return memo.outlook[step, 0], memo.outlook[step, 1]
+    return np.uint32(min(max(depth, 0.0), OUTLOOK_STEPS - 1.0))
 
 
 @kernel
@@ -91,16 +99,14 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
     for n in range(slot.worth.shape[0]):
         strongest, user = -np.inf, IDLE
         for k in range(slot.worth.shape[1]):
-            allowed = slot.worth[n, k] > 0
-            memo.source[n, k, -1], memo.ceiling[n, k, 1] = -1, -1e300
-            memo.ceiling[n, k, 0] = np.inf if allowed else -1e300
-            if allowed & (memo.strength[n, k] > strongest):
+            memo.source[n, k, -1], memo.ceiling[n, k, 0], memo.ceiling[n, k, 1] = -1, np.inf, 0.0
+            if (slot.worth[n, k] > 0) & (memo.strength[n, k] > strongest):
                 strongest, user = memo.strength[n, k], k
         highest, schedule[USER, n], schedule[MCS, n] = max(highest, strongest), user, -1
     return highest
 
 
-@inlined
+@kernel
 def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
     """Give a link its point at s = 0, if it has none yet. Most links never need one."""
     source, last = memo.source[n, k], len(slot.table)
@@ -141,7 +147,7 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
         net = power = slope = 0.0
         if holder != IDLE:
             if held < 0:
-                held = int(_outlook(memo, n, holder, log_mu)[1])
+                held = int(memo.outlook[_step(memo, n, holder, log_mu), _BEST_ROW])
                 _enter(slot, memo, n, holder)
             net, power, slope = _offer(utility, (slot, memo, n, holder, held, log_mu, mu, -np.inf))
         user, mcs, holders_net = holder, held, net
@@ -149,19 +155,24 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
             if net <= 0:
                 user, mcs, net, power, slope = IDLE, 0, 0.0, 0.0, 0.0
             for k in range(slot.worth.shape[1]):
-                ceiling = memo.ceiling[n, k]
-                rise = slot.worth[n, k] * steepest * max(ceiling[1] - log_mu, 0.0)
-                outlook = slot.worth[n, k] * _outlook(memo, n, k, log_mu)[0]
-                if min(ceiling[0] + rise, outlook) <= net * _TIE:
+                worth, bounds = slot.worth[n, k], memo.outlook[_step(memo, n, k, log_mu)]
+                if not worth * bounds[_BEST] > net * _TIE:
                     continue
-                ceiling[0], ceiling[1] = 0.0, log_mu
+                ceiling = memo.ceiling[n, k]
+                if ceiling[0] + worth * steepest * max(ceiling[1] - log_mu, 0.0) <= net * _TIE:
+                    continue
                 _enter(slot, memo, n, k)
+                highest = 0.0
                 for m in range(len(slot.table)):
-                    if k != holder or m != held:
+                    if k == holder and m == held:
+                        continue
+                    offer = (worth * bounds[m], 0.0, 0.0)
+                    if offer[0] > net * _TIE:
                         offer = _offer(utility, (slot, memo, n, k, m, log_mu, mu, net * _TIE))
-                        ceiling[0] = max(ceiling[0], offer[0])
-                        if offer[0] > net * _TIE:
-                            user, mcs, (net, power, slope) = k, m, offer
+                    if offer[0] > net * _TIE:
+                        user, mcs, (net, power, slope) = k, m, offer
+                    highest = max(highest, offer[0])
+                ceiling[0], ceiling[1] = highest, log_mu
             if holder != IDLE and (user != holder or mcs != held):
                 ceiling = memo.ceiling[n, holder]
                 rise = slot.worth[n, holder] * steepest * max(ceiling[1] - log_mu, 0.0)
