@@ -142,9 +142,12 @@ def decode(
     for n in range(len(rows)):
         row, top, winner = rows[n], np.float32(-1.0), 0
         for k in range(n_users):
-            score = min(row[k], np.float32(1.0))
-            winner += (k - winner) * int(score > top)
-            top = max(top, score)
+            winner += (k - winner) * int(row[k] > top)
+            top = row[k] if row[k] > top else top
+        if top > 1:  # all scores above the box tie at its edge
+            winner = 0
+            while row[winner] < 1:
+                winner += 1
         user[n], mcs[n], power[n] = winner, row[-2], row[-1]
     for n in range(len(rows)):
         power[n] = unit_interval(power[n])

@@ -101,16 +101,16 @@ def _transmit(
     for n in range(len(user)):
         k, m = np.uint32(max(user[n], 0.0)), np.uint32(mcs[n])  # unsigned skips the wrap-around
         gain[n] = scale[k] * link_gain(taps, basis, n, k)
-        rate[n], a[n], b[n], worth[n] = table[m, 0], table[m, 1], table[m, 2], weights[k]
+        rate[n] = table[m, 0] if user[n] != IDLE else 0.0
+        a[n], b[n], worth[n] = table[m, 1], table[m, 2], weights[k]
     for n in range(len(user)):
         error[n] = packet_error(a[n], b[n], power[n] * gain[n])
-    for n in range(len(user)):
-        goodput[n] = (1.0 - error[n]) * rate[n] if user[n] != IDLE else 0.0
     for n in range(len(user)):
         # One uniform number decides among a lost report, a NAK and an ACK, in that order.
         report = 1.0 if draws[n] >= loss + (1.0 - loss) * nak_heard(error[n], flip) else -1.0
         ack[n] = report if (user[n] != IDLE) & (draws[n] >= loss) else 0.0
     for n in range(len(user)):
+        goodput[n] = (1.0 - error[n]) * rate[n]
         utility[n] = worth[n] * goodput[n]
     for n in range(len(user) if capacity else 0):
         utility[n] = worth[n] * np.log1p(power[n] * gain[n])
@@ -122,11 +122,13 @@ def _deliver(
 ) -> None:
     """Write the record whose feedback is due into an observation, and count its ACKed bits."""
     user, mcs, power, ack = due[USER], due[MCS], due[POWER], due[ACK]
+    per_row, per_share = 1 / len(table), len(rows) / budget
     for n in range(len(rows)):
         if user[n] != IDLE:
-            k, share = np.uint32(user[n]), min(power[n] / budget, 1.0)
-            write_row(rows[n], k, ack[n], (mcs[n] + 1) / len(table), share * len(rows))
-            user_acked[k] += table[np.uint32(mcs[n]), 0] * (ack[n] * (ack[n] + 1) / 2)
+            k, report, m = np.uint32(user[n]), ack[n], mcs[n]
+            share, bits = min(power[n] * per_share, len(rows)), table[np.uint32(m), 0]
+            write_row(rows[n], k, report, (m + 1) * per_row, share)
+            user_acked[k] += bits * max(report, 0.0)
 
 
 @kernel
