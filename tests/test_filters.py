@@ -100,3 +100,6 @@ def test_the_normals_are_numpys_own_and_leave_the_stream_where_it_would(kind):
         streams.fill_normal(ours, drawn := np.empty(shape))
         assert np.array_equal(drawn, theirs.standard_normal(shape))
         assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)
+    ours, theirs = ([np.random.Generator(kind(i)) for i in range(3)] for _ in range(2))
+    streams.fill_normal_rows(ours, drawn := np.empty((3, 2, 50)))
+    assert np.array_equal(drawn, [rng.standard_normal((2, 50)) for rng in theirs])

@@ -37,6 +37,17 @@ def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
         rng.standard_normal(out=out)
 
 
+def fill_normal_rows(rngs: Sequence[np.random.Generator], out: np.ndarray) -> None:
+    """Do as `fill_normal` does for each of ``rngs``, with its own row of the contiguous ``out``."""
+    streams = [rng.bit_generator for rng in rngs]
+    addresses = [bits.ctypes.state_address for bits in streams if type(bits) is np.random.SFC64]
+    if len(addresses) == len(out) > 1 and _matches_numpy():
+        _fill_rows(np.array(addresses), out.reshape(len(out), -1))
+    else:
+        for row, rng in enumerate(rngs):
+            fill_normal(rng, out[row])
+
+
 def states_of(rngs: Sequence[np.random.Generator]) -> np.ndarray:
     """Return a (B, 4) copy of the states of B SFC64 generators ``rngs``, for `fill_uniform`."""
     return np.array([rng.bit_generator.state["state"]["state"] for rng in rngs])
@@ -106,6 +117,12 @@ def _fill(address: int, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i], state = _normal(state)
     words[0], words[1], words[2], words[3] = state
+
+
+@kernel
+def _fill_rows(addresses: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        _fill(addresses[row], out[row])
 
 
 @kernel

@@ -77,7 +77,7 @@ class PaperFilter:
         path = np.zeros(self._path[:, row].shape)
         for t in range(slots):  # the first slot is drawn from the stationary distribution
             drift(path[t - 1], noise[t], self._model.rho * (t > 0), self._model.mean_gains, path[t])
-        self._path[:, row] = np.roll(path, self._now + 1, axis=0)
+        self._path[(np.arange(slots) + self._now + 1) % slots, row] = path
         self._log_weights[row, :, :particles] = 0.0
         self._started[row] = False
 
@@ -115,18 +115,20 @@ class PaperFilter:
 
 
 @inlined
-def _has_neighbour(move: _Transition, j: int, reach: float) -> bool:
-    """Tell whether another particle may be within the squared distance ``reach`` of j's mean."""
+def _mark_lonely(move: _Transition, reach: np.ndarray) -> None:
+    """Set to −1 each source's ``reach``, a squared distance, if no other particle is within it."""
     now, then, k, rho = move.now, move.then, move.user, move.rho
     # The first and last taps alone give a lower bound on the distance.
     w, x, y, z = now[0, k], now[1, k], now[-2, k], now[-1, k]
-    a, b = rho * then[0, k, j], rho * then[1, k, j]
-    c, d = rho * then[-2, k, j], rho * then[-1, k, j]
-    limit, near = reach if len(now) > 2 else 2 * reach, 0
-    for i in range(len(w)):
-        distance = (w[i] - a) ** 2 + (x[i] - b) ** 2 + (y[i] - c) ** 2 + (z[i] - d) ** 2
-        near += (distance < limit) & (i != j)
-    return near > 0
+    for j in range(move.particles):
+        if reach[j] >= 0:
+            a, b = rho * then[0, k, j], rho * then[1, k, j]
+            c, d = rho * then[-2, k, j], rho * then[-1, k, j]
+            limit, near = reach[j] if len(now) > 2 else 2 * reach[j], 0
+            for i in range(len(w)):
+                p, q, r, s = w[i] - a, x[i] - b, y[i] - c, z[i] - d
+                near += (p * p + q * q + r * r + s * s < limit) & (i != j)
+            reach[j] = reach[j] if near else -1.0
 
 
 @inlined
@@ -146,12 +148,13 @@ def _step_2c(move: _Transition, log_weights: np.ndarray, scratch: np.ndarray) ->
             distance[i] = (own[i] - rho * source[i]) ** 2 + (distance[i] if part else 0.0)
     for i in range(len(distance)):
         total[i] = simd.exp(min(log_weights[i] + shift - precision * distance[i], 600.0))
-    slow = (
-        precision * variance > 50
-    )  # then most particles are too far apart to matter to each other
+    reach = predicted
+    for j in range(len(reach)):
+        reach[j] = (log_weights[j] - lightest) / precision
+    if precision * variance > 50:  # most particles are then too far apart to matter to each other
+        _mark_lonely(move, reach)
     for j in range(count):
-        reach = (log_weights[j] - lightest) / precision
-        if reach < 0 or (slow and not _has_neighbour(move, j, reach)):
+        if reach[j] < 0:
             continue
         for part in range(len(now)):
             centre, own = rho * then[part, k, j], now[part, k]

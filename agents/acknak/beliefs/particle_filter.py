@@ -139,7 +139,8 @@ def _correct(
             normalise(log_weights[e, k], weights[e, k])
             squares = 0.0
             for i in range(count):
-                squares += weights[e, k, i] ** 2
+                squares += weights[e, k, i] * weights[e, k, i]
             if squares * count > 2:
                 _resample(clouds[e], k, weights[e, k], offsets[e, k], scratch)
-                log_weights[e, k], weights[e, k] = 0.0, 1.0 / count
+                for i in range(count):
+                    log_weights[e, k, i], weights[e, k, i] = 0.0, 1.0 / count

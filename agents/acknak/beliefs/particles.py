@@ -13,7 +13,7 @@ import numpy as np
 from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
-from ofdma_gym.support.streams import fill_normal
+from ofdma_gym.support.streams import fill_normal_rows
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 
@@ -47,8 +47,7 @@ class Weights(NamedTuple):
 def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
     """Return (B, *shape) standard normals: one array of ``shape`` from each of the B ``rngs``."""
     noise = np.empty((len(rngs), *shape))
-    for row, rng in enumerate(rngs):
-        fill_normal(rng, noise[row])
+    fill_normal_rows(rngs, noise)
     return noise
 
 
@@ -88,20 +87,15 @@ def project(
     real, imag = gains, scratch
     for tap in range(0, len(row), 2):  # two taps at a time, so the paper's channel takes one pass
         other, last = min(tap + 1, len(row) - 1), tap + 2 >= len(row)
-        g, x, y = row[tap], cloud[2 * tap, k], cloud[2 * tap + 1, k]
-        h, u, v = row[other] * (other - tap), cloud[2 * other, k], cloud[2 * other + 1, k]
-        if tap == 0 and last:
-            for i in range(len(gains)):
-                response = g * complex(x[i], y[i]) + h * complex(u[i], v[i])
-                gains[i] = response.real**2 + response.imag**2
-            return
+        c, s, x, y = row[tap].real, row[tap].imag, cloud[2 * tap, k], cloud[2 * tap + 1, k]
+        d, t = row[other].real * (other - tap), row[other].imag * (other - tap)
+        u, v = cloud[2 * other, k], cloud[2 * other + 1, k]
         for i in range(len(gains)):
-            response = g * complex(x[i], y[i]) + h * complex(u[i], v[i])
-            re, im = (
-                response.real + (real[i] if tap else 0),
-                response.imag + (imag[i] if tap else 0),
-            )
-            real[i], imag[i] = (re * re + im * im if last else re), im
+            re = c * x[i] - s * y[i] + d * u[i] - t * v[i] + (real[i] if tap else 0.0)
+            im = s * x[i] + c * y[i] + t * u[i] + d * v[i] + (imag[i] if tap else 0.0)
+            real[i] = re * re + im * im if last else re
+            if not last:
+                imag[i] = im
 
 
 @inlined
