@@ -125,6 +125,15 @@ class Layers:
         """Whether any of the wrappers is one of a ``VecEnv``."""
         return any(map(_is_vec, self.kinds))
 
+    @property
+    def blank_statistics(self) -> bool:
+        """Whether a wrapper normalises observations with statistics that are of none."""
+        kept = (s.get("obs_rms") for _, s in self._layers if s.get("norm_obs", True))
+        parts = (
+            part for own in kept for part in (own.values() if isinstance(own, dict) else [own])
+        )
+        return any(getattr(part, "count", 1) < 1 for part in parts)
+
     def around(self, env: gymnasium.Env) -> gymnasium.Env:
         """Return the single ``env`` inside fresh copies of the wrappers."""
         simulator = simulator_of(env)

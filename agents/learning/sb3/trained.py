@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ofdma_gym import GenieObservation
@@ -43,7 +44,7 @@ class TrainedModel:
         ValueError: If it cannot be told how the model was set up. The message shows the way.
     """
 
-    def __init__(self, model: BaseAlgorithm, env: Any = None) -> None:
+    def __init__(self, model: BaseAlgorithm | BasePolicy, env: Any = None) -> None:
         held = model.get_env() if isinstance(model, BaseAlgorithm) else None
         self._layers = layers = Layers(held if env is None else env, held)
         normalised = any(issubclass(kind, VecNormalize) for kind in layers.kinds)
@@ -51,6 +52,11 @@ class TrainedModel:
             raise RefusedError(
                 "the model was trained behind VecNormalize, and the env that it holds has none; "
                 f"restore it with VecNormalize.load. {HOW_TO_TELL}"
+            )
+        if layers.blank_statistics and vars(model).get("num_timesteps"):
+            raise RefusedError(
+                "a normalising wrapper of the env has seen no observation, so it lacks the "
+                "statistics of training; give the one that was trained with, or load its state"
             )
         self._network = _acting_part(model)
         self._maskable = "action_masks" in inspect.signature(self._network.predict).parameters
