@@ -4,13 +4,21 @@ import argparse
 import contextlib
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from . import flags
 
 if TYPE_CHECKING:
     from ..results.evaluation import Evaluation
+
+_FORMATS: dict[str, Callable[["Evaluation"], str]] = {
+    "text": str,
+    "markdown": lambda results: results.to_markdown(),
+    "csv": lambda results: results.to_csv(),
+    "latex": lambda results: results.to_latex(),
+    "json": lambda results: json.dumps(results.to_dict(), indent=2),
+}
 
 
 def register(commands: flags.Commands) -> None:
@@ -21,6 +29,7 @@ def register(commands: flags.Commands) -> None:
         evaluate,
         "",
         "--policy greedy:particles=100 cgg --alpha 1e-4 --json",
+        "--policy runs/five-seeds model.zip:trust=true olla --format latex",
         "--policy my_module:MyPolicy greedy cgg fp-rus",
     )
     add_flags(parser, "default: the task's yardsticks")
@@ -29,7 +38,11 @@ def register(commands: flags.Commands) -> None:
 def add_flags(parser: flags.Parser, policies: str) -> None:
     """Add the flags of a comparison on one scenario."""
     flags.add_policy_flag(parser, policies)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument(
+        "--format", type=str.lower, choices=_FORMATS, help="how to print the table (default: text)"
+    )
+    output.add_argument("--json", action="store_true", help="short for --format json")
     flags.add_protocol_flags(parser)
     flags.add_scenario_flags(parser)
 
@@ -49,5 +62,5 @@ def compare(args: argparse.Namespace, policies: Sequence[str]) -> "Evaluation":
 
 
 def show(args: argparse.Namespace, results: "Evaluation") -> None:
-    """Print the table or the JSON."""
-    print(json.dumps(results.to_dict(), indent=2) if args.json else results)
+    """Print ``results`` in the format that ``args`` ask for."""
+    print(_FORMATS["json" if args.json else getattr(args, "format", None) or "text"](results))

@@ -77,6 +77,10 @@ class BaseResult(_Marks, ABC):
         measure = measure or self.episode_columns[0]
         return self.episodes[self.score_key if measure == "score" else measure]
 
+    def per_run(self, measure: str | None = None) -> np.ndarray:
+        """Return a ``measure`` as a (training runs, episodes) array. A single policy is one run."""
+        return self.per_episode(measure)[None]
+
     def estimate(self, measure: str | None = None) -> tuple[float, Interval]:
         """Return the mean of a ``measure``, as :meth:`per_episode` names it, and its interval."""
         return mean_interval(self.per_episode(measure))

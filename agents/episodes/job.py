@@ -5,7 +5,7 @@ import random
 import statistics
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class Job:
 
     def run(self, observer: Callable[[Rollout], None] | None = None) -> Scores:
         """Return each episode's means over the scored slots. ``observer`` sees every slot."""
+        if runs := self.entrant.runs:
+            return of_runs([replace(self, entrant=run).run(observer) for run in runs])
         try:
             with _global_seed(self._seed(self.episodes[0])):
                 policy = self.entrant.build(self.scenario, self._seed(self.episodes[0]))
@@ -86,6 +88,23 @@ def join(parts: Sequence[Scores]) -> Scores:
     joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
     marked = np.ones(sum(len(part[names[0]]) for part in parts), bool)
     return joined | {name: marked for part in parts for name in part if marks.is_mark(name)}
+
+
+def of_runs(runs: Sequence[Scores]) -> Scores:
+    """Put the scores of several ``runs`` of one block side by side, under numbered names."""
+    scores = {"seconds": np.mean([run["seconds"] for run in runs], axis=0)}
+    for index, run in enumerate(runs):
+        scores |= {n if marks.is_mark(n) else f"run {index} {n}": v for n, v in run.items()}
+    return scores
+
+
+def runs_in(scores: Scores) -> list[Scores]:
+    """Return each run's measures, if :func:`of_runs` made ``scores``; otherwise none."""
+    runs: dict[str, Scores] = {}
+    for key in (key for key in scores if key.startswith("run ")):
+        _, index, name = key.split(" ", 2)
+        runs.setdefault(index, {})[name] = scores[key]
+    return list(runs.values())
 
 
 @contextlib.contextmanager

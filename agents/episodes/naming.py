@@ -1,10 +1,12 @@
 """The ways to name a policy, each turned into an entrant that any worker can build afresh."""
 
+import hashlib
 import os
 import pickle
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ofdma_gym.core.scenario import BaseScenario
@@ -13,10 +15,11 @@ from ofdma_gym.support import checks
 
 from .. import catalog
 from ..core.policy import Policy, RefusedError
+from ..learning.runs import RUNS, read_runs
 from ..learning.saved_agent import SavedAgent
 from ..suites import suite_of
-from ..support.parsing import parse_options, split_policy
-from . import marks, user_code
+from ..support.parsing import TypedPolicy, parse_options, split_policy
+from . import marks, model_files, user_code
 from .fingerprint import fingerprint
 
 
@@ -26,9 +29,9 @@ class Entrant:
 
     Attributes:
         name: Its name in the results.
-        source: A shipped policy's name, a saved agent, a factory, or an object with ``predict``.
-            The last two are kept pickled where possible, so that every job starts from the same
-            fresh copy.
+        source: A shipped policy's name, a saved agent, a tuple of agents that differ in their
+            seeds, a factory, or an object with ``predict``. The last two are kept pickled where
+            possible, so that every job starts from the same fresh copy.
         identity: A digest that changes when its code or weights do.
         options: Keywords for building it.
         home: The scenario that it was made for, if it says.
@@ -45,7 +48,13 @@ class Entrant:
     @property
     def ours(self) -> bool:
         """Whether it runs only this project's code."""
-        return isinstance(self.source, str | SavedAgent)
+        return isinstance(self.source, str | SavedAgent | tuple)
+
+    @property
+    def runs(self) -> list["Entrant"]:
+        """An entrant for each agent, if it is a folder of them; otherwise none."""
+        agents = self.source if isinstance(self.source, tuple) else ()
+        return [replace(self, source=agent) for agent in agents]
 
     @property
     def portable(self) -> bool:
@@ -58,12 +67,19 @@ class Entrant:
 
     def option_names(self) -> list[str]:
         """Return the options that the policy takes."""
+        if self.runs:
+            return self.runs[0].option_names()
         if self.ours:
             return catalog.options_of(self.source)
         return [] if is_policy(made := self.unpacked()) else user_code.option_names(made)
 
     def build(self, scenario: BaseScenario, seed: int) -> Any:
-        """Return an object with ``predict``, for ``scenario``, drawing from ``seed``."""
+        """Return an object with ``predict``, for ``scenario``, drawing from ``seed``.
+
+        Of a folder of agents that is the first, and :attr:`runs` has the others.
+        """
+        if self.runs:
+            return self.runs[0].build(scenario, seed)
         if self.ours:
             return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
@@ -164,6 +180,8 @@ def _entrant(policy: Any) -> Entrant:
     if not isinstance(policy, str | os.PathLike):
         return _users_own(policy, {})
     text = os.fspath(policy)
+    if stored := _stored(text, split_policy(text)):
+        return stored
     if found := catalog.find(policy):
         source, options = found
         if isinstance(source, SavedAgent):
@@ -174,6 +192,24 @@ def _entrant(policy: Any) -> Entrant:
         raise checks.unknown("policy", text, [*catalog.ALL_NAMES, "module:factory"])
     factory = user_code.import_factory(module, attribute)
     return replace(_users_own(factory, parse_options(typed)), name=text)
+
+
+def _stored(text: str, typed: TypedPolicy) -> Entrant | None:
+    """Resolve a folder of agents, an SB3 file or a Zoo run; return None for anything else."""
+    path = Path(typed.source)
+    if not typed.source or typed.source.lower() in catalog.ALL_NAMES:
+        return None
+    if path.is_dir() and typed.factory:  # a package, which may hold anything
+        return None
+    if (path / RUNS).is_file():
+        agents = tuple(map(SavedAgent.read, read_runs(path)))
+        digest = hashlib.sha256(" ".join(agent.digest() for agent in agents).encode()).hexdigest()
+        return Entrant(text, agents, digest[:16], parse_options(typed.rest), agents[0].home)
+    if model_files.is_model(path):
+        options = parse_options(typed.rest)
+        entrant = _users_own(model_files.load_model(path, options), {})
+        return replace(entrant, name=text if options.keys() - {"trust"} else typed.source)
+    return None
 
 
 def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:

@@ -70,6 +70,9 @@ def record(
     if policy is None:
         policy = suite_of(make_scenario(scenario)).watched
     (entrant,), cell = line_up([policy], scenario)
+    if entrant.runs:
+        first = entrant.runs[0].source.source
+        raise ValueError(f"{entrant.name} holds several agents; name one, such as {first}")
     frames: list[Image.Image] = []
     viewer: Viewer | None = None
 

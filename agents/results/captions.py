@@ -10,6 +10,7 @@ from ofdma_gym.tasks import task_of
 from ..core.result import BaseResult
 from ..episodes.marks import spelled
 from ..episodes.protocol import Protocol
+from .runs_result import RunsResult
 
 #: With fewer episodes than this, even a widened interval may miss the rare episodes that go badly.
 ENOUGH_EPISODES = 25
@@ -42,11 +43,10 @@ def scenario_name(recorded: Mapping[str, Any], without: Collection[str] = ()) ->
 
 def caption(units: str, scenario: str | None, protocol: Protocol) -> str:
     """Give a table's ``units``, the name of its ``scenario`` and its ``protocol``."""
-    text = (
-        f"{units}. " + (f"Scenario: {scenario}. " if scenario else "") + f"{protocol.episodes:,} "
-        f"episodes, slots {protocol.burn_in + 1}-{protocol.slots}, seed {protocol.seed}."
-    )
-    return text.replace(". 1 episodes,", ". 1 episode,")
+    where = f"Scenario: {scenario}. " if scenario else ""
+    episodes = f"{protocol.episodes:,} episode{'s' * (protocol.episodes > 1)}"
+    slots = f"slots {protocol.burn_in + 1}-{protocol.slots}"
+    return f"{units}. {where}{episodes}, {slots}, seed {protocol.seed}."
 
 
 def protocol_notes(protocol: Protocol) -> list[str]:
@@ -58,13 +58,24 @@ def protocol_notes(protocol: Protocol) -> list[str]:
 
 def row_notes(results: Iterable[tuple[str, BaseResult]]) -> list[str]:
     """Return the notes on ``results``, pairs of a name and a result, each once."""
-    notes = (f"{name}: {note}" for name, result in results for note in result.notes)
+    notes = (f"Note on {name}: {note}" for name, result in results for note in _notes(result))
     return list(dict.fromkeys(notes))
 
 
 def marked(name: str, genie: bool) -> str:
     """Return a policy's ``name``, with a mark if it is a ``genie``."""
     return f"{name} (genie)" if genie and not name.endswith("(genie)") else name
+
+
+def _notes(result: BaseResult) -> tuple[str, ...]:
+    if not isinstance(result, RunsResult):
+        return result.notes
+    count = len(result.runs)
+    about = f"The interquartile mean of {count} runs, with an interval over runs and episodes."
+    return (
+        about if count > 1 else "One run, so the interval is over episodes alone.",
+        *result.notes,
+    )
 
 
 @functools.cache

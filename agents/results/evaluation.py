@@ -9,11 +9,15 @@ import numpy as np
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
 
-from ..core.intervals import Interval, mean_interval
+from ..core.bootstrap import improvement, iqm_interval
+from ..core.intervals import Interval, paired_interval
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
+from . import formats
 from .captions import protocol_notes, scenario_name
-from .tables import results_table, to_text, users_table
+from .rows import episode_rows, result_rows, setting_columns
+from .runs_result import RunsResult
+from .tables import Grid, improvement_table, results_table, to_text, users_table
 
 FORMAT = 1
 
@@ -42,14 +46,15 @@ class Evaluation(Mapping[str, Any]):
         return len(self.results)
 
     def __repr__(self) -> str:
-        name = scenario_name(self.scenario.to_dict())
-        tables = [results_table(self.results, self.protocol, name)]
-        if suite_of(self.scenario).users_differ(self.scenario):
-            tables.append(users_table(self.results, self.protocol, name))
-        return "\n\n".join(map(to_text, tables))
+        return "\n\n".join(map(to_text, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(formats.to_html, self._tables()))
 
     def difference(self, name: str, other: str, score: str | None = None) -> tuple[float, Interval]:
         """Return by how much one policy beats another, with the paired 95% interval.
+
+        A folder of agents counts with its interquartile mean, and its runs widen the interval.
 
         Args:
             name: The one policy.
@@ -57,7 +62,44 @@ class Evaluation(Mapping[str, Any]):
             score: ``"score"``, or a key of a result's ``episodes``. The default is the goodput on
                 the paper's task, and otherwise the score.
         """
-        return mean_interval(self[name].per_episode(score) - self[other].per_episode(score))
+        ours, theirs = self[name].per_run(score), self[other].per_run(score)
+        if len(ours) == len(theirs) == 1:
+            return paired_interval(ours[0] - theirs[0])
+        return iqm_interval(ours, theirs)
+
+    def probability_of_improvement(self, name: str, other: str) -> tuple[float, Interval]:
+        """Return how likely a training run of one policy scores higher than one of another.
+
+        Args:
+            name: The one policy, usually a folder of agents.
+            other: The other. A single policy counts as one run.
+
+        Returns:
+            The probability, in which a tie counts half, and its 95% interval.
+        """
+        return improvement(self[name].per_run("score"), self[other].per_run("score"))
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return a row per policy, with its scenario and protocol, for ``pandas.DataFrame``."""
+        setting = setting_columns(self._scenario_name, self.protocol)
+        return [row | setting for row in result_rows(self.results)]
+
+    def episode_rows(self) -> list[dict[str, Any]]:
+        """Return a row per policy and episode, likewise. A folder of agents has them per run."""
+        setting = setting_columns(self._scenario_name, self.protocol)
+        return [row | setting for row in episode_rows(self.results)]
+
+    def to_latex(self) -> str:
+        """Return the tables that printing shows as LaTeX, which needs the package booktabs."""
+        return "\n\n".join(map(formats.to_latex, self._tables()))
+
+    def to_markdown(self) -> str:
+        """Return those tables for a page in Markdown."""
+        return "\n\n".join(map(formats.to_markdown, self._tables()))
+
+    def to_csv(self) -> str:
+        """Return :meth:`rows` as CSV. Text that a spreadsheet would run gets a leading quote."""
+        return formats.to_csv(self.rows())
 
     def ranked(self) -> "Evaluation":
         """Return the same results, the best first."""
@@ -72,5 +114,26 @@ class Evaluation(Mapping[str, Any]):
             "scenario": self.scenario.to_dict(),
             "protocol": asdict(self.protocol),
             "notes": protocol_notes(self.protocol),
-            "results": {name: result.to_dict() for name, result in self.items()},
+            "results": {name: self._summary(name) for name in self},
         }
+
+    @property
+    def _scenario_name(self) -> str:
+        return scenario_name(self.scenario.to_dict())
+
+    def _summary(self, name: str) -> dict[str, Any]:
+        summary = self[name].to_dict()
+        if isinstance(self[name], RunsResult):
+            pairs = {o: self.probability_of_improvement(name, o) for o in self if o != name}
+            summary["probability_of_improvement"] = {
+                other: {"value": None if np.isnan(chance) else chance, "ci95": ends and list(ends)}
+                for other, (chance, ends) in pairs.items()
+            }
+        return summary
+
+    def _tables(self) -> list[Grid]:
+        layouts: list[Any] = [results_table, improvement_table]
+        if suite_of(self.scenario).users_differ(self.scenario):
+            layouts.append(users_table)
+        tables = (layout(self.results, self.protocol, self._scenario_name) for layout in layouts)
+        return [table for table in tables if table.rows]

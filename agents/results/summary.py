@@ -1,19 +1,39 @@
-"""From the episodes' measures to each policy's result."""
+"""From the episodes' measures to each policy's result, and back."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..core.result import Scores
+from ..core.result import BaseResult, Scores
 from ..episodes import marks
+from ..episodes.job import join, of_runs, runs_in
 from ..suites import suite_of
+from .runs_result import RunsResult, kept_runs
 
 
 def summarise(
     scores: Mapping[str, Scores], scenario: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     """Return each policy's result from its ``scores`` on ``scenario``, given as recorded."""
+    suite, recorded = suite_of(scenario), scenario or {}
     parted = {name: marks.split(own) for name, own in scores.items()}
-    measures = {name: own for name, (own, _) in parted.items()}
-    results = suite_of(scenario).summarise(measures, scenario or {})
-    return {name: replace(result, **parted[name][1]) for name, result in results.items()}
+    single = {name: own for name, (own, _) in parted.items() if not runs_in(own)}
+
+    def beside_the_others(name: str, runs: list[Scores]) -> BaseResult:
+        others = {other: join([own] * len(runs)) for other, own in single.items()}
+        return suite.summarise(others | {name: join(runs)}, recorded)[name]
+
+    results = dict(suite.summarise(single, recorded))
+    for name, (own, marked) in parted.items():
+        if runs := runs_in(own):
+            each = tuple(replace(beside_the_others(name, [run]), **marked) for run in runs)
+            pooled = beside_the_others(name, [runs[i] for i in kept_runs(each)])
+            results[name] = RunsResult(each, pooled)
+    return {name: replace(results[name], **marked) for name, (_, marked) in parted.items()}
+
+
+def measures_of(result: BaseResult) -> Scores:
+    """Return the measures from which :func:`summarise` made ``result``."""
+    if isinstance(result, RunsResult):
+        return of_runs([run.episodes for run in result.runs])
+    return result.episodes

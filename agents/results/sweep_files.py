@@ -17,7 +17,8 @@ from ..episodes import marks
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
 from .captions import marked, scenario_name
-from .summary import summarise
+from .rows import episode_rows, result_rows, setting_columns
+from .summary import measures_of, summarise
 
 FORMAT = 1
 RESULTS = "results.json"
@@ -66,21 +67,14 @@ class Sweep:
 
     def rows(self) -> list[dict[str, Any]]:
         """Return a row per point and policy, ready for ``pandas.DataFrame``."""
-        return [
-            point.values | {"policy": name} | _flat(result.to_dict())
-            for point in self.points
-            for name, result in point.results.items()
-        ]
+        rows = [point.values | row for point in self.points for row in result_rows(point.results)]
+        blank = dict.fromkeys(column for row in rows for column in row)
+        return [blank | row for row in rows]
 
     def episode_rows(self) -> Iterator[dict[str, Any]]:
         """Yield a row per point, policy and episode."""
         for point in self.points:
-            for name, result in point.results.items():
-                names, mark = result.episode_columns, {"genie": result.genie}
-                columns = (result.episodes[measure].tolist() for measure in names)
-                for episode, row in enumerate(zip(*columns, strict=True)):
-                    measures = dict(zip(names, row, strict=True))
-                    yield point.values | {"policy": name, "episode": episode} | measures | mark
+            yield from (point.values | row for row in episode_rows(point.results))
 
     def write(self, folder: Path) -> None:
         """Write ``results.json``, ``summary.csv`` and ``episodes.csv`` into ``folder``."""
@@ -92,8 +86,8 @@ class Sweep:
         ]
         content = header | {"protocol": vars(self.protocol), "points": points}
         write_json(folder / RESULTS, content, indent=None)
-        stamp = {"seed": self.protocol.seed} | header | {"scenario": self.scenario_name}
-        stamp |= {name: getattr(self.protocol, name) for name in ("episodes", "slots", "burn_in")}
+        stamp = {"seed": self.protocol.seed} | header
+        stamp |= setting_columns(self.scenario_name, self.protocol)
         for name, rows in (("summary", self.rows()), ("episodes", self.episode_rows())):
             write_csv(folder / f"{name}.csv", (_cells(row | stamp) for row in rows))
 
@@ -114,7 +108,8 @@ def load_sweep(folder: PathLike) -> Sweep:
 
 
 def _listed(results: dict[str, Any]) -> dict[str, Any]:
-    return {name: {k: v.tolist() for k, v in r.episodes.items()} for name, r in results.items()}
+    measures = {name: measures_of(result) for name, result in results.items()}
+    return {name: {k: v.tolist() for k, v in own.items()} for name, own in measures.items()}
 
 
 def _scores(point: dict[str, Any]) -> dict[str, Any]:
@@ -134,18 +129,6 @@ def _marks_from_name(name: str, point: dict[str, Any]) -> dict[str, Any]:
     suite = suite_of(point["scenario"])
     genie = name in suite.policies and suite.genie(name, {})
     return {"genie": genie or name.endswith("(genie)"), "notes": []}
-
-
-def _flat(summary: dict[str, Any]) -> dict[str, Any]:
-    row = {}
-    for name, value in summary.items():
-        if name.endswith("ci95"):
-            row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
-        elif name == "notes":
-            row[name] = " ".join(value)
-        elif not isinstance(value, list):
-            row[name] = value
-    return row
 
 
 def _cells(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,18 @@
 """Results as tables. A user's text is never read as markup."""
 
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from tabulate import tabulate
 
+from ..core.bootstrap import improvement
 from ..core.intervals import plus_minus
 from ..core.result import BaseResult
 from ..episodes.protocol import Protocol
 from .captions import caption, marked, protocol_notes, row_notes
+from .runs_result import RunsResult
 from .sweep_files import Sweep
 
 _INTERVALS = "± 95% intervals"
@@ -79,14 +83,42 @@ def sweep_table(sweep: Sweep) -> Grid:
     return Grid(header, rows, about, (*notes, *protocol_notes(sweep.protocol)))
 
 
+def improvement_table(results: Mapping[str, BaseResult], protocol: Protocol, scenario: str) -> Grid:
+    """Lay out how likely each folder of agents among ``results`` is to improve on each other row.
+
+    The caption gives the ``protocol`` and the name of the ``scenario``.
+    """
+
+    def cell(result: BaseResult, other: BaseResult) -> str:
+        chance, ends = improvement(result.per_run("score"), other.per_run("score"))
+        if result is other or math.isnan(chance):
+            return ""
+        return f"{chance:.0%}" + (f" ({100 * ends[0]:.0f} to {100 * ends[1]:.0f})" if ends else "")
+
+    folders = {name: r for name, r in results.items() if isinstance(r, RunsResult)}
+    rows = [
+        [marked(name, other.genie), *(cell(result, other) for result in folders.values())]
+        for name, other in results.items()
+    ]
+    units = "The probability that a run of the column improves on the row, with 95% intervals"
+    header = ["improves on", *(marked(name, result.genie) for name, result in folders.items())]
+    return Grid(header, [row for row in rows if any(row[1:])], caption(units, scenario, protocol))
+
+
 def to_text(grid: Grid) -> str:
-    """Render ``grid`` in Markdown, aligned so that it also reads well in a terminal."""
-    header, *rows = ([_plain(cell) for cell in row] for row in (grid.header, *grid.rows))
-    align = ["left", *["right"] * (len(header) - 1)] if rows else None
-    table = tabulate(rows, header, "github", disable_numparse=True, colalign=align)
-    words = "\n".join(" ".join(line.split()) for line in (grid.caption, *grid.notes) if line)
+    """Render ``grid`` for a terminal, in Markdown's layout."""
+    table = aligned(grid, lambda cell: one_line(cell).replace("|", r"\|"), "github")
+    words = "\n".join(one_line(line) for line in (grid.caption, *grid.notes) if line)
     return "\n\n".join(part for part in (table, words) if part)
 
 
-def _plain(cell: str) -> str:
-    return " ".join(cell.split()).replace("|", r"\|")
+def aligned(grid: Grid, escape: Callable[[str], str], layout: str) -> str:
+    """Return the cells of ``grid``, passed through ``escape``, in a ``layout`` of tabulate's."""
+    header, *rows = ([escape(cell) for cell in row] for row in (grid.header, *grid.rows))
+    align = ["left", *["right"] * (len(header) - 1)] if rows else None
+    return tabulate(rows, header, layout, disable_numparse=True, colalign=align)
+
+
+def one_line(text: str) -> str:
+    """Return ``text`` with a space for each line break or other control character."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())

@@ -1,0 +1,91 @@
+"""Scores of several training runs, after Agarwal and others, "Deep RL at the Edge of the
+Statistical Precipice": the interquartile mean, and the probability of improvement.
+
+Each function takes (runs, episodes) arrays. All runs play the same episodes, so a resample of
+episodes applies to them all. A policy that was not trained is one run.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from .intervals import Interval
+
+_RESAMPLES = 1000
+
+
+def middle(means: np.ndarray) -> np.ndarray:
+    """Return the indices of ``means`` without the lowest and the highest quarter, rounded down."""
+    cut = len(means) // 4
+    return np.argsort(means, kind="stable")[cut : len(means) - cut]
+
+
+def iqm_interval(scores: np.ndarray, other: np.ndarray | None = None) -> tuple[float, Interval]:
+    """Return the interquartile mean of the runs' mean ``scores``, less that of any ``other``.
+
+    The bootstrap gives a standard error for each set of runs, and one for the episodes. With few
+    runs its percentiles are far too narrow, so each error gets its own Student-t factor, and the
+    parts are added in squares.
+    """
+    sets = [scores] if other is None else [scores, other]
+    episodes, rng = scores.shape[1], np.random.default_rng(0)
+    if episodes == 0:
+        return np.nan, None
+
+    def estimate(means: list[np.ndarray]) -> np.ndarray:
+        return _iqm(means[0]) - (0.0 if other is None else _iqm(means[1]))
+
+    means = [own.mean(axis=1) for own in sets]
+    centre = float(estimate(means))
+    if episodes == 1:
+        return centre, None
+    resampled = np.concatenate([estimate(chunk) for chunk in _over_episodes(sets, rng)])
+    halves = [_half_width(resampled, episodes)]
+    for own in (own for own in means if len(own) > 1):
+        halves.append(_half_width(_iqm(rng.choice(own, (_RESAMPLES, len(own)))), len(own)))
+    half = float(np.linalg.norm(halves))
+    return centre, (centre - half, centre + half)
+
+
+def improvement(scores: np.ndarray, other: np.ndarray) -> tuple[float, Interval]:
+    """Return how likely a run of ``scores`` has a higher mean than a run of ``other``.
+
+    A tie counts half. The interval is the bootstrap's over episodes, with each end moved out to the
+    Clopper-Pearson bound for the smaller number of runs: three wins in three prove little.
+    """
+    if scores.shape[1] == 0:
+        return np.nan, None
+    chance = float(_wins(scores.mean(axis=1), other.mean(axis=1)))
+    if scores.shape[1] == 1:
+        return chance, None
+    chunks = _over_episodes([scores, other], np.random.default_rng(0))
+    ends = np.quantile(np.concatenate([_wins(*chunk) for chunk in chunks]), [0.025, 0.975])
+    low, high = min(ends[0], chance), max(ends[1], chance)
+    if runs := min((len(own) for own in (scores, other) if len(own) > 1), default=0):
+        low = betaincinv(low * runs, runs - low * runs + 1, 0.025) if low > 0 else 0.0
+        high = betaincinv(high * runs + 1, runs - high * runs, 0.975) if high < 1 else 1.0
+    return chance, (float(low), float(high))
+
+
+def _iqm(means: np.ndarray) -> np.ndarray:
+    runs = means.shape[-1]
+    return np.sort(means)[..., runs // 4 : runs - runs // 4].mean(axis=-1)
+
+
+def _wins(means: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return (1 + np.sign(means[..., :, None] - others[..., None, :])).mean(axis=(-2, -1)) / 2
+
+
+def _half_width(resampled: np.ndarray, count: int) -> float:
+    """Resampling ``count`` values understates their variance by the factor (count − 1)/count."""
+    return stdtrit(count - 1, 0.975) * resampled.std() * np.sqrt(count / (count - 1))
+
+
+def _over_episodes(sets: list[np.ndarray], rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
+    """Yield each set's (resamples, runs) means over resampled episodes, some at a time."""
+    episodes, runs = sets[0].shape[1], max(map(len, sets))
+    step = max(1, 2**21 // (runs * max(runs, episodes)))
+    for done in range(0, _RESAMPLES, step):
+        drawn = rng.integers(episodes, size=(min(step, _RESAMPLES - done), episodes))
+        yield [own[:, drawn].mean(axis=2).T for own in sets]

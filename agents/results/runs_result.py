@@ -1,0 +1,101 @@
+"""One row for a folder of agents that differ only in their training seeds."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.bootstrap import iqm_interval, middle
+from ..core.intervals import Interval, plus_minus
+from ..core.result import BaseResult, Scores
+
+
+@dataclass(frozen=True)
+class RunsResult(BaseResult):
+    """The result of several training runs. Its score is the interquartile mean of theirs.
+
+    It also has the fields of the task's own result, such as ``goodput``, which describe the runs
+    that this mean keeps. Their intervals are None, unless they are the score under another name.
+
+    Attributes:
+        runs: Each run's own result, in the order of their seeds.
+        pooled: The task's result of the kept runs' episodes together.
+    """
+
+    runs: tuple[BaseResult, ...] = field(repr=False)
+    pooled: BaseResult
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "pooled":
+            raise AttributeError(name)
+        value = getattr(self.pooled, name)
+        return self._interval_for(value) if name.endswith("ci95") else value
+
+    @cached_property
+    def episodes(self) -> Scores:  # type: ignore[override]
+        """The kept runs' mean measures, episode by episode."""
+        kept = [self.runs[i].episodes for i in kept_runs(self.runs)]
+        return {name: np.mean([own[name] for own in kept], axis=0) for name in kept[0]}
+
+    @cached_property
+    def _score(self) -> tuple[float, Interval]:
+        return self.estimate("score")
+
+    @property
+    def score(self) -> float:
+        return self._score[0]
+
+    @property
+    def score_ci95(self) -> Interval:
+        return self._score[1]
+
+    @property
+    def score_name(self) -> str:
+        return self.pooled.score_name
+
+    @property
+    def score_label(self) -> str:
+        return self.pooled.score_label
+
+    @property
+    def units(self) -> str:
+        return self.pooled.units
+
+    @property
+    def per_user(self) -> tuple[str, tuple[float, ...]]:
+        return self.pooled.per_user
+
+    def cells(self) -> dict[str, str]:
+        pooled = plus_minus(self.pooled.score, self.pooled.score_ci95)
+        score = plus_minus(self.score, self.score_ci95)
+        cells = self.pooled.cells().items()
+        return {name: score if text == pooled else text.partition(" ±")[0] for name, text in cells}
+
+    def per_run(self, measure: str | None = None) -> np.ndarray:
+        return np.array([run.per_episode(measure) for run in self.runs])
+
+    def per_episode(self, measure: str | None = None) -> np.ndarray:
+        return self.per_run(measure)[kept_runs(self.runs)].mean(axis=0)
+
+    def estimate(self, measure: str | None = None) -> tuple[float, Interval]:
+        return iqm_interval(self.per_run(measure))
+
+    def to_dict(self) -> dict[str, Any]:
+        values = self.pooled.to_dict()
+        for name in (name for name in values if name.endswith("ci95")):
+            values[name] = (ends := self._interval_for(values[name])) and list(ends)
+        scores = [run.to_dict()["score"] for run in self.runs]
+        own = {"genie": self.genie, "notes": list(self.notes)}
+        return values | own | {"runs": len(self.runs), "run_scores": scores}
+
+    def _interval_for(self, pooled: Any) -> Interval:
+        """Pooling would count one episode once per run, so no interval of it is passed on."""
+        score = self.pooled.score_ci95
+        same = pooled is not None and score is not None and np.allclose(pooled, score, 1e-9, 0)
+        return self.score_ci95 if same else None
+
+
+def kept_runs(runs: tuple[BaseResult, ...]) -> np.ndarray:
+    """Return the indices of the ``runs`` that their interquartile mean keeps."""
+    return middle(np.array([run.score for run in runs]))
