@@ -66,15 +66,24 @@ def test_a_policy_plans_to_spend_the_budget_and_no_more(name):
         observations = env.step(plan.to_action(policy.scenario))[0]
 
 
-@pytest.mark.parametrize("preset", ["paper", "vehicular", "cell-edge"])
-@pytest.mark.parametrize("shift", [-60, 60])
-def test_policies_depend_on_the_received_snr_however_it_is_split(preset, shift):
-    usual = make_scenario(preset, n_subchannels=8)
+@pytest.mark.parametrize(
+    ("settings", "names", "tolerance"),
+    [
+        ({}, list(SCHEDULERS), 1e-6),
+        ({"scenario": "vehicular"}, list(SCHEDULERS), 1e-6),
+        ({"scenario": "cell-edge", "mcs": "qam"}, list(SCHEDULERS), 1e-6),
+        # With coded MCS the allocator's last digits differ, and a belief then takes its own course.
+        ({"scenario": "cell-edge"}, ["fp-rus", "olla", "cgg", "ncgg"], 1e-3),
+        ({"scenario": "nr-cqi"}, ["pf", "pf:link=belief", "pf:link=genie"], 1e-6),
+    ],
+)
+def test_policies_depend_on_the_received_snr_however_it_is_split(settings, names, tolerance):
+    usual = make_scenario(**settings, n_subchannels=8)
     gains = np.array(usual.user_gains_db or [0] * 8)
-    split = usual.replace(snr_db=10 + shift, user_gains_db=gains - shift)
-    one, other = (evaluate(list(SCHEDULERS), cell, 4, 30, 10) for cell in (usual, split))
+    split = usual.replace(snr_db=usual.snr_db + 60, user_gains_db=gains - 60)
+    one, other = (evaluate(names, cell, 3, 20, 0) for cell in (usual, split))
     for name in one:
-        assert other[name].goodput == pytest.approx(one[name].goodput, rel=0.02), name
+        assert other[name].per_episode() == pytest.approx(one[name].per_episode(), tolerance), name
 
 
 def actions_of(name, keep_state, episodes=2):

@@ -5,6 +5,7 @@ import io
 import json
 import pickle
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -17,11 +18,12 @@ from ofdma_agents.cli import main
 from ofdma_agents.core import bootstrap
 from ofdma_agents.episodes.job import of_runs
 from ofdma_agents.episodes.protocol import Protocol
+from ofdma_agents.learning.runs import Runs
+from ofdma_agents.learning.saved_agent import SavedAgent
 from ofdma_agents.results.summary import summarise
 from ofdma_gym import Scenario, make_scenario
 
 FEW = {"episodes": 3, "slots": 8, "burn_in": 2, "workers": 1}
-RUNS = str(SAMPLES / "runs")
 NAMES = ["a|b", "<b>x</b> & y", "=SUM(A1)", r"[2] 50%_\input{x}$", "*one*\ntwo"]
 
 
@@ -110,21 +112,28 @@ def test_a_row_of_runs_is_the_interquartile_mean_of_their_own_rows(scenario, nam
 
 
 def test_a_folder_of_agents_is_one_row_in_an_evaluation_and_a_sweep(tmp_path):
-    seeds = sorted(map(str, (SAMPLES / "runs").glob("seed-*")))
-    results = evaluate([RUNS, *seeds, "cgg"], **FEW)
-    row = results[RUNS]
-    assert results.scenario == make_scenario("small")
+    folder, agent = str(tmp_path / "two"), SavedAgent.read(SAMPLES / "agent-2")
+    runs = Runs(agent, total=2, finished=2)
+    seeds = [f"{folder}/{name}" for name in runs.folders.values()]
+    runs.write(folder), agent.write(seeds[0])
+    replace(agent, weights={name: -w for name, w in agent.weights.items()}).write(seeds[1])
+    results = evaluate([folder, *seeds, "cgg"], **FEW)
+    row = results[folder]
+    assert results.scenario == make_scenario(agent.scenario)
+    assert row.runs[0].score != row.runs[1].score
     assert row.goodput == pytest.approx(np.mean([results[seed].goodput for seed in seeds]))
     assert (row.ci95, row.share_of_cgg_ci95) == (row.score_ci95, None)
     assert row.share_of_cgg == pytest.approx(row.goodput / results["cgg"].goodput)
     assert "improves on" in str(results)
     assert [r["run"] for r in results.episode_rows()[:7]] == [0, 0, 0, 1, 1, 1, None]
-    sweep(["cgg", RUNS], {"snr_db": [10]}, out=tmp_path, **FEW)
-    assert load_sweep(tmp_path).points[0].results[RUNS].score_ci95 == pytest.approx(row.score_ci95)
-    rows = list(csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()))
+    sweep(["cgg", folder], {"snr_db": [10]}, out=tmp_path / "s", **FEW)
+    assert load_sweep(tmp_path / "s").points[0].results[folder].score_ci95 == pytest.approx(
+        row.score_ci95
+    )
+    rows = list(csv.DictReader((tmp_path / "s" / "summary.csv").read_text().splitlines()))
     assert [(r["runs"], r["seed"]) for r in rows] == [("", "0"), ("2", "0")]
     with pytest.raises(ValueError, match=r"several agents; name one, such as .*seed-"):
-        watch(RUNS, tmp_path / "run.gif")
+        watch(folder, tmp_path / "run.gif")
 
 
 def test_episodes_too_short_for_a_score_give_tables_without_one():
