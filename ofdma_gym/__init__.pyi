@@ -18,5 +18,6 @@ from .nr_env import NrVectorEnv as NrVectorEnv
 from .scenarios import make_scenario as make_scenario
 from .vector import OfdmaVectorEnv as OfdmaVectorEnv
 from .version import __version__ as __version__
+from .wrappers.discrete import DiscreteActions as DiscreteActions
 from .wrappers.genie import GenieObservation as GenieObservation
 from .wrappers.random_scenario import RandomScenario as RandomScenario
