@@ -9,7 +9,7 @@ from ofdma_gym.nr.scenario import FULL_BUFFER, NrScenario
 from ofdma_gym.support import checks
 
 from ...core.policy import Generators, Policy
-from ...nr.correction import SHAPES, SIZES, Corrected
+from ...nr.correction import OUTPUTS, Corrected, shapes
 from ...nr.rules import options_of
 from ...nr.scheduler import link_options
 from ..method import Arrays, check_arrays
@@ -44,14 +44,15 @@ def agent_policy(
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
             ``"block"`` or ``"none"``.
     """
-    networks = checks.choice("networks", networks, ("both", *SIZES, "none"))
+    networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
     if (saved.scenario["traffic"] != FULL_BUFFER) != scenario.has_packets:
         raise ValueError(
             f"{saved.source} was trained with traffic={saved.scenario['traffic']!r}, and does not "
             f"fit traffic={scenario.traffic!r}, whose score is another; train an agent for that"
         )
-    shapes = SHAPES | {OPTIONS: (len(option_names(scenario.has_packets)),)}
-    check_arrays(saved.weights, {n: np.empty(shape) for n, shape in shapes.items()}, saved.source)
-    silent = (n for n in SHAPES if networks not in ("both", n.partition(".")[0]))
-    weights = saved.weights | {n: np.zeros(SHAPES[n]) for n in silent}
+    zeros = {n: np.zeros(shape) for n, shape in shapes(scenario.has_packets).items()}
+    options = np.zeros(len(option_names(scenario.has_packets)))
+    check_arrays(saved.weights, zeros | {OPTIONS: options}, saved.source)
+    silent = {n: zeros[n] for n in zeros if networks not in ("both", n.partition(".")[0])}
+    weights = saved.weights | silent
     return Policy(name, scenario, partial(start, weights, scenario), seed)

@@ -13,7 +13,7 @@ import numpy as np
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.nr.simulator import NrSimulator
 
-from ...nr.correction import HIDDEN, SHAPES
+from ...nr.correction import HIDDEN, shapes
 from ...nr.scheduler import tuned_options
 from ...nr.scoring import NrMeter
 from ..method import Arrays, BaseLearner, Setup, check_arrays
@@ -21,7 +21,7 @@ from .agent import OPTIONS, option_names, start
 from .method import start_rule
 
 _MOMENTUM = 0.8
-_DECAY = 0.1  # per unit of learning rate; it stops weights that don't matter from wandering off
+_DECAY = 0.03  # per unit of learning rate; it stops weights that don't matter from wandering off
 _FIRST_SPREAD = 0.4  # of the hidden units' first weights
 _SMALL_DIFFERENCE = 0.005  # of the score; an episode in which less is at stake counts for less
 _AVERAGED_SHARE = 0.15  # of the rounds so far
@@ -32,16 +32,20 @@ class Learner(BaseLearner):
 
     def __init__(self, setup: Setup) -> None:
         self._setup, recipe, has_packets = setup, setup.recipe, setup.scenario.has_packets
+        self._shapes = shapes(has_packets)
         self.round_steps = recipe.envs * recipe.population * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
         for cell in setup.variation.corners() if setup.variation else [setup.scenario]:
             NrSimulator(cell, 1, EPISODE_SLOTS, recipe.population)  # refuses what cannot run
         tuned = tuned_options(start_rule(has_packets), "belief", setup.scenario)
         self._options = np.array([tuned[name] for name in option_names(has_packets)], np.float32)
-        rng, first = np.random.default_rng(recipe.seed), {n: np.zeros(s) for n, s in SHAPES.items()}
+        rng, first = (
+            np.random.default_rng(recipe.seed),
+            {n: np.zeros(s) for n, s in self._shapes.items()},
+        )
         for name in (name for name in first if name.endswith(".first")):
             first[name][:, :HIDDEN] = rng.normal(0, _FIRST_SPREAD, (len(first[name]), HIDDEN))
-        self._first = _flat(first)
+        self._first = self._flat(first)
         self._agent, self._search = self._first.copy(), self._first.copy()
         self._velocity = np.zeros_like(self._first)
 
@@ -49,7 +53,7 @@ class Learner(BaseLearner):
         recipe, rng = self._setup.recipe, np.random.default_rng(self._setup.seed(index))
         slopes = [self._slope(cell, rng) for cell in self._setup.scenarios(index, recipe.envs)]
         slope = np.sum(slopes, axis=0) / math.sqrt(recipe.envs * recipe.population / 2)
-        rate = recipe.learning_rate * (1 - 2 / 3 * index / self.rounds)
+        rate = recipe.learning_rate * (1 - index / self.rounds)
         self._velocity += (1 - _MOMENTUM) * (slope - self._velocity)
         self._search += rate * (self._velocity - _DECAY * (self._search - self._first))
         self._agent += (self._search - self._agent) / (1 + _AVERAGED_SHARE * index)
@@ -72,18 +76,17 @@ class Learner(BaseLearner):
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
         check_arrays(weights | optimiser, self.weights() | self.optimiser(), source)
-        self._agent, self._options = _flat(weights), weights[OPTIONS]
+        self._agent, self._options = self._flat(weights), weights[OPTIONS]
         self._search, self._velocity = optimiser["search"].copy(), optimiser["velocity"].copy()
 
+    def _flat(self, weights: Arrays) -> np.ndarray:
+        return np.concatenate([weights[name].ravel() for name in self._shapes], dtype=np.float32)
+
     def _named(self, flat: np.ndarray) -> Arrays:
-        ends = np.cumsum([math.prod(shape) for shape in SHAPES.values()])
-        parts = zip(SHAPES.items(), np.split(flat, ends[:-1], axis=-1), strict=True)
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
+        parts = zip(self._shapes.items(), np.split(flat, ends[:-1], axis=-1), strict=True)
         named = {name: part.reshape(*flat.shape[:-1], *shape) for (name, shape), part in parts}
         return named | {OPTIONS: self._options}
-
-
-def _flat(weights: Arrays) -> np.ndarray:
-    return np.concatenate([weights[name].ravel() for name in SHAPES], dtype=np.float32)
 
 
 def _play(

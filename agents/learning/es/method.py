@@ -22,7 +22,7 @@ class EsRecipe(BaseRecipe):
         envs: The different episodes in a round.
         population: The sets of weights that play each of those, in mirrored pairs.
         noise: The standard deviation by which their weights differ from the present ones.
-        learning_rate: The first step size, which falls linearly to a third.
+        learning_rate: The first step size, which falls linearly.
         seed: The seed of training.
     """
 
@@ -37,10 +37,10 @@ class EsRecipe(BaseRecipe):
         32, checks.integer, "sets of weights that play each episode, in pairs", low=2, high=4096
     )
     noise: float = setting(
-        0.2, checks.number, "how far those weights are spread", low=0, high=10, above=True
+        0.25, checks.number, "how far those weights are spread", low=0, high=10, above=True
     )
     learning_rate: float = setting(
-        0.025, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
+        0.04, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
     )
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
 
