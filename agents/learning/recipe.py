@@ -27,6 +27,8 @@ class BaseRecipe(_SharedFields):
 
     #: The name of the method.
     method: ClassVar[str]
+    #: For each field that earlier cards lack, the value that their runs used.
+    formerly: ClassVar[dict[str, Any]] = {}
 
     def __post_init__(self) -> None:
         for name, declared in self.settings().items():
@@ -76,9 +78,13 @@ class Recipe(BaseRecipe):
             0.0003 for ``"mlp"``.
         gamma: The discount factor per slot.
         seed: The seed of training.
+        samples_per_slot: The most samples that PPO fits for each slot played, or 0 for no limit
+            but its three passes. To a shared network each subchannel is a sample. By default it
+            is 16, or 0 after imitation.
     """
 
     method = "ppo"
+    formerly: ClassVar[dict[str, Any]] = {"samples_per_slot": 0}
 
     observation: str = setting(
         "belief",
@@ -118,11 +124,21 @@ class Recipe(BaseRecipe):
     )
     gamma: float = setting(0.9, checks.number, "discount factor", low=0, high=1)
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+    samples_per_slot: int = setting(
+        None,
+        checks.integer,
+        "the most samples, of a subchannel each, that PPO fits for each slot played; 0 is three "
+        "full passes (default: 16, or 0 after imitation)",
+        low=0,
+        high=10**6,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.learning_rate is None:
             object.__setattr__(self, "learning_rate", 3e-3 if self.network == "shared" else 3e-4)
+        if self.samples_per_slot is None:
+            object.__setattr__(self, "samples_per_slot", 0 if self.imitation_steps else 16)
         if self.steps + self.imitation_steps == 0:
             raise ValueError("steps and imitation_steps are both 0; raise one")
         unfiltered = self.observation != "belief" and self.action == "full"
@@ -133,7 +149,7 @@ class Recipe(BaseRecipe):
             )
 
     def unused(self) -> dict[str, str]:
-        return {} if self.steps else dict.fromkeys(("gamma", "learning_rate"), "steps=0")
+        return {} if self.steps else dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
 
     def check_variation(self, variation: Variation) -> None:
         base: Any = variation.scenario

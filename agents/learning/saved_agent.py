@@ -79,7 +79,7 @@ class SavedAgent:
             scenario, settings = card["scenario"], dict(card["recipe"])
             recipe_type = method_for(scenario, settings.pop("method", None)).recipe_type
             checks.known("recipe setting", settings, recipe_type.settings())
-            recipe = recipe_type(**settings)
+            recipe = recipe_type(**(recipe_type.formerly | settings))
             if card.get("wrappers") != recipe.wrappers:
                 raise ValueError(f"its recipe needs the wrappers {recipe.wrappers}")
             _check_sizes(scenario)
@@ -137,7 +137,9 @@ class SavedAgent:
 
     def digest(self) -> str:
         """Return a digest of everything that decides the agent's actions."""
-        digest = hashlib.sha256(json.dumps([self.scenario, asdict(self.recipe)]).encode())
+        # Without the newer fields, so that a stored sweep still knows its agents.
+        recipe = {k: v for k, v in asdict(self.recipe).items() if k not in self.recipe.formerly}
+        digest = hashlib.sha256(json.dumps([self.scenario, recipe]).encode())
         for name in sorted(self.weights):
             digest.update(self.weights[name].tobytes())
         return digest.hexdigest()[:16]

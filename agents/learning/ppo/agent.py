@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import torch
 from gymnasium import spaces
+from torch import Tensor
 
 from ofdma_gym import Allocation, Scenario
 from ofdma_gym.acknak.allocation import action_space
@@ -41,6 +42,9 @@ class _Learned(Scheduler):
             done = _box(links) if scored else action_space(scenario)
             self._network = kind(seen, done, lambda _: 0.0, **kwargs)
         set_weights(self._network, saved.weights, saved.source)
+        for layer in self._network.modules():
+            if isinstance(layer, torch.nn.Linear):
+                layer.forward = partial(_episode_by_episode, layer.weight, layer.bias)  # type: ignore[method-assign]
         self._rows = _nearest_rows(self._trained_on, scenario)
 
     def restart(self, row: int) -> None:
@@ -55,15 +59,18 @@ class _Learned(Scheduler):
             seen = self._features.update(self.hear(observations), self.user_weights.values)
             self.belief = self._features.belief
         with one_thread(), torch.inference_mode():
-            # One episode at a time: a matrix product's rounding depends on the batch's size.
-            rows = torch.as_tensor(seen).split(1)
-            actions = torch.cat([self._network._predict(row, True) for row in rows]).numpy()
+            actions = self._network._predict(torch.as_tensor(seen), True).numpy()
         if self._scored is not None:
             self._scored.observe(observations)
             return self._scored.serve(actions)
         plan = Allocation.from_action(actions, self._trained_on)
         plan.mcs = self._rows[plan.mcs]
         return plan
+
+
+def _episode_by_episode(weight: Tensor, bias: Tensor, inputs: Tensor) -> Tensor:
+    """Apply a linear layer to each episode alone: a product's rounding depends on its size."""
+    return torch.cat([torch.nn.functional.linear(row, weight, bias) for row in inputs.split(1)])
 
 
 def _box(size: int, bound: float = 1.0) -> spaces.Box:

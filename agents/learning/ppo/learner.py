@@ -4,13 +4,16 @@ Each round is seeded from the recipe's seed and its own number. So the weights a
 are the whole state, and a resumed run gives the same agent as an unbroken one.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
@@ -27,11 +30,18 @@ from .networks import network_of, set_weights, weights_of, wrappers_of
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8
+_PASSES = 3
 _IMITATION_RATE = 5e-3
 
 
-class _Scaled(VecEnvWrapper):
-    """Multiplies rewards, so that returns are near 1 in any scenario."""
+class _Rewards(VecEnvWrapper):
+    """Multiplies rewards, so that returns are near 1 in any scenario, and bootstraps the last.
+
+    SB3 would add the value of an episode's last observation itself, but with a call of the network
+    for each env, and here each subchannel is one.
+    """
+
+    model: PPO
 
     def __init__(self, venv: Any, factor: float) -> None:
         super().__init__(venv)
@@ -42,7 +52,24 @@ class _Scaled(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards * self._factor, dones, infos
+        rewards = rewards * self._factor
+        if dones[0]:  # all episodes end together
+            last = np.stack([info.pop("terminal_observation") for info in infos])
+            with torch.no_grad():
+                values = self.model.policy.predict_values(torch.as_tensor(last))
+            rewards += self.model.gamma * values.numpy()[:, 0]
+        return observations, rewards, dones, infos
+
+
+class _Rollout(RolloutBuffer):
+    """Ends a pass after so many ``minibatches``, which may leave some of the samples out."""
+
+    def __init__(self, *arguments: Any, minibatches: int, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._minibatches = minibatches
+
+    def get(self, batch_size: int | None = None) -> Any:
+        return itertools.islice(super().get(batch_size), self._minibatches)
 
 
 class _Board(TensorBoardOutputFormat):
@@ -100,19 +127,27 @@ class Learner(BaseLearner):
             else None
         )
         network, network_kwargs = network_of(recipe, scenario, per_subchannel=True)
+        samples, minibatches = self.env.num_envs * _ROLLOUT_SLOTS, _divisor(self.env.num_envs)
+        # Neighbouring subchannels teach much the same, so a wide band need not be fitted in full.
+        passes = min(recipe.samples_per_slot * recipe.envs / self.env.num_envs or _PASSES, _PASSES)
+        rewards = _Rewards(self.env, self._reward_scale)
         with one_thread():
-            self.model = PPO(
+            self.model = rewards.model = PPO(
                 network,
-                _Scaled(self.env, self._reward_scale),
+                rewards,
                 policy_kwargs=network_kwargs,
                 n_steps=_ROLLOUT_SLOTS,
-                batch_size=self.env.num_envs * _ROLLOUT_SLOTS // _divisor(self.env.num_envs),
-                n_epochs=3,
+                batch_size=samples // minibatches,
+                n_epochs=math.ceil(passes),
+                rollout_buffer_class=_Rollout,
+                rollout_buffer_kwargs={"minibatches": minibatches},
                 gamma=recipe.gamma,
                 gae_lambda=0.8,
                 seed=recipe.seed,
                 device="cpu",
             )
+        # Set afterwards, since SB3 warns of a size that does not divide the rollout.
+        self.model.batch_size = max(round(self.model.batch_size * passes / math.ceil(passes)), 2)
 
     def _move_to(self, scenario: Scenario) -> None:
         """Go on in another ``scenario``, with a new model: SB3 ties one to its env's sizes."""

@@ -20,7 +20,7 @@ _WEIGHT_PULL = 30.0  # logits per unit of feature 0, which is ln(w)/10
 def _mlp(*sizes: int) -> nn.Sequential:
     layers: list[nn.Module] = []
     for size_in, size_out in pairwise(sizes):
-        layers += [nn.Linear(size_in, size_out), nn.ReLU()]
+        layers += [nn.Linear(size_in, size_out), nn.ReLU(inplace=True)]
     return nn.Sequential(*layers[:-1])
 
 
@@ -106,7 +106,7 @@ class LinkPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         features = self._links(torch.zeros(1, self.features_dim)).shape[-1]
-        self.encoder = _mlp(features, _WIDTH, _WIDTH).append(nn.ReLU())
+        self.encoder = _mlp(features, _WIDTH, _WIDTH).append(nn.ReLU(inplace=True))
         self.scorer = nn.Linear(_WIDTH, 1)
         self.adapter = _mlp(_WIDTH, _WIDTH, 2)
         self.critic = _mlp(2 * _WIDTH, _WIDTH, 1)
@@ -137,14 +137,15 @@ class LinkPolicy(ActorCriticPolicy):
         """Return each link's code, and its log-probability of getting the subchannel."""
         links = self._links(observations)
         codes = self.encoder(links)
-        logits = _SHARPNESS * self.scorer(codes)[..., 0]
+        logits = _SHARPNESS * self.scorer(codes).squeeze(-1)
         if not self._raw:
             logits = logits + _WEIGHT_PULL * links[..., 0]
         return codes, logits.log_softmax(dim=-1)
 
     def _adaptation(self, codes: Tensor, user: Tensor) -> Normal:
         """Return the distribution of the chosen link's MCS and power columns."""
-        chosen = codes.gather(2, user[..., None, None].expand(-1, -1, 1, _WIDTH))[:, :, 0]
+        links = torch.arange(user.numel(), device=user.device) * self._k + user.flatten()
+        chosen = codes.flatten(0, 2).index_select(0, links).unflatten(0, user.shape)
         row = 2.0 / self._m  # the width of one MCS in the action; start near the low rates
         start = torch.tensor([min(2.5 * row - 1, 0.0), 0.0], device=self.device)
         mean = start + self.adapter(chosen) * start.new_tensor([2 * row, 0.5])
@@ -153,14 +154,18 @@ class LinkPolicy(ActorCriticPolicy):
     def _value(self, codes: Tensor) -> Tensor:
         return self.critic(torch.cat([codes.mean(dim=2), codes.amax(dim=2)], dim=-1)).mean(dim=1)
 
-    def _act(self, codes: Tensor, log_odds: Tensor, deterministic: bool) -> Tensor:
+    def _act(self, codes: Tensor, log_odds: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
+        """Return the actions and their log-probabilities."""
         noise = 0.0 if deterministic else -(-torch.rand_like(log_odds).log()).log()
         user = (log_odds + noise).argmax(dim=-1)
-        rows = 2.0 * nn.functional.one_hot(user, self._k) - 1.0
+        rows = torch.full_like(log_odds, -1.0).scatter_(2, user[..., None], 1.0)
+        log_prob = log_odds.gather(2, user[..., None]).sum(dim=(1, 2))
         if self._full:
-            rest = self._adaptation(codes, user)
-            rows = torch.cat([rows, rest.mean if deterministic else rest.sample()], dim=-1)
-        return rows.flatten(1)
+            law = self._adaptation(codes, user)
+            rest = law.mean if deterministic else law.sample()
+            rows = torch.cat([rows, rest], dim=-1)
+            log_prob = log_prob + law.log_prob(rest).sum(dim=(1, 2))
+        return rows.flatten(1), log_prob
 
     def _judge(self, codes: Tensor, log_odds: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
         """Return the actions' log-probabilities and the entropies."""
@@ -176,8 +181,8 @@ class LinkPolicy(ActorCriticPolicy):
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         codes, log_odds = self._read(obs)
-        actions = self._act(codes, log_odds, deterministic)
-        return actions, self._value(codes), self._judge(codes, log_odds, actions)[0]
+        actions, log_prob = self._act(codes, log_odds, deterministic)
+        return actions, self._value(codes), log_prob
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         codes, log_odds = self._read(obs)
@@ -187,4 +192,4 @@ class LinkPolicy(ActorCriticPolicy):
         return self._value(self.encoder(self._links(obs)))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        return self._act(*self._read(observation), deterministic)
+        return self._act(*self._read(observation), deterministic)[0]
