@@ -248,3 +248,11 @@ def test_the_last_fifth_of_a_trace_is_held_out(tmp_path):
     train(tmp_path / "whole", cell.replace(trace_range=(0, 1)), method="walk")
     assert Walk.setups[-1].scenario.trace_slots == range(1000)
     assert SavedAgent.read(tmp_path / "whole").held_out is None
+
+
+@pytest.mark.parametrize("method", ["ppo", "tracker"])
+def test_a_run_too_big_for_the_memory_is_refused_at_once(method, tmp_path, monkeypatch):
+    monkeypatch.setattr("ofdma_gym.support.memory.available_bytes", lambda: 4 * 10**9)
+    with pytest.raises(ValueError, match=r"envs=4096.* GB"):
+        train(tmp_path / "run", method=method, envs=4096)
+    assert not (tmp_path / "run").exists()

@@ -33,6 +33,8 @@ class Plan:
     held_out: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
+        for scenario in self.variation.corners() if self.variation else [self.scenario]:
+            self.recipe.check_scenario(scenario)
         if self.variation is not None:
             self.recipe.check_variation(self.variation)
             if any(map(_is_whole_trace, self.variation.corners())):

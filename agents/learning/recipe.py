@@ -50,6 +50,9 @@ class BaseRecipe(_SharedFields):
         """Map each field that this run would ignore to the reason, such as ``"steps=0"``."""
         return {}
 
+    def check_scenario(self, scenario: Any) -> None:
+        """Refuse a ``scenario`` that this recipe cannot train on, or not in the memory left."""
+
     def check_variation(self, variation: Variation) -> None:
         """Refuse a ``variation`` that one set of this recipe's weights cannot follow."""
 
@@ -150,6 +153,18 @@ class Recipe(BaseRecipe):
 
     def unused(self) -> dict[str, str]:
         return {} if self.steps else dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
+
+    def check_scenario(self, scenario: Any) -> None:
+        n, k = scenario.n_subchannels, scenario.n_users
+        filters = (self.observation == "belief") + (self.action == "scores")
+        filters += bool(self.imitation_steps) * (filters + 2)
+        # Bytes for each link of each env: rollouts, a minibatch's layers, and the beliefs.
+        per_link = 7000 + 10_000 * bool(self.imitation_steps) + 16 * self.particles * filters
+        checks.memory(
+            f"training with envs={self.envs}, n_users={k} and n_subchannels={n}",
+            self.envs * n * (k * per_link + 6000),
+            "lower envs or the scenario's size",
+        )
 
     def check_variation(self, variation: Variation) -> None:
         base: Any = variation.scenario

@@ -16,7 +16,6 @@ from ofdma_gym import ENV_ID, Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS, LOG_THROUGHPUT
 from ofdma_gym.acknak.task import TASK
 from ofdma_gym.acknak.utility import FAIR
-from ofdma_gym.support import checks
 
 from ..method import Arrays, BaseLearner, Setup, check_arrays
 from ..torch_tools import one_thread, optimiser_state, restore_optimiser
@@ -45,8 +44,6 @@ class Learner(BaseLearner):
 
     def __init__(self, setup: Setup) -> None:
         self._setup, recipe = setup, setup.recipe
-        for cell in setup.variation.corners() if setup.variation else [setup.scenario]:
-            _check(cell, recipe)
         self.round_steps = recipe.envs * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
         first = network.first_weights(recipe.width, np.random.default_rng(recipe.seed))
@@ -131,18 +128,6 @@ class Learner(BaseLearner):
         for name, values in weights.items():
             self._weights[name].data.copy_(torch.tensor(values))
         restore_optimiser(self._adam, optimiser, source)
-
-
-def _check(cell: Scenario, recipe: Any) -> None:
-    if cell.utility == FAIR and cell.reward != LOG_THROUGHPUT:
-        raise ValueError(
-            f"reward={cell.reward!r} does not rank policies under proportional fairness; train the "
-            f"tracker with reward={LOG_THROUGHPUT!r}"
-        )
-    bands = 2 * _GROUP * cell.n_users + _USERS * recipe.envs + 2 * _BATCH
-    numbers = bands * EPISODE_SLOTS * (network.INPUTS + 4) + _BATCH * _SPAN * 20 * recipe.width
-    what = f"training with envs={recipe.envs} and n_subchannels={cell.n_subchannels}"
-    checks.memory(what, 4 * numbers * cell.n_subchannels, "lower envs or the scenario's size")
 
 
 def _lessons(played: _Lesson, rng: np.random.Generator) -> list[_Lesson]:

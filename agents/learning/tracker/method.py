@@ -1,6 +1,7 @@
 """The method ``"tracker"`` as training sees it. This module needs no torch."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
@@ -42,6 +43,20 @@ class TrackerRecipe(BaseRecipe):
         super().__post_init__()
         if self.envs % 4:
             raise ValueError(f"envs={self.envs} must be a multiple of 4 with the method 'tracker'")
+
+    def check_scenario(self, scenario: Any) -> None:
+        if scenario.utility == "proportional-fair" and scenario.reward != "log-throughput":
+            raise ValueError(
+                f"reward={scenario.reward!r} does not rank policies under proportional fairness; "
+                "train the tracker with reward='log-throughput'"
+            )
+        # Bytes for each subchannel: the recorded episodes, and a minibatch's layers.
+        n, bands = scenario.n_subchannels, 8 * (scenario.n_users + self.envs + 4)
+        checks.memory(
+            f"training with envs={self.envs}, width={self.width} and n_subchannels={n}",
+            n * (14_000 * bands + 26_000 * self.width),
+            "lower envs, width or the scenario's size",
+        )
 
 
 METHOD = Method(
