@@ -227,8 +227,8 @@ def test_seeds_are_ordinary_runs_that_resume_and_grow(tmp_path, monkeypatch):
 
 
 def test_a_list_of_runs_cannot_point_elsewhere(tmp_path):
-    assert [path.name for path in read_runs(SAMPLES / "runs")] == ["seed-0", "seed-1"]
-    text = (SAMPLES / "runs" / "runs.json").read_text()
+    assert [path.name for path in read_runs(SAMPLES / "seeds")] == ["seed-0", "seed-1"]
+    text = (SAMPLES / "seeds" / "runs.json").read_text()
     (tmp_path / "runs.json").write_text(text.replace("seed-1", "../other"))
     with pytest.raises(ValueError, match="damaged"):
         read_runs(tmp_path)
