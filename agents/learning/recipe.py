@@ -152,7 +152,11 @@ class Recipe(BaseRecipe):
             )
 
     def unused(self) -> dict[str, str]:
-        return {} if self.steps else dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
+        return (
+            {}
+            if self.steps
+            else dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
+        )
 
     def check_scenario(self, scenario: Any) -> None:
         n, k = scenario.n_subchannels, scenario.n_users
