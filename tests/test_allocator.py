@@ -228,3 +228,11 @@ def test_coded_mcs_does_as_well_from_any_guess_of_the_price(guess):
     warm = Allocator(scenario)(*problem, np.array([guess]))
     assert 2 not in warm.allocation.user
     assert warm.utility == pytest.approx(solve(gains, weights, scenario).utility, rel=5e-3)
+
+
+def test_coded_mcs_depends_on_the_received_snr_alone():
+    near, far = (Scenario(n_users=3, mcs="coded", snr_db=snr_db) for snr_db in (10, 70))
+    gains, weights = belief(near, 0, samples=30)
+    one, other = allocate(gains, weights, near), allocate(gains / 1e6, weights, far)
+    assert np.array_equal(one.user, other.user)
+    assert other.power / 1e6 == pytest.approx(one.power)

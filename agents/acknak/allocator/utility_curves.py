@@ -23,7 +23,7 @@ from .utility_table import START, VALUE, UtilityTable, look_up, surplus_at
 STEPS_PER_OCTAVE = 4
 _PHASES = 32  # the ladder places a gain to within this share of a step
 _LOWEST, _HIGHEST = -32, 8  # the octaves of b·P·γ beyond which the ladder is level
-# Samples whose leading bits agree, which are within 0.5 dB, are merged into one at their mean.
+# Samples whose SNRs have the same leading bits, and so are within 0.5 dB, are merged at their mean.
 _BIN_SHIFT = 49
 _BINS = 1 << (63 - _BIN_SHIFT)
 _NEGLIGIBLE = 1e-7
@@ -174,10 +174,11 @@ def expected(curves: Curves, table: UtilityTable, n: int, choice: int, power: fl
 def _merge(links: Links, curves: Curves, n: int, k: int) -> None:
     gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
     bins, merged, least = curves.bins, curves.merged[n, k], 1e-9 * links.mean[n, k]
-    first, last, count = _BINS, 0, 0
+    first, last, count, budget = _BINS, 0, 0, curves.powers[-1]
     for i in range(len(gains)):
         if weights[i] > _NEGLIGIBLE:
-            j = int(np.float64(max(gains[i], least)).view(np.int64) >> _BIN_SHIFT) & (_BINS - 1)
+            snr = np.float64(budget * max(gains[i], least))
+            j = int(snr.view(np.int64) >> _BIN_SHIFT) & (_BINS - 1)
             bins[j, 0] += weights[i] * gains[i]
             bins[j, 1] += weights[i]
             first, last = min(first, j), max(last, j)
