@@ -17,9 +17,14 @@ RUNS_HEADER = ["Command", "Seconds", "Peak memory, GB"]
 # Each task's policy and preset, and the sizes that are multiplied by ten, one at a time.
 _CASES = [
     ("greedy", "paper", {"n_users": 8, "n_subchannels": 32, "slots": 100, "episodes": 25}),
-    ("pf", "nr", {"n_users": 8, "n_subchannels": 24, "slots": 200, "episodes": 25}),
+    ("pf", "nr-full-buffer", {"n_users": 8, "n_subchannels": 24, "slots": 200, "episodes": 25}),
 ]
-_COMMANDS = ["evaluate", "evaluate --scenario nr", "reproduce --quick --out out", "train --out out"]
+_COMMANDS = [
+    "evaluate",
+    "evaluate --scenario nr-full-buffer",
+    "reproduce --quick --out out",
+    "train --out out",
+]
 
 
 def tenfold() -> Iterator[list[str]]:
