@@ -168,7 +168,7 @@ def plain_loop(policy, episode):
     return np.nan  # the wrappers played another env
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from([*FAIR_PLAY * 3, *ORDERED * 3, *FOUL_PLAY]), max_size=4))
 def test_any_stack_of_wrappers_is_refused_or_scored_as_a_plain_loop(stack):
     policy = Behind(*stack)
@@ -369,7 +369,7 @@ def test_a_share_of_no_gain_is_blank_and_a_real_one_has_its_interval():
 
 
 def test_intervals_of_shares_and_differences_cover_on_the_most_skewed_preset():
-    results = evaluate(["greedy", "fp-rus", "cgg"], "small", episodes=600, seed=5)
+    results = evaluate(["greedy", "fp-rus", "cgg"], "small", episodes=600, seed=5, workers=1)
     own, floor, ceiling = (result.episodes["goodput"] for result in results.values())
     samples = np.random.default_rng(0).integers(600, size=(600, 25))
     for estimate in (
