@@ -104,13 +104,21 @@ def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: Any) -> float:
     if basis.shape[1] == 0:
         return slot[k, n]
     row, taps = basis[n], slot[k]
-    response = row[0] * complex(taps[0], taps[1])
+    real, imag = _turned(row[0], taps[0], taps[1])
     if len(row) == 2:  # the paper's channel: a loop's set-up would cost more than its one turn
-        response += row[1] * complex(taps[2], taps[3])
+        x, y = _turned(row[1], taps[2], taps[3])
+        real, imag = real + x, imag + y
     else:
         for tap in range(1, len(row)):
-            response += row[tap] * complex(taps[2 * tap], taps[2 * tap + 1])
-    return response.real * response.real + response.imag * response.imag
+            x, y = _turned(row[tap], taps[2 * tap], taps[2 * tap + 1])
+            real, imag = real + x, imag + y
+    return real * real + imag * imag
+
+
+@inlined
+def _turned(factor: complex, x: float, y: float) -> tuple[float, float]:
+    """Return ``factor``·(x + iy). numba's own product is slow to compile, as it allows for NaN."""
+    return factor.real * x - factor.imag * y, factor.imag * x + factor.real * y
 
 
 @kernel
