@@ -7,15 +7,15 @@ from .acknak.task import ENV_ID as ENV_ID
 from .acknak.task import PRESETS as PRESETS
 from .acknak.utility import Utility as Utility
 from .channels.interface import Channel as Channel
+from .env import NrEnv as NrEnv
 from .env import OfdmaEnv as OfdmaEnv
 from .nr.allocation import NrAllocation as NrAllocation
 from .nr.feedback import NrFeedback as NrFeedback
 from .nr.scenario import NrScenario as NrScenario
 from .nr.task import NR_ENV_ID as NR_ENV_ID
 from .nr.task import NR_PRESETS as NR_PRESETS
-from .nr_env import NrEnv as NrEnv
-from .nr_env import NrVectorEnv as NrVectorEnv
 from .scenarios import make_scenario as make_scenario
+from .vector import NrVectorEnv as NrVectorEnv
 from .vector import OfdmaVectorEnv as OfdmaVectorEnv
 from .version import __version__ as __version__
 from .wrappers.discrete import DiscreteActions as DiscreteActions

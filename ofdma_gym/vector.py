@@ -14,7 +14,7 @@ from .core.simulator import Step
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
-from .tasks import ACKNAK
+from .tasks import ACKNAK, NR
 
 
 class TaskVectorEnv(Face, VectorEnv):
@@ -164,3 +164,9 @@ class OfdmaVectorEnv(TaskVectorEnv):
     """Copies of :class:`OfdmaEnv`, as :class:`TaskVectorEnv` describes."""
 
     task = ACKNAK
+
+
+class NrVectorEnv(TaskVectorEnv):
+    """Copies of :class:`NrEnv`, as :class:`TaskVectorEnv` describes."""
+
+    task = NR

@@ -16,7 +16,6 @@ AGENTS = ["__main__", "cli", "experiments", "jobs", "results", "episodes", "cata
 AGENTS += ["suites", "acknak nr", "core", "support", ""]
 GYM = [
     "wrappers",
-    "nr_env",
     "env vector",
     "render",
     "scenarios",
