@@ -105,8 +105,8 @@ class Corrected(NrScheduler):
         layers = [np.array(weights[name], float).reshape(-1, *shape) for name, shape in sizes]
         self._claim, self._block = (layers[0], layers[1]), (layers[2], layers[3])
         users = self.plan.claims.shape
-        rooms = ((*users, N_FEATURES), HIDDEN + OUTPUTS["claim"], (users[1], 2), (*users, 2))
-        self._work = _Work(*map(np.zeros, rooms))
+        rooms: Any = ((*users, N_FEATURES), HIDDEN + OUTPUTS["claim"], (users[1], 2), (*users, 2))
+        self._work = _Work._make(np.zeros(shape) for shape in rooms)
         self._work.features[..., BIAS] = 1.0
         self._work.features[..., SPEED] = np.clip(
             np.log(self.link.forgetting() + 1e-9) / 3 + 1, -1, 1
