@@ -68,7 +68,8 @@ def add_policy_flag(parser: Parser, default: str) -> None:
         nargs="+",
         default=[],
         metavar="NAME",
-        help="a shipped policy (greedy, greedy:particles=100), a saved agent's folder, or "
+        help="a shipped policy (greedy, greedy:particles=100), the folder of an agent or of "
+        "several seeds, an SB3 file as model.zip:trust=true, or "
         f"module:factory for your own ({default})",
     )
 
