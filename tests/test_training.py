@@ -124,7 +124,7 @@ def test_another_mcs_table_is_refused_unless_asked_for(folder):
     assert evaluate({"it": f"{folder}:any_mcs=true"}, other, 1, 5, 0)["it"].goodput > 0
 
 
-@pytest.mark.parametrize(("name", "share"), [("ppo", 0.93), ("ppo-model-free", 0.87)])
+@pytest.mark.parametrize(("name", "share"), [("ppo", 0.96), ("ppo-model-free", 0.96)])
 def test_shipped_agents_keep_their_promise(name, share):
     assert evaluate([name, "cgg"], episodes=25)[name].share_of_cgg > share
     env = gym.make(ENV_ID, n_users=16, n_subchannels=64)
