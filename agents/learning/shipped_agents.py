@@ -35,4 +35,6 @@ SHIPPED = (
     Shipped("ppo-model-free", "acknak", "ppo-model-free", options={"any_mcs": True}),
     Shipped("learned", "acknak", "acknak-fair", lambda cell: cell.utility == "proportional-fair"),
     Shipped("learned", "acknak", "acknak-goodput"),
+    Shipped("learned", "nr", "nr-packets", lambda cell: cell.has_packets),
+    Shipped("learned", "nr", "nr-full-buffer"),
 )
