@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs benchmark
 
 run: $(VENV)/.core
 	$(BIN)/ofdma-gym evaluate $(ARGS)
@@ -19,6 +19,9 @@ lint: $(VENV)/.dev
 	ln -sfn "$(CURDIR)/agents" $(VENV)/typed/ofdma_agents
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p ofdma_gym -p ofdma_agents
 
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
+
 benchmark: $(VENV)/.core
 	$(BIN)/python benchmarks/speed.py
 
@@ -31,5 +34,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -r constraints-dev.txt
-	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[dev,train,cluster]"
+	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[dev,docs,train,cluster]"
 	touch $@ $(VENV)/.core
