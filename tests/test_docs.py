@@ -12,8 +12,11 @@ import sys
 import pytest
 from support import HAS_TORCH, ROOT
 
+import ofdma_agents
+import ofdma_gym
 from ofdma_agents.cli import main
 from ofdma_agents.cli.commands import build_parser
+from ofdma_gym import NrScenario
 from ofdma_gym.acknak.scenario import SETTINGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,10 +26,13 @@ SHRINK = dict.fromkeys(["evaluate", "leaderboard", "sweep", "reproduce"], FEW) |
     "watch": ["--slots", "2"],
     "train": ["--steps", "100", "--imitation-steps", "0", "--envs", "1"],
 }
+SHRINK_NR = SHRINK | {"train": ["--steps", "1", "--envs", "1", "--population", "2"]}
+FIRST_TABLE = ROOT / "docs" / "first-table.md"  # the tests of the wheel run this page
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def run_commands(block):
+def commands(block, on_nr=False):
+    """Yield the arguments of each ofdma-gym command in a block, shrunk."""
     for line in block.replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line, comments=True) or [""]
         if program != "ofdma-gym":
@@ -34,14 +40,17 @@ def run_commands(block):
         build_parser().parse_args(arguments)
         if "--scheduler" not in arguments:
             arguments = [word for word in arguments if word != "--quick"]
-            assert main(arguments + SHRINK.get(arguments[0], [])) == 0, line
+            shrink = SHRINK_NR if on_nr or " nr-" in line else SHRINK
+            yield arguments + shrink.get(arguments[0], [])
 
 
 @every_page
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
-    if page.name == "training.md" and not HAS_TORCH:
+    if page.name in ("training.md", "own-policies.md", "results.md") and not HAS_TORCH:
         pytest.skip("needs the train extra")
+    if page == FIRST_TABLE:
+        pytest.skip("runs from the wheel")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     blocks, names = BLOCK.findall(text), {"__name__": "docs"}
@@ -52,7 +61,8 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(block, page.name, "exec"), names)
         elif language == "sh":
-            run_commands(block)
+            for arguments in commands(block):
+                assert main(arguments) == 0, arguments
 
 
 @every_page
@@ -71,3 +81,17 @@ def test_the_map_from_the_paper_names_real_code():
     names = re.findall(r"`(ofdma_\w+\.[\w.]+)`", text)
     assert len(names) > 10
     assert all(pkgutil.resolve_name(name) for name in names)
+
+
+def test_every_nr_field_is_documented():
+    text = "".join(
+        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("nr", "scenarios")
+    )
+    assert [name for name in NrScenario.settings() if f"`{name}" not in text] == []
+
+
+def test_every_public_function_and_class_is_in_the_api_reference():
+    for package in (ofdma_gym, ofdma_agents):
+        text = (ROOT / "docs" / "api" / f"{package.__name__}.md").read_text(encoding="utf-8")
+        public = [name for name in package.__all__ if callable(getattr(package, name))]
+        assert [name for name in public if f"::: {package.__name__}.{name}\n" not in text] == []

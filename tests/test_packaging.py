@@ -1,5 +1,6 @@
 """The built distributions."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,8 @@ import tarfile
 import zipfile
 
 import pytest
-from support import ROOT
+from support import COMMAND, ROOT, run_python
+from test_docs import BLOCK, FIRST_TABLE, commands
 
 SOURCES = [
     "ofdma_gym",
@@ -50,3 +52,22 @@ def test_the_wheel_and_sdist_hold_the_packages_and_nothing_stray(built):
             m.name.partition("/")[2] for m in sdist if m.isfile() and ".egg-info/" not in m.name
         }
     assert names == expected | {"PKG-INFO", *SOURCES[2:-1]}
+
+
+def test_the_page_of_a_first_table_runs_from_the_installed_wheel(built, tmp_path):
+    installed, printed = tmp_path / "installed", ""
+    with zipfile.ZipFile(next(built.glob("dist/*.whl"))) as wheel:
+        wheel.extractall(installed)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(installed)}}
+    places = "import ofdma_gym as g, ofdma_agents as a; print(g.__file__, a.__file__)"
+    assert run_python(places, **options).stdout.count(str(installed)) == 2
+    for _, title, block in BLOCK.findall(FIRST_TABLE.read_text(encoding="utf-8")):
+        if title:
+            (tmp_path / title).write_text(block, encoding="utf-8")
+        for arguments in commands(block, on_nr=True):
+            done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, **options)
+            assert done.returncode == 0, done.stderr
+            printed = done.stdout
+    assert printed.count(r"\begin{tabular}") == 2
+    assert all(words in printed for words in ("runs/idea", "pf:link=belief", "genie"))
+    assert len(list(tmp_path.glob("runs/idea/seed-*/weights.npz"))) == 3
