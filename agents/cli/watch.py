@@ -27,4 +27,5 @@ def watch(args: argparse.Namespace) -> None:
     result = recording.record(
         policy, args.out, scenario, force=args.force, progress=True, **flags.given(args)
     )
-    print(f"Wrote {args.out}. Its {result.score_label} is {result.score:.1f}.", *result.notes)
+    score = f"The episode's {result.score_label}: {result.score:.1f}."
+    print(f"Wrote {args.out}.", score, *result.notes)
