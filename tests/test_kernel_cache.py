@@ -119,3 +119,27 @@ def test_a_callee_gets_no_machine_code_of_its_own_until_python_calls_it():
     assert (_add_up(values, 4), _scaled(4)) == (8, 8)
     assert numba.njit(lambda v: _add_up(v.copy(), 1))(values) == 20  # a user's own function
     assert gc.isenabled()
+
+
+def _index_and_compare(cube, i, j, out):
+    plane, unsigned = cube[i], np.uint32(1)
+    row = plane[j]
+    out[0, 0], out[0, 1], out[0, -1] = cube[i, j, -1], row[unsigned], cube[i, j][0]
+    out[1, 0], out[1, 1], out[1, 2] = len(plane), plane.shape[1], plane.size
+    out[2, 0], out[2, 1], out[2, 2] = plane[:, j][1], cube[:, 1][i, j], plane.strides[0]
+    out[3, 0], out[3, 1], out[3, 2] = min(i, j, 0.5), max(i, 1), max(row[0], j) ** 2
+    out[4, 0], out[4, 1], out[4, 2] = i // 2, i % 3, (i < 0.5) + j / 4
+    out[5] = 2.0
+    row[j] = 7.9
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
+def test_a_kernel_indexes_and_compares_as_python_does(dtype):
+    compiled = kernel(_index_and_compare)
+    for i, j in [(0, 2), (-1, 1), (1, -3)]:
+        cubes = np.arange(24, dtype=dtype).reshape(1, 2, 3, 4).repeat(2, axis=0)
+        outs = np.zeros((2, 6, 3))
+        _index_and_compare(cubes[0], i, j, outs[0])
+        compiled(cubes[1], i, j, outs[1])
+        np.testing.assert_array_equal(*outs)
+        np.testing.assert_array_equal(*cubes)

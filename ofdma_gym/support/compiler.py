@@ -11,14 +11,24 @@ This relies on numba's internals, so a release that it has not been tested with 
 import contextlib
 import gc
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
-from numba.core import compiler, types, typing
+from numba.core import compiler, typed_passes, types, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
 
+from .lowering import ShortLowering, extreme_of
+
 _NEWEST_TESTED = (0, 68)
+# These serve what no kernel has: with blocks, closures, array expressions and reference counts.
+_NEEDLESS_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "NopythonRewrites",
+    "IRLegalization",
+}
 
 
 def dispatcher_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -55,9 +65,8 @@ class _Kernel(CPUDispatcher):
         flags = self.targetdescr.options.parse_as_flags(_Flags(), self.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _Part(self.targetctx.codegen(), self.py_func.__qualname__)
-        part = compiler.compile_extra(
-            self.typingctx, self.targetctx, self.py_func, args, None, flags, {}, library=library
-        )
+        pipeline = _Compiler(self.typingctx, self.targetctx, library, args, None, flags, {})
+        part = pipeline.compile_extra(self.py_func)
         self.targetctx.insert_user_function(self.get_overload(args), part.fndesc, [library])
         return part.signature
 
@@ -100,7 +109,43 @@ class _Whole(JITCodeLibrary):
         manager.run(self._final_module, *builder)
 
 
-class _WholeCompiler(compiler.Compiler):
+class _Typing:
+    """numba's typing ``context``, which remembers the types of the calls that it has resolved."""
+
+    _known: ClassVar[dict[tuple[Any, ...], Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        if kws or not all(isinstance(kind, types.Type) for kind in args):
+            return self._context.resolve_function_type(function, args, kws)
+        if extreme_of(function, args):
+            args = tuple(map(types.unliteral, args))
+            return typing.signature(self._context.unify_types(*args), *args)
+        key = (function, *args)
+        if self._known.get(key) is None:
+            self._known[key] = self._context.resolve_function_type(function, args, kws)
+        return self._known[key]
+
+
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.typingctx = _Typing(self.state.typingctx)
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (ShortLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.__name__ not in _NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _WholeCompiler(_Compiler):
     def define_pipelines(self) -> Any:
         state = self.state
         state.library = _Whole(state.targetctx.codegen(), state.func_id.func_qualname)

@@ -61,7 +61,8 @@ def _digest(module_name: str) -> str:
     callees |= {v.__name__ for v in imported if isinstance(v, ModuleType)} & {
         k.__module__ for k in _kernels
     }
-    sources = Path(__file__), Path(__file__).with_name("compiler.py"), Path(str(module.__file__))
+    tools = (Path(__file__).with_name(name) for name in ("jit.py", "compiler.py", "lowering.py"))
+    sources = *tools, Path(str(module.__file__))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
     for callee in sorted(callees - {module_name}):
         digest.update(_digest(callee).encode())
