@@ -164,3 +164,14 @@ def test_polynomial_exp_and_log_match_numpy():
     for x in np.linspace(-299, 299, 1001):
         assert simd.exp(x) == pytest.approx(np.exp(x), rel=1e-12, abs=0)
         assert simd.log(np.exp(x)) == pytest.approx(x, abs=1e-12)
+
+
+@pytest.mark.parametrize("n_users", [3, 8, 11, 24])
+def test_the_first_of_the_highest_clipped_scores_wins(n_users):
+    levels = [-3, -1, -0.5, -0.0, 0.0, 0.5, 1, 2, 3]
+    rng, cell = np.random.default_rng(0), Scenario(n_users=n_users)
+    shape = (50, cell.n_subchannels, n_users + 2)
+    rows = np.minimum(rng.choice(levels, shape), rng.choice(levels, (*shape[:2], 1)))
+    rows[..., -1] = 0.0
+    plan = Allocation.from_action(rows.astype(np.float32).reshape(50, -1), cell)
+    np.testing.assert_array_equal(plan.user, rows[..., :-2].clip(-1, 1).argmax(axis=2))

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..core.actions import IDLE, checked_actions, unit_interval
+from ..support import simd
 from ..support.checks import show
 from ..support.jit import kernel
 from .scenario import Scenario
@@ -141,7 +142,11 @@ def decode(
     n_users, shares = rows.shape[1] - 2, 0.0
     for n in range(len(rows)):
         row, top, winner = rows[n], np.float32(-1.0), 0
-        for k in range(n_users):
+        for group in range(n_users // 8):
+            k, score = simd.best_of_eight(row, 8 * group)
+            winner += (k - winner) * int(score > top)
+            top = max(top, score)
+        for k in range(n_users // 8 * 8, n_users):
             winner += (k - winner) * int(row[k] > top)
             top = row[k] if row[k] > top else top
         if top > 1:  # all scores above the box tie at its edge
@@ -149,11 +154,14 @@ def decode(
             while row[winner] < 1:
                 winner += 1
         user[n], mcs[n], power[n] = winner, row[-2], row[-1]
-    for n in range(len(rows)):
+    for n in range(len(rows)):  # in one loop, these steps would not vectorise
         power[n] = unit_interval(power[n])
         shares += power[n]
-        user[n] = user[n] if power[n] > 0 else IDLE
-        mcs[n] = min(np.floor(unit_interval(mcs[n]) * n_mcs), n_mcs - 1.0) if power[n] > 0 else 0.0
+    for n in range(len(rows)):
+        mcs[n] = min(np.floor(unit_interval(mcs[n]) * n_mcs), n_mcs - 1.0)
+    for n in range(len(rows)):
+        if power[n] == 0:
+            user[n], mcs[n] = IDLE, 0.0
     for n in range(len(rows)):
         power[n] *= budget / max(1.0, shares)
     return budget * min(1.0, shares)

@@ -99,10 +99,11 @@ def _transmit(
     user, mcs, power, gain = sent[USER], sent[MCS], sent[POWER], sent[GAIN]
     error, goodput, utility, ack = sent[ERROR], sent[GOODPUT], sent[UTILITY], sent[ACK]
     for n in range(len(user)):
-        k, m = np.uint32(max(user[n], 0.0)), np.uint32(mcs[n])  # unsigned skips the wrap-around
-        gain[n] = scale[k] * link_gain(taps, basis, n, k)
-        rate[n] = table[m, 0] if user[n] != IDLE else 0.0
-        a[n], b[n], worth[n] = table[m, 1], table[m, 2], weights[k]
+        k = np.uint32(max(user[n], 0.0))  # unsigned skips the wrap-around
+        gain[n], worth[n] = scale[k] * link_gain(taps, basis, n, k), weights[k]
+    for n in range(len(user)):
+        row = table[np.uint32(mcs[n])]
+        rate[n], a[n], b[n] = row[0] if user[n] != IDLE else 0.0, row[1], row[2]
     for n in range(len(user)):
         error[n] = packet_error(a[n], b[n], power[n] * gain[n])
     for n in range(len(user)):

@@ -5,8 +5,13 @@ one value at a time, which stops a loop from vectorising.
 """
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
 from .jit import inlined
 
@@ -62,3 +67,40 @@ def total(values: np.ndarray) -> float:
     for i in range(len(values)):
         result += values[i]
     return result
+
+
+@inlined
+def best_of_eight(values: np.ndarray, start: int) -> tuple[int, Any]:
+    """Return the index and value of the first largest of eight ``values`` from ``start``.
+
+    None may be NaN. LLVM cannot vectorise the search for an index by itself.
+    """
+    place = start + _argmax(values, start)
+    return place, values[np.uint64(place)]
+
+
+@intrinsic
+def _vector_argmax(typing_context: Any, values: Any, start: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, first = context.make_array(values)(context, builder, arguments[0]), arguments[1]
+        eight = ir.VectorType(context.get_value_type(values.dtype), 8)(None)
+        for i in range(8):
+            place = builder.add(first, first.type(i))
+            item = builder.load(cgutils.get_item_pointer(context, builder, values, array, [place]))
+            eight = builder.insert_element(eight, item, cgutils.int32_t(i))
+        top = eight
+        for distance in (4, 2, 1):  # after which every lane holds the maximum
+            swap = ir.VectorType(cgutils.int32_t, 8)([i ^ distance for i in range(8)])
+            other = builder.shuffle_vector(top, top, swap)
+            top = builder.select(builder.fcmp_ordered(">", other, top), other, top)
+        hits = builder.bitcast(builder.fcmp_ordered("==", eight, top), cgutils.int8_t)
+        return builder.cttz(builder.zext(hits, first.type), cgutils.true_bit)
+
+    return types.intp(values, types.intp), write
+
+
+def _plain_argmax(values: np.ndarray, start: int) -> int:
+    return int(values[start : start + 8].argmax())
+
+
+_argmax = _plain_argmax if numba.config.DISABLE_JIT else _vector_argmax
