@@ -97,9 +97,10 @@ def test_the_normals_are_numpys_own_and_leave_the_stream_where_it_would(kind):
     assert streams._matches_numpy()  # or the kernel is not in use
     ours, theirs = (np.random.Generator(kind(1)) for _ in range(2))
     for shape in [(3, 100_000), (0,), (7,)]:
-        streams.fill_normal(ours, drawn := np.empty(shape))
-        assert np.array_equal(drawn, theirs.standard_normal(shape))
+        streams.fill_normal_rows([ours], drawn := np.empty((1, *shape)))
+        assert np.array_equal(drawn[0], theirs.standard_normal(shape))
         assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)
     ours, theirs = ([np.random.Generator(kind(i)) for i in range(3)] for _ in range(2))
-    streams.fill_normal_rows(ours, drawn := np.empty((3, 2, 50)))
-    assert np.array_equal(drawn, [rng.standard_normal((2, 50)) for rng in theirs])
+    streams.fill_normal_rows(ours, drawn := np.zeros((3, 3, 50)), first=1)
+    assert np.array_equal(drawn[:, 1:], [rng.standard_normal((2, 50)) for rng in theirs])
+    assert not drawn[:, 0].any()

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,24 @@ class Fading(ABC):
         Returns:
             The state after those slots.
         """
+
+    def start_all(self, rngs: Sequence[np.random.Generator]) -> Any:
+        """Return the states of a batch of episodes, as ``start`` draws them from ``rngs``."""
+        return [self.start(rng) for rng in rngs]
+
+    def advance_all(
+        self, states: Any, rngs: Sequence[np.random.Generator], slots: np.ndarray, first: int
+    ) -> None:
+        """Do as ``advance`` does for a batch of episodes.
+
+        Args:
+            states: What ``start_all`` returned, which is updated in place.
+            rngs: The B episodes' random generators.
+            slots: A contiguous (B, T, K, width) array.
+            first: The first of the T slots to fill. Those before it are kept.
+        """
+        for i, rng in enumerate(rngs):
+            states[i] = self.advance(states[i], rng, slots[i, first:])
 
     @abstractmethod
     def correlation(self, lag: int) -> float:

@@ -5,11 +5,12 @@ The gains are the same, and a tiny α costs no precision.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..support.jit import kernel
-from ..support.streams import fill_normal
+from ..support.streams import fill_normal_rows
 from .base import Fading
 
 
@@ -32,12 +33,22 @@ class GaussMarkov(Fading):
         self.basis = np.exp(-2j * np.pi * turns) / math.sqrt(n_taps)
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(scale=math.sqrt(0.5), size=self.n_users * self.width)
+        return self.start_all([rng])[0]
 
     def advance(self, state: np.ndarray, rng: np.random.Generator, slots: np.ndarray) -> np.ndarray:
-        fill_normal(rng, slots)
-        _walk(state, slots.reshape(len(slots), -1), self._alpha)
+        self.advance_all(state[None], [rng], slots[None], 0)
         return state
+
+    def start_all(self, rngs: Sequence[np.random.Generator]) -> np.ndarray:
+        noise = np.empty((len(rngs), self.state_values))
+        fill_normal_rows(rngs, noise)
+        return math.sqrt(0.5) * noise
+
+    def advance_all(
+        self, states: np.ndarray, rngs: Sequence[np.random.Generator], slots: np.ndarray, first: int
+    ) -> None:
+        fill_normal_rows(rngs, slots, first)
+        _walk(states, slots.reshape(*slots.shape[:2], -1), first, self._alpha)
 
     def correlation(self, lag: int) -> float:
         return (1 - self._alpha) ** lag
@@ -50,9 +61,11 @@ class GaussMarkov(Fading):
 
 
 @kernel
-def _walk(taps: np.ndarray, slots: np.ndarray, alpha: float) -> None:
-    """Replace the noise in each row of ``slots`` with the taps that it drives."""
+def _walk(states: np.ndarray, slots: np.ndarray, first: int, alpha: float) -> None:
+    """Replace the noise in each episode's ``slots``, from ``first`` on, with the taps it drives."""
     spread = math.sqrt(alpha * (2 - alpha) / 2)
-    for t in range(slots.shape[0]):
-        for i in range(slots.shape[1]):
-            taps[i] = slots[t, i] = (1 - alpha) * taps[i] + spread * slots[t, i]
+    for e in range(len(slots)):
+        for t in range(first, slots.shape[1]):
+            taps, slot = states[e], slots[e, t]
+            for i in range(len(taps)):
+                taps[i] = slot[i] = (1 - alpha) * taps[i] + spread * slot[i]

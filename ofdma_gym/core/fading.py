@@ -67,12 +67,12 @@ class FadingWindow:
         self.scale = scenario.user_gains
         self.now = self._delay
         self._rngs: Sequence[np.random.Generator] = ()
-        self._states: list[Any] = []
+        self._states: Any = None
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode from each of the generators ``rngs``."""
         self._rngs = rngs
-        self._states = [self.fading.start(rng) for rng in rngs]
+        self._states = self.fading.start_all(rngs)
         self._draw(0)
 
     def advance(self) -> None:
@@ -93,8 +93,7 @@ class FadingWindow:
         return gains
 
     def _draw(self, first: int) -> None:
-        for i, rng in enumerate(self._rngs):
-            self._states[i] = self.fading.advance(self._states[i], rng, self.slots[i, first:])
+        self.fading.advance_all(self._states, self._rngs, self.slots, first)
         self.now = self._delay
 
 

@@ -28,24 +28,15 @@ _SIGNED_WIDTHS = np.r_[wi_double, -wi_double]
 _State = tuple[Any, Any, Any, Any]
 
 
-def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
-    """Do as ``rng.standard_normal(out=out)``, for a float64 array ``out`` and a private ``rng``."""
-    bits = rng.bit_generator
-    if type(bits) is np.random.SFC64 and out.flags.c_contiguous and _matches_numpy():
-        _fill(bits.ctypes.state_address, out.ravel())
-    else:
-        rng.standard_normal(out=out)
-
-
-def fill_normal_rows(rngs: Sequence[np.random.Generator], out: np.ndarray) -> None:
-    """Do as `fill_normal` does for each of ``rngs``, with its own row of the contiguous ``out``."""
+def fill_normal_rows(rngs: Sequence[np.random.Generator], out: np.ndarray, first: int = 0) -> None:
+    """Fill the rows of the float64 ``out[:, first:]`` with normals from the private ``rngs``."""
     streams = [rng.bit_generator for rng in rngs]
     addresses = [bits.ctypes.state_address for bits in streams if type(bits) is np.random.SFC64]
-    if len(addresses) == len(out) > 1 and _matches_numpy():
-        _fill_rows(np.array(addresses), out.reshape(len(out), -1))
+    if len(addresses) == len(out) and out.flags.c_contiguous and _matches_numpy():
+        _fill(np.array(addresses), out.reshape(len(out), -1), first * math.prod(out.shape[2:]))
     else:
-        for row, rng in enumerate(rngs):
-            fill_normal(rng, out[row])
+        for rng, row in zip(rngs, out, strict=True):
+            rng.standard_normal(out=row[first:])
 
 
 def states_of(rngs: Sequence[np.random.Generator]) -> np.ndarray:
@@ -59,7 +50,7 @@ def _matches_numpy() -> bool:
     words = (ctypes.c_uint64 * 4).from_address(ours.ctypes.state_address)
     if numba.config.DISABLE_JIT or list(words) != ours.state["state"]["state"].tolist():
         return False
-    _fill(ours.ctypes.state_address, drawn)
+    _fill(np.array([ours.ctypes.state_address]), drawn[None], 0)
     return np.array_equal(drawn, np.random.Generator(theirs).standard_normal(len(drawn)))
 
 
@@ -111,18 +102,13 @@ def _normal(state: _State) -> tuple[float, _State]:
 
 
 @kernel
-def _fill(address: int, out: np.ndarray) -> None:
-    words = _words_at(address)
-    state = (words[0], words[1], words[2], words[3])
-    for i in range(len(out)):
-        out[i], state = _normal(state)
-    words[0], words[1], words[2], words[3] = state
-
-
-@kernel
-def _fill_rows(addresses: np.ndarray, out: np.ndarray) -> None:
+def _fill(addresses: np.ndarray, out: np.ndarray, first: int) -> None:
     for row in range(len(out)):
-        _fill(addresses[row], out[row])
+        words, numbers = _words_at(addresses[row]), out[row, first:]
+        state = (words[0], words[1], words[2], words[3])
+        for i in range(len(numbers)):
+            numbers[i], state = _normal(state)
+        words[0], words[1], words[2], words[3] = state
 
 
 @kernel
