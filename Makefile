@@ -3,13 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs benchmark
+.PHONY: run test integrations lint docs benchmark
 
 run: $(VENV)/.core
 	$(BIN)/ofdma-gym evaluate $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+# TorchRL and Minari are too heavy for every run of the tests.
+integrations: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[integrations]"
+	$(BIN)/python -m pytest tests/test_other_libraries.py $(ARGS)
 
 # mypy finds a package by its folder's name, so it reads agents/ through a link.
 lint: $(VENV)/.dev

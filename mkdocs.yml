@@ -59,6 +59,7 @@ nav:
       - sweeps.md
       - wrappers.md
       - training.md
+      - other-libraries.md
   - Reference:
       - api/ofdma_gym.md
       - api/ofdma_agents.md
