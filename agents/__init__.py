@@ -1,4 +1,4 @@
-"""Everything that acts, learns or measures on the environments of :mod:`ofdma_gym`.
+"""Everything that acts, learns or measures on the environments of ``ofdma_gym``.
 
 The public names are listed in ``__init__.pyi``, and each loads when it is first used. Even
 ``ofdma_gym`` waits until then, so that the command can catch an early Ctrl-C.

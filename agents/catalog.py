@@ -45,7 +45,7 @@ def make_policy(
     Returns:
         An object with Stable-Baselines3's ``predict``, for one env or a batch.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> env = gymnasium.make("OFDMA-AckNak-v0", scenario="small")
         >>> action, state = make_policy("olla", "small").predict(env.reset(seed=0)[0])
@@ -89,7 +89,7 @@ def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
 def build(
     source: str | SavedAgent, scenario: BaseScenario, seed: int | None, options: dict[str, Any]
 ) -> Policy:
-    """Build the ``source`` that :func:`find` found, for ``scenario``, ``seed`` and ``options``."""
+    """Build the ``source`` that ``find`` found, for ``scenario``, ``seed`` and ``options``."""
     suite = suite_of(scenario)
     name = source if isinstance(source, str) else source.source
     owners = _owners(source) if isinstance(source, str) else [suite_of(source.scenario)]
@@ -113,7 +113,7 @@ def build(
 
 
 def options_of(source: str | SavedAgent) -> list[str]:
-    """Return the names of the options of a ``source`` that :func:`find` found."""
+    """Return the names of the options of a ``source`` that ``find`` found."""
     if isinstance(source, SavedAgent):
         return list(source.method.options)
     suite = _owners(source)[0]

@@ -122,7 +122,7 @@ class OfdmaEnv(TaskEnv):
     | K+1     | power share s = (x+1)/2; P = X·s / max(1, Σs). Zero power leaves it idle   |
 
     Finite values outside the box are clipped. NaN, infinity or a wrong size raise ValueError and
-    leave the episode untouched. :class:`Allocation` converts to and from actions.
+    leave the episode untouched. ``Allocation`` converts to and from actions.
 
     ## Observation
 
@@ -149,11 +149,11 @@ class OfdmaEnv(TaskEnv):
 
     ## Arguments
 
-    ``scenario`` is a :class:`Scenario`, a preset's name or a file. Keywords override its fields.
+    ``scenario`` is a ``Scenario``, a preset's name or a file. Keywords override its fields.
     ``reset(options={"snr_db": 30})`` changes any field that keeps the spaces.
     ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the hidden channel.
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("OFDMA-AckNak-v0", n_users=4)
         >>> observation, info = env.reset(seed=0)
         >>> observation.shape
@@ -183,11 +183,11 @@ class NrEnv(TaskEnv):
     |         | what retransmissions leave of the budget, which is N times nominal              |
 
     Finite values outside the box are clipped. NaN, infinity or a wrong size raise ValueError and
-    leave the episode untouched. :class:`NrAllocation` converts to and from actions.
+    leave the episode untouched. ``NrAllocation`` converts to and from actions.
 
     ## Observation
 
-    One row per user, which :class:`NrFeedback` decodes. "The block" is the one whose feedback has
+    One row per user, which ``NrFeedback`` decodes. "The block" is the one whose feedback has
     just arrived. Bits are in units of the largest block: the fastest MCS on the whole band.
 
     | Columns       | Meaning                                                             |
@@ -216,10 +216,10 @@ class NrEnv(TaskEnv):
 
     ## Arguments
 
-    ``scenario`` is an :class:`NrScenario`, a preset's name or a file. Keywords override its fields.
+    ``scenario`` is an ``NrScenario``, a preset's name or a file. Keywords override its fields.
     ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the hidden channel.
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("OFDMA-NR-v0", scenario="nr-xr")
         >>> env.reset(seed=0)[0].shape, env.action_space.shape
         ((184,), (120,))

@@ -30,7 +30,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
     Returns:
         The checked scenario, of its task's class.
 
-    Example:
+    Examples:
         >>> make_scenario("vehicular", snr_db=15).doppler_hz
         70.0
     """
@@ -62,7 +62,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
 
 
 def scenario_for(task: Task, scenario: ScenarioLike, overrides: Mapping[str, Any]) -> Any:
-    """Like :func:`make_scenario`, where ``scenario`` and ``overrides`` must fit ``task``."""
+    """Like ``make_scenario``, where ``scenario`` and ``overrides`` must fit ``task``."""
     if scenario is None:
         scenario = next(iter(task.presets))
     elif isinstance(scenario, Mapping):

@@ -77,7 +77,7 @@ class TaskVectorEnv(Face, VectorEnv):
 
     @property
     def np_random_seed(self) -> int:
-        """The seed of :attr:`np_random`, or −1 if that was assigned."""
+        """The seed of ``np_random``, or −1 if that was assigned."""
         return self.generators()[0][1]
 
     def generators(self) -> list[tuple[np.random.Generator, int]]:
@@ -161,12 +161,12 @@ class TaskVectorEnv(Face, VectorEnv):
 
 
 class OfdmaVectorEnv(TaskVectorEnv):
-    """Copies of :class:`OfdmaEnv`, as :class:`TaskVectorEnv` describes."""
+    """Copies of ``OfdmaEnv``, as ``TaskVectorEnv`` describes."""
 
     task = ACKNAK
 
 
 class NrVectorEnv(TaskVectorEnv):
-    """Copies of :class:`NrEnv`, as :class:`TaskVectorEnv` describes."""
+    """Copies of ``NrEnv``, as ``TaskVectorEnv`` describes."""
 
     task = NR

@@ -19,7 +19,7 @@ from .policies.base import Scheduler
 
 
 class SlotMeter(Meter):
-    """Averages the measures of each slot, as :class:`Meter` describes.
+    """Averages the measures of each slot, as ``Meter`` describes.
 
     ``extra`` may be ``"bounds"``, for the allocator's gap bounds, or ``"timeline"``, for every
     slot's goodput.

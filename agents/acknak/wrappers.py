@@ -81,7 +81,7 @@ class AckStatistics(TransformWrapper):
     Args:
         env: A single env or the native vector env.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from ofdma_gym import ENV_ID
         >>> env = AckStatistics(gym.make(ENV_ID, n_subchannels=4, n_users=3))
@@ -101,7 +101,7 @@ class BeliefStatistics(TransformWrapper):
         env: A single env or the native vector env.
         particles: S, the number of particles for each user.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from ofdma_gym import ENV_ID
         >>> env = BeliefStatistics(gym.make(ENV_ID, n_subchannels=4, n_users=3), particles=16)
@@ -125,7 +125,7 @@ class UserScores(TransformWrapper):
         env: A single env or the native vector env.
         particles: S, the number of particles for each user.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from ofdma_gym import ENV_ID
         >>> env = UserScores(gym.make(ENV_ID, n_subchannels=4, n_users=3))

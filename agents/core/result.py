@@ -82,7 +82,7 @@ class BaseResult(_Marks, ABC):
         return self.per_episode(measure)[None]
 
     def estimate(self, measure: str | None = None) -> tuple[float, Interval]:
-        """Return the mean of a ``measure``, as :meth:`per_episode` names it, and its interval."""
+        """Return the mean of a ``measure``, as ``per_episode`` names it, and its interval."""
         return mean_interval(self.per_episode(measure))
 
     def to_dict(self) -> dict[str, Any]:

@@ -99,7 +99,7 @@ def of_runs(runs: Sequence[Scores]) -> Scores:
 
 
 def runs_in(scores: Scores) -> list[Scores]:
-    """Return each run's measures, if :func:`of_runs` made ``scores``; otherwise none."""
+    """Return each run's measures, if ``of_runs`` made ``scores``; otherwise none."""
     runs: dict[str, Scores] = {}
     for key in (key for key in scores if key.startswith("run ")):
         _, index, name = key.split(" ", 2)

@@ -18,7 +18,7 @@ def load_model(path: Path, options: dict[str, Any]) -> Any:
     """Return the policy, or the factory of one, that is saved at ``path``.
 
     Args:
-        path: What :func:`is_model` accepts.
+        path: What ``is_model`` accepts.
         options: ``trust``, which must be true. A file outside a Zoo run may also have
             ``normalize``, a saved ``VecNormalize`` or false, and ``wrap``, a function's name.
     """

@@ -76,7 +76,7 @@ class Entrant:
     def build(self, scenario: BaseScenario, seed: int) -> Any:
         """Return an object with ``predict``, for ``scenario``, drawing from ``seed``.
 
-        Of a folder of agents that is the first, and :attr:`runs` has the others.
+        Of a folder of agents that is the first, and ``runs`` has the others.
         """
         if self.runs:
             return self.runs[0].build(scenario, seed)
@@ -131,7 +131,7 @@ def line_up(policies: Any, scenario: ScenarioLike, **overrides: Any) -> tuple[li
     """Settle who is compared, and where.
 
     Args:
-        policies: As :func:`entrants` takes them; None for the yardsticks of the scenario's task.
+        policies: As ``entrants`` takes them; None for the yardsticks of the scenario's task.
         scenario: As ``make_scenario`` takes it. None stands for the one that the policies were
             made for, or else the default of their task.
         **overrides: Fields to change in the scenario.

@@ -13,7 +13,7 @@ from ofdma_gym.tasks import task_of
 
 @dataclass(frozen=True)
 class Protocol:
-    """What an evaluation scores. The defaults are the paper's; :meth:`of` gives each task's own.
+    """What an evaluation scores. The defaults are the paper's; ``of`` gives each task's own.
 
     Attributes:
         episodes: The number of episodes.

@@ -27,7 +27,7 @@ class Rollout:
     """Episodes under way, on the env that the policy asks for.
 
     A policy may have these attributes: ``batched``, to get all the episodes in each call, not a
-    batch of one; ``genie``, as :class:`Policy` has; and ``wrap_env(env)``, to add its wrappers. If
+    batch of one; ``genie``, as ``Policy`` has; and ``wrap_env(env)``, to add its wrappers. If
     its ``predict`` has a parameter ``action_masks``, that gets the wrapped env's.
 
     Args:

@@ -43,7 +43,7 @@ def evaluate(
     Returns:
         Each policy's result by name. Print it for a table.
 
-    Example:
+    Examples:
         >>> results = evaluate(["fp-rus", "olla"], "small", episodes=10)
         >>> list(results.ranked())
         ['olla', 'fp-rus']

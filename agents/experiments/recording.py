@@ -61,7 +61,7 @@ def record(
     force: bool = False,
     progress: bool = False,
 ) -> BaseResult:
-    """Do as :func:`watch` does, with the same arguments, and return the episode's whole result."""
+    """Do as ``watch`` does, with the same arguments, and return the episode's whole result."""
     protocol = Protocol(1, checks.integer("slots", slots, 1, MAX_FRAMES), 0, seed)
     if Path(out).suffix.lower() != ".gif":
         raise ValueError(f"the output {out} must end in .gif")

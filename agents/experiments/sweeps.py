@@ -50,7 +50,7 @@ def sweep(
     Returns:
         The results at each point.
 
-    Example:
+    Examples:
         >>> results = sweep("olla", {"snr_db": [0, 20]}, "small", episodes=5)
         >>> [row["snr_db"] for row in results.rows()]
         [0, 20]

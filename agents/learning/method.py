@@ -112,7 +112,7 @@ class Method:
     Attributes:
         task: The name of the task that it learns.
         recipe_type: The class of its settings, which also gives its name.
-        learner: ``module:name`` of what makes a :class:`BaseLearner` from a :class:`Setup`.
+        learner: ``module:name`` of what makes a ``BaseLearner`` from a ``Setup``.
         policy: ``module:name`` of what makes a ``Policy`` from a saved agent. It is called as
             ``(name, saved, scenario, seed, **options)``.
         yardsticks: Gives, for a scenario, the policies that the learning curve is drawn against.

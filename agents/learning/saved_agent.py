@@ -58,7 +58,7 @@ class SavedAgent:
 
     @classmethod
     def described(cls, folder: PathLike) -> "SavedAgent":
-        """Like :meth:`read`, but with no weights, which ``folder`` need not have yet."""
+        """Like ``read``, but with no weights, which ``folder`` need not have yet."""
         path = Path(folder, CARD)
         if not path.exists() and Path(folder, "runs.json").exists():
             raise ValueError(f"{folder} holds several agents; name one of its seed folders")

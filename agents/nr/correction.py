@@ -86,7 +86,7 @@ class Corrected(NrScheduler):
         rule: The rule that it corrects.
         scenario: The cell.
         rngs: A generator for each episode.
-        weights: Arrays of :func:`shapes`. With a first axis of B, each episode has its own.
+        weights: Arrays of ``shapes``. With a first axis of B, each episode has its own.
         **options: The options of the rule and of the belief.
     """
 

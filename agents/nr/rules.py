@@ -40,7 +40,7 @@ class _Settings(NamedTuple):
 
 
 class Rule:
-    """One of :data:`RULES`, at work on a batch.
+    """One of ``RULES``, at work on a batch.
 
     Args:
         name: The rule.

@@ -86,7 +86,7 @@ class LinkAdaptation(TransformWrapper):
         link: The estimator from which the rule takes the users' rates. The default learns from a
             block of any MCS; ``"olla"`` expects blocks of its own choosing.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> LinkAdaptation(gymnasium.make("OFDMA-NR-v0"), rule="pf").action_space.shape
         (8,)
@@ -107,7 +107,7 @@ class Scheduling(TransformWrapper):
         env: ``OFDMA-NR-v0``, as a single env or the native vector env.
         link: ``"olla"``, ``"salad"`` or ``"belief"``.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> Scheduling(gymnasium.make("OFDMA-NR-v0"), link="olla").action_space.shape
         (104,)

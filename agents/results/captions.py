@@ -23,7 +23,7 @@ def scenario_name(recorded: Mapping[str, Any], without: Collection[str] = ()) ->
         recorded: The scenario's fields, as ``to_dict`` gives them.
         without: Fields to leave out, such as those that a sweep varies.
 
-    Example:
+    Examples:
         >>> scenario_name(make_scenario("vehicular", snr_db=25).to_dict())
         'vehicular with snr_db=25'
     """

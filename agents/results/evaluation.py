@@ -98,7 +98,7 @@ class Evaluation(Mapping[str, Any]):
         return "\n\n".join(map(formats.to_markdown, self._tables()))
 
     def to_csv(self) -> str:
-        """Return :meth:`rows` as CSV. Text that a spreadsheet would run gets a leading quote."""
+        """Return ``rows`` as CSV. Text that a spreadsheet would run gets a leading quote."""
         return formats.to_csv(self.rows())
 
     def ranked(self) -> "Evaluation":

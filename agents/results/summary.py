@@ -33,7 +33,7 @@ def summarise(
 
 
 def measures_of(result: BaseResult) -> Scores:
-    """Return the measures from which :func:`summarise` made ``result``."""
+    """Return the measures from which ``summarise`` made ``result``."""
     if isinstance(result, RunsResult):
         return of_runs([run.episodes for run in result.runs])
     return result.episodes

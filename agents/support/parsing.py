@@ -57,7 +57,7 @@ class TypedPolicy(NamedTuple):
     Attributes:
         source: A shipped policy's name, an agent's folder, a module or a Python file.
         factory: The name of a factory in that module or file.
-        options: The options as they were typed, for :func:`parse_options`.
+        options: The options as they were typed, for ``parse_options``.
     """
 
     source: str
@@ -80,7 +80,7 @@ def split_policy(text: str) -> TypedPolicy:
     Returns:
         The three parts.
 
-    Example:
+    Examples:
         >>> split_policy("C:/x/mine.py:Mine:table=D:/t.csv")
         TypedPolicy(source='C:/x/mine.py', factory='Mine', options='table=D:/t.csv')
     """

@@ -30,7 +30,7 @@ class Allocation:
         mcs: The row of the MCS table that each subchannel uses, counted from 0.
         power: Each subchannel's linear power, in the units of ``Scenario.power_budget``.
 
-    Example:
+    Examples:
         >>> from ofdma_gym import Allocation, Scenario
         >>> cell = Scenario(n_users=2, n_subchannels=2)
         >>> plan = Allocation(user=[1, -1], mcs=[3, 0], power=[cell.power_budget, 0])

@@ -29,7 +29,7 @@ class Feedback(NamedTuple):
         power: The linear power that was sent, in the units of ``Scenario.power_budget``.
         ack: +1 for an ACK, −1 for a NAK, and 0 where nothing was heard.
 
-    Example:
+    Examples:
         >>> from ofdma_gym import Feedback, Scenario
         >>> cell = Scenario(n_users=2, n_subchannels=2)
         >>> heard = Feedback.from_observation([0, -1, 0.2, 1, 0, 0, 0, 0], cell)

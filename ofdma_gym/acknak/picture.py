@@ -139,7 +139,7 @@ class SlotPainter:
         history: Sequence[tuple[int, float]],
         belief: np.ndarray | None,
     ) -> np.ndarray:
-        """Return a frame, as :class:`Painter` describes."""
+        """Return a frame, as ``Painter`` describes."""
         gains = self._simulator.channel.gains(min(self._simulator.slot, 1))[index]
         return self._picture.draw(heading, gains, self._simulator.sent[index], history, belief)
 

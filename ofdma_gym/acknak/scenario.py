@@ -32,12 +32,12 @@ class Scenario(BaseScenario):
         snr_db: The mean SNR of a subchannel at an equal share of power, in dB. It sets the budget.
         delay: The slots from a packet to its ACK or NAK.
         mcs: ``"qam"``, ``"coded"``, a CSV file, or rows of ``[rate, a, b]``.
-        utility: ``"goodput"``, ``"capacity"``, ``"proportional-fair"`` or a :class:`Utility`.
+        utility: ``"goodput"``, ``"capacity"``, ``"proportional-fair"`` or a ``Utility``.
         user_weights: K factors on the users' utilities.
         reward: ``"expected"``, the slot's expected utility; ``"acked"``, the bits acknowledged;
             or, under proportional fairness, ``"log-throughput"``, which ranks as the score does.
         channel: ``"gauss-markov"``, a 3GPP profile such as ``"epa"`` or ``"tdl-a"``, ``"trace"``,
-            or a :class:`Channel` of your own.
+            or a ``Channel`` of your own.
         doppler_hz: A 3GPP channel's maximum Doppler shift, in Hz.
         slot_s: A 3GPP channel's slot length, in seconds.
         subchannel_hz: A 3GPP channel's subchannel spacing, in Hz.
@@ -48,7 +48,7 @@ class Scenario(BaseScenario):
         feedback_loss: The probability that an ACK or NAK is missing.
         feedback_error: The probability that one that arrives is flipped.
 
-    Example:
+    Examples:
         >>> Scenario(n_users=4).replace(snr_db=20).power_budget
         3200.0
     """

@@ -150,10 +150,10 @@ def send_slot(
         actions: The B·N·(K + 2) numbers of the actions, in any shape.
         slot: The slot's number, from 0.
         channel: The episodes' channels, a ``ChannelView``.
-        constants: The scenario's :class:`Link`.
+        constants: The scenario's ``Link``.
         weights: The (B, K) weights of the users' utilities.
-        memory: The simulator's :class:`Memory`, which gets this slot's record.
-        out: The :class:`Outputs` to fill.
+        memory: The simulator's ``Memory``, which gets this slot's record.
+        out: The ``Outputs`` to fill.
     """
     (records, draws, scratch), (given, totals, user_goodput, user_acked) = memory, out
     (slots, now, basis, scale), link = channel, Link(*constants)
@@ -182,7 +182,7 @@ def send_slot(
 
 
 def sender_for(arguments: tuple[Any, ...]) -> Callable[..., None]:
-    """Return :func:`send_slot` for ``arguments`` of exactly these types, which it will not check.
+    """Return ``send_slot`` for ``arguments`` of exactly these types, which it will not check.
 
     Finding out the types costs as much as a single env's slot.
     """
@@ -205,6 +205,6 @@ def run_slot(
     user_goodput: np.ndarray,
     user_acked: np.ndarray,
 ) -> None:
-    """Call :func:`send_slot` with its arrays one by one, as release 0.1.0 took them."""
+    """Call ``send_slot`` with its arrays one by one, as release 0.1.0 took them."""
     memory, out = (records, draws, scratch), (observations, totals, user_goodput, user_acked)
     send_slot(actions, slot, channel, link, weights, memory, out)

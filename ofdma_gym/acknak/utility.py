@@ -23,7 +23,7 @@ class Utility:
         derivative: The derivative of U.
         name: What to call it, by default the function's own name. Results record only this.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ofdma_gym import Scenario, Utility
         >>> log = Utility(np.log1p, lambda x: 1 / (1 + x), name="log")

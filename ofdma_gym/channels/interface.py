@@ -32,7 +32,7 @@ class Channel(Protocol):
     One object serves many episodes, so keep an episode's memory in ``state``, and draw only from
     ``rng``. Slots are drawn some way ahead of the one being sent.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> import ofdma_gym
         >>> class Static:

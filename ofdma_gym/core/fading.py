@@ -36,7 +36,7 @@ def block_slots(values_per_slot: int) -> int:
 
 
 class ChannelView(NamedTuple):
-    """A :class:`FadingWindow` as a kernel takes it. The fields are that class's attributes."""
+    """A ``FadingWindow`` as a kernel takes it. The fields are that class's attributes."""
 
     slots: np.ndarray
     now: int
@@ -53,7 +53,7 @@ class FadingWindow:
         n_envs: B, the number of episodes.
 
     Attributes:
-        slots: The (B, T, K, width) slots, as :class:`Fading` describes them.
+        slots: The (B, T, K, width) slots, as ``Fading`` describes them.
         now: The index in ``slots`` of the slot about to be sent.
         basis: The (N, L) matrix from taps to subchannels; empty if ``slots`` holds gains.
         scale: The K linear factors on the users' gains.

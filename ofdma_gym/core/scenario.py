@@ -50,7 +50,7 @@ def shared(name: str, default: Any) -> Any:
 
 
 class _SharedFields:
-    """Each task declares these itself, with :func:`shared`, to give its own defaults and order."""
+    """Each task declares these itself, with ``shared``, to give its own defaults and order."""
 
     task: str
     n_users: int

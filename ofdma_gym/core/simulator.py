@@ -109,7 +109,7 @@ class BaseSimulator(ABC):
     @staticmethod
     @abstractmethod
     def genie_space(scenario: Any) -> spaces.Box:
-        """Return the box of what :meth:`genie_view` gives in ``scenario``."""
+        """Return the box of what ``genie_view`` gives in ``scenario``."""
 
     @staticmethod
     @abstractmethod
@@ -148,7 +148,7 @@ class BaseSimulator(ABC):
         return step
 
     def step_single(self, action: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, float, Any]:
-        """Do as :meth:`step` does for a batch of one; return its observation, reward and info."""
+        """Do as ``step`` does for a batch of one; return its observation, reward and info."""
         step = self.step(action, shape)
         return step.observation[0], step.reward.item(), step.first_info()
 
@@ -171,7 +171,7 @@ class BaseSimulator(ABC):
 
     @abstractmethod
     def _send(self, actions: np.ndarray) -> Step:
-        """Send a slot of checked actions, and call :meth:`_advance` once."""
+        """Send a slot of checked actions, and call ``_advance`` once."""
 
     def _advance(self) -> None:
         self.slot += 1

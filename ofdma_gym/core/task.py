@@ -28,8 +28,8 @@ class Task:
         presets: Its named scenarios. The first is the default.
         env: ``module:class`` of its Gymnasium env.
         vector_env: ``module:class`` of its native vector env.
-        simulator: ``module:class`` of its :class:`BaseSimulator`.
-        picture: ``module:class`` of its :class:`Painter`.
+        simulator: ``module:class`` of its ``BaseSimulator``.
+        picture: ``module:class`` of its ``Painter``.
         episode_slots: The slots in an episode, unless the user says otherwise.
         episodes: The episodes in an evaluation, likewise.
         burn_in: The first slots of an episode that an evaluation does not score, likewise.

@@ -35,7 +35,7 @@ class Variation:
         ValueError: If a value or a combination of values makes no scenario, or if no draw would
             read one of the settings.
 
-    Example:
+    Examples:
         >>> from ofdma_gym import Scenario
         >>> variation = Variation(Scenario(), {"snr_db": (0, 20), "channel": ["epa", "eva"]})
         >>> 0 <= variation.draw(np.random.default_rng(0)).snr_db <= 20
@@ -61,7 +61,7 @@ class Variation:
 
     @classmethod
     def from_dict(cls, scenario: BaseScenario, stored: Mapping[str, Any]) -> "Variation":
-        """Return the variation of ``scenario`` that :meth:`to_dict` gave as ``stored``."""
+        """Return the variation of ``scenario`` that ``to_dict`` gave as ``stored``."""
         settings: dict[str, Any] = {}
         for name, entry in stored.items():
             match entry:

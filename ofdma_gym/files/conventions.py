@@ -111,7 +111,7 @@ def _usual_axes(lengths: list[int], holds: str) -> list[str]:
 
 
 def arranged(values: np.ndarray, axes: tuple[str | None, ...]) -> np.ndarray:
-    """Return a (slots, K, N) view of ``values``, whose ``axes`` are from :func:`name_axes`."""
+    """Return a (slots, K, N) view of ``values``, whose ``axes`` are from ``name_axes``."""
     kept = [axis for axis in axes if axis]
     missing = [axis for axis in AXES if axis not in kept]
     index: Any = (*(slice(None) if axis else 0 for axis in axes), *[None] * len(missing))

@@ -39,7 +39,7 @@ class Header(NamedTuple):
     Attributes:
         line: Its number, counted from 1.
         separator: What separates the cells of the rows below it.
-        names: The columns' names, as :func:`column_name` gives them.
+        names: The columns' names, as ``column_name`` gives them.
     """
 
     line: int

@@ -1,7 +1,7 @@
 """The 5G task, ``OFDMA-NR-v0``: one transport block and one delayed ACK per user, with HARQ.
 
-The link is also offered on its own, by :func:`transport_block_size`, :func:`effective_snr` and
-:func:`block_error_rate`.
+The link is also offered on its own, by ``transport_block_size``, ``effective_snr`` and
+``block_error_rate``.
 """
 
 import lazy_loader

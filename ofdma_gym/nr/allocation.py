@@ -35,7 +35,7 @@ class NrAllocation:
         mcs: Each user's MCS index: (K,) or (B, K).
         power: Each user's power per PRB over nominal, linear, within ±6 dB: (K,) or (B, K).
 
-    Example:
+    Examples:
         >>> cell = NrScenario(n_users=2, n_subchannels=12)
         >>> action = NrAllocation(user=[1, 1, -1], mcs=[0, 9], power=[1, 1]).to_action(cell)
         >>> NrAllocation.from_action(action, cell).user.tolist()

@@ -16,7 +16,7 @@ ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI 
 MAX_QUEUE = 10_000.0
 TOP_CQI = 15
 
-#: A decoded row, without its groups and CQIs. The fields are those of :class:`NrFeedback`.
+#: A decoded row, without its groups and CQIs. The fields are those of ``NrFeedback``.
 HEARD = np.dtype(
     [
         ("ack", "i8"),
@@ -67,7 +67,7 @@ class NrFeedback(NamedTuple):
         cqi: The latest report for each of the G groups, from 0 to 15.
         cqi_age: The slots since that was measured; 0 if there has been no report.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> env = gymnasium.make("OFDMA-NR-v0")
         >>> heard = NrFeedback.from_observation(env.reset(seed=0)[0], env.unwrapped.scenario)
@@ -100,7 +100,7 @@ class NrFeedback(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A batch of observations as kernels take them: as :class:`NrFeedback`, in three arrays.
+    """A batch of observations as kernels take them: as ``NrFeedback``, in three arrays.
 
     Attributes:
         users: (B, K) records of ``HEARD``.

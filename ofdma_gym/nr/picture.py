@@ -83,7 +83,7 @@ class GridPainter:
         history: Sequence[tuple[int, float]],
         belief: np.ndarray | None,
     ) -> np.ndarray:
-        """Return a frame, as :class:`Painter` describes. ``belief`` holds (N, K) linear SNRs."""
+        """Return a frame, as ``Painter`` describes. ``belief`` holds (N, K) linear SNRs."""
         truth = self._simulator.snr(min(self._simulator.slot, 1))[index]
         for image, values in ((self._truth, truth), (self._belief, belief)):
             if image is not None and values is not None:

@@ -41,7 +41,7 @@ class NrScenario(BaseScenario):
         n_subchannels: N, the number of resource blocks (PRBs).
         group_size: PRBs are given out in groups of this many; the last group may be short.
         channel: A 3GPP profile such as ``"tdl-a"``, ``"gauss-markov"``, ``"trace"``, or a
-            :class:`Channel` of your own.
+            ``Channel`` of your own.
         delay_spread_ns: A TDL channel's RMS delay spread, in nanoseconds.
         doppler_hz: A 3GPP channel's maximum Doppler shift, in Hz.
         slot_s: The length of a slot, in seconds.
@@ -64,7 +64,7 @@ class NrScenario(BaseScenario):
         normalize_trace: Whether to scale the trace's mean gain to 1.
         task: Always ``"nr"``. It marks this task's files and results.
 
-    Example:
+    Examples:
         >>> NrScenario(traffic="xr").n_groups
         13
     """

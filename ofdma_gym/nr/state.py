@@ -151,7 +151,7 @@ class State(NamedTuple):
 
 
 def layout(cell: Cell, n_users: int) -> list[tuple[tuple[int, ...], np.dtype]]:
-    """Return one episode's shape and type of each batched array of :class:`State`."""
+    """Return one episode's shape and type of each batched array of ``State``."""
     d, reported = cell.delay, cell.n_groups * (cell.cqi_period > 0)
     return [
         ((n_users,), USER),

@@ -40,7 +40,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Like :func:`kernel`, for a helper whose call would cost more than its body."""
+    """Like ``kernel``, for a helper whose call would cost more than its body."""
     return _compile(function, forceinline=True)
 
 

@@ -1,7 +1,7 @@
 """The module paths of earlier releases, which programs, pickles and saved env specs still name.
 
 Importing an old path gives the module that now holds its names or, where they went to several, a
-stand-in that looks in each. To move a released module, add a row to :data:`MOVED`.
+stand-in that looks in each. To move a released module, add a row to ``MOVED``.
 """
 
 import sys

@@ -19,10 +19,10 @@ class Transform:
     When a reset changes the scenario, the wrapper builds its transform anew.
 
     Attributes:
-        observation_space: The space of what :meth:`observe` returns, if that is another.
-        action_space: The space of what :meth:`act` takes, if that is another. The wrapped env must
+        observation_space: The space of what ``observe`` returns, if that is another.
+        action_space: The space of what ``act`` takes, if that is another. The wrapped env must
             then take the task's own actions.
-        reads_feedback: Whether :meth:`observe` must get the task's own observation of every slot.
+        reads_feedback: Whether ``observe`` must get the task's own observation of every slot.
     """
 
     observation_space: spaces.Box | None = None
@@ -159,7 +159,7 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
 
 
 class VectorTransformWrapper(_Transforming, VectorWrapper):
-    """The vector form of a :class:`TransformWrapper`.
+    """The vector form of a ``TransformWrapper``.
 
     Args:
         env: The native vector env.

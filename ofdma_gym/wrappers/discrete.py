@@ -77,7 +77,7 @@ class DiscreteActions(TransformWrapper):
         flat: Whether to number all combinations as one ``Discrete`` space, which DQN needs. The
             last choice counts fastest. There may be up to 65,536.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> env = DiscreteActions(gymnasium.make("OFDMA-AckNak-v0", scenario="small"))
         >>> env.action_space.nvec.tolist()

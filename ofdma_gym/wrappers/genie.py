@@ -31,7 +31,7 @@ class GenieObservation(TransformWrapper):
         causal: Whether the gains before the action for slot t are those of slot t − d, where d is
             the feedback delay, or else those of slot t itself.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> GenieObservation(gymnasium.make("OFDMA-AckNak-v0")).reset(seed=0)[0].shape
         (256,)

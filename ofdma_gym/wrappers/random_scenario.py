@@ -74,7 +74,7 @@ class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
     Attributes:
         variation: The ranges and choices, with the scenario that the env began with.
 
-    Example:
+    Examples:
         >>> env = RandomScenario(gymnasium.make("OFDMA-AckNak-v0"), snr_db=(20, 30))
         >>> observation, info = env.reset(seed=0)
         >>> 20 <= env.unwrapped.scenario.snr_db <= 30
@@ -95,7 +95,7 @@ class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
 
 
 class VectorRandomScenario(_Drawing, VectorWrapper):
-    """The vector form of :class:`RandomScenario`, for the native ``env`` and those ``settings``."""
+    """The vector form of ``RandomScenario``, for the native ``env`` and those ``settings``."""
 
     def __init__(self, env: VectorEnv, **settings: Any) -> None:
         VectorWrapper.__init__(self, env)

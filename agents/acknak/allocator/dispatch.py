@@ -189,7 +189,7 @@ def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocat
         ValueError: If a shape is wrong, a value is complex, negative or not finite, or a user's
             weights are all 0.
 
-    Example:
+    Examples:
         Each of two users is known to be strong on one of two subchannels.
 
         >>> gains = [[[2.0], [0.1]], [[0.1], [2.0]]]
@@ -223,7 +223,7 @@ def solve(
     Raises:
         ValueError: If `allocate` would refuse the arrays, or the method does not fit the problem.
 
-    Example:
+    Examples:
         >>> gains, weights = [[[2.0], [0.1]], [[0.1], [2.0]]], [[1.0], [1.0]]
         >>> scenario = {"n_subchannels": 2, "n_users": 2}
         >>> greedy = solve(gains, weights, scenario)

@@ -17,7 +17,7 @@ NAK, ACK, LOST = range(3)
 
 
 class Menu:
-    """Every action of a cell. It is cheap to build; :meth:`actions` does the listing.
+    """Every action of a cell. It is cheap to build; ``actions`` does the listing.
 
     Args:
         scenario: The cell.

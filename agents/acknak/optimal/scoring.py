@@ -11,7 +11,7 @@ from .policy import Optimal
 
 
 class PlanMeter(SlotMeter):
-    """Measures as :class:`SlotMeter` does, and also notes how the policy ``optimal`` planned."""
+    """Measures as ``SlotMeter`` does, and also notes how the policy ``optimal`` planned."""
 
     _burn_in = False
 
@@ -54,7 +54,7 @@ class PlannedResult(Result):
 
 
 def with_plans(results: dict[str, Result]) -> dict[str, Result]:
-    """Return ``results``, all as :class:`PlannedResult` if ``optimal`` is among them."""
+    """Return ``results``, all as ``PlannedResult`` if ``optimal`` is among them."""
     if not any("horizon" in result.episodes for result in results.values()):
         return results
     return {name: _planned(result) for name, result in results.items()}

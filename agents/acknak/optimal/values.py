@@ -32,7 +32,7 @@ def optimal_value(
     Raises:
         ValueError: The cell or the episode is past the limits. The message says what would fit.
 
-    Example:
+    Examples:
         >>> round(optimal_value("tiny", slots=5), 4)
         2.363
     """
@@ -58,7 +58,7 @@ def ordering(scenario: ScenarioLike, slots: int) -> Ordering:
     """Compute greedy's, the optimal and the causal genie's utility per slot, on one subchannel.
 
     Args:
-        scenario: A cell that :func:`optimal_value` takes, with one subchannel.
+        scenario: A cell that ``optimal_value`` takes, with one subchannel.
         slots: The episode's length.
 
     Returns:

@@ -44,7 +44,7 @@ class LinkPolicy(ActorCriticPolicy):
             scores.
         use_sde: Must be False, since the policy has its own exploration.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import PPO
         >>> from ofdma_agents.learning.sb3.vec_env import OfdmaVecEnv
         >>> env = OfdmaVecEnv(2, n_subchannels=4, n_users=3)

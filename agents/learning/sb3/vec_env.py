@@ -40,7 +40,7 @@ class OfdmaVecEnv(VecEnv):
     Attributes:
         env: The wrapped Gymnasium vector env.
 
-    Example:
+    Examples:
         >>> env = OfdmaVecEnv(2, n_subchannels=4, n_users=3)
         >>> env.reset().shape
         (2, 20)

@@ -35,7 +35,7 @@ class Belief(LinkEstimator):
 
     Args:
         scenario: The cell.
-        plan: As :class:`LinkEstimator` says.
+        plan: As ``LinkEstimator`` says.
         rngs: A generator for each episode.
         margin_db: Taken off the SNR when the MCS is chosen. Below 0 it is bolder, which can pay
             because a failed block is not wasted and a doubtful one teaches more.

@@ -22,7 +22,7 @@ class Genie(LinkEstimator):
 
     Args:
         scenario: The cell.
-        plan: As :class:`LinkEstimator` says.
+        plan: As ``LinkEstimator`` says.
         rngs: A generator for each episode.
         margin_db: Taken off the SNR when the MCS is chosen.
     """
@@ -44,7 +44,7 @@ class Genie(LinkEstimator):
 
 
 class CausalGenie(Genie):
-    """Like :class:`Genie`, but takes the SNRs of d slots ago for those of the coming slot."""
+    """Like ``Genie``, but takes the SNRs of d slots ago for those of the coming slot."""
 
     genie = "causal"
 

@@ -63,7 +63,7 @@ class Olla(_OneLevel):
 
     Args:
         scenario: The cell.
-        plan: As :class:`LinkEstimator` says.
+        plan: As ``LinkEstimator`` says.
         rngs: A generator for each episode.
         target: τ.
         step_db: The step.
@@ -103,7 +103,7 @@ class Salad(_OneLevel):
 
     Args:
         scenario: The cell.
-        plan: As :class:`LinkEstimator` says.
+        plan: As ``LinkEstimator`` says.
         rngs: A generator for each episode.
         target: The share of first transmissions that should fail.
         start_db: Where levels start, relative to the middle of the users' mean SNRs.

@@ -23,7 +23,7 @@ def transport_block_size(
         table: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own curves.
         res_per_prb: The resource elements of a PRB that carry data. The standard counts up to 156.
 
-    Example:
+    Examples:
         >>> transport_block_size(51, 28)
         40976
     """
@@ -43,7 +43,7 @@ def effective_snr(snr: Any, mcs: Any, table: Any = "nr-64qam") -> Any:
     Returns:
         The linear effective SNR of each block.
 
-    Example:
+    Examples:
         >>> round(effective_snr([2.0, 30.0], mcs=10), 2)
         4.75
     """
@@ -61,7 +61,7 @@ def block_error_rate(
         table: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own curves.
         res_per_prb: The resource elements of a PRB that carry data.
 
-    Example:
+    Examples:
         >>> round(block_error_rate([5.0] * 8, mcs=14), 2)
         0.15
     """
