@@ -2,7 +2,7 @@ site_name: ofdma-gym
 strict: true
 use_directory_urls: false # so that the built site also opens from a folder
 hooks: [docs/site_hooks.py]
-exclude_docs: site_hooks.py
+exclude_docs: site_*.py
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -27,6 +27,7 @@ plugins:
           options:
             # The folder agents/ is installed under another name, which only an import can follow.
             force_inspection: true
+            extensions: [docs/site_reference.py]
             filters: ["!^_"]
             members_order: source
             separate_signature: true
