@@ -203,6 +203,7 @@ def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path, monkeypatch, capsys
         assert main(command) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "full: No space left on device; free some space" in line
+    assert line.count("free some space") == 1
     assert main(command) == 0
     assert place(tmp_path / "full") == place(tmp_path / "whole")
 

@@ -44,7 +44,8 @@ def _explained(error: BaseException) -> str | None:
     if isinstance(error, MemoryError):
         return f"out of memory ({line or 'no more was granted'}); use smaller sizes"
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return f"{line}; free some space, or write to another disk"
+        fix = "free some space"
+        return line if fix in line else f"{line}; {fix}, or write to another disk"
     return line if isinstance(error, ValueError | OSError | MissingExtraError) else None
 
 
