@@ -37,7 +37,8 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
+# Compiling every module of torch and the rest would take minutes, and few are ever imported.
 $(VENV)/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -r constraints-dev.txt
-	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[dev,docs,train,cluster]"
+	$(BIN)/python -m pip install --quiet --no-compile -r constraints-dev.txt
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints-dev.txt -e ".[dev,docs,train,cluster]"
 	touch $@ $(VENV)/.core
