@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Modules are compiled when first imported, and must stay so for the processes that tests start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test integrations lint docs benchmark
 
