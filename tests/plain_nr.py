@@ -35,7 +35,8 @@ class PlainCell:
         self.cell, self.slot = scenario, 0
         self.queues = [[] for _ in range(scenario.n_users)]
         self.on_air, self.resent, self.heard = {}, [], []
-        self.average = np.full(scenario.n_users, 10.0)
+        slowest = transport_block_size(scenario.n_subchannels, 0, scenario.mcs)
+        self.average = np.full(scenario.n_users, slowest / scenario.n_users)
 
     def prbs(self, groups):
         return [n for n in range(self.cell.n_subchannels) if n // self.cell.group_size in groups]
@@ -102,9 +103,12 @@ class PlainCell:
                 for packet, _ in block.pieces:
                     packet.lost = True
         self.queues = [[p for p in queue if self.open(p, self.slot)] for queue in self.queues]
-        before, self.average = self.average, np.maximum(0.99 * self.average + 0.01 * acked, 1e-3)
+        if cell.has_packets:
+            return completed
+        m = cell.reward_memory
+        before, self.average = self.average, np.maximum(m * self.average + (1 - m) * acked, 1e-3)
         new, old = (np.log(bits / cell.slot_s / 1e6) for bits in (self.average, before))
-        return completed if cell.has_packets else np.mean((new - 0.99 * old) / 0.01)
+        return np.mean((new - m * old) / (1 - m))
 
     def open(self, packet, slot):
         return (slot + 1 - packet.arrival) * self.cell.slot_s <= self.cell.deadline_s + 1e-12

@@ -38,7 +38,9 @@ def scenarios(draw):
         "channel": draw(st.sampled_from(["tdl-a", "etu", "gauss-markov"])),
         "traffic": draw(st.sampled_from(["full-buffer", "xr", "ftp"])),
     }
-    if fields["traffic"] != "full-buffer":
+    if fields["traffic"] == "full-buffer":
+        fields["reward_memory"] = draw(st.sampled_from([None, 0.99, 0.5]))
+    else:
         fields |= {"rate_mbps": draw(st.floats(0.1, 4)), "deadline_s": draw(st.floats(5e-4, 0.012))}
     if fields["traffic"] == "xr":
         fields["frame_rate"] = draw(st.sampled_from([120, 500, 3000]))

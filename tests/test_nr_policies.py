@@ -159,8 +159,8 @@ def test_episodes_too_short_for_any_deadline_have_no_score():
 @pytest.mark.parametrize("preset", NR_PRESETS)
 def test_returns_rank_policies_as_scores_do(preset):
     rule = "least-work" if make_scenario(preset).has_packets else "pf"
-    names = ["round-robin", f"{rule}:link=belief", f"{rule}:link=genie"]
-    results = evaluate(names, preset, 5, 500, workers=1)
+    names = ["round-robin", "pf", f"{rule}:link=belief", f"{rule}:link=genie"]
+    results = evaluate(names, preset, 5, workers=1)
     assert sorted(names, key=lambda name: results[name].episodes["return"].mean()) == names
     assert list(results.ranked()) == names[::-1]
 

@@ -13,13 +13,13 @@ import numpy as np
 from ofdma_gym.core.actions import IDLE
 from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard
-from ofdma_gym.nr.slot import HEAD_START
 from ofdma_gym.nr.state import FULL_BUFFER
 from ofdma_gym.support import checks
 from ofdma_gym.support.jit import inlined, kernel
 
 from .plan import Plan
 from .radio import Radio, look_up, width_of
+from .scoring import HEAD_START
 
 RULES = ("round-robin", "pf", "m-lwdf", "edf", "least-work")
 ROUND_ROBIN, PF, M_LWDF, EDF, LEAST_WORK = range(len(RULES))

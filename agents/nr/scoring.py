@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.nr.scenario import FULL_BUFFER
-from ofdma_gym.nr.slot import HEAD_START
 
 from ..core.intervals import Interval, mean_interval, plus_minus
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 
 THROUGHPUT, IN_TIME = "geometric-mean throughput", "packets in time"
+
+#: The bits that each user's total starts from, so that the logarithm of a starved one is finite.
+HEAD_START = 1000.0
 
 
 class NrMeter(Meter):

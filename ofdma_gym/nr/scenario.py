@@ -15,7 +15,7 @@ EPISODE_SLOTS = 1000
 FULL_BUFFER = "full-buffer"
 #: The fields that each kind of traffic reads.
 TRAFFIC = {
-    FULL_BUFFER: (),
+    FULL_BUFFER: ("reward_memory",),
     "xr": ("rate_mbps", "deadline_s", "frame_rate"),
     "ftp": ("rate_mbps", "deadline_s", "packet_bytes"),
 }
@@ -57,6 +57,8 @@ class NrScenario(BaseScenario):
         deadline_s: The seconds in which a packet must be decoded, for ``xr`` and ``ftp``.
         frame_rate: Video frames a second, for ``xr``.
         packet_bytes: The size of a packet, for ``ftp``.
+        reward_memory: The share of a user's running average that outlasts a slot, in the reward
+            of ``full-buffer``. It changes no score.
         user_gains_db: K values in dB, added to the users' mean SNRs.
         n_taps: The Gauss-Markov channel's number of taps, at most N.
         alpha: The Gauss-Markov channel's fading rate per slot, in (0, 1].
@@ -103,6 +105,9 @@ class NrScenario(BaseScenario):
     )
     frame_rate: float = setting(60.0, checks.number, "xr: frames a second", low=1e-3, high=1e4)
     packet_bytes: int = setting(2500, checks.integer, "ftp: a packet's size", low=1, high=10**9)
+    reward_memory: float = setting(
+        0.999, checks.number, "full-buffer: the memory of the reward", low=0.5, high=0.99999
+    )
     user_gains_db: tuple[float, ...] | None = shared("user_gains_db", None)
     n_taps: int = shared("n_taps", 2)
     alpha: float = shared("alpha", 1e-3)

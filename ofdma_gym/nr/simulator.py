@@ -49,6 +49,7 @@ class NrSimulator(BaseSimulator):
         self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
         self._radio = (cell, link, cqi_scale(scenario.mcs, cell.group_size))
+        self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
         self._action_shape = (rows, k, cell.n_groups + 2)
         self._observation_shape = (rows, k, feedback.row_size(scenario))
 
@@ -88,7 +89,7 @@ class NrSimulator(BaseSimulator):
             own["snr"] = self.channel.scale * 10 ** ((scenario.snr_db + offset_db) / 10)
             own["phase"] = rng.random(scenario.n_users)
             own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, scenario.n_users))
-        users["average"], users["cqi_slot"] = (1 - slot.MEMORY) * slot.HEAD_START, -1
+        users["average"], users["cqi_slot"] = self._first_average, -1
         return self._run(np.zeros(self._action_shape, np.float32), -1)
 
     def _send(self, actions: np.ndarray) -> Step:

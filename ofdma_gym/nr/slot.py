@@ -15,10 +15,6 @@ from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
 from .state import FULL_BUFFER, SHOWN_SLOTS, Cell, State
 
-#: The share of a user's running average that outlasts a slot, in the full-buffer reward.
-MEMORY = 0.99
-#: The bits that each user's total starts from, so that the logarithm of a starved one is finite.
-HEAD_START = 1000.0
 _LEAST_AVERAGE = 1e-3
 _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts as spent
 
@@ -141,9 +137,9 @@ def _measure_cqi(
 @inlined
 def _log_throughput(cell: Cell, user: Any, acked_bits: float) -> float:
     """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
-    before = user.average
-    user.average = max(MEMORY * before + (1 - MEMORY) * acked_bits, _LEAST_AVERAGE)
-    return math.log(before / (1e6 * cell.slot_s)) + math.log(user.average / before) / (1 - MEMORY)
+    before, memory = user.average, cell.reward_memory
+    user.average = max(memory * before + (1 - memory) * acked_bits, _LEAST_AVERAGE)
+    return math.log(before / (1e6 * cell.slot_s)) + math.log(user.average / before) / (1 - memory)
 
 
 @inlined

@@ -30,6 +30,7 @@ class Cell(NamedTuple):
         packet_bits: A packet's mean size.
         slot_s: The length of a slot, in seconds.
         largest_block: The bits of the fastest MCS on the whole band: the unit of observations.
+        reward_memory: m, in the reward of a full buffer.
     """
 
     n_prbs: int
@@ -45,6 +46,7 @@ class Cell(NamedTuple):
     packet_bits: float
     slot_s: float
     largest_block: float
+    reward_memory: float
 
     @classmethod
     def of(cls, scenario: NrScenario) -> "Cell":
@@ -64,6 +66,7 @@ class Cell(NamedTuple):
             packet_bits=scenario.packet_bits,
             slot_s=scenario.slot_s,
             largest_block=float(link.bits.max()),
+            reward_memory=scenario.reward_memory or 0.0,
         )
 
 
