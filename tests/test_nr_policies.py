@@ -177,6 +177,7 @@ def test_the_belief_leads_olla_and_reports_help_both():
         ("pf:link=beleif", "did you mean 'belief'"),
         ("pf:link=belief,target=0.1", "link=belief"),
         ("pf:reserve=2", "traffic=full-buffer"),
+        ("pf:link=salad,target=0.05", "target must be"),
         ("pf:shrink=2", "shrink must be"),
         ("greedy", "policy of the paper's task"),
     ],

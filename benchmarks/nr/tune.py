@@ -14,7 +14,7 @@ import functools
 import json
 import sys
 
-from ofdma_agents import evaluate
+from ofdma_agents import evaluate, make_policy
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.scheduler import LINKS, TUNED, link_options
 from ofdma_gym import NR_PRESETS, make_scenario
@@ -43,6 +43,10 @@ def climb(preset: str, policy: str, start: dict[str, float], episodes: int) -> d
     @functools.cache
     def score(**options: float) -> float:
         name = policy + "".join(f",{option}={value}" for option, value in options.items())
+        try:
+            make_policy(name, preset)
+        except ValueError:  # a ladder may go past what one estimator allows
+            return 0.0
         return evaluate({"it": name}, preset, episodes, seed=SEED, workers=1)["it"].score
 
     best, before = dict(start), None

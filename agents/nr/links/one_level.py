@@ -99,13 +99,15 @@ class Salad(_OneLevel):
 
     The level moves by its own surprise, (b − nak)/s, where b is the error rate that it predicted
     and s is the scale of that curve. When recent blocks did better than predicted, it sometimes
-    probes with a risky MCS. An integral term keeps the error rate at the target.
+    probes with a risky MCS. An integral term keeps the error rate at the target. Probes alone
+    can fail one block in eight, so here they also grow rarer once that term can go no lower.
 
     Args:
         scenario: The cell.
         plan: As ``LinkEstimator`` says.
         rngs: A generator for each episode.
-        target: The share of first transmissions that should fail.
+        target: The share of first transmissions that should fail, from 0.1. It never predicts
+            under 0.05, so it could not hold a much lower one.
         start_db: Where levels start, relative to the middle of the users' mean SNRs.
     """
 
@@ -119,7 +121,7 @@ class Salad(_OneLevel):
     ) -> None:
         super().__init__(scenario, plan, rngs, start_db)
         recent = np.zeros((*self._tracks.shape, _WINDOW, 2))
-        self._state = _Salad(checks.number("target", target, 0.001, 0.9), self._tracks, recent)
+        self._state = _Salad(checks.number("target", target, 0.1, 0.9), self._tracks, recent)
 
     def restart(self, row: int) -> None:
         super().restart(row)
@@ -198,9 +200,10 @@ def _salad(radio: Radio, salad: _Salad, cqi_db: np.ndarray, heard: Heard, plan: 
             surprise, spread = simd.total(recent[:, 0]), simd.total(recent[:, 1])
             track.slot += 1
             too_low = surprise > _PROBE_SCORE * math.sqrt(spread)
-            probing = too_low and draws.uniform(track.key, track.slot) < _PROBE_CHANCE
-            shifted = min(max(salad.target + track.target_shift, 0.001), _PROBE_TARGET)
-            target = _PROBE_TARGET if probing else shifted
+            shifted = salad.target + track.target_shift
+            chance = _PROBE_CHANCE * (1 + 2 * min(shifted, 0.0))
+            probing = too_low and draws.uniform(track.key, track.slot) < chance
+            target = _PROBE_TARGET if probing else min(max(shifted, 0.001), _PROBE_TARGET)
             track.back_off_db = scale * math.log((1 - target) / target)
             _publish(radio, cqi_db, own, heard.cqi[e, k], track, plan.snr_db[e, k])
 
