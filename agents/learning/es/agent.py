@@ -32,7 +32,7 @@ def start(weights: Arrays, scenario: NrScenario, rngs: Generators) -> Corrected:
 
 
 def agent_policy(
-    name: str, saved: Any, scenario: NrScenario, seed: int | None, networks: str = "both"
+    name: str, saved: Any, scenario: NrScenario, seed: int | None, networks: str | None = "both"
 ) -> Policy:
     """Return the policy of a saved agent, or say why it does not fit.
 
@@ -44,6 +44,7 @@ def agent_policy(
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
             ``"block"`` or ``"none"``.
     """
+    networks = "none" if networks is None else networks  # as a typed "none" arrives
     networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
     if (saved.scenario["traffic"] != FULL_BUFFER) != scenario.has_packets:
         raise ValueError(
