@@ -208,7 +208,7 @@ def test_an_allocation_survives_its_encoding_and_a_bad_one_is_refused():
         ({"alpha": 0.1}, "would ignore alpha"),
         ({"scenario": "paper"}, "use OFDMA-AckNak-v0"),
         ({"scenario": SAMPLES / "scenario.toml"}, 'task = "nr"'),
-        ({"n_users": 4096, "delay": 1000, "n_subchannels": 200, "cqi_period": 1}, "lower"),
+        ({"n_users": 4096, "traffic": "ftp", "rate_mbps": 400, "deadline_s": 10}, "lower"),
     ],
 )
 def test_a_bad_setting_is_named(fields, words):
