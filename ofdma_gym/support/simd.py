@@ -17,16 +17,17 @@ from .jit import inlined
 
 _LN2 = math.log(2.0)
 _EXP_SERIES = tuple(1.0 / math.factorial(i) for i in range(11, -1, -1))
-_ATANH_SERIES = tuple(2.0 / i for i in range(17, 0, -2))
+_ATANH_SERIES = tuple(2.0 / i for i in range(15, 0, -2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    result = 0.0
-    for coefficient in coefficients:
-        result = result * x + coefficient
-    return result
+    """Take an even number of ``coefficients``, highest first. Two chains halve Horner's wait."""
+    odd, even, square = coefficients[0], coefficients[1], x * x
+    for i in range(2, len(coefficients), 2):
+        odd, even = odd * square + coefficients[i], even * square + coefficients[i + 1]
+    return odd * x + even
 
 
 @inlined
