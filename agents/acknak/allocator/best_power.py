@@ -78,6 +78,12 @@ class Memo(NamedTuple):
     steepest: float = math.inf
 
 
+@inlined
+def _weightless(weights: np.ndarray, first: int) -> bool:
+    """Tell whether the four samples from ``first`` on, which fill a vector, all weigh nothing."""
+    return weights[first] + weights[first + 1] + weights[first + 2] + weights[first + 3] == 0
+
+
 @kernel
 def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
     """Compute F and its derivatives for one link at one value of s.
@@ -91,6 +97,9 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
     """
     gains, weights = slot.gains[n, k], slot.weights[min(n, len(slot.weights) - 1), k]
     f = first = second = 0.0
+    count = len(gains)
+    while count > 4 and _weightless(weights, count - 4):
+        count -= 4
     if slot.law == RICIAN:
         shrink = 1.0 / (1.0 + s * slot.diffuse[n, k])
         steady, diffuse = gains[0] * shrink * shrink, slot.diffuse[n, k] * shrink
@@ -99,18 +108,18 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
         second = f * (steady * steady + 4 * steady * diffuse + 2 * diffuse * diffuse)
     elif s == 0:
         f = 1.0
-        for i in range(len(gains)):
+        for i in range(count):
             first += weights[i] * gains[i]
             second += weights[i] * gains[i] * gains[i]
     elif slot.law == SAMPLES:
-        for i in range(len(gains)):
+        for i in range(count):
             term = weights[i] * simd.exp(-s * gains[i])
             f += term
             first += term * gains[i]
             second += term * gains[i] * gains[i]
     else:
         f = 1.0
-        for i in range(len(gains)):
+        for i in range(count):
             slope = gains[i] / (1.0 + s * gains[i])
             f -= weights[i] * simd.log(1.0 + s * gains[i])
             first += weights[i] * slope

@@ -22,6 +22,9 @@ from .particles import Link, drift, gains_of, normalise, normals, weigh
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
 _NEVER = -1e300
+_SLIGHT = (
+    1e-10  # a lighter particle changes no expected utility by as much as the allocator resolves
+)
 
 
 class _Transition(NamedTuple):
@@ -89,7 +92,8 @@ class PaperFilter:
 
         Returns:
             The belief about slot t, with (B, N, K, S) gains and (B, 1, K, S) weights. S is padded
-            to a multiple of 8 with particles of no weight.
+            to a multiple of 8 with particles of no weight. Those come last, with any that have
+            next to none, so that the allocator can pass over them.
         """
         last, self._now = self._path[self._now], (self._now + 1) % len(self._path)
         now, then = self._path[self._now], self._path[(self._now + 1) % len(self._path)]
@@ -104,7 +108,9 @@ class PaperFilter:
             self._started,
             (self._log_weights, weights),
         )
-        return Sampled(gains_of(now, basis), weights[:, None])
+        living = np.zeros(now.shape)
+        _pack(now, weights, living)
+        return Sampled(gains_of(living, basis), weights[:, None])
 
     def filtered(self) -> Sampled:
         """Return the belief about slot t − d after step 2b, shaped as ``update`` returns it."""
@@ -201,3 +207,18 @@ def _update(path: Any, motion: Any, heard: Any, link: Any, started: np.ndarray, 
                 )
                 _step_2c(move, log_weights[e, k], scratch)
                 normalise(scratch[2], weights[e, k])  # step 2d
+
+
+@kernel
+def _pack(clouds: np.ndarray, weights: np.ndarray, living: np.ndarray) -> None:
+    """Copy the particles that count to the front of ``living``, and move their ``weights`` too."""
+    for e in range(len(weights)):
+        for k in range(weights.shape[1]):
+            own, count = weights[e, k], np.uint64(0)
+            for i in range(len(own)):
+                weight, own[i] = own[i], 0.0
+                if weight > _SLIGHT:
+                    own[count] = weight
+                    for part in range(clouds.shape[1]):
+                        living[e, part, k, count] = clouds[e, part, k, i]
+                    count += np.uint64(1)
