@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ofdma_gym.core.actions import all_finite
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
@@ -141,6 +142,6 @@ class Policy:
                 f"{self.name} needs observations of {self._size} numbers, not of the shape "
                 f"{observation.shape}: run it on {env}, with the scenario it was made for"
             )
-        if not np.isfinite(observation).all():
+        if not all_finite(observation.ravel()):
             raise ValueError(f"{self.name} needs finite observations, not NaN or infinity")
         return observation.reshape(-1, self._size)
