@@ -53,12 +53,12 @@ class _Rewards(VecEnvWrapper):
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards * self._factor
-        if dones[0]:  # all episodes end together
-            last = np.stack([info.pop("terminal_observation") for info in infos])
-            with torch.no_grad():
-                values = self.model.policy.predict_values(torch.as_tensor(last))
-            rewards += self.model.gamma * values.numpy()[:, 0]
-        return observations, rewards, dones, infos
+        if not dones[0]:  # all episodes end together, and until then SB3 would search infos in vain
+            return observations, rewards, dones, []
+        last = np.stack([info.pop("terminal_observation") for info in infos])
+        with torch.no_grad():
+            values = self.model.policy.predict_values(torch.as_tensor(last))
+        return observations, rewards + self.model.gamma * values.numpy()[:, 0], dones, infos
 
 
 class _Rollout(RolloutBuffer):
