@@ -33,6 +33,7 @@ class Candidates:
         weights: The samples' probabilities, which broadcast to (N, K, S).
         worth: The weights w of the links' utilities, which broadcast to (N, K).
         scenario: The scenario, which gives the MCS table, the power budget and the utility.
+        mcs: Each link's only MCS row, (N, K), if that is already chosen. M is then 1.
 
     Attributes:
         shape: (N, K, M).
@@ -41,10 +42,16 @@ class Candidates:
     """
 
     def __init__(
-        self, gains: np.ndarray, weights: np.ndarray, worth: np.ndarray, scenario: Scenario
+        self,
+        gains: np.ndarray,
+        weights: np.ndarray,
+        worth: np.ndarray,
+        scenario: Scenario,
+        mcs: np.ndarray | None = None,
     ) -> None:
-        self.shape = (*gains.shape[:2], scenario.n_mcs)
+        self.shape = (*gains.shape[:2], scenario.n_mcs if mcs is None else 1)
         n, k, m = np.indices(self.shape).reshape(3, -1)
+        m = m if mcs is None else mcs.ravel()
         self.all = np.arange(len(n))
         self.budget, self._utility = scenario.power_budget, scenario.utility
         self._gains, self._weights = gains[n, k], np.broadcast_to(weights, gains.shape)[n, k]

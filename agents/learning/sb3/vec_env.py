@@ -268,9 +268,9 @@ class SubchannelVecEnv(OfdmaVecEnv):
         gains, power = sent[:, slot.GAIN].reshape(-1, 1, 1), sent[:, slot.POWER]
         worth = np.take_along_axis(self._weights, sent[:, slot.USER].astype(int), axis=1)
         worth *= sent[:, slot.ERROR] < 1
-        links = Candidates(gains, np.ones(1), worth.reshape(-1, 1), self.scenario)
-        which = np.arange(len(gains)) * self.scenario.n_mcs + sent[:, slot.MCS].ravel().astype(int)
-        marginal = links.marginal(which, power.ravel())[0].reshape(power.shape)
+        mcs = sent[:, slot.MCS].astype(int).reshape(-1, 1)
+        links = Candidates(gains, np.ones(1), worth.reshape(-1, 1), self.scenario, mcs)
+        marginal = links.marginal(links.all, power.ravel())[0].reshape(power.shape)
         return (marginal * power).sum(axis=1) / self.scenario.power_budget
 
 
