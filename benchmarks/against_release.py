@@ -32,7 +32,7 @@ for _ in range(100):
     observation, reward, terminated, truncated, info = env.step(action)
 print(time.process_time())
 """
-# Three rounds of the default recipe, after one that loads and compiles everything.
+# The best of five rounds of the default recipe, after one that loads and compiles everything.
 _TRAINING = """
 import time
 from ofdma_agents.learning.learner import Learner
@@ -41,10 +41,12 @@ from ofdma_gym import Scenario
 
 learner = Learner(Scenario(), Recipe(), typical_reward=118)
 learner.train_round(0)
-began = time.process_time()
-for index in range(1, 4):
+seconds = []
+for index in range(1, 6):
+    began = time.process_time()
     learner.train_round(index)
-print(1000 * (time.process_time() - began) / (3 * learner.round_steps))
+    seconds.append(time.process_time() - began)
+print(1000 * min(seconds) / learner.round_steps)
 """
 
 
