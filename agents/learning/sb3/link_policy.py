@@ -117,7 +117,7 @@ class LinkPolicy(ActorCriticPolicy):
                     parameter.mul_(0.01)
             if not self._raw:  # an agent trained on equal weights then meets others calmly
                 next(self.encoder.parameters())[:, 0] = 0.0
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, foreach=True)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         boxes = {"observation_space": self.observation_space, "action_space": self.action_space}
