@@ -83,7 +83,7 @@ class Recipe(BaseRecipe):
         seed: The seed of training.
         samples_per_slot: The most samples that PPO fits for each slot played, or 0 for no limit
             but its three passes. To a shared network each subchannel is a sample. By default it
-            is 16, or 0 after imitation.
+            is 12, or 0 after imitation.
     """
 
     method = "ppo"
@@ -131,7 +131,7 @@ class Recipe(BaseRecipe):
         None,
         checks.integer,
         "the most samples, of a subchannel each, that PPO fits for each slot played; 0 is three "
-        "full passes (default: 16, or 0 after imitation)",
+        "full passes (default: 12, or 0 after imitation)",
         low=0,
         high=10**6,
     )
@@ -141,7 +141,7 @@ class Recipe(BaseRecipe):
         if self.learning_rate is None:
             object.__setattr__(self, "learning_rate", 3e-3 if self.network == "shared" else 3e-4)
         if self.samples_per_slot is None:
-            object.__setattr__(self, "samples_per_slot", 0 if self.imitation_steps else 16)
+            object.__setattr__(self, "samples_per_slot", 0 if self.imitation_steps else 12)
         if self.steps + self.imitation_steps == 0:
             raise ValueError("steps and imitation_steps are both 0; raise one")
         unfiltered = self.observation != "belief" and self.action == "full"
