@@ -1,12 +1,12 @@
 """Stable-Baselines3's ``predict`` protocol, for policies that remember."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ofdma_gym.core.actions import all_finite
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
@@ -142,6 +142,7 @@ class Policy:
                 f"{self.name} needs observations of {self._size} numbers, not of the shape "
                 f"{observation.shape}: run it on {env}, with the scenario it was made for"
             )
-        if not all_finite(observation.ravel()):
+        square = np.vdot(observation, observation)  # the quickest test, but it may overflow
+        if not math.isfinite(square) and not np.isfinite(observation).all():
             raise ValueError(f"{self.name} needs finite observations, not NaN or infinity")
         return observation.reshape(-1, self._size)

@@ -28,7 +28,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
     actions = np.asarray(actions)
     if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:
         actions = _converted(actions, shape)
-    if not all_finite(actions.ravel()):
+    if not _all_finite(actions.ravel()):
         place = np.argwhere(~np.isfinite(actions))[0].tolist()
         raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
     return actions
@@ -45,8 +45,7 @@ def _converted(actions: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def all_finite(values: np.ndarray) -> bool:
-    """Tell whether the vector ``values`` has no NaN or infinity, sooner than NumPy would."""
+def _all_finite(values: np.ndarray) -> bool:
     finite = True
     for i in range(len(values)):
         finite &= abs(values[i]) < np.float32(np.inf)
