@@ -41,10 +41,20 @@ def commands(block, on_nr=False):
         if "--scheduler" not in arguments:
             arguments = [word for word in arguments if word != "--quick"]
             shrink = SHRINK_NR if on_nr or " nr-" in line else SHRINK
+            if arguments[0] == "reproduce" and "--figure" not in arguments:
+                arguments += ["--figure", "alpha"]  # another test draws all seven
             yield arguments + shrink.get(arguments[0], [])
 
 
+def run_commands(block):
+    """Run a block's commands in this process: workers would take longer to start than to work."""
+    for arguments in commands(block):
+        alone = arguments[0] in ("evaluate", "leaderboard", "sweep", "reproduce")
+        assert main(arguments + ["--workers", "1"] * alone) == 0, arguments
+
+
 @every_page
+@pytest.mark.usefixtures("brief_validation")
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     if page.name in ("training.md", "own-policies.md", "results.md") and not HAS_TORCH:
@@ -61,8 +71,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(block, page.name, "exec"), names)
         elif language == "sh":
-            for arguments in commands(block):
-                assert main(arguments) == 0, arguments
+            run_commands(block)
 
 
 @every_page

@@ -9,6 +9,7 @@ SIZES = "EPISODES, TRAINING_SLOTS = 50, 1_280_000"
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
+@pytest.mark.usefixtures("brief_validation")
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     pytest.importorskip("pandas")
     pytest.importorskip("matplotlib").use("agg")

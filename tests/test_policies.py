@@ -1,5 +1,6 @@
 """The policies against closed forms, and their ``predict`` protocol."""
 
+import functools
 import re
 
 import gymnasium as gym
@@ -46,11 +47,14 @@ def test_greedy_and_cgg_reach_what_the_paper_and_the_closed_form_give():
     assert results["cgg"].goodput == pytest.approx(equal_power, rel=0.025)
 
 
+@functools.cache
+def long_run_goodput(name):
+    return evaluate(name, Scenario(**TINY), episodes=1, slots=10_000, burn_in=5000)[name].goodput
+
+
 @pytest.mark.parametrize("name", SCHEDULERS)
 def test_a_long_episode_stays_between_half_of_fp_rus_and_the_genie(name):
-    names = list(dict.fromkeys([name, "ncgg"]))
-    results = evaluate(names, Scenario(**TINY), episodes=1, slots=10_000, burn_in=5000)
-    assert 4 * 45 / 22 / 2 < results[name].goodput <= results["ncgg"].goodput
+    assert 4 * 45 / 22 / 2 < long_run_goodput(name) <= long_run_goodput("ncgg")
 
 
 @pytest.mark.parametrize("name", SCHEDULERS)

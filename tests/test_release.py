@@ -172,6 +172,7 @@ def blocks_to_run(blocks):
 
 
 @pytest.mark.parametrize("page", [name for name in CODE if name.endswith(".md")])
+@pytest.mark.usefixtures("brief_validation")
 def test_released_page_runs(page, tmp_path, monkeypatch):
     if page == "training.md" and not HAS_TORCH:
         pytest.skip("needs the train extra")
