@@ -11,7 +11,7 @@ run: $(VENV)/.core
 	$(BIN)/ofdma-gym evaluate $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # TorchRL and Minari are too heavy for every run of the tests.
 integrations: $(VENV)/.dev

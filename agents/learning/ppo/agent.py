@@ -44,7 +44,7 @@ class _Learned(Scheduler):
         set_weights(self._network, saved.weights, saved.source)
         for layer in self._network.modules():
             if isinstance(layer, torch.nn.Linear):
-                layer.forward = partial(_episode_by_episode, layer.weight, layer.bias)  # type: ignore[method-assign]
+                layer.forward = partial(_episode_by_episode, layer.weight, layer.bias)
         self._rows = _nearest_rows(self._trained_on, scenario)
 
     def restart(self, row: int) -> None:
