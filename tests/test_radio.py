@@ -9,6 +9,7 @@ from support import TINY, correlation, equal_power, random_actions, sample_gains
 from ofdma_agents.acknak.beliefs.model import channel_model
 from ofdma_gym import ENV_ID, Feedback, GenieObservation, Scenario, make_scenario
 from ofdma_gym.acknak.fairness import UserWeights
+from ofdma_gym.channels.jakes import Jakes
 from ofdma_gym.channels.profiles import LTE, NR
 from ofdma_gym.core.fading import make_fading
 
@@ -137,3 +138,14 @@ def test_a_channel_knows_the_memory_of_an_episodes_state(channel):
     fading = make_fading(Scenario(channel=channel, n_users=80))
     state = fading.start(np.random.default_rng(0))
     assert 8 * fading.state_values == sum(part.nbytes for part in state)
+
+
+@pytest.mark.parametrize("doppler_turns", [0, 0.005, 0.07, 0.4])
+def test_a_block_of_jakes_fading_equals_its_sinusoids_summed_slot_by_slot(doppler_turns):
+    fading, rng = Jakes(2, 4, NR["tdl-a"], 0.036, doppler_turns), np.random.default_rng(0)
+    amplitudes, turn, phasors = state = fading.start(rng)
+    slots = np.empty((2, 51, 2, fading.width))
+    for block in slots:
+        state = fading.advance(state, rng, block)
+    expected = [phasors * turn**slot @ amplitudes for slot in range(1, 103)]
+    assert slots.reshape(102, -1).view(complex) == pytest.approx(np.array(expected), abs=1e-9)

@@ -5,6 +5,8 @@ Gaussian c_m and evenly spaced arrival angles θ_m that each episode rotates at 
 are exactly Rayleigh, and over episodes the time correlation is exactly J0(2π·f_D·t).
 """
 
+import functools
+
 import numpy as np
 from scipy.special import j0
 
@@ -12,6 +14,7 @@ from .base import Fading, principal_basis
 from .profiles import Profile
 
 _SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
+_LONGEST_SHAPE = 128  # slots; only a long delay asks for more at once
 
 # The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.
 State = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -58,8 +61,13 @@ class Jakes(Fading):
 
     def advance(self, state: State, rng: np.random.Generator, slots: np.ndarray) -> State:
         amplitudes, turn, phasors = state
-        path = phasors * np.cumprod(np.broadcast_to(turn, (len(slots), _SINUSOIDS)), axis=0)
-        np.matmul(path, amplitudes, out=slots.reshape(len(slots), -1).view(complex))
+        path = phasors * turn[None].repeat(len(slots), axis=0).cumprod(axis=0)
+        shapes, out = _slow_shapes(self._doppler, len(slots)), slots.reshape(len(slots), -1)
+        if shapes is None:
+            np.matmul(path, amplitudes, out=out.view(complex))
+        else:
+            mixes = (shapes.T @ path.view(float)).view(complex) @ amplitudes
+            np.matmul(shapes, mixes.view(float), out=out)
         return amplitudes, turn, path[-1].copy()
 
     def correlation(self, lag: int) -> float:
@@ -68,3 +76,18 @@ class Jakes(Fading):
     def model_basis(self) -> np.ndarray:
         vectors, strengths, _ = np.linalg.svd(self.basis, full_matrices=False)
         return principal_basis(vectors, strengths**2)
+
+
+@functools.lru_cache(maxsize=64)
+def _slow_shapes(doppler: float, slots: int) -> np.ndarray | None:
+    """Return a few orthonormal columns over ``slots``, whose mixes give every sinusoid to 1e-10.
+
+    Summing the sinusoids once for each column is less work than once for each slot. The sinusoids
+    turn by at most ``doppler`` radians a slot; if that is too fast to gain from, return None.
+    """
+    if slots > _LONGEST_SHAPE:
+        return None
+    phases = np.outer(np.arange(slots), np.linspace(-doppler, doppler, 4 * slots))
+    shapes, strengths, _ = np.linalg.svd(np.cos(phases) + np.sin(phases), full_matrices=False)
+    count = np.count_nonzero(strengths > 1e-11 * strengths[0])
+    return shapes[:, :count].copy() if 2 * count < slots else None
