@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md, in Markdown. All of them take about four minutes."""
+"""Print the tables of docs/performance.md, in Markdown. All of them take about seven minutes."""
 
 import os
 
