@@ -22,9 +22,8 @@ from .particles import Link, drift, gains_of, normalise, normals, weigh
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
 _NEVER = -1e300
-_SLIGHT = (
-    1e-10  # a lighter particle changes no expected utility by as much as the allocator resolves
-)
+# A lighter particle changes no expected utility by as much as the allocator resolves.
+_SLIGHT = 1e-10
 
 
 class _Transition(NamedTuple):
