@@ -6,12 +6,12 @@ from .acknak.wrappers import BeliefStatistics as BeliefStatistics
 from .acknak.wrappers import UserScores as UserScores
 from .catalog import make_policy as make_policy
 from .experiments.evaluation import evaluate as evaluate
-from .experiments.paper.reproduction import reproduce as reproduce
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep
 from .experiments.training import train as train
 from .nr.wrappers import LinkAdaptation as LinkAdaptation
 from .nr.wrappers import Scheduling as Scheduling
+from .paper.reproduction import reproduce as reproduce
 from .results.evaluation import Evaluation as Evaluation
 from .results.sweep_files import Sweep as Sweep
 from .results.sweep_files import load_sweep as load_sweep

@@ -11,17 +11,16 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from .acknak.suite import SCHEDULERS
 from .core.policy import Policy
 from .core.suite import Suite
-from .learning.saved_agent import CARD, SavedAgent
-from .learning.shipped_agents import SHIPPED
+from .methods import SHIPPED
 from .suites import SUITES, suite_of
 from .support.parsing import parse_options, split_policy
+from .training.saved_agent import CARD, SavedAgent
 
 #: The default task's shipped agents, and its shipped policies that run on any scenario.
 AGENTS = tuple(dict.fromkeys(row.name for row in SHIPPED if row.task == suite_of(None).task.name))
-NAMES = (*SCHEDULERS, *AGENTS)
+NAMES = (*suite_of(None).leaderboard(make_scenario()), *AGENTS)
 #: The shipped policies of every task.
 ALL_NAMES = tuple(
     dict.fromkeys([*(n for s in SUITES.values() for n in s.policies), *(r.name for r in SHIPPED)])
@@ -63,7 +62,7 @@ def make_policy(
 
 def usual_scenario(name: str) -> str | None:
     """Return the default preset of the task that has the policy ``name``, if only one has."""
-    first, *others = _owners(name)
+    first, *others = suites_with(name)
     return None if others else next(iter(first.task.presets))
 
 
@@ -92,7 +91,7 @@ def build(
     """Build the ``source`` that ``find`` found, for ``scenario``, ``seed`` and ``options``."""
     suite = suite_of(scenario)
     name = source if isinstance(source, str) else source.source
-    owners = _owners(source) if isinstance(source, str) else [suite_of(source.scenario)]
+    owners = suites_with(source) if isinstance(source, str) else [suite_of(source.scenario)]
     if suite not in owners:
         task = owners[0].task
         raise ValueError(
@@ -116,7 +115,7 @@ def options_of(source: str | SavedAgent) -> list[str]:
     """Return the names of the options of a ``source`` that ``find`` found."""
     if isinstance(source, SavedAgent):
         return list(source.method.options)
-    suite = _owners(source)[0]
+    suite = suites_with(source)[0]
     if source in suite.policies:
         return suite.options_of(source)
     rows = (row for row in SHIPPED if row.name == source)
@@ -135,7 +134,7 @@ def agents_for(scenario: BaseScenario) -> dict[str, tuple[str, ...]]:
     return needs
 
 
-def _owners(name: str) -> list[Suite]:
+def suites_with(name: str) -> list[Suite]:
     """Return the suites of the tasks that have a shipped policy or agent of this name."""
     tasks = {row.task for row in SHIPPED if row.name == name}
     return [suite for task, suite in SUITES.items() if name in suite.policies or task in tasks]

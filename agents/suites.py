@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
 from .acknak.suite import SUITE as ACKNAK
@@ -19,6 +20,4 @@ def suite_of(scenario: BaseScenario | Mapping[str, Any] | None) -> Suite:
     return SUITES[task_of(scenario).name]
 
 
-def suites_with(policy: str) -> list[Suite]:
-    """Return the suites that ship a ``policy`` of this name."""
-    return [s for s in SUITES.values() if policy in s.policies or policy in s.agents]
+add_released_names(__name__)

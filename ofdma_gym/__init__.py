@@ -10,12 +10,12 @@ import gymnasium
 import lazy_loader
 
 from . import version  # noqa: F401
-from .support.released import or_old_submodule
+from .support.released import add_released_names
 from .tasks import TASKS
 
-_lookup, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
-__getattr__ = or_old_submodule(__name__, _lookup)
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = list(_names)
+add_released_names(__name__)
 
 for _task in TASKS.values():
     gymnasium.register(

@@ -15,10 +15,10 @@ from ofdma_agents import evaluate, make_policy, train
 from ofdma_agents.cli import main
 from ofdma_agents.experiments import training
 from ofdma_agents.learning.method import BaseLearner, Method, check_arrays
-from ofdma_agents.learning.methods import METHODS
 from ofdma_agents.learning.recipe import BaseRecipe
-from ofdma_agents.learning.runs import read_runs
-from ofdma_agents.learning.saved_agent import SavedAgent
+from ofdma_agents.methods import METHODS
+from ofdma_agents.training.runs import read_runs
+from ofdma_agents.training.saved_agent import SavedAgent
 from ofdma_gym import Scenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
@@ -73,7 +73,7 @@ def walk(monkeypatch):
     brief = {"episodes": 3, "slots": 6, "burn_in": 2}
     monkeypatch.setitem(METHODS, "walk", Method("acknak", WalkRecipe, *parts, brief))
     monkeypatch.setattr(Walk, "setups", ())
-    monkeypatch.setattr("ofdma_agents.learning.curve.draw", lambda *_: None)  # it is slow
+    monkeypatch.setattr("ofdma_agents.training.curve.draw", lambda *_: None)  # it is slow
 
 
 def place(folder):

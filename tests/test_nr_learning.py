@@ -5,10 +5,10 @@ import pytest
 from support import run_python
 
 from ofdma_agents import evaluate, make_policy, train
-from ofdma_agents.learning.es.learner import Learner
-from ofdma_agents.learning.es.method import EsRecipe
 from ofdma_agents.learning.method import Setup
-from ofdma_agents.learning.saved_agent import SavedAgent
+from ofdma_agents.nr.learning.es.learner import Learner
+from ofdma_agents.nr.learning.es.method import EsRecipe
+from ofdma_agents.training.saved_agent import SavedAgent
 from ofdma_gym import NrScenario
 
 CELL = NrScenario(n_users=4, n_subchannels=12, channel="epa", snr_db=20)

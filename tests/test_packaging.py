@@ -42,7 +42,7 @@ def test_the_wheel_and_sdist_hold_the_packages_and_nothing_stray(built):
         for path in (ROOT / folder).rglob("*")
         if path.suffix in (".py", ".pyi", ".typed", ".json", ".npz", ".csv", ".txt")
     }
-    assert {"agents/py.typed", "agents/learning/shipped/ppo/weights.npz"} < expected
+    assert {"agents/py.typed", "agents/acknak/learning/shipped/ppo/weights.npz"} < expected
     with zipfile.ZipFile(next(built.glob("dist/*.whl"))) as wheel:
         names = {name for name in wheel.namelist() if ".dist-info/" not in name}
         assert all(member.file_size < 10**6 for member in wheel.infolist())

@@ -18,9 +18,9 @@ from ofdma_agents.cli import main
 from ofdma_agents.core import bootstrap
 from ofdma_agents.episodes.job import of_runs
 from ofdma_agents.episodes.protocol import Protocol
-from ofdma_agents.learning.runs import Runs
-from ofdma_agents.learning.saved_agent import SavedAgent
 from ofdma_agents.results.summary import summarise
+from ofdma_agents.training.runs import Runs
+from ofdma_agents.training.saved_agent import SavedAgent
 from ofdma_gym import Scenario, make_scenario
 
 FEW = {"episodes": 3, "slots": 8, "burn_in": 2, "workers": 1}

@@ -8,13 +8,13 @@ import pytest
 from support import ROOT, TINY, run_python
 
 from ofdma_agents import evaluate, make_policy, train
+from ofdma_agents.acknak.learning.tracker import network
+from ofdma_agents.acknak.learning.tracker.method import TrackerRecipe
 from ofdma_agents.cli import main
 from ofdma_agents.experiments import training
 from ofdma_agents.learning.method import Setup
-from ofdma_agents.learning.saved_agent import SavedAgent
-from ofdma_agents.learning.shipped_agents import SHIPPED
-from ofdma_agents.learning.tracker import network
-from ofdma_agents.learning.tracker.method import TrackerRecipe
+from ofdma_agents.methods import SHIPPED
+from ofdma_agents.training.saved_agent import SavedAgent
 from ofdma_gym import ENV_ID, Scenario, make_scenario
 from ofdma_gym.core.variation import Variation
 
@@ -79,7 +79,7 @@ def test_neighbours_stop_at_the_edges_of_the_band():
 
 def test_a_restored_learner_goes_on_to_the_same_weights():
     pytest.importorskip("torch")
-    from ofdma_agents.learning.tracker.learner import Learner
+    from ofdma_agents.acknak.learning.tracker.learner import Learner
 
     cell, recipe = Scenario(**TINY), TrackerRecipe(steps=800, envs=4, width=4, particles=16)
     setup = Setup(cell, recipe, {}, 1, Variation(cell, {"n_users": (2, 4)}))

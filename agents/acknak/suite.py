@@ -40,7 +40,6 @@ AGENTS = ("ppo", "ppo-model-free")
 class _PaperSuite(Suite):
     task = TASK
     policies = POLICIES
-    agents = AGENTS
     default_policies = PAPER_POLICIES
     watched = "greedy"
     meter = PlanMeter

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..experiments.paper.figures import FIGURES
+from ..paper.figures import FIGURES
 from . import flags
 
 
@@ -30,8 +30,8 @@ def register(commands: flags.Commands) -> None:
 
 def reproduce(args: argparse.Namespace) -> None:
     """Regenerate the paper's figures, and compare them with its claims."""
-    from ..experiments.paper import reproduction
-    from ..experiments.paper.claims import claims_table
+    from ..paper import reproduction
+    from ..paper.claims import claims_table
     from ..results.tables import to_text
 
     figures, settings = args.figure or list(FIGURES), flags.given(args)

@@ -8,12 +8,12 @@ from typing import Any
 from ofdma_gym.support.checks import show
 from ofdma_gym.tasks import TASKS
 
-from ..learning.methods import METHODS, method_for
-from ..learning.runs import stored_run
+from ..methods import METHODS, all_methods, method_for
 from ..support.parsing import parse_list, parse_value
+from ..training.runs import stored_run
 from . import flags
 
-_SETTINGS = tuple(dict.fromkeys(n for m in METHODS.values() for n in m.recipe_type.settings()))
+_SETTINGS = tuple(dict.fromkeys(n for m in all_methods() for n in m.recipe_type.settings()))
 
 
 def register(commands: flags.Commands) -> None:
@@ -94,7 +94,7 @@ def _outcome(point: dict[str, float]) -> str:
 
 
 def _method_help() -> str:
-    tasks = dict.fromkeys(method.task for method in METHODS.values())
+    tasks = dict.fromkeys(method.task for method in all_methods())
     defaults = (
         f"{method_for({'task': task}).name} on {TASKS[task].scenario_type.title}" for task in tasks
     )
@@ -104,7 +104,7 @@ def _method_help() -> str:
 def _setting_help(name: str) -> str:
     """Describe a setting once for each method that has it."""
     parts = []
-    for method in METHODS.values():
+    for method in all_methods():
         if declared := method.recipe_type.settings().get(name):
             default = "" if declared["default"] is None else f" (default: {declared['default']})"
             parts.append(f"{method.name}: {declared['help']}{default}")

@@ -46,7 +46,6 @@ class Suite(ABC):
         task: The env's side: its id, scenario, presets, simulator and default protocol.
         policies: The hand-built policies by name. Each is called with a scenario, a generator per
             episode and its options.
-        agents: The names of the shipped learned agents.
         default_policies: What ``evaluate`` compares unless it is told.
         watched: The policy that ``watch`` shows unless it is told.
         meter: The task's meter.
@@ -54,7 +53,6 @@ class Suite(ABC):
 
     task: Task
     policies: Mapping[str, Callable[..., PolicyState]]
-    agents: tuple[str, ...]
     default_policies: tuple[str, ...]
     watched: str
     meter: type[Meter]

@@ -15,10 +15,10 @@ from ofdma_gym.support import checks
 
 from .. import catalog
 from ..core.policy import Policy, RefusedError
-from ..learning.runs import RUNS, read_runs
-from ..learning.saved_agent import SavedAgent
 from ..suites import suite_of
 from ..support.parsing import TypedPolicy, parse_options, split_policy
+from ..training.runs import RUNS, read_runs
+from ..training.saved_agent import SavedAgent
 from . import marks, model_files, user_code
 from .fingerprint import fingerprint
 

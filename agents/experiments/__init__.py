@@ -1,7 +1,5 @@
 """What users call: evaluate, sweep, train and watch."""
 
-from functools import partial
+from ofdma_gym.support.released import add_released_names
 
-from ofdma_gym.support.released import old_submodule
-
-__getattr__ = partial(old_submodule, __name__)
+add_released_names(__name__)

@@ -12,11 +12,11 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..jobs.folders import claimed, refuse_changes
-from ..learning.checkpoint import CHECKPOINT, CHECKPOINT_FORMAT
-from ..learning.plan import Plan
-from ..learning.runs import MAX_RUNS, RUNS, Runs, stored_run
-from ..learning.saved_agent import CARD, SavedAgent
 from ..support.errors import require_extra
+from ..training.checkpoint import CHECKPOINT, CHECKPOINT_FORMAT
+from ..training.run_settings import Plan
+from ..training.runs import MAX_RUNS, RUNS, Runs, stored_run
+from ..training.saved_agent import CARD, SavedAgent
 from .training_run import TrainingRun
 
 __all__ = ["CHECKPOINT", "CHECKPOINT_FORMAT", "train"]

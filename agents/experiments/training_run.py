@@ -7,12 +7,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..learning import curve
-from ..learning.checkpoint import CHECKPOINT, Checkpoint
 from ..learning.method import BaseLearner, Setup
-from ..learning.plan import Plan
-from ..learning.saved_agent import WEIGHTS
 from ..support.progress import progress_bar
+from ..training import curve
+from ..training.checkpoint import CHECKPOINT, Checkpoint
+from ..training.run_settings import Plan
+from ..training.saved_agent import WEIGHTS
 from .evaluation import evaluate
 
 #: Validation has channels of its own, so that watching the curve never peeks at reported seeds.

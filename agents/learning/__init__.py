@@ -1,9 +1,18 @@
-"""Learning methods, their recipes and saved agents. Only the subfolders import torch or SB3."""
+"""What the tasks' learning methods share, and the building blocks for Stable-Baselines3.
 
-import lazy_loader
+Only the subfolders import torch or SB3, so each public name loads when it is first used.
+"""
 
-from ofdma_gym.support.released import or_old_submodule
+from functools import partial
 
-_lookup, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
-__getattr__ = or_old_submodule(__name__, _lookup)
-__all__ = list(_names)
+from ofdma_gym.support.released import add_released_names, find
+
+_HOMES = {
+    "LinkPolicy": "acknak.learning.link_policy",
+    "OfdmaVecEnv": "learning.sb3.vec_env",
+    "SubchannelVecEnv": "acknak.learning.subchannel_env",
+    "TrainedModel": "learning.sb3.trained",
+}
+__all__ = list(_HOMES)
+__getattr__ = partial(find, "ofdma_agents", _HOMES)
+add_released_names(__name__)

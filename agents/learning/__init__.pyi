@@ -1,4 +1,4 @@
-from .sb3.link_policy import LinkPolicy as LinkPolicy
+from ..acknak.learning.link_policy import LinkPolicy as LinkPolicy
+from ..acknak.learning.subchannel_env import SubchannelVecEnv as SubchannelVecEnv
 from .sb3.trained import TrainedModel as TrainedModel
 from .sb3.vec_env import OfdmaVecEnv as OfdmaVecEnv
-from .sb3.vec_env import SubchannelVecEnv as SubchannelVecEnv

@@ -1,9 +1,11 @@
-"""The list of shipped agents. Each is a folder of ``shipped/`` that ``train`` wrote."""
+"""A shipped agent: a folder that ``train`` wrote, in its task's ``learning/shipped/``."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from ofdma_gym.support.released import add_released_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +29,7 @@ class Shipped:
     @property
     def path(self) -> Path:
         """Its folder."""
-        return Path(__file__).parent / "shipped" / self.folder
+        return Path(__file__).parents[1] / self.task / "learning" / "shipped" / self.folder
 
 
-SHIPPED = (
-    Shipped("ppo", "acknak", "ppo", options={"any_mcs": True}),
-    Shipped("ppo-model-free", "acknak", "ppo-model-free", options={"any_mcs": True}),
-    Shipped("learned", "acknak", "acknak-fair", lambda cell: cell.utility == "proportional-fair"),
-    Shipped("learned", "acknak", "acknak-goodput"),
-    Shipped("learned", "nr", "nr-packets", lambda cell: cell.has_packets),
-    Shipped("learned", "nr", "nr-full-buffer"),
-)
+add_released_names(__name__)

@@ -22,7 +22,6 @@ def pair(rule: str, link: str) -> str:
 class _NrSuite(Suite):
     task = TASK
     policies = {rule: partial(NrScheduler, rule) for rule in rules.RULES}  # noqa: RUF012
-    agents = ()
     default_policies = ("round-robin", "pf", "pf:link=belief", "pf:link=causal-genie")
     watched = "pf:link=belief"
     meter = NrMeter

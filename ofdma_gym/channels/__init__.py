@@ -1,7 +1,5 @@
 """The fading processes."""
 
-from functools import partial
+from ..support.released import add_released_names
 
-from ..support.released import old_submodule
-
-__getattr__ = partial(old_submodule, __name__)
+add_released_names(__name__)

@@ -1,126 +1,149 @@
-"""The module paths of earlier releases, which programs, pickles and saved env specs still name.
+"""The names of earlier releases, which programs, pickles, saved models and env specs still use.
 
-Importing an old path gives the module that now holds its names or, where they went to several, a
-stand-in that looks in each. To move a released module, add a row to ``MOVED``.
+To move or rename something that is released, add a row to ``MOVED``:
+
+- ``"old.module": "home other.home"`` says which modules now hold a module's names. A package takes
+  its submodules along.
+- ``"module:Name": "home:NewName"`` follows one name. If ``module`` still exists, it must end with
+  ``add_released_names(__name__)``.
 """
 
+import pkgutil
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
-from typing import Any
 
-#: For each package, its old module paths and the modules that now hold their names.
-MOVED: dict[str, dict[str, list[str]]] = {
+#: For each package, its released paths and where they lead now.
+MOVED = {
     "ofdma_gym": {
-        "allocation": ["acknak.allocation", "core.actions"],
-        "channels.mat_file": ["files.matlab"],
-        "channels.protocol": ["channels.interface"],
-        "channels.trace_file": ["files.traces"],
-        "checks": ["support.checks"],
-        "fading": ["core.fading"],
-        "fairness": ["acknak.fairness"],
-        "feedback": ["acknak.feedback"],
-        "jit": ["support.jit"],
-        "lazy": ["support.released"],
-        "mcs": ["acknak.mcs"],
-        "picture": ["acknak.picture"],
-        "presets": ["scenarios", "acknak.task"],
-        "scenario": ["acknak.scenario", "core.scenario", "support.settings"],
-        "simd": ["support.simd"],
-        "simulator": ["acknak.simulator", "core.simulator"],
-        "slot": ["acknak.slot"],
-        "tables": ["files.tables"],
-        "transform": ["wrappers.batched"],
-        "utility": ["acknak.utility", "support.settings"],
+        "allocation": "acknak.allocation core.actions",
+        "channels.mat_file": "files.matlab",
+        "channels.protocol": "channels.interface",
+        "channels.trace_file": "files.traces",
+        "checks": "support.checks",
+        "fading": "core.fading",
+        "fairness": "acknak.fairness",
+        "feedback": "acknak.feedback",
+        "jit": "support.jit",
+        "lazy": "support.released",
+        "mcs": "acknak.mcs",
+        "picture": "acknak.picture",
+        "presets": "scenarios acknak.task",
+        "scenario": "acknak.scenario core.scenario support.settings",
+        "simd": "support.simd",
+        "simulator": "acknak.simulator core.simulator",
+        "slot": "acknak.slot",
+        "tables": "files.tables",
+        "transform": "wrappers.batched",
+        "utility": "acknak.utility support.settings",
     },
     "ofdma_agents": {
-        "allocator": ["acknak.allocator"],
-        "allocator.candidate": ["acknak.allocator.best_power"],
-        "allocator.compiled": ["acknak.allocator.price_search"],
-        "allocator.dispatch": ["acknak.allocator.dispatch"],
-        "allocator.envelope": ["acknak.allocator.utility_curves"],
-        "allocator.knapsack": ["acknak.allocator.knapsack"],
-        "allocator.market": ["acknak.allocator.winners"],
-        "allocator.problem": ["acknak.allocator.problem"],
-        "allocator.reference": ["acknak.allocator.reference"],
-        "beliefs": ["acknak.beliefs"],
-        "beliefs.cloud": ["acknak.beliefs.particles"],
-        "beliefs.features": ["acknak.beliefs.features"],
-        "beliefs.grid": ["acknak.beliefs.grid"],
-        "beliefs.model": ["acknak.beliefs.model"],
-        "beliefs.paper_filter": ["acknak.beliefs.paper_filter"],
-        "beliefs.particle_filter": ["acknak.beliefs.particle_filter"],
-        "errors": ["support.errors"],
-        "experiments.claims": ["experiments.paper.claims"],
-        "experiments.cluster": ["jobs.cluster"],
-        "experiments.entrants": ["episodes.naming", "acknak.suite"],
-        "experiments.figures": ["experiments.paper.figures"],
-        "experiments.fingerprint": ["episodes.fingerprint"],
-        "experiments.folders": ["jobs.folders"],
-        "experiments.processes": ["jobs.processes"],
-        "experiments.protocol": ["episodes.protocol"],
-        "experiments.report": ["results.tables"],
-        "experiments.reproduction": ["experiments.paper.reproduction"],
-        "experiments.rollout": ["episodes.job", "episodes.rollout"],
-        "experiments.runner": ["jobs.runner"],
-        "experiments.statistics": ["acknak.scoring", "core.intervals"],
-        "experiments.store": ["jobs.store"],
-        "experiments.sweep_files": ["results.sweep_files"],
-        "experiments.sweep_plot": ["results.sweep_plot"],
-        "experiments.user_code": ["episodes.user_code"],
-        "learning.agent": ["learning.ppo.agent"],
-        "learning.imitation": ["learning.ppo.imitation"],
-        "learning.learner": ["learning.ppo.learner"],
-        "learning.link_policy": ["learning.sb3.link_policy"],
-        "learning.networks": ["learning.ppo.networks"],
-        "learning.trained": ["learning.sb3.trained"],
-        "learning.vec_env": ["learning.sb3.vec_env"],
-        "plotting": ["support.plotting"],
-        "policies": ["acknak.policies"],
-        "policies.base": ["acknak.policies.base", "core.policy"],
-        "policies.olla": ["acknak.policies.olla"],
-        "policies.optimistic": ["acknak.policies.optimistic"],
-        "policies.paper": ["acknak.policies.paper"],
-        "policies.registry": ["acknak.suite"],
-        "policies.scored": ["acknak.policies.scored"],
-        "policies.thompson": ["acknak.policies.thompson"],
-        "progress": ["support.progress"],
-        "recipe": ["learning.recipe"],
-        "saved_agent": ["learning.saved_agent"],
-        "values": ["support.parsing"],
-        "wrappers": ["acknak.wrappers"],
+        "allocator": "acknak.allocator",
+        "allocator.candidate": "acknak.allocator.best_power",
+        "allocator.compiled": "acknak.allocator.price_search",
+        "allocator.envelope": "acknak.allocator.utility_curves",
+        "allocator.market": "acknak.allocator.winners",
+        "beliefs": "acknak.beliefs",
+        "beliefs.cloud": "acknak.beliefs.particles",
+        "errors": "support.errors",
+        "experiments.claims": "paper.claims",
+        "experiments.cluster": "jobs.cluster",
+        "experiments.entrants": "episodes.naming acknak.suite",
+        "experiments.figures": "paper.figures",
+        "experiments.fingerprint": "episodes.fingerprint",
+        "experiments.folders": "jobs.folders",
+        "experiments.paper": "paper",
+        "experiments.processes": "jobs.processes",
+        "experiments.protocol": "episodes.protocol",
+        "experiments.report": "results.tables",
+        "experiments.reproduction": "paper.reproduction",
+        "experiments.rollout": "episodes.job episodes.rollout",
+        "experiments.runner": "jobs.runner",
+        "experiments.statistics": "acknak.scoring core.intervals",
+        "experiments.store": "jobs.store",
+        "experiments.sweep_files": "results.sweep_files",
+        "experiments.sweep_plot": "results.sweep_plot",
+        "experiments.user_code": "episodes.user_code",
+        "learning.agent": "acknak.learning.ppo.agent",
+        "learning.checkpoint": "training.checkpoint",
+        "learning.curve": "training.curve",
+        "learning.es": "nr.learning.es",
+        "learning.imitation": "acknak.learning.ppo.imitation",
+        "learning.learner": "acknak.learning.ppo.learner",
+        "learning.link_policy": "acknak.learning.link_policy",
+        "learning.methods": "methods",
+        "learning.networks": "acknak.learning.ppo.networks",
+        "learning.plan": "training.run_settings",
+        "learning.ppo": "acknak.learning.ppo",
+        "learning.recipe:RECIPE": "acknak.learning.ppo.recipe:RECIPE",
+        "learning.recipe:Recipe": "acknak.learning.ppo.recipe:Recipe",
+        "learning.runs": "training.runs",
+        "learning.saved_agent": "training.saved_agent",
+        "learning.sb3.link_policy": "acknak.learning.link_policy",
+        "learning.sb3.vec_env:SubchannelVecEnv": "learning:SubchannelVecEnv",
+        "learning.shipped_agents:SHIPPED": "methods:SHIPPED",
+        "learning.tracker": "acknak.learning.tracker",
+        "learning.trained": "learning.sb3.trained",
+        "learning.vec_env": "learning.sb3.vec_env acknak.learning.subchannel_env",
+        "plotting": "support.plotting",
+        "policies": "acknak.policies",
+        "policies.base": "acknak.policies.base core.policy",
+        "policies.registry": "acknak.suite",
+        "progress": "support.progress",
+        "recipe": "acknak.learning.ppo.recipe",
+        "saved_agent": "training.saved_agent",
+        "suites:suites_with": "catalog:suites_with",
+        "values": "support.parsing",
+        "wrappers": "acknak.wrappers",
     },
 }
-_HOMES = {
-    f"{package}.{old}": [f"{package}.{home}" for home in homes]
-    for package, moves in MOVED.items()
-    for old, homes in moves.items()
-}
+
+
+def _homes(path: str) -> list[str]:
+    """Return where the old ``path`` of a module or a name leads; nowhere, if it never moved."""
+    package, _, inside = path.partition(".")
+    if homes := MOVED.get(package, {}).get(inside):
+        return [f"{package}.{home}" for home in homes.split()]
+    parent, _, child = path.rpartition(".")
+    if ":" in path or not parent:
+        return []
+    folders = filter(_is_package, _homes(parent))
+    return [f"{folder}.{child}" for folder in folders if find_spec(f"{folder}.{child}")]
+
+
+def _is_package(name: str) -> bool:
+    return hasattr(import_module(name), "__path__")
+
+
+def add_released_names(name: str) -> None:
+    """Let the module ``name`` answer for the names and the submodules that it once had."""
+    own = vars(sys.modules[name])
+    usual = own.get("__getattr__", partial(old_submodule, name))
+    own["__getattr__"] = or_old_submodule(name, usual)
 
 
 class _OldPaths(MetaPathFinder, Loader):
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in _HOMES:
-            return None
-        return ModuleSpec(name, self, is_package=any(o.startswith(f"{name}.") for o in _HOMES))
+    """Imports an old path as its one home, or else as a stand-in with the names of its homes."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        homes = _homes(name)
+        return ModuleSpec(name, self, is_package=_is_package(homes[0])) if homes else None
 
     def exec_module(self, module: ModuleType) -> None:
         name = module.__name__
-        homes = [import_module(home) for home in _HOMES[name]]
+        homes = [import_module(home) for home in _homes(name)]
         if len(homes) == 1 and not hasattr(module, "__path__"):
             sys.modules[name] = homes[0]
             return
         for home in reversed(homes):
-            vars(module).update({k: v for k, v in vars(home).items() if _lent(name, k)})
-        module.__getattr__ = partial(old_submodule, name)  # type: ignore[method-assign]
-
-
-def _lent(stand_in: str, name: str) -> bool:
-    return not name.startswith("__") and f"{stand_in}.{name}" not in _HOMES
+            lent = (k for k in vars(home) if k == "__getattr__" or not k.startswith("__"))
+            vars(module).update({k: vars(home)[k] for k in lent if not _homes(f"{name}.{k}")})
+        add_released_names(name)
 
 
 FINDER = _OldPaths()
@@ -128,21 +151,25 @@ sys.meta_path.append(FINDER)
 
 
 def old_submodule(package: str, name: str) -> ModuleType:
-    """Return the submodule ``name`` that ``package`` once had, for a package's ``__getattr__``."""
-    if f"{package}.{name}" not in _HOMES:
+    """Return the submodule ``name`` that ``package`` once had."""
+    if not _homes(f"{package}.{name}"):
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return import_module(f"{package}.{name}")
 
 
-def or_old_submodule(package: str, lookup: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Extend ``lookup``, the ``__getattr__`` of ``package``, to the submodules it once had."""
-    return lambda name: (
-        old_submodule(package, name) if f"{package}.{name}" in _HOMES else lookup(name)
-    )
+def or_old_submodule(package: str, usual: Callable[[str], object]) -> Callable[[str], object]:
+    """Extend the ``usual`` look-up of a name in ``package`` to what the package once had."""
+
+    def look_up(name: str) -> object:
+        if homes := _homes(f"{package}:{name}"):
+            return pkgutil.resolve_name(homes[0])
+        return old_submodule(package, name) if _homes(f"{package}.{name}") else usual(name)
+
+    return look_up
 
 
-def find(package: str, homes: Mapping[str, str], name: str) -> Any:
-    """Return ``name`` from the submodule ``homes[name]`` of ``package``, as release 0.1.0 did."""
+def find(package: str, homes: Mapping[str, str], name: str) -> object:
+    """Return ``name`` from the submodule ``homes[name]`` of ``package``, loading it only now."""
     if name not in homes:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return getattr(import_module(f"{package}.{homes[name]}"), name)

@@ -21,7 +21,7 @@ from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper,
 from ofdma_gym.wrappers.random_scenario import RandomScenario, VectorRandomScenario
 
 from ...core.policy import RefusedError
-from .vec_env import OfdmaVecEnv, SubchannelVecEnv
+from .vec_env import OfdmaVecEnv
 from .vec_stack import Copies, VecStack
 
 #: The lines that tell us how a model was set up.
@@ -96,7 +96,7 @@ class Layers:
         ]
         *inner, base = chains[0]
         _check(chains)
-        self.per_subchannel = isinstance(batch, SubchannelVecEnv)
+        self.per_subchannel = isinstance(batch, OfdmaVecEnv) and batch.per_subchannel
         homes = [_home(chain) for chain in chains]
         self.scenario = homes[0] if all(home == homes[0] for home in homes) else None
         self.varied = tuple(name for one in inner for name in _drawn(one))

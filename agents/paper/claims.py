@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from ...acknak.scoring import Result
-from ...core.intervals import plus_minus, ratio_interval
-from ...results.captions import caption, protocol_notes
-from ...results.sweep_files import Sweep
-from ...results.tables import Grid
+from ..acknak.scoring import Result
+from ..core.intervals import plus_minus, ratio_interval
+from ..results.captions import caption, protocol_notes
+from ..results.sweep_files import Sweep
+from ..results.tables import Grid
 
 
 def _greedy(sweep: Sweep) -> dict[float, Result]:

@@ -14,18 +14,18 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.files.writing import atomic
 from ofdma_gym.support import checks
 
-from ...acknak.suite import PAPER_POLICIES
-from ...episodes.naming import entrants
-from ...episodes.protocol import Protocol
-from ...jobs.runner import Runner
-from ...jobs.store import open_store
-from ...results.captions import marked
-from ...results.sweep_files import Sweep, load_sweep
-from ...results.sweep_plot import draw_curves, save_both
-from ...results.tables import to_text
-from ...support import plotting
-from ..grid import comparisons_of
-from ..sweeps import collect
+from ..acknak.suite import PAPER_POLICIES
+from ..episodes.naming import entrants
+from ..episodes.protocol import Protocol
+from ..experiments.grid import comparisons_of
+from ..experiments.sweeps import collect
+from ..jobs.runner import Runner
+from ..jobs.store import open_store
+from ..results.captions import marked
+from ..results.sweep_files import Sweep, load_sweep
+from ..results.sweep_plot import draw_curves, save_both
+from ..results.tables import to_text
+from ..support import plotting
 from .claims import claims_table
 from .figures import FIGURES
 

@@ -8,8 +8,8 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
-from ..method import Method
-from ..recipe import BaseRecipe
+from ....learning.method import Method
+from ....learning.recipe import BaseRecipe
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ def _yardsticks(scenario: NrScenario) -> tuple[str, ...]:
 METHOD = Method(
     "nr",
     EsRecipe,
-    learner="ofdma_agents.learning.es.learner:Learner",
-    policy="ofdma_agents.learning.es.agent:agent_policy",
+    learner="ofdma_agents.nr.learning.es.learner:Learner",
+    policy="ofdma_agents.nr.learning.es.agent:agent_policy",
     yardsticks=_yardsticks,
     options=("networks",),
 )

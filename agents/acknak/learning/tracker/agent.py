@@ -8,11 +8,11 @@ from ofdma_gym import Allocation, Feedback, Scenario
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.support import checks
 
-from ...acknak.allocator import Rician
-from ...acknak.policies.optimistic import Optimistic
-from ...core.policy import Generators, Policy
-from ..method import Arrays, check_arrays
-from ..saved_agent import SavedAgent
+from ....core.policy import Generators, Policy
+from ....learning.method import Arrays, check_arrays
+from ....training.saved_agent import SavedAgent
+from ...allocator import Rician
+from ...policies.optimistic import Optimistic
 from . import network
 from .inputs import LinkInputs
 

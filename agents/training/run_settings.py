@@ -9,8 +9,8 @@ from ofdma_gym.core.variation import Variation
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from .method import Arrays, Method
-from .methods import METHODS, method_for
+from ..learning.method import Arrays, Method
+from ..methods import all_methods, method_for
 from .saved_agent import SavedAgent
 
 _TRAINED_PART, _HELD_OUT_PART = (0.0, 0.8), (0.8, 1.0)
@@ -79,7 +79,7 @@ class Plan:
     @property
     def method(self) -> Method:
         """The way of learning."""
-        return METHODS[self.recipe.method]
+        return method_for(self.scenario, self.recipe.method)
 
     def agent(self, weights: Arrays) -> SavedAgent:
         """Return the agent that this run has made once it has these ``weights``."""
@@ -110,10 +110,10 @@ def _own(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: v for name, v in settings.items() if name != "method"}
     own = method.recipe_type.settings()
     for name in (name for name in given if name not in own):
-        if owners := [m.name for m in METHODS.values() if name in m.recipe_type.settings()]:
+        if owners := {m.name for m in all_methods() if name in m.recipe_type.settings()}:
             raise ValueError(
                 f"method {method.name!r} would ignore {name}={checks.show(given[name])}, a setting "
-                f"of {' and '.join(owners)}; leave it out"
+                f"of {' and '.join(sorted(owners))}; leave it out"
             )
         raise checks.unknown("training setting", name, own)
     return {name: value for name, value in given.items() if value is not None}

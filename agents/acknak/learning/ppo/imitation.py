@@ -13,8 +13,8 @@ from stable_baselines3.common.utils import update_learning_rate
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.wrappers.batched import Transform, TransformWrapper
 
-from ...acknak.policies.optimistic import Optimistic
-from ..sb3.vec_env import OfdmaVecEnv
+from ....learning.sb3.vec_env import OfdmaVecEnv
+from ...policies.optimistic import Optimistic
 
 _MINIBATCHES = 100
 

@@ -6,9 +6,9 @@ from typing import Any
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
-from ..method import Method
+from ....learning.method import Method
+from ....learning.recipe import BaseRecipe
 from ..ppo.method import goodput_columns
-from ..recipe import BaseRecipe
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class TrackerRecipe(BaseRecipe):
 METHOD = Method(
     "acknak",
     TrackerRecipe,
-    learner="ofdma_agents.learning.tracker.learner:Learner",
-    policy="ofdma_agents.learning.tracker.agent:agent_policy",
+    learner="ofdma_agents.acknak.learning.tracker.learner:Learner",
+    policy="ofdma_agents.acknak.learning.tracker.agent:agent_policy",
     yardsticks=lambda scenario: ("cgg", "optimistic"),
     options=("tracker", "dials"),
     columns=goodput_columns,

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..method import Method
-from ..recipe import Recipe
+from ....learning.method import Method
+from .recipe import Recipe
 
 
 def goodput_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, float]:
@@ -17,8 +17,8 @@ def goodput_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, flo
 METHOD = Method(
     "acknak",
     Recipe,
-    learner="ofdma_agents.learning.ppo.learner:learner_for",
-    policy="ofdma_agents.learning.ppo.agent:agent_policy",
+    learner="ofdma_agents.acknak.learning.ppo.learner:learner_for",
+    policy="ofdma_agents.acknak.learning.ppo.agent:agent_policy",
     yardsticks=lambda scenario: ("cgg", "greedy", "fp-rus"),
     options=("any_mcs",),
     columns=goodput_columns,

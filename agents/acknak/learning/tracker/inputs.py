@@ -4,7 +4,7 @@ import numpy as np
 
 from ofdma_gym import Feedback, Scenario
 
-from ...acknak.beliefs.model import ChannelModel
+from ...beliefs.model import ChannelModel
 from .network import FLOOR, INPUTS, beside
 
 

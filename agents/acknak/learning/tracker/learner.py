@@ -17,8 +17,8 @@ from ofdma_gym.acknak.scenario import EPISODE_SLOTS, LOG_THROUGHPUT
 from ofdma_gym.acknak.task import TASK
 from ofdma_gym.acknak.utility import FAIR
 
-from ..method import Arrays, BaseLearner, Setup, check_arrays
-from ..torch_tools import one_thread, optimiser_state, restore_optimiser
+from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
+from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
 from . import network
 from .agent import Tracked
 

@@ -12,11 +12,11 @@ from ofdma_gym.acknak.allocation import action_space
 from ofdma_gym.acknak.feedback import observation_space
 from ofdma_gym.support import checks
 
-from ...acknak.beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
-from ...acknak.policies.base import Generators, Scheduler
-from ...acknak.policies.scored import ScoredUsers
-from ...core.policy import Policy
-from ..saved_agent import SavedAgent
+from ....core.policy import Policy
+from ....training.saved_agent import SavedAgent
+from ...beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
+from ...policies.base import Generators, Scheduler
+from ...policies.scored import ScoredUsers
 from .networks import network_of, one_thread, set_weights
 
 

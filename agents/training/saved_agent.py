@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_gym import Scenario, __version__
+from ofdma_gym import __version__
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike, read_arrays, read_json
 from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
 from ..core.policy import Policy
+from ..learning.method import Method
+from ..learning.recipe import BaseRecipe
+from ..methods import method_for
 from ..support.errors import require_extra
-from .method import Method
-from .methods import METHODS, method_for
-from .recipe import BaseRecipe
 
 FORMAT = 2
 CARD, WEIGHTS = "agent.json", "weights.npz"
@@ -108,7 +109,7 @@ class SavedAgent:
     @property
     def method(self) -> Method:
         """The method that trained it."""
-        return METHODS[self.recipe.method]
+        return method_for(self.scenario, self.recipe.method)
 
     @property
     def home(self) -> dict[str, Any]:
@@ -144,30 +145,9 @@ class SavedAgent:
             digest.update(self.weights[name].tobytes())
         return digest.hexdigest()[:16]
 
-    def check_fits(self, scenario: Scenario, any_mcs: bool) -> None:
-        """Refuse a scenario in which a PPO agent's outputs would mean something else.
-
-        Args:
-            scenario: The scenario in which the agent is to act.
-            any_mcs: Whether to accept another MCS table, whose nearest rows are then used.
-
-        Raises:
-            ValueError: If an mlp meets another K or N, or an agent that picks the MCS meets another
-                table without ``any_mcs``.
-        """
-        for name in ("n_users", "n_subchannels"):
-            if self.recipe.network == "mlp" and self.scenario[name] != getattr(scenario, name):
-                raise ValueError(
-                    f"{self.source} is an mlp for {name}={self.scenario[name]} and does not fit "
-                    f"{name}={getattr(scenario, name)}; only network='shared' changes size"
-                )
-        same = np.array_equal(Scenario(**self.rates).mcs_table, scenario.mcs_table)
-        if not (same or any_mcs or self.recipe.action == "scores"):
-            raise ValueError(
-                f"{self.source} was trained with mcs={checks.show(self.scenario['mcs'])} and does "
-                f"not fit mcs={checks.show(scenario.mcs)}; train again, or add the option "
-                "any_mcs=true to use the nearest rows"
-            )
+    def check_fits(self, scenario: BaseScenario, any_mcs: bool) -> None:
+        """Refuse a ``scenario`` that the agent does not fit; ``any_mcs`` allows any MCS table."""
+        self.recipe.check_fits(self, scenario, any_mcs)
 
 
 def write_card(folder: PathLike, scenario: dict[str, Any], recipe: BaseRecipe) -> None:

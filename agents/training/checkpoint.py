@@ -10,8 +10,8 @@ from ofdma_gym.files.reading import read_arrays
 from ofdma_gym.files.writing import write_arrays
 from ofdma_gym.support import checks
 
+from ..learning.method import Arrays
 from .curve import SCORE_COLUMNS, Point
-from .method import Arrays
 from .saved_agent import MAX_BYTES
 
 CHECKPOINT, CHECKPOINT_FORMAT = "checkpoint.npz", 2

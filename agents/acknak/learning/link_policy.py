@@ -10,7 +10,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 from torch.distributions import Normal
 
-from ...acknak.beliefs.features import BOUND, AckFeatures, BeliefFeatures
+from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures
 
 _WIDTH = 32
 _SHARPNESS = 4.0  # logits move this much faster than the other outputs

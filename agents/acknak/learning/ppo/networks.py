@@ -9,11 +9,11 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ofdma_gym import Scenario
 
-from ...acknak import wrappers
-from ..method import Arrays, check_arrays
-from ..recipe import Recipe
-from ..sb3.link_policy import LinkPolicy
-from ..torch_tools import one_thread
+from ....learning.method import Arrays, check_arrays
+from ....learning.torch_tools import one_thread
+from ... import wrappers
+from ..link_policy import LinkPolicy
+from .recipe import Recipe
 
 __all__ = ["Arrays", "network_of", "one_thread", "set_weights", "weights_of", "wrappers_of"]
 

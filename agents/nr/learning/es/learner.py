@@ -13,10 +13,10 @@ import numpy as np
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.nr.simulator import NrSimulator
 
-from ...nr.correction import HIDDEN, shapes
-from ...nr.scheduler import tuned_options
-from ...nr.scoring import NrMeter
-from ..method import Arrays, BaseLearner, Setup, check_arrays
+from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
+from ...correction import HIDDEN, shapes
+from ...scheduler import tuned_options
+from ...scoring import NrMeter
 from .agent import OPTIONS, option_names, start
 from .method import start_rule
 

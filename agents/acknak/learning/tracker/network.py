@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..method import Arrays
+from ....learning.method import Arrays
 
 #: The inputs of a link, which ``inputs.LinkInputs`` lists.
 INPUTS = 30

@@ -8,11 +8,11 @@ import numpy as np
 from ofdma_gym.nr.scenario import FULL_BUFFER, NrScenario
 from ofdma_gym.support import checks
 
-from ...core.policy import Generators, Policy
-from ...nr.correction import OUTPUTS, Corrected, shapes
-from ...nr.rules import options_of
-from ...nr.scheduler import link_options
-from ..method import Arrays, check_arrays
+from ....core.policy import Generators, Policy
+from ....learning.method import Arrays, check_arrays
+from ...correction import OUTPUTS, Corrected, shapes
+from ...rules import options_of
+from ...scheduler import link_options
 from .method import start_rule
 
 #: The entry among an agent's weights that holds the options of the rule that it corrects. They are

@@ -21,12 +21,13 @@ from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.acknak.utility import FAIR
 
-from ..method import Arrays, BaseLearner, Setup, round_seed
-from ..recipe import Recipe
-from ..sb3.vec_env import OfdmaVecEnv, SubchannelVecEnv
-from ..torch_tools import one_thread, optimiser_state, restore_optimiser
+from ....learning.method import Arrays, BaseLearner, Setup, round_seed
+from ....learning.sb3.vec_env import OfdmaVecEnv
+from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
+from ..subchannel_env import SubchannelVecEnv
 from .imitation import Teacher, imitate
 from .networks import network_of, set_weights, weights_of, wrappers_of
+from .recipe import Recipe
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8
