@@ -1,4 +1,4 @@
-"""The Gymnasium face of one episode."""
+"""One episode as a Gymnasium env."""
 
 import inspect
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from .core.face import Face
+from .core.base_env import BaseEnv
 from .core.scenario import BaseScenario
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
@@ -15,7 +15,7 @@ from .support import checks
 from .tasks import ACKNAK, NR
 
 
-class TaskEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
+class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     """One episode at a time of a subclass's ``task``.
 
     Args:

@@ -1,4 +1,4 @@
-"""The Gymnasium face of a batch of episodes."""
+"""A batch of episodes as a Gymnasium vector env."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .core.face import Face
+from .core.base_env import BaseEnv
 from .core.scenario import BaseScenario
 from .core.simulator import Step
 from .render import FPS, Viewer
@@ -17,7 +17,7 @@ from .support import checks
 from .tasks import ACKNAK, NR
 
 
-class TaskVectorEnv(Face, VectorEnv):
+class TaskVectorEnv(BaseEnv, VectorEnv):
     """Copies of a subclass's ``task`` in one compiled call: what ``gym.make_vec`` builds.
 
     ``reset(seed=s)`` gives copy i the episodes of a single env seeded with ``s + i``. All copies

@@ -135,7 +135,7 @@ def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Any:
 
 
 def line_up_from(args: argparse.Namespace, policies: Any) -> tuple[Any, Any]:
-    """Return the entrants for ``policies``, or the task's own, and the scenario of ``args``."""
+    """Return the specs of ``policies``, or the task's own, and the scenario of ``args``."""
     from ..episodes.naming import line_up
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's module may print

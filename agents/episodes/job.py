@@ -15,8 +15,8 @@ from ofdma_gym.core.scenario import BaseScenario
 from ..core.policy import RefusedError
 from ..core.result import Scores
 from ..support.errors import OptionError, PolicyError
-from . import marks
-from .naming import Entrant
+from . import caveats
+from .naming import PolicySpec
 from .protocol import Protocol
 from .rollout import Rollout
 
@@ -34,7 +34,7 @@ class Job:
         extra: The name of a costlier measure, for the task's meter.
     """
 
-    entrant: Entrant
+    entrant: PolicySpec
     scenario: BaseScenario
     protocol: Protocol
     episodes: range
@@ -76,25 +76,27 @@ class Job:
             while not run.over:
                 run.step()
         seconds = np.full(len(episodes), statistics.median(run.seconds or [0.0]) / len(episodes))
-        notes = notes + [marks.WITHHELD] * run.reward_withheld
+        notes = notes + [caveats.WITHHELD] * run.reward_withheld
         return (
-            run.meter.scores() | {"seconds": seconds} | marks.flags(run.genie, notes, len(episodes))
+            run.meter.scores()
+            | {"seconds": seconds}
+            | caveats.flags(run.genie, notes, len(episodes))
         )
 
 
 def join(parts: Sequence[Scores]) -> Scores:
-    """Put together ``parts``, the scores of consecutive blocks. A mark on one is a mark on all."""
-    names = [name for name in parts[0] if not marks.is_mark(name)]
+    """Put together ``parts``, the scores of consecutive blocks. A caveat of one holds for all."""
+    names = [name for name in parts[0] if not caveats.is_caveat(name)]
     joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
-    marked = np.ones(sum(len(part[names[0]]) for part in parts), bool)
-    return joined | {name: marked for part in parts for name in part if marks.is_mark(name)}
+    flagged = np.ones(sum(len(part[names[0]]) for part in parts), bool)
+    return joined | {name: flagged for part in parts for name in part if caveats.is_caveat(name)}
 
 
 def of_runs(runs: Sequence[Scores]) -> Scores:
     """Put the scores of several ``runs`` of one block side by side, under numbered names."""
     scores = {"seconds": np.mean([run["seconds"] for run in runs], axis=0)}
     for index, run in enumerate(runs):
-        scores |= {n if marks.is_mark(n) else f"run {index} {n}": v for n, v in run.items()}
+        scores |= {n if caveats.is_caveat(n) else f"run {index} {n}": v for n, v in run.items()}
     return scores
 
 

@@ -1,4 +1,4 @@
-"""The ways to name a policy, each turned into an entrant that any worker can build afresh."""
+"""The ways to name a policy, each turned into a spec that any worker can build afresh."""
 
 import hashlib
 import os
@@ -12,6 +12,7 @@ from typing import Any
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.scenarios import ScenarioLike, make_scenario
 from ofdma_gym.support import checks
+from ofdma_gym.support.released import add_released_names
 
 from .. import catalog
 from ..core.policy import Policy, RefusedError
@@ -19,12 +20,12 @@ from ..suites import suite_of
 from ..support.parsing import TypedPolicy, parse_options, split_policy
 from ..training.runs import RUNS, read_runs
 from ..training.saved_agent import SavedAgent
-from . import marks, model_files, user_code
+from . import caveats, model_files, user_code
 from .fingerprint import fingerprint
 
 
 @dataclass(frozen=True)
-class Entrant:
+class PolicySpec:
     """A policy that is entered in a comparison: its name, and the way to make it.
 
     Attributes:
@@ -51,8 +52,8 @@ class Entrant:
         return isinstance(self.source, str | SavedAgent | tuple)
 
     @property
-    def runs(self) -> list["Entrant"]:
-        """An entrant for each agent, if it is a folder of them; otherwise none."""
+    def runs(self) -> list["PolicySpec"]:
+        """A spec for each agent, if it is a folder of them; otherwise none."""
         agents = self.source if isinstance(self.source, tuple) else ()
         return [replace(self, source=agent) for agent in agents]
 
@@ -83,12 +84,12 @@ class Entrant:
         if self.ours:
             return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
-        if isinstance(made, Policy) and (other := marks.differences(made.scenario, scenario)):
+        if isinstance(made, Policy) and (other := caveats.differences(made.scenario, scenario)):
             raise RefusedError(
-                f"it was built for {marks.spelled(other)}, and this scenario has "
-                f"{marks.spelled(marks.differences(scenario, made.scenario))}. Give it by name, "
-                f"as {made.name!r}, to have it built for each scenario; or, to study the mismatch, "
-                "give a function that returns it"
+                f"it was built for {caveats.spelled(other)}, and this scenario has "
+                f"{caveats.spelled(caveats.differences(scenario, made.scenario))}. Give it by "
+                f"name, as {made.name!r}, to have it built for each scenario; or, to study the "
+                "mismatch, give a function that returns it"
             )
         if not is_policy(made):
             made = _adapted(user_code.call_factory(made, scenario, seed, self.options))
@@ -102,71 +103,73 @@ class Entrant:
             return []
         own = getattr(policy, "notes", ())
         said = [note for note in own if isinstance(note, str)] if isinstance(own, tuple) else []
-        return said + marks.notes_on(policy, scenario)
+        return said + caveats.notes_on(policy, scenario)
 
 
-def entrants(policies: Any) -> list[Entrant]:
+def policy_specs(policies: Any) -> list[PolicySpec]:
     """Resolve ``policies``: one, a list of them, or a dict from names to policies."""
     if isinstance(policies, Mapping):
-        found = [replace(_entrant(policy), name=str(name)) for name, policy in policies.items()]
+        found = [replace(_spec_of(policy), name=str(name)) for name, policy in policies.items()]
     else:
         listed = policies if isinstance(policies, list | tuple) else [policies]
-        found = [_entrant(policy) for policy in listed]
+        found = [_spec_of(policy) for policy in listed]
     if not found:
         raise ValueError("policies is empty; name at least one, such as 'greedy'")
-    names = [entrant.name for entrant in found]
+    names = [spec.name for spec in found]
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"policy {name!r} is listed twice; drop one, or name them in a dict")
     return found
 
 
-def home_scenario(field: Sequence[Entrant]) -> ScenarioLike:
+def home_scenario(field: Sequence[PolicySpec]) -> ScenarioLike:
     """Return the scenario that the ``field`` was made for, or None unless it agrees on one."""
-    homes = [entrant.home for entrant in field if entrant.home is not None]
+    homes = [spec.home for spec in field if spec.home is not None]
     return homes[0] if homes and not any(_apart(home, homes[0]) for home in homes) else None
 
 
-def line_up(policies: Any, scenario: ScenarioLike, **overrides: Any) -> tuple[list[Entrant], Any]:
+def line_up(
+    policies: Any, scenario: ScenarioLike, **overrides: Any
+) -> tuple[list[PolicySpec], Any]:
     """Settle who is compared, and where.
 
     Args:
-        policies: As ``entrants`` takes them; None for the yardsticks of the scenario's task.
+        policies: As ``policy_specs`` takes them; None for the yardsticks of the scenario's task.
         scenario: As ``make_scenario`` takes it. None stands for the one that the policies were
             made for, or else the default of their task.
         **overrides: Fields to change in the scenario.
 
     Returns:
-        The entrants and the scenario.
+        The policies' specs and the scenario.
     """
     if policies is None:
         cell = make_scenario(scenario, **overrides)
-        return entrants(suite_of(cell).default_policies), cell
-    field = entrants(policies)
+        return policy_specs(suite_of(cell).default_policies), cell
+    field = policy_specs(policies)
     if scenario is None:
         usual = (catalog.usual_scenario(e.source) for e in field if isinstance(e.source, str))
         _require_one_home(field, overrides)
-        homes = (entrant.home for entrant in field)
+        homes = (spec.home for spec in field)
         scenario = next(filter(None, homes), None) or next(filter(None, usual), None)
     return field, make_scenario(scenario, **overrides)
 
 
-def _require_one_home(field: Sequence[Entrant], overridden: Collection[str]) -> None:
+def _require_one_home(field: Sequence[PolicySpec], overridden: Collection[str]) -> None:
     ask = "name the scenario to score on, with --scenario or scenario="
-    first = next((entrant for entrant in field if entrant.home is not None), None)
-    for entrant in field:
-        if entrant.needs_scenario:
-            raise ValueError(f"{entrant.name!r} was trained on several scenarios; {ask}")
-        if first and entrant.home and (own := _apart(entrant.home, first.home, overridden)):
-            theirs = _apart(first.home, entrant.home, overridden)
+    first = next((spec for spec in field if spec.home is not None), None)
+    for spec in field:
+        if spec.needs_scenario:
+            raise ValueError(f"{spec.name!r} was trained on several scenarios; {ask}")
+        if first and spec.home and (own := _apart(spec.home, first.home, overridden)):
+            theirs = _apart(first.home, spec.home, overridden)
             raise ValueError(
-                f"{first.name!r} was made for {marks.spelled(theirs)}, and {entrant.name!r} for "
-                f"{marks.spelled(own)}; {ask}"
+                f"{first.name!r} was made for {caveats.spelled(theirs)}, and {spec.name!r} for "
+                f"{caveats.spelled(own)}; {ask}"
             )
 
 
 def _apart(home: Any, other: Any, overridden: Collection[str] = ()) -> dict[str, Any]:
-    return marks.differences(home, other, {"reward", *overridden})
+    return caveats.differences(home, other, {"reward", *overridden})
 
 
 def is_policy(thing: Any) -> bool:
@@ -174,8 +177,8 @@ def is_policy(thing: Any) -> bool:
     return not isinstance(thing, type) and callable(getattr(thing, "predict", None))
 
 
-def _entrant(policy: Any) -> Entrant:
-    if isinstance(policy, Entrant):
+def _spec_of(policy: Any) -> PolicySpec:
+    if isinstance(policy, PolicySpec):
         return policy
     if not isinstance(policy, str | os.PathLike):
         return _users_own(policy, {})
@@ -185,8 +188,8 @@ def _entrant(policy: Any) -> Entrant:
     if found := catalog.find(policy):
         source, options = found
         if isinstance(source, SavedAgent):
-            return Entrant(text, source, source.digest(), options, source.home)
-        return Entrant(text if options else source, source, source, options)
+            return PolicySpec(text, source, source.digest(), options, source.home)
+        return PolicySpec(text if options else source, source, source, options)
     module, attribute, typed = split_policy(text)
     if not attribute:
         raise checks.unknown("policy", text, [*catalog.ALL_NAMES, "module:factory"])
@@ -194,7 +197,7 @@ def _entrant(policy: Any) -> Entrant:
     return replace(_users_own(factory, parse_options(typed)), name=text)
 
 
-def _stored(text: str, typed: TypedPolicy) -> Entrant | None:
+def _stored(text: str, typed: TypedPolicy) -> PolicySpec | None:
     """Resolve a folder of agents, an SB3 file or a Zoo run; return None for anything else."""
     path = Path(typed.source)
     if not typed.source or typed.source.lower() in catalog.ALL_NAMES:
@@ -204,15 +207,15 @@ def _stored(text: str, typed: TypedPolicy) -> Entrant | None:
     if (path / RUNS).is_file():
         agents = tuple(map(SavedAgent.read, read_runs(path)))
         digest = hashlib.sha256(" ".join(agent.digest() for agent in agents).encode()).hexdigest()
-        return Entrant(text, agents, digest[:16], parse_options(typed.rest), agents[0].home)
+        return PolicySpec(text, agents, digest[:16], parse_options(typed.rest), agents[0].home)
     if model_files.is_model(path):
         options = parse_options(typed.rest)
-        entrant = _users_own(model_files.load_model(path, options), {})
-        return replace(entrant, name=text if options.keys() - {"trust"} else typed.source)
+        spec = _users_own(model_files.load_model(path, options), {})
+        return replace(spec, name=text if options.keys() - {"trust"} else typed.source)
     return None
 
 
-def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:
+def _users_own(policy: Any, options: dict[str, Any]) -> PolicySpec:
     if not (is_policy(policy) or callable(policy)):
         raise ValueError(
             f"policy {checks.show(policy)} must be a name, a factory or have predict()"
@@ -227,7 +230,7 @@ def _users_own(policy: Any, options: dict[str, Any]) -> Entrant:
     home = home if isinstance(home, BaseScenario) else None
     source = user_code.pack(policy) or policy
     unsettled = getattr(policy, "needs_scenario", False) is True
-    return Entrant(str(name), source, fingerprint(policy), options, home, unsettled)
+    return PolicySpec(str(name), source, fingerprint(policy), options, home, unsettled)
 
 
 def _adapted(policy: Any) -> Any:
@@ -238,3 +241,6 @@ def _adapted(policy: Any) -> Any:
     from ..learning import TrainedModel
 
     return TrainedModel(policy)
+
+
+add_released_names(__name__)

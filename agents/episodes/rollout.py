@@ -17,8 +17,14 @@ from ofdma_gym.wrappers.batched import layer_attribute
 from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
 from ..suites import suite_of
+from .evaluation_env import (
+    TRAINING_ONLY,
+    Episodes,
+    EpisodesOver,
+    EvaluationEnv,
+    VectorEvaluationEnv,
+)
 from .protocol import Protocol
-from .station import TRAINING_ONLY, Episodes, EpisodesOver, Station, VectorStation
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "ofdma_gym", "ofdma_agents")
 
@@ -83,7 +89,7 @@ class Rollout:
         return self._episodes.withheld and _sees_rewards(vars(self).get("_env"))
 
     def _begin(self, seeds: list[int]) -> None:
-        kind = VectorStation if self._batched else Station
+        kind = VectorEvaluationEnv if self._batched else EvaluationEnv
         env: Any = kind(self._episodes, seeds[0])
         self._station = env
         self._patience = max(10_000, 4 * env.action_space.shape[-1])

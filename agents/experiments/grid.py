@@ -14,7 +14,7 @@ from ofdma_gym.support.settings import recorded
 from ofdma_gym.tasks import ALL_SETTINGS
 
 from ..core.result import Scores
-from ..episodes.naming import Entrant
+from ..episodes.naming import PolicySpec
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison
 
@@ -48,7 +48,7 @@ def fields_of(point: Point) -> dict[str, Any]:
 
 def comparisons_of(
     points: Sequence[Point],
-    field: Sequence[Entrant],
+    field: Sequence[PolicySpec],
     scenario: BaseScenario | Callable[..., BaseScenario],
     protocol: Protocol,
     extra: str = "",
@@ -67,9 +67,9 @@ def comparisons_of(
         raise ValueError(
             f"the sweep has {count:,} episodes; the limit is {MAX_EPISODES:,}: split it"
         )
-    routes = [_routes(entrant) for entrant in field]
+    routes = [_routes(spec) for spec in field]
     checks.known("setting or option", points[0], [*ALL_SETTINGS, *itertools.chain(*routes)])
-    if "reward" in points[0] and all(entrant.ours for entrant in field):
+    if "reward" in points[0] and all(spec.ours for spec in field):
         raise ValueError(
             "grid 'reward' can change nothing: it shapes training, and these policies never read "
             "it; leave it out, or train an agent with each reward and compare those"
@@ -83,9 +83,9 @@ def comparisons_of(
             replace(e, options=e.options | {own[k]: v for k, v in point.items() if k in own})
             for e, own in zip(field, routes, strict=True)
         ]
-        for entrant in tuned:
-            if entrant.ours:  # a bad value is refused before any work starts
-                entrant.build(cell, 0)
+        for spec in tuned:
+            if spec.ours:  # a bad value is refused before any work starts
+                spec.build(cell, 0)
         comparisons.append(Comparison(tuned, cell, protocol, place, extra))
     return comparisons
 
@@ -117,8 +117,8 @@ def _same(one: Scores, two: Scores) -> bool:
     return one.keys() == two.keys() and all(np.array_equal(one[m], two[m]) for m in measures)
 
 
-def _routes(entrant: Entrant) -> dict[str, str]:
+def _routes(spec: PolicySpec) -> dict[str, str]:
     """Map the grid's names to the options that they set; one that the user fixed stays fixed."""
-    free = [name for name in entrant.option_names() if name not in entrant.options]
+    free = [name for name in spec.option_names() if name not in spec.options]
     bare = {name: name for name in free if name not in ALL_SETTINGS}
-    return bare | {f"{entrant.name}.{name}": name for name in free}
+    return bare | {f"{spec.name}.{name}": name for name in free}

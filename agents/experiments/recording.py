@@ -69,10 +69,10 @@ def record(
         refuse_existing(out, "add --force")
     if policy is None:
         policy = suite_of(make_scenario(scenario)).watched
-    (entrant,), cell = line_up([policy], scenario)
-    if entrant.runs:
-        first = entrant.runs[0].source.source
-        raise ValueError(f"{entrant.name} holds several agents; name one, such as {first}")
+    (spec,), cell = line_up([policy], scenario)
+    if spec.runs:
+        first = spec.runs[0].source.source
+        raise ValueError(f"{spec.name} holds several agents; name one, such as {first}")
     frames: list[Image.Image] = []
     viewer: Viewer | None = None
 
@@ -81,19 +81,17 @@ def record(
         viewer = viewer or Viewer(run.simulator)
         viewer.note()
         belief = run.state.shown_belief() if isinstance(run.state, PolicyState) else None
-        frame = viewer.frame(
-            0, marked(entrant.name, run.genie), None if belief is None else belief[0]
-        )
+        frame = viewer.frame(0, marked(spec.name, run.genie), None if belief is None else belief[0])
         frames.append(_indexed(Image.fromarray(frame), frames))
         advance(1)
 
     with progress_bar("frames", protocol.slots, progress) as advance:
-        scores = Job(entrant, cell, protocol, range(1)).run(draw)
+        scores = Job(spec, cell, protocol, range(1)).run(draw)
     with atomic(out) as scratch:
         frames[0].save(
             scratch, save_all=True, append_images=frames[1:], duration=1000 // FPS, loop=0
         )
-    return summarise({entrant.name: scores}, cell.to_dict())[entrant.name]
+    return summarise({spec.name: scores}, cell.to_dict())[spec.name]
 
 
 def _indexed(frame: Image.Image, earlier: list[Image.Image]) -> Image.Image:

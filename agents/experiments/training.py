@@ -14,7 +14,7 @@ from ofdma_gym.support import checks
 from ..jobs.folders import claimed, refuse_changes
 from ..support.errors import require_extra
 from ..training.checkpoint import CHECKPOINT, CHECKPOINT_FORMAT
-from ..training.run_settings import Plan
+from ..training.run_settings import RunSettings
 from ..training.runs import MAX_RUNS, RUNS, Runs, stored_run
 from ..training.saved_agent import CARD, SavedAgent
 from .training_run import TrainingRun
@@ -83,13 +83,13 @@ class _Request(NamedTuple):
     resume: bool
     workers: int | None
 
-    def plan(self, stored: SavedAgent | None) -> Plan:
+    def plan(self, stored: SavedAgent | None) -> RunSettings:
         given = self.scenario, self.vary, self.recipe
-        plan = Plan.new(*given) if stored is None else Plan.resumed(stored, *given)
+        plan = RunSettings.new(*given) if stored is None else RunSettings.resumed(stored, *given)
         _check_means(plan, self.workers)
         return plan
 
-    def plan_in(self, folder: Path, stored: SavedAgent | None) -> Plan:
+    def plan_in(self, folder: Path, stored: SavedAgent | None) -> RunSettings:
         """Return the plan for a ``folder`` that is held, and has the ``stored`` run or none."""
         if stored is not None and not self.resume:
             raise FileExistsError(f"{folder} holds an agent; add --resume, or name another folder")
@@ -102,7 +102,7 @@ class _Request(NamedTuple):
 
 
 def _train_seeds(
-    folder: Path, plan: Plan, seeds: int | None, workers: int | None, progress: bool
+    folder: Path, plan: RunSettings, seeds: int | None, workers: int | None, progress: bool
 ) -> list[dict[str, float]]:
     """Train a run for each seed in a ``folder`` that is held, the first of them by ``plan``."""
     runs = Runs.read(folder) if (folder / RUNS).exists() else Runs(plan.agent({}), 0, 0)
@@ -124,7 +124,11 @@ def _train_seeds(
 
 
 def _train_one(
-    folder: Path, plan: Plan, workers: int | None, progress: bool, label: str = "training slots"
+    folder: Path,
+    plan: RunSettings,
+    workers: int | None,
+    progress: bool,
+    label: str = "training slots",
 ) -> list[dict[str, float]]:
     """Train in a ``folder`` that is held, and is empty or has this very ``plan``."""
     new = not (folder / CARD).exists()
@@ -143,7 +147,7 @@ def _train_one(
         raise OSError(error.errno, f"cannot write to {folder}: {error.strerror}; {fix}") from None
 
 
-def _check_means(plan: Plan, workers: int | None) -> None:
+def _check_means(plan: RunSettings, workers: int | None) -> None:
     method = plan.method
     require_extra("train", "training", *method.training_needs)
     if (

@@ -11,7 +11,7 @@ from ..learning.method import BaseLearner, Setup
 from ..support.progress import progress_bar
 from ..training import curve
 from ..training.checkpoint import CHECKPOINT, Checkpoint
-from ..training.run_settings import Plan
+from ..training.run_settings import RunSettings
 from ..training.saved_agent import WEIGHTS
 from .evaluation import evaluate
 
@@ -28,7 +28,7 @@ class TrainingRun:
         workers: The processes that the method may use, or None for one per core.
     """
 
-    def __init__(self, folder: Path, plan: Plan, workers: int | None) -> None:
+    def __init__(self, folder: Path, plan: RunSettings, workers: int | None) -> None:
         self._folder, self._plan = folder, plan
         self._yardsticks = self._evaluate(list(plan.method.yardsticks(plan.scenario)))
         setup = Setup(plan.scenario, plan.recipe, self._yardsticks, workers, plan.variation)

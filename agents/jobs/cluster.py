@@ -104,12 +104,10 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
 
 def _with_code(job: Job) -> bytes | None:
     """Pickle a job with the user's code inside. Code that resists must be on the workers."""
-    entrant, scenario = job.entrant, job.scenario
-    if not entrant.ours:
-        policy = entrant.unpacked()
-        job = replace(
-            job, entrant=replace(entrant, source=pack(policy, [policy]) or entrant.source)
-        )
+    spec, scenario = job.entrant, job.scenario
+    if not spec.ours:
+        policy = spec.unpacked()
+        job = replace(job, entrant=replace(spec, source=pack(policy, [policy]) or spec.source))
     values = [getattr(scenario, name) for name in scenario.settings()]
     own = [*values, *(part for value in values for part in getattr(value, "__dict__", {}).values())]
     return pack(job, own) or pack(job)

@@ -8,7 +8,7 @@ from ofdma_gym.core.scenario import BaseScenario
 
 from ..core.result import Scores
 from ..episodes.job import Job, join
-from ..episodes.naming import Entrant
+from ..episodes.naming import PolicySpec
 from ..episodes.protocol import Protocol
 from ..support.errors import require_extra
 from ..support.progress import progress_bar
@@ -29,7 +29,7 @@ class Comparison:
         extra_for: The one shipped policy that takes that measure; None for all.
     """
 
-    field: Sequence[Entrant]
+    field: Sequence[PolicySpec]
     scenario: BaseScenario
     protocol: Protocol
     place: str = ""
@@ -39,15 +39,15 @@ class Comparison:
     def jobs(self) -> list[tuple[str, Job]]:
         """Return the jobs with their keys, block by block."""
         jobs = (
-            Job(entrant, self.scenario, self.protocol, block, self.place, self._extra(entrant))
+            Job(spec, self.scenario, self.protocol, block, self.place, self._extra(spec))
             for block in self.protocol.blocks(self.scenario)
-            for entrant in self.field
+            for spec in self.field
         )
         described = describe(self.scenario)  # once, since it pickles a user's own channel
         return [(job_key(job, described), job) for job in jobs]
 
-    def _extra(self, entrant: Entrant) -> str:
-        return self.extra if self.extra_for in (None, entrant.source) else ""
+    def _extra(self, spec: PolicySpec) -> str:
+        return self.extra if self.extra_for in (None, spec.source) else ""
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class Runner:
                 advance(len(scores["seconds"]))
         return [
             {
-                entrant.name: join([done[key] for key, _ in pairs[first :: len(one.field)]])
-                for first, entrant in enumerate(one.field)
+                spec.name: join([done[key] for key, _ in pairs[first :: len(one.field)]])
+                for first, spec in enumerate(one.field)
             }
             for one, pairs in zip(comparisons, keyed, strict=True)
         ]

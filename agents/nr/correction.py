@@ -15,7 +15,7 @@ import numpy as np
 from ofdma_gym.nr.allocation import MAX_POWER, NrAllocation
 from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.nr.state import FULL_BUFFER
+from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
@@ -134,7 +134,7 @@ def _clip(value: float, bound: float) -> float:
 
 @inlined
 def _first_feature(radio: Radio) -> int:
-    return BIAS if radio.cell.traffic == FULL_BUFFER else 0
+    return BIAS if radio.cell.traffic == NO_PACKETS else 0
 
 
 @inlined
@@ -164,7 +164,7 @@ def _describe(radio: Radio, own: Any, e: int, k: int, plan: Plan, work: _Work) -
     x[LEVEL] = _clip((mean - radio.link.centre_db[-1, -1]) / 8 + 1, 2.5)
     x[PEAK], x[DOUBT] = (snr_db[best] - mean) / 3, plan.doubt_db[e, k, best] / 2 - 1.5
     x[FADE], x[UNKNOWN] = (mean - work.long_run[e, k, 0]) / 2, work.long_run[e, k, 1] / 2 - 1
-    if cell.traffic != FULL_BUFFER:
+    if cell.traffic != NO_PACKETS:
         capacity, left = look_up(radio.rates, mean) * cell.n_prbs, cell.deadline - own.oldest_age
         needed, left = own.oldest_bits / capacity, max(left, 1)
         work.needs[k, 0], work.needs[k, 1] = needed, left
@@ -214,7 +214,7 @@ def _correct_claims(
             claim, x = claims[k], features[k]
             if claim.priority > 0:
                 x[RANK] = max(x[RANK] - top, -3.0)
-                if radio.cell.traffic != FULL_BUFFER:
+                if radio.cell.traffic != NO_PACKETS:
                     _compare(claims, work.needs, k, x)
                 x[RIVALS] = _clip(simd.log(rivals / radio.cell.n_groups) + 1, 3.0)
                 _run(layers, e, x[first:], work.units)

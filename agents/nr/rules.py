@@ -13,7 +13,7 @@ import numpy as np
 from ofdma_gym.core.actions import IDLE
 from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard
-from ofdma_gym.nr.state import FULL_BUFFER
+from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import checks
 from ofdma_gym.support.jit import inlined, kernel
 
@@ -64,7 +64,7 @@ class Rule:
         window: float = 100.0,
         reserve: float = 1.0,
     ) -> None:
-        if radio.cell.traffic == FULL_BUFFER:
+        if radio.cell.traffic == NO_PACKETS:
             name = WITHOUT_PACKETS.get(name, name)
         self._radio, self._plan = radio, plan
         self._settings = _Settings(

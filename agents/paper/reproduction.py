@@ -15,7 +15,7 @@ from ofdma_gym.files.writing import atomic
 from ofdma_gym.support import checks
 
 from ..acknak.suite import PAPER_POLICIES
-from ..episodes.naming import entrants
+from ..episodes.naming import policy_specs
 from ..episodes.protocol import Protocol
 from ..experiments.grid import comparisons_of
 from ..experiments.sweeps import collect
@@ -62,8 +62,8 @@ def reproduce(
         raise ValueError("quick sets the number of episodes; leave out quick or episodes")
     rules = Protocol.of(({"episodes": QUICK_EPISODES} if quick else {}) | protocol)
     runner = Runner(workers, scheduler, progress)
-    added = entrants(policies) if policies else []
-    field = entrants(
+    added = policy_specs(policies) if policies else []
+    field = policy_specs(
         [*PAPER_POLICIES, *(e for e in added if not e.name == e.source in PAPER_POLICIES)]
     )
     plans = {}

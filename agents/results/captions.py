@@ -8,7 +8,7 @@ from ofdma_gym import make_scenario
 from ofdma_gym.tasks import task_of
 
 from ..core.result import BaseResult
-from ..episodes.marks import spelled
+from ..episodes.caveats import spelled
 from ..episodes.protocol import Protocol
 from .runs_result import RunsResult
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.result import BaseResult, Scores
-from ..episodes import marks
+from ..episodes import caveats
 from ..episodes.job import join, of_runs, runs_in
 from ..suites import suite_of
 from .runs_result import RunsResult, kept_runs
@@ -16,7 +16,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Return each policy's result from its ``scores`` on ``scenario``, given as recorded."""
     suite, recorded = suite_of(scenario), scenario or {}
-    parted = {name: marks.split(own) for name, own in scores.items()}
+    parted = {name: caveats.split(own) for name, own in scores.items()}
     single = {name: own for name, (own, _) in parted.items() if not runs_in(own)}
 
     def beside_the_others(name: str, runs: list[Scores]) -> BaseResult:
@@ -24,12 +24,12 @@ def summarise(
         return suite.summarise(others | {name: join(runs)}, recorded)[name]
 
     results = dict(suite.summarise(single, recorded))
-    for name, (own, marked) in parted.items():
+    for name, (own, said) in parted.items():
         if runs := runs_in(own):
-            each = tuple(replace(beside_the_others(name, [run]), **marked) for run in runs)
+            each = tuple(replace(beside_the_others(name, [run]), **said) for run in runs)
             pooled = beside_the_others(name, [runs[i] for i in kept_runs(each)])
             results[name] = RunsResult(each, pooled)
-    return {name: replace(results[name], **marked) for name, (_, marked) in parted.items()}
+    return {name: replace(results[name], **said) for name, (_, said) in parted.items()}
 
 
 def measures_of(result: BaseResult) -> Scores:

@@ -13,7 +13,7 @@ from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
-from ..episodes import marks
+from ..episodes import caveats
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
 from .captions import marked, scenario_name
@@ -113,19 +113,19 @@ def _listed(results: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scores(point: dict[str, Any]) -> dict[str, Any]:
-    """Return the scores of a stored point's policies, with their marks."""
+    """Return the scores of a stored point's policies, with their caveats."""
     scores = {}
     for name, listed in point["episodes"].items():
         own = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
-        stored = point["marks"][name] if "marks" in point else _marks_from_name(name, point)
-        scores[name] = own | marks.flags(
+        stored = point["marks"][name] if "marks" in point else _caveats_from_name(name, point)
+        scores[name] = own | caveats.flags(
             bool(stored["genie"]), stored["notes"], len(own["seconds"])
         )
     return scores
 
 
-def _marks_from_name(name: str, point: dict[str, Any]) -> dict[str, Any]:
-    """Release 0.1.0 stored no marks, but a genie's name gave it away."""
+def _caveats_from_name(name: str, point: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.1.0 stored no caveats, but a genie's name gave it away."""
     suite = suite_of(point["scenario"])
     genie = name in suite.policies and suite.genie(name, {})
     return {"genie": genie or name.endswith("(genie)"), "notes": []}

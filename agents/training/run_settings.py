@@ -8,6 +8,7 @@ from ofdma_gym import make_scenario
 from ofdma_gym.core.variation import Variation
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
+from ofdma_gym.support.released import add_released_names
 
 from ..learning.method import Arrays, Method
 from ..methods import all_methods, method_for
@@ -17,7 +18,7 @@ _TRAINED_PART, _HELD_OUT_PART = (0.0, 0.8), (0.8, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class RunSettings:
     """The settings of one training run.
 
     Attributes:
@@ -44,7 +45,7 @@ class Plan:
                 )
 
     @classmethod
-    def new(cls, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]) -> "Plan":
+    def new(cls, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]) -> "RunSettings":
         """Check a new run's ``scenario``, what is to ``vary`` and the ``settings``."""
         cell, held_out = make_scenario(scenario), None
         if _is_whole_trace(cell):
@@ -63,7 +64,7 @@ class Plan:
     @classmethod
     def resumed(
         cls, stored: SavedAgent, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]
-    ) -> "Plan":
+    ) -> "RunSettings":
         """Return a ``stored`` run's plan, with any new ``scenario``, ``vary`` and ``settings``."""
         cell = make_scenario(stored.scenario if scenario is None else scenario)
         if _is_whole_trace(cell):
@@ -117,3 +118,6 @@ def _own(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
             )
         raise checks.unknown("training setting", name, own)
     return {name: value for name, value in given.items() if value is not None}
+
+
+add_released_names(__name__)

@@ -49,7 +49,7 @@ class Simulator(BaseSimulator):
         own_values = n * (d * len(slot.RECORD) + block_slots(n) + 2 * k)
         super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
         self.weights = UserWeights(scenario, self.n_envs)
-        link = slot.Link(
+        link = slot.SlotConstants(
             scenario.mcs_table,
             scenario.power_budget,
             scenario.utility == "capacity",

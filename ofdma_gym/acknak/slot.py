@@ -9,6 +9,7 @@ import numpy as np
 from ..core.fading import link_gain
 from ..support import simd
 from ..support.jit import inlined, kernel
+from ..support.released import add_released_names
 from .allocation import IDLE, decode
 from .feedback import write_row
 
@@ -18,7 +19,7 @@ USER, MCS, POWER, GAIN, ERROR, GOODPUT, UTILITY, ACK = RECORD = range(8)
 TOTAL_UTILITY, TOTAL_GOODPUT, TOTAL_POWER, ACKED_BITS, ACKED_UTILITY = TOTALS = range(5)
 
 
-class Link(NamedTuple):
+class SlotConstants(NamedTuple):
     """The constants of a scenario that a slot needs.
 
     Attributes:
@@ -89,7 +90,7 @@ def _transmit(
     sent: np.ndarray,
     channel: tuple[np.ndarray, np.ndarray, np.ndarray],
     draws: np.ndarray,
-    link: Link,
+    link: SlotConstants,
     weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
@@ -150,13 +151,13 @@ def send_slot(
         actions: The B·N·(K + 2) numbers of the actions, in any shape.
         slot: The slot's number, from 0.
         channel: The episodes' channels, a ``ChannelView``.
-        constants: The scenario's ``Link``.
+        constants: The scenario's ``SlotConstants``.
         weights: The (B, K) weights of the users' utilities.
         memory: The simulator's ``Memory``, which gets this slot's record.
         out: The ``Outputs`` to fill.
     """
     (records, draws, scratch), (given, totals, user_goodput, user_acked) = memory, out
-    (slots, now, basis, scale), link = channel, Link(*constants)
+    (slots, now, basis, scale), link = channel, SlotConstants(*constants)
     shape = (len(weights), records.shape[3], weights.shape[1] + 2)
     rows, observations = actions.reshape(shape), given.reshape(shape)
     flat = given.reshape(len(weights), shape[1] * shape[2])
@@ -195,7 +196,7 @@ def run_slot(
     actions: np.ndarray,
     channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
     draws: np.ndarray,
-    link: Link,
+    link: SlotConstants,
     weights: np.ndarray,
     records: np.ndarray,
     slot: int,
@@ -208,3 +209,6 @@ def run_slot(
     """Call ``send_slot`` with its arrays one by one, as release 0.1.0 took them."""
     memory, out = (records, draws, scratch), (observations, totals, user_goodput, user_acked)
     send_slot(actions, slot, channel, link, weights, memory, out)
+
+
+add_released_names(__name__)

@@ -1,4 +1,4 @@
-"""What the Gymnasium faces and the harness ask of a task."""
+"""What the Gymnasium envs and the harness ask of a task."""
 
 import pkgutil
 from collections.abc import Mapping, Sequence

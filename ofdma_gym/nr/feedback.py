@@ -8,7 +8,7 @@ from gymnasium import spaces
 from ..support.jit import kernel
 from .allocation import MAX_POWER
 from .scenario import NrScenario
-from .state import FULL_BUFFER, Cell
+from .state import NO_PACKETS, Cell
 
 #: The columns of a row after its G groups. Only with reports, G CQIs and their age end it.
 ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI = range(11)
@@ -146,7 +146,7 @@ def read(cell: Cell, rows: np.ndarray, heard: Heard) -> None:
             own.transmission = np.rint(row[TRANSMISSION] * cell.max_transmissions)
             own.payload = np.rint(row[PAYLOAD] * cell.largest_block)
             own.queued = own.oldest_bits = np.inf
-            if cell.traffic != FULL_BUFFER:
+            if cell.traffic != NO_PACKETS:
                 own.queued = np.rint(row[QUEUED] * cell.largest_block)
                 own.oldest_bits = np.rint(row[OLDEST] * cell.largest_block)
             own.oldest_age = np.rint(row[AGE] * cell.deadline)

@@ -13,7 +13,7 @@ from .allocation import MAX_POWER, mcs_of, power_of, winner
 from .harq import prbs_of
 from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
-from .state import FULL_BUFFER, SHOWN_SLOTS, Cell, State
+from .state import NO_PACKETS, SHOWN_SLOTS, Cell, State
 
 _LEAST_AVERAGE = 1e-3
 _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts as spent
@@ -45,7 +45,7 @@ def _start_blocks(
     owner, eligible = state.owner[e, slot % cell.delay], state.eligible
     held = wanted = 0.0
     for k in range(len(users)):
-        has_data = cell.traffic == FULL_BUFFER or users[k].queued > 0
+        has_data = cell.traffic == NO_PACKETS or users[k].queued > 0
         eligible[k] = has_data and blocks[k].transmissions == 0
         if blocks[k].transmissions == 0:
             blocks[k].n_prbs = 0
@@ -156,7 +156,7 @@ def _show_block(cell: Cell, block: Any, owner: np.ndarray, k: int, row: np.ndarr
 
 @inlined
 def _show_queue(cell: Cell, user: Any, packets: np.ndarray, slot: int, rest: np.ndarray) -> None:
-    if cell.traffic == FULL_BUFFER:
+    if cell.traffic == NO_PACKETS:
         rest[feedback.QUEUED] = rest[feedback.OLDEST] = 1.0
     elif user.queued > 0:
         oldest = traffic.packet_at(packets, user.oldest)
@@ -191,7 +191,7 @@ def _open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> Non
             totals[ACKED_BITS] += out.user_acked[e, k]
             totals[PACKETS] += harq.settle(cell, state, e, k, slot)
             rest[feedback.RESENT] = block.transmissions > 0
-        if cell.traffic != FULL_BUFFER:
+        if cell.traffic != NO_PACKETS:
             traffic.expire(cell, user, packets, slot, state.delays[e])
             traffic.arrive(cell, user, packets, slot)
             totals[REWARD] = totals[PACKETS]

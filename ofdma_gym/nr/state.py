@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.released import add_released_names
 from .link.tables import make_link
 from .scenario import NrScenario
 
-FULL_BUFFER, XR, FTP = range(3)
+NO_PACKETS, XR, FTP = range(3)
 #: How many of the latest slots a picture can show.
 SHOWN_SLOTS = 40
 
@@ -24,7 +25,7 @@ class Cell(NamedTuple):
         delay: From a block to its feedback.
         max_transmissions: How often a block is sent at most.
         cqi_period: Between a user's reports; 0 for none.
-        traffic: ``FULL_BUFFER``, ``XR`` or ``FTP``.
+        traffic: ``NO_PACKETS``, ``XR`` or ``FTP``.
         deadline: How many slots a packet may be sent in.
         packets_per_slot: A user's mean arrivals.
         packet_bits: A packet's mean size.
@@ -60,7 +61,7 @@ class Cell(NamedTuple):
             delay=scenario.delay,
             max_transmissions=scenario.max_transmissions,
             cqi_period=scenario.cqi_period,
-            traffic={"xr": XR, "ftp": FTP}.get(scenario.traffic, FULL_BUFFER),
+            traffic={"xr": XR, "ftp": FTP}.get(scenario.traffic, NO_PACKETS),
             deadline=scenario.deadline_slots,
             packets_per_slot=scenario.packets_per_slot,
             packet_bits=scenario.packet_bits,
@@ -171,9 +172,12 @@ def layout(cell: Cell, n_users: int) -> list[tuple[tuple[int, ...], np.dtype]]:
 
 def _packet_capacity(cell: Cell) -> int:
     """Return a power of two that a user's kept packets pass with a chance under 1e-25 a slot."""
-    if cell.traffic == FULL_BUFFER:
+    if cell.traffic == NO_PACKETS:
         return 1
     jitter = 0.008 / cell.slot_s if cell.traffic == XR else 0
     mean = cell.packets_per_slot * (cell.deadline + cell.delay + jitter)
     most = mean + 2 if cell.traffic == XR else mean + 12 * math.sqrt(mean) + 24
     return 2 ** math.ceil(math.log2(most))
+
+
+add_released_names(__name__)

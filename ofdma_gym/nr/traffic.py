@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support import draws
 from ..support.jit import inlined, kernel
-from .state import FTP, FULL_BUFFER, Cell
+from .state import FTP, NO_PACKETS, Cell
 
 # The video model of 3GPP TR 38.838: truncated Gaussian sizes and jitter.
 _SIZE_DEVIATION, _SIZE_LIMIT = 0.105, 0.5
@@ -55,7 +55,7 @@ def arrive(cell: Cell, user: Any, packets: np.ndarray, slot: int) -> None:
 @inlined
 def fill(cell: Cell, user: Any, packets: np.ndarray, block: Any, room: int) -> None:
     """Move up to ``room`` bits from the ``packets`` of ``user`` into ``block``, oldest first."""
-    if cell.traffic == FULL_BUFFER:
+    if cell.traffic == NO_PACKETS:
         block.payload = room
         user.arrived += room
         return
@@ -79,7 +79,7 @@ def worth_resending(cell: Cell, user: Any, packets: np.ndarray, block: Any, slot
         packet = packet_at(packets, number)
         if not packet.lost and slot < packet.arrival + cell.deadline:
             return True
-    return cell.traffic == FULL_BUFFER
+    return cell.traffic == NO_PACKETS
 
 
 @inlined

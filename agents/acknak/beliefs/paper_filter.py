@@ -17,7 +17,7 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import Link, drift, gains_of, normalise, normals, weigh
+from .particles import AckModel, drift, gains_of, normalise, normals, weigh
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
@@ -59,7 +59,9 @@ class PaperFilter:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k, d = len(rngs), scenario.n_users, scenario.delay
         self._model, self._rngs = model, rngs
-        self._link = Link(basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error)
+        self._link = AckModel(
+            basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error
+        )
         self._noise_shape = (2 * model.basis.shape[1], k, particles)
         padded = -(-particles // _LANES) * _LANES
         checks.size(
@@ -182,7 +184,7 @@ def _update(path: Any, motion: Any, heard: Any, link: Any, started: np.ndarray, 
         motion: (B, 2L, K, S) standard normals without the padding, the correlations across one slot
             and across d, and the (K,) mean gains.
         heard: The fields of the (B, N) ``Feedback``.
-        link: The fields of the ``Link``.
+        link: The fields of the ``AckModel``.
         started: (B,). Whether any packet has been reported on, which is updated in place.
         both: The fields of the ``Weights`` to fill.
     """

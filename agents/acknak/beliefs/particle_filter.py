@@ -16,7 +16,7 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Rician, Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import Link, Weights, drift, gains_of, normalise, normals, weigh
+from .particles import AckModel, Weights, drift, gains_of, normalise, normals, weigh
 
 
 class ParticleFilter:
@@ -41,7 +41,9 @@ class ParticleFilter:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k = len(rngs), scenario.n_users
         self._model, self._rngs = model, rngs
-        self._link = Link(basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error)
+        self._link = AckModel(
+            basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error
+        )
         self._shape = (2 * model.basis.shape[1], k, particles)
         checks.size(
             f"a filter with particles={particles} for {batch} episodes of this scenario",

@@ -13,12 +13,13 @@ import numpy as np
 from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.streams import fill_normal_rows
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 
 
-class Link(NamedTuple):
+class AckModel(NamedTuple):
     """What turns a particle's taps into the probability of an ACK.
 
     Attributes:
@@ -131,7 +132,7 @@ def weigh(
     Args:
         cloud: The particles' (2L, K, S) taps.
         heard: The user, MCS, power and ACK (1, −1, or 0 for none), each (N,).
-        model: The basis, MCS table and flip probability, as a `Link` holds them.
+        model: The basis, MCS table and flip probability, as a `AckModel` holds them.
         log_weights: The (K, S) array to which the log-likelihoods are added.
         scratch: An array of at least (2, S) to work in.
     """
@@ -187,3 +188,6 @@ def _project_all(
     for e in range(len(gains)):
         for n in range(len(basis)):
             project(clouds[e], 0, basis[n], gains[e, n], scratch)
+
+
+add_released_names(__name__)

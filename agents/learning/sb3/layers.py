@@ -16,7 +16,7 @@ from gymnasium.vector import VectorWrapper
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
-from ofdma_gym.core.face import Face
+from ofdma_gym.core.base_env import BaseEnv
 from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper, simulator_of
 from ofdma_gym.wrappers.random_scenario import RandomScenario, VectorRandomScenario
 
@@ -197,7 +197,7 @@ def _envs_of(env: Any) -> list[Any]:
 
 def _check(chains: list[list[Any]]) -> None:
     *layers, base = chains[0]
-    if not isinstance(base, Face) or not type(base).__module__.startswith("ofdma_gym."):
+    if not isinstance(base, BaseEnv) or not type(base).__module__.startswith("ofdma_gym."):
         raise RefusedError(
             f"the model's env is a {type(base).__name__}, whose own code an evaluation would "
             f"skip; write what it changes as a wrapper of the env of gym.make. {HOW_TO_TELL}"

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 from gymnasium.envs.registration import EnvSpec
 
 from ..support import checks
+from ..support.released import add_released_names
 from ..support.settings import CUSTOM, recorded
 from .scenario import BaseScenario
 from .task import Task
 
 
-class Face:
+class BaseEnv:
     """The base of the envs of a subclass's ``task``.
 
     Attributes:
@@ -110,3 +111,6 @@ def _plain(keyword: Any) -> Any:
         keyword = getattr(keyword.unwrapped, "scenario", keyword)
     plain = keyword.to_dict() if isinstance(keyword, BaseScenario) else recorded(keyword)
     return keyword if CUSTOM in repr(plain) else plain
+
+
+add_released_names(__name__)

@@ -1,7 +1,7 @@
 """What a reader must know beside a score: that the policy is a genie, or ran far from home.
 
-Marks travel among a job's scores, as flags with one value per episode, so they are stored and sent
-wherever the scores are.
+Caveats travel among a job's scores, as flags with one value per episode, so they are stored and
+sent wherever the scores are.
 """
 
 import contextlib
@@ -13,6 +13,7 @@ import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.traces import trace_digest
+from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
 from ..core.result import Scores
@@ -27,21 +28,21 @@ IMMATERIAL = ("reward", "trace_range")
 
 
 def flags(genie: bool, notes: Iterable[str], episodes: int) -> Scores:
-    """Return the marks ``genie`` and ``notes`` as scores of so many ``episodes``."""
+    """Return the caveats ``genie`` and ``notes`` as scores of so many ``episodes``."""
     # A name in an .npz file cannot hold every character, and hexadecimal can.
     names = [GENIE] * genie + [_NOTE + note.encode(errors="replace").hex() for note in notes]
     return {name: np.ones(episodes, bool) for name in names}
 
 
-def is_mark(name: str) -> bool:
-    """Tell whether the score of this ``name`` is a mark."""
+def is_caveat(name: str) -> bool:
+    """Tell whether the score of this ``name`` is a caveat."""
     return name == GENIE or name.startswith(_NOTE)
 
 
 def split(scores: Scores) -> tuple[Scores, dict[str, Any]]:
-    """Return the measures among ``scores``, and their marks as a result's fields."""
+    """Return the measures among ``scores``, and their caveats as a result's fields."""
     notes = (bytes.fromhex(n.removeprefix(_NOTE)).decode() for n in scores if n.startswith(_NOTE))
-    measures = {name: values for name, values in scores.items() if not is_mark(name)}
+    measures = {name: values for name, values in scores.items() if not is_caveat(name)}
     return measures, {"genie": GENIE in scores, "notes": tuple(notes)}
 
 
@@ -113,3 +114,6 @@ def _trained_share(trained_on: Mapping[str, Any], scenario: BaseScenario) -> flo
     length, scored = len(scenario.read_trace().values), scenario.trace_slots
     start, stop = (round(end * length) for end in trained_on.get("trace_range") or (0, 1))
     return len(range(max(start, scored.start), min(stop, scored.stop))) / len(scored)
+
+
+add_released_names(__name__)

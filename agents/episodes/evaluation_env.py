@@ -18,6 +18,7 @@ from gymnasium.vector.utils import batch_space
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.core.simulator import Step
+from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
 from ..core.policy import RefusedError
@@ -128,7 +129,7 @@ class _WatchedSimulator(_Sealed):
         raise RefusedError(f"a wrapper set the simulator's {name}; {TRAINING_ONLY}")
 
 
-class _Station(_Sealed):
+class _EvaluationEnv(_Sealed):
     """What the single and the vector form share. Neither holds a reference to the channel."""
 
     def _join(self, episodes: Episodes) -> tuple[gymnasium.Space, gymnasium.Space]:
@@ -164,7 +165,7 @@ class _Station(_Sealed):
         return self._episodes().begin()
 
 
-class Station(_Station, gymnasium.Env):
+class EvaluationEnv(_EvaluationEnv, gymnasium.Env):
     """The one episode of ``episodes`` as a single env. ``seed`` starts a wrapper's own draws."""
 
     def __init__(self, episodes: Episodes, seed: int) -> None:
@@ -183,7 +184,7 @@ class Station(_Station, gymnasium.Env):
         return step.observation[0], step.reward.item(), False, episodes.over, step.first_info()
 
 
-class VectorStation(_Station, VectorEnv):
+class VectorEvaluationEnv(_EvaluationEnv, VectorEnv):
     """All of ``episodes`` as a vector env. ``seed`` starts a wrapper's own draws."""
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -205,3 +206,6 @@ class VectorStation(_Station, VectorEnv):
         step = episodes.send(actions, self._shape)
         flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, episodes.over)
         return step.observation, step.reward, *flags, step.masked_info()
+
+
+add_released_names(__name__)
