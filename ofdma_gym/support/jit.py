@@ -1,37 +1,30 @@
 """The one way this project compiles a function with numba.
 
-numba's own cache misses an edit to a callee in another file. So kernels are cached under a digest
-of their module and of every module whose kernels it imports.
+With ``NUMBA_DISABLE_JIT=1`` kernels stay Python functions, which a debugger can enter.
 """
 
-import functools
-import hashlib
+import contextlib
 import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 import numba
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
 
-from .compiler import dispatcher_for
-from .kernel_cache import cache_for
+from . import kernel_cache
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
-# Kernels never allocate, so they do without numba's reference counts, which are atomic and would
-# cost more than the arithmetic.
-_OPTIONS = {
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "error_model": "numpy",
-    "_nrt": False,
-}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+# The one option that numba does not document. Kernels never allocate, so they do without reference
+# counts, which are atomic and would double the time of the paper's allocator.
+with contextlib.suppress(AttributeError):
+    if numba.core.options.DefaultOptions._nrt:
+        _OPTIONS["_nrt"] = False
 _ANNOUNCED = "OFDMA_GYM_COMPILING"  # in the environment, so that workers don't repeat the notice
-_kernels: set[Dispatcher] = set()
+_is_cached: dict[object, bool] = {}
 
 
 def kernel(function: F) -> F:
@@ -47,35 +40,20 @@ def inlined(function: F) -> F:
 def _compile(function: F, **options: bool) -> F:
     if numba.config.DISABLE_JIT:
         return function
-    compiled = dispatcher_for(function, _OPTIONS | options)
-    compiled._cache = cache_for(function, _digest(function.__module__))
-    _kernels.add(compiled)
-    return cast(F, compiled)
-
-
-@functools.cache
-def _digest(module_name: str) -> str:
-    module = sys.modules[module_name]
-    imported = vars(module).values()
-    callees = {v.__module__ for v in imported if isinstance(v, Dispatcher)}
-    callees |= {v.__name__ for v in imported if isinstance(v, ModuleType)} & {
-        k.__module__ for k in _kernels
-    }
-    tools = (Path(__file__).with_name(name) for name in ("jit.py", "compiler.py", "lowering.py"))
-    sources = *tools, Path(str(module.__file__))
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
-    for callee in sorted(callees - {module_name}):
-        digest.update(_digest(callee).encode())
-    return digest.hexdigest()[:16]
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    _is_cached[compiled] = kernel_cache.attach(compiled)
+    return compiled
 
 
 class _Announcer(event.Listener):
-    def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] in _kernels and _ANNOUNCED not in os.environ:
+    def on_start(self, compilation: event.Event) -> None:
+        cached = _is_cached.get(compilation.data["dispatcher"])
+        if cached is not None and _ANNOUNCED not in os.environ:
             os.environ[_ANNOUNCED] = "1"
-            print("ofdma-gym: compiling kernels; later runs reuse them", file=sys.stderr)
+            outlook = "later runs reuse them" if cached else "they cannot be kept for later runs"
+            print(f"ofdma-gym: compiling kernels; {outlook}", file=sys.stderr)
 
-    def on_end(self, compilation: Any) -> None:
+    def on_end(self, compilation: event.Event) -> None:
         """Say nothing more."""
 
 

@@ -1,93 +1,141 @@
 """Machine code kept between runs. Whatever is wrong with the cache costs a compilation, no more.
 
-numba's own cache raises on a full disk and on a damaged file, and runs damaged code if it still
-unpickles. Here each kernel and signature has one file, which carries a checksum and says what it
-was compiled from. With no index to share, processes that compile at once cannot mix their entries.
+numba's own cache misses an edit to a callee or a constant in another file, raises on a full disk,
+and runs damaged code if it still unpickles. Here each kernel and signature has one file, named by a
+digest of all that is compiled into it, with a checksum. With no index to share, processes that
+compile at once cannot mix their entries.
+
+numba offers no way to replace its cache, so `attach` uses two of its private attributes. Under a
+release that lacks them, kernels are compiled in every run.
 """
 
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.serialize import dumps
+from numba.extending import is_jitted
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # known by their releases
+_ORIGIN = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
 
 
-def cache_for(function: Callable[..., Any], digest: str) -> Any:
-    """Make the cache of one kernel.
-
-    Args:
-        function: The kernel's Python function.
-        digest: Hex digits that change with any source that is compiled into the kernel.
-
-    Returns:
-        A cache for numba's dispatcher. It keeps nothing if there is no folder to write to.
-    """
+def attach(kernel: Any) -> bool:
+    """Give numba's dispatcher ``kernel`` a cache, and tell whether that was possible."""
     root, users_choice = _cache_root(), numba.config.CACHE_DIR
     if root is None:
-        return NullCache()
-    numba.config.CACHE_DIR = str(root / digest)
+        return False
+    numba.config.CACHE_DIR = str(root)  # or numba would make a folder beside the source
     try:
-        cache = _Cache(function)
-        folder, stamp = Path(cache.cache_path), cache._impl.locator.get_source_stamp()
-    except (OSError, RuntimeError):  # numba found no place for it
-        return NullCache()
+        cache = numba.njit(cache=True)(kernel.py_func)._cache
+        if not hasattr(cache, "_cache_file"):
+            return False
+    except (AttributeError, OSError, RuntimeError):  # the last if numba finds no source file
+        return False
     finally:
         numba.config.CACHE_DIR = users_choice
-    origin = (digest, stamp, numba.__version__, sys.version)
-    cache._cache_file = _Files(folder, cache._impl.filename_base, origin)
-    return cache
-
-
-class _Cache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            return super().load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+    cache._cache_file = _Files(root, kernel)
+    kernel._cache = cache
+    return True
 
 
 class _Files:
     """The files of one kernel, by numba's key: the signature, the processor and the bytecode."""
 
-    def __init__(self, folder: Path, name: str, origin: tuple[Any, ...]) -> None:
-        self._folder, self._name, self._origin = folder, name, origin
+    def __init__(self, folder: Path, kernel: Callable[..., object]) -> None:
+        self._folder, self._kernel = folder, kernel
 
-    def load(self, key: Any) -> Any:
-        stored = self._path(key).read_bytes()
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if checksum != hashlib.sha256(content).digest():
-            return None
-        origin, stored_key, code = pickle.loads(content)
-        return code if (origin, stored_key) == (self._origin, key) else None
+    def load(self, key: object) -> object:
+        with contextlib.suppress(Exception):  # unpickling can raise anything
+            path = self._path(key)
+            stored = path.read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == _checksum(path, content):
+                stored_key, code = pickle.loads(content)
+                return code if stored_key == key else None
+        return None
 
-    def save(self, key: Any, code: Any) -> None:
-        content = dumps((self._origin, key, code))
-        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
-            Path(scratch, "code").write_bytes(hashlib.sha256(content).digest() + content)
-            Path(scratch, "code").replace(self._path(key))
+    def save(self, key: object, code: object) -> None:
+        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=self._folder) as spare:
+            path, content = self._path(key), pickle.dumps((key, code))
+            Path(spare, "code").write_bytes(_checksum(path, content) + content)
+            Path(spare, "code").replace(path)
 
     def flush(self) -> None:
-        for path in self._folder.glob(f"{self._name}.*.kernel"):
-            path.unlink(missing_ok=True)
+        """Forget the digests, since numba is about to compile with today's globals."""
+        _digest.cache_clear()
 
-    def _path(self, key: Any) -> Path:
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}.{digest}.kernel"
+    def _path(self, key: object) -> Path:
+        digest = _hashed((_ORIGIN, _describe(key), _digest(self._kernel)))
+        return self._folder / f"{self._kernel.__name__.strip('<>')}.{digest}.kernel"
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _hashed(description: object) -> str:
+    return hashlib.sha256(repr(description).encode()).hexdigest()[:32]
+
+
+@functools.cache
+def _digest(kernel: Callable[..., object]) -> str:
+    """Digest the code of ``kernel``, and the callees and constants that numba freezes into it."""
+    function = inspect.unwrap(kernel)
+    names = _names(function.__code__)
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    used = {name: value for name, value in used.items() if value is not kernel}
+    options = getattr(kernel, "targetoptions", None)
+    parts = [function.__code__, function.__defaults__, cells, used, options]
+    if not is_jitted(kernel):  # an extension of numba, which anything in its file may implement
+        parts.append(Path(function.__code__.co_filename).read_bytes())
+    return _hashed((function.__module__, function.__qualname__, _describe(parts, names)))
+
+
+def _names(code: CodeType) -> list[str]:
+    """List the globals and attributes that ``code`` and its inner functions name."""
+    inner = [_names(each) for each in code.co_consts if isinstance(each, CodeType)]
+    return sorted(set(code.co_names).union(*inner))
+
+
+def _describe(value: Any, names: Sequence[str] = ()) -> object:
+    """Return what compiled code can know of ``value``. Of a module, it knows the ``names``."""
+    home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+    ours = str(home).partition(".")[0] not in _LIBRARIES
+    if isinstance(value, ModuleType) and ours:
+        held = {name: getattr(value, name) for name in names if hasattr(value, name)}
+        return [_describe({k: v}, [n for n in names if n != k]) for k, v in held.items()]
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, _hashed(value.tobytes())
+    if isinstance(value, numba.types.BaseTuple):  # the text of its type leaves out the fields
+        return str(value), getattr(value, "fields", ()), _describe(value.types)
+    if isinstance(value, dict):
+        return [(key, _describe(value[key], names)) for key in sorted(value)]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, tuple | list):
+        return getattr(value, "_fields", ()), [_describe(each, names) for each in value]
+    if isinstance(value, type) and ours:  # a named tuple or an enumeration
+        facts = ("__qualname__", "_fields", "_field_defaults", "__members__")
+        return [getattr(value, fact, None) for fact in facts]
+    if ours and isinstance(inspect.unwrap(value), FunctionType):
+        return _digest(value)
+    return (home, value.__name__) if hasattr(value, "__name__") else repr(value)
 
 
 @functools.cache

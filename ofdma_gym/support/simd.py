@@ -5,12 +5,10 @@ one value at a time, which stops a loop from vectorising.
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .jit import inlined
@@ -71,37 +69,33 @@ def total(values: np.ndarray) -> float:
 
 
 @inlined
-def best_of_eight(values: np.ndarray, start: int) -> tuple[int, Any]:
+def best_of_eight(values: np.ndarray, start: int) -> tuple[int, np.floating]:
     """Return the index and value of the first largest of eight ``values`` from ``start``.
 
     None may be NaN. LLVM cannot vectorise the search for an index by itself.
     """
-    place = start + _argmax(values, start)
+    i = np.int64(np.uint32(start))  # known not to be negative, so that the loads become one
+    low = (values[i], values[i + 1], values[i + 2], values[i + 3])
+    high = (values[i + 4], values[i + 5], values[i + 6], values[i + 7])
+    place = start + _argmax(low + high)
     return place, values[np.uint64(place)]
 
 
 @intrinsic
-def _vector_argmax(typing_context: Any, values: Any, start: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, first = context.make_array(values)(context, builder, arguments[0]), arguments[1]
-        eight = ir.VectorType(context.get_value_type(values.dtype), 8)(None)
+def _vector_argmax(typing_context: object, eight: numba.types.UniTuple) -> tuple[object, object]:
+    def write(context: object, builder: ir.IRBuilder, _: object, given: list[ir.Value]) -> ir.Value:
+        lane, vector = ir.IntType(32), ir.VectorType(given[0].type.element, 8)(None)
         for i in range(8):
-            place = builder.add(first, first.type(i))
-            item = builder.load(cgutils.get_item_pointer(context, builder, values, array, [place]))
-            eight = builder.insert_element(eight, item, cgutils.int32_t(i))
-        top = eight
+            vector = builder.insert_element(vector, builder.extract_value(given[0], i), lane(i))
+        top = vector
         for distance in (4, 2, 1):  # after which every lane holds the maximum
-            swap = ir.VectorType(cgutils.int32_t, 8)([i ^ distance for i in range(8)])
+            swap = ir.VectorType(lane, 8)([i ^ distance for i in range(8)])
             other = builder.shuffle_vector(top, top, swap)
             top = builder.select(builder.fcmp_ordered(">", other, top), other, top)
-        hits = builder.bitcast(builder.fcmp_ordered("==", eight, top), cgutils.int8_t)
-        return builder.cttz(builder.zext(hits, first.type), cgutils.true_bit)
+        hits = builder.bitcast(builder.fcmp_ordered("==", vector, top), ir.IntType(8))
+        return builder.cttz(builder.zext(hits, ir.IntType(64)), ir.IntType(1)(1))
 
-    return types.intp(values, types.intp), write
-
-
-def _plain_argmax(values: np.ndarray, start: int) -> int:
-    return int(values[start : start + 8].argmax())
+    return numba.int64(eight), write
 
 
-_argmax = _plain_argmax if numba.config.DISABLE_JIT else _vector_argmax
+_argmax = np.argmax if numba.config.DISABLE_JIT else _vector_argmax
