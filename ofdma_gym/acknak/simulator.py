@@ -1,6 +1,5 @@
 """A batch of episodes of the paper's task."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from gymnasium import spaces
 from ..core.actions import IDLE, checked_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
-from ..support.streams import fill_uniform, states_of
 from . import allocation, feedback, slot
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, LOG_THROUGHPUT, Scenario
@@ -57,16 +55,12 @@ class Simulator(BaseSimulator):
             scenario.feedback_error,
         )
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
-        self._draws = np.empty((self.n_envs, block_slots(8 * self.n_envs * n), n))  # stays in cache
+        self._draws = np.empty((self.n_envs, block_slots(n), n))
         memory = slot.Memory(self._records, self._draws, scratch=np.empty((4, n)))
         self._link, self._memory = tuple(link), tuple(memory)
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._rewarded = slot.TOTAL_UTILITY if scenario.reward == "expected" else slot.ACKED_UTILITY
         self._logs = scenario.reward == LOG_THROUGHPUT
-        self._sender: Callable[..., None] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_sender": None}  # machine code cannot be pickled
 
     @staticmethod
     def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
@@ -100,7 +94,6 @@ class Simulator(BaseSimulator):
         self.weights.restart(slice(None))
         self._records[:] = 0.0
         self._records[:, :, slot.USER] = IDLE
-        self._luck = states_of(self._luck_rngs)
         for output in self._new_outputs():
             output[:] = 0.0
         return self._step()
@@ -131,15 +124,13 @@ class Simulator(BaseSimulator):
 
     def _run_slot(self, actions: np.ndarray) -> None:
         if self.slot % self._draws.shape[1] == 0:
-            fill_uniform(self._luck, self._draws.reshape(self.n_envs, -1))
+            for rng, draws in zip(self._luck_rngs, self._draws, strict=True):
+                rng.random(out=draws)
         _, totals, _, user_acked = out = self._new_outputs()
         channel, utility = self.channel, self.scenario.utility
         view = (channel.slots, channel.now, channel.basis, channel.scale)
         weights = self.weights.values
-        arguments = (actions.ravel(), self.slot, view, self._link, weights, self._memory, out)
-        if self._sender is None:
-            self._sender = slot.sender_for(arguments)
-        self._sender(*arguments)
+        slot.send_slot(actions.ravel(), self.slot, view, self._link, weights, self._memory, out)
         self._advance()
         if isinstance(utility, Utility):
             totals[slot.TOTAL_UTILITY] = self._apply(utility)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ..core.fading import link_gain
@@ -182,14 +181,9 @@ def send_slot(
         totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])
 
 
-def sender_for(arguments: tuple[Any, ...]) -> Callable[..., None]:
-    """Return ``send_slot`` for ``arguments`` of exactly these types, which it will not check.
-
-    Finding out the types costs as much as a single env's slot.
-    """
-    if numba.config.DISABLE_JIT:
-        return send_slot
-    return send_slot.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+def sender_for(arguments: tuple[object, ...]) -> Callable[..., None]:
+    """Return ``send_slot``, whatever the ``arguments``, for programs of an earlier release."""
+    return send_slot
 
 
 def run_slot(
