@@ -67,7 +67,7 @@ def describe(module, source):
                 method = getattr(thing, member, None)
                 if member[0] != "_" and inspect.isroutine(method) and callable(method):
                     calls[f"{name}.{member}"] = parameters(method)
-            if issubclass(thing, Exception):
+            if issubclass(thing, BaseException):
                 continue
         if isinstance(node, ast.ClassDef | ast.FunctionDef):
             calls[name] = parameters(thing)
