@@ -1,0 +1,185 @@
+"""Stable-Baselines3 works on the env and on our policies as it is."""
+
+# ruff: noqa: E402
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from ofdma_agents import AckStatistics, BeliefStatistics, UserScores, evaluate, make_policy
+from ofdma_agents.episodes.protocol import Protocol
+from ofdma_gym import ENV_ID, GenieObservation, Scenario, make_scenario
+from tests.helpers import TINY, random_actions
+
+sb3 = pytest.importorskip("stable_baselines3")
+import torch
+from sb3_contrib import RecurrentPPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+from ofdma_agents.learning import LinkPolicy, OfdmaVecEnv, SubchannelVecEnv
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda env: env, GenieObservation, AckStatistics, BeliefStatistics, UserScores]
+)
+def test_sb3s_checker_passes_without_a_warning(wrap):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(wrap(gym.make(ENV_ID)))
+
+
+def test_evaluate_policy_ranks_the_papers_four():
+    returns = []
+    for name in ("fp-rus", "greedy", "cgg", "ncgg"):
+        policy = make_policy(name, seed=0)
+        genie = {"wrapper_class": GenieObservation, "wrapper_kwargs": {"causal": name == "cgg"}}
+        env = make_vec_env(ENV_ID, 3, seed=0, **(genie if policy.genie else {}))
+        returns.append(evaluate_policy(policy, env, n_eval_episodes=6)[0])
+    assert returns == sorted(returns)
+
+
+def test_plain_ppo_learns_and_is_evaluated():
+    model = sb3.PPO("MlpPolicy", gym.make(ENV_ID), n_steps=64, n_epochs=1, seed=0).learn(64)
+    assert evaluate(model, episodes=2, slots=10, burn_in=0)["PPO"].goodput > 0
+
+
+@pytest.mark.parametrize("wrappers", [[], [BeliefStatistics]])
+def test_native_vec_env_equals_dummy_vec_env_through_truncations(wrappers):
+    settings = {**TINY, "max_episode_steps": 5}
+    ours = OfdmaVecEnv(3, wrappers=wrappers, **settings)
+    theirs = make_vec_env(ENV_ID, 3, env_kwargs=settings, wrapper_class=next(iter(wrappers), None))
+    ours.seed(4), theirs.seed(4)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for actions in random_actions(ours, 36).reshape(12, 3, -1):
+        (*one, our_infos), (*other, their_infos) = ours.step(actions), theirs.step(actions)
+        assert all(map(np.array_equal, one, other))
+        for mine, dummy in zip(our_infos, their_infos, strict=True):
+            assert mine.keys() == dummy.keys()
+            assert mine["TimeLimit.truncated"] == dummy["TimeLimit.truncated"]
+            assert np.array_equal(
+                mine.get("terminal_observation"), dummy.get("terminal_observation")
+            )
+
+
+def test_native_vec_env_answers_and_changes_as_dummy_vec_env_does():
+    settings = {**TINY, "max_episode_steps": 5}
+    ours = OfdmaVecEnv(3, wrappers=[AckStatistics], **settings)
+    theirs = make_vec_env(ENV_ID, 3, env_kwargs=settings, wrapper_class=AckStatistics)
+    for env in (ours, theirs):
+        env.seed(4), env.set_options({"snr_db": 30}), env.reset()
+    for name in ("action_space", "observation_space", "scenario", "np_random_seed", "options"):
+        assert ours.get_attr(name, [0, 2]) == theirs.get_attr(name, [0, 2]), name
+    assert [spec.max_episode_steps for spec in ours.get_attr("spec")] == [5] * 3
+    assert make_scenario(gym.make(ours.get_attr("spec")[0])) == Scenario(**TINY)
+    assert [info.keys() for info in ours.reset_infos] == [i.keys() for i in theirs.reset_infos]
+    assert not ours.has_attr("action_masks")
+    for actions in random_actions(ours, 21).reshape(7, 3, -1):
+        assert all(map(np.array_equal, ours.step(actions)[:3], theirs.step(actions)[:3]))
+    assert make_scenario(ours) == make_scenario(theirs) == Scenario(**TINY, snr_db=30)
+    ours.set_options([{"snr_db": level} for level in (1, 2, 3)])
+    with pytest.raises(ValueError, match="different options"):
+        ours.reset()
+
+
+REWARDS = [
+    {},
+    {"reward": "acked", "delay": 2},
+    {"utility": "capacity"},
+    *(
+        {"utility": "proportional-fair", "reward": r}
+        for r in ("expected", "acked", "log-throughput")
+    ),
+]
+
+
+@pytest.mark.parametrize("settings", REWARDS)
+def test_subchannel_rewards_add_up_to_the_envs(settings):
+    whole, split = (kind(2, **TINY, **settings) for kind in (OfdmaVecEnv, SubchannelVecEnv))
+    whole.seed(0), split.seed(0), whole.reset(), split.reset()
+    for actions in random_actions(whole, 20).reshape(10, 2, -1):
+        parts = split.step(actions.reshape(8, -1))[1].reshape(2, 4)
+        assert parts.sum(axis=1) == pytest.approx(whole.step(actions)[1], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings", [s for s in REWARDS if s.get("reward", "expected") != "expected"]
+)
+def test_a_subchannels_measured_reward_follows_from_its_ack(settings):
+    env = SubchannelVecEnv(2, **TINY, **settings, mcs=[[2, 1, 0.1]], user_weights=[1, 1, 1])
+    env.seed(0), env.reset()
+    for actions in random_actions(env, 80).reshape(10, 8, -1):
+        rows, parts = (value.reshape(2, 4, -1) for value in env.step(actions)[:2])
+        for acked, part in zip(rows[..., :3].max(axis=2) > 0, parts[..., 0], strict=True):
+            assert len(set(part[~acked])) <= 1
+            assert part[acked].min(initial=np.inf) > part[~acked].max(initial=-np.inf)
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, BeliefStatistics])
+def test_link_policy_is_equivariant_and_fits_any_size(wrap):
+    def policy(**sizes):
+        env = wrap(gym.make(ENV_ID, **sizes))
+        kwargs = LinkPolicy.kwargs(env.unwrapped.scenario)
+        return sb3.PPO(LinkPolicy, env, policy_kwargs=kwargs, seed=0).policy
+
+    small, big = policy(**TINY), policy(n_users=5, n_subchannels=7)
+    for weights in small.parameters():
+        torch.nn.init.normal_(weights, std=0.2)
+    big.load_state_dict(small.state_dict())
+    seen = np.random.default_rng(0).normal(size=big.observation_space.shape).reshape(7, -1)
+    users, subchannels = [3, 0, 4, 1, 2], [6, 2, 0, 1, 5, 3, 4]
+    columns = [*users, 5, 6]
+    moved = seen[:, columns] if seen.shape[1] == 7 else seen.reshape(7, 5, -1)[:, users]
+    before, after = (
+        big.predict(x.ravel(), deterministic=True)[0] for x in (seen, moved[subchannels])
+    )
+    assert after.reshape(7, 7) == pytest.approx(
+        before.reshape(7, 7)[subchannels][:, columns], abs=1e-5
+    )
+
+
+def test_link_policy_refuses_frames_that_it_would_misread():
+    with pytest.raises(ValueError, match="not VecFrameStack"):
+        sb3.PPO(
+            LinkPolicy,
+            VecFrameStack(OfdmaVecEnv(1), 8),
+            policy_kwargs=LinkPolicy.kwargs(Scenario()),
+        )
+
+
+def gym_normalised():
+    def wrap(env):
+        stacked = gym.wrappers.FrameStackObservation(AckStatistics(env), 2)
+        return gym.wrappers.NormalizeObservation(stacked)
+
+    return make_vec_env(ENV_ID, 1, env_kwargs=TINY, wrapper_class=wrap)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "network", "make_env"),
+    [
+        (RecurrentPPO, "MlpLstmPolicy", lambda: VecNormalize(OfdmaVecEnv(1, **TINY))),
+        (sb3.PPO, "MlpPolicy", lambda: VecNormalize(VecFrameStack(OfdmaVecEnv(1, **TINY), 3))),
+        (sb3.PPO, "MlpPolicy", lambda: OfdmaVecEnv(1, None, [UserScores, AckStatistics], **TINY)),
+        (sb3.PPO, LinkPolicy, gym_normalised),
+    ],
+)
+def test_evaluate_equals_sb3s_own_loop_on_the_frozen_training_env(algorithm, network, make_env):
+    env = make_env()
+    kwargs = LinkPolicy.kwargs(Scenario(**TINY)) if network is LinkPolicy else {}
+    model = algorithm(network, env, n_steps=64, n_epochs=2, policy_kwargs=kwargs, seed=0).learn(64)
+    scores = evaluate({"it": model}, episodes=2, burn_in=0)["it"].episodes["goodput"]
+    env.training = False
+    for inner in getattr(env, "envs", []):
+        inner.update_running_mean = False
+    for episode, score in enumerate(scores):
+        env.seed(Protocol().env_seed(episode))
+        assert evaluate_policy(model, env, 1)[0] == pytest.approx(100 * score, rel=1e-5)
+
+
+def test_a_model_that_sees_the_channel_is_called_a_genie():
+    model = sb3.PPO("MlpPolicy", GenieObservation(gym.make(ENV_ID, **TINY)))
+    assert list(evaluate(model, episodes=1, slots=2, burn_in=0)) == ["PPO (genie)"]
