@@ -22,6 +22,7 @@ integrations: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	mkdir -p $(VENV)/typed
 	ln -sfn "$(CURDIR)/agents" $(VENV)/typed/ofdma_agents
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p ofdma_gym -p ofdma_agents

@@ -17,6 +17,12 @@ from ofdma_gym import ENV_ID, Allocation
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "samples"
+#: Each source file, by the name of its module.
+MODULES = {
+    ".".join((package, *path.relative_to(ROOT / folder).with_suffix("").parts)): path
+    for package, folder in (("ofdma_gym", "ofdma_gym"), ("ofdma_agents", "agents"))
+    for path in (ROOT / folder).rglob("*.py")
+}
 HAS_TORCH = importlib.util.find_spec("stable_baselines3") is not None
 COMMAND = [sys.executable, "-m", "ofdma_agents"]
 TINY = {"n_users": 3, "n_subchannels": 4}

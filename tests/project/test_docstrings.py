@@ -7,8 +7,7 @@ import re
 
 import pytest
 
-from tests.helpers import HAS_TORCH
-from tests.project.test_architecture import MODULES
+from tests.helpers import HAS_TORCH, MODULES
 
 PACKAGES = ["ofdma_gym", "ofdma_agents", *["ofdma_agents.learning"] * HAS_TORCH]
 PUBLIC = [(p, name) for p in PACKAGES for name in importlib.import_module(p).__all__]
