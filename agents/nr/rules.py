@@ -15,7 +15,7 @@ from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, record_dtype
 
 from .plan import Plan
 from .radio import Radio, look_up, width_of
@@ -29,7 +29,7 @@ WITHOUT_PACKETS = {"m-lwdf": "pf", "edf": "round-robin", "least-work": "round-ro
 _LAST = 1e-12  # puts a user behind all the others
 
 #: What a rule remembers of a user: its fading total of acknowledged bits, and its slots of waiting.
-RECORD = np.dtype([("served", "f8"), ("waited", "f8")])
+RECORD = record_dtype(("served", "f8"), ("waited", "f8"))
 
 
 class _Settings(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ..support.jit import kernel
+from ..support.jit import kernel, record_dtype
 from .allocation import MAX_POWER
 from .scenario import NrScenario
 from .state import NO_PACKETS, Cell
@@ -17,21 +17,18 @@ MAX_QUEUE = 10_000.0
 TOP_CQI = 15
 
 #: A decoded row, without its groups and CQIs. The fields are those of ``NrFeedback``.
-HEARD = np.dtype(
-    [
-        ("ack", "i8"),
-        ("mcs", "i8"),
-        ("power", "f8"),
-        ("transmission", "i8"),
-        ("payload", "f8"),
-        ("resent", "?"),
-        ("queued", "f8"),
-        ("oldest_bits", "f8"),
-        ("oldest_age", "i8"),
-        ("cqi_age", "i8"),
-        ("n_prbs", "i8"),
-    ],
-    align=True,
+HEARD = record_dtype(
+    ("ack", "i8"),
+    ("mcs", "i8"),
+    ("power", "f8"),
+    ("transmission", "i8"),
+    ("payload", "f8"),
+    ("resent", "?"),
+    ("queued", "f8"),
+    ("oldest_bits", "f8"),
+    ("oldest_age", "i8"),
+    ("cqi_age", "i8"),
+    ("n_prbs", "i8"),
 )
 
 

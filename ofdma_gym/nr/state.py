@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.jit import record_dtype
 from ..support.released import add_released_names
 from .link.tables import make_link
 from .scenario import NrScenario
@@ -71,55 +72,46 @@ class Cell(NamedTuple):
         )
 
 
-USER = np.dtype(
-    [
-        ("snr", "f8"),  # the mean per PRB at nominal power, linear
-        ("ack_key", "u8"),
-        ("traffic_key", "u8"),
-        ("phase", "f8"),  # of its video frames, in frame periods
-        ("average", "f8"),  # the running average of its acknowledged bits per slot
-        ("cqi_slot", "i8"),  # when the latest report that has arrived was measured, or −1
-        # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
-        ("unsettled", "i8"),
-        ("oldest", "i8"),  # the first that is still in the queue
-        ("next_packet", "i8"),
-        ("queued", "i8"),  # unsent bits
-        # Totals since the episode began:
-        ("arrived", "i8"),
-        ("delivered", "i8"),
-        ("lost", "i8"),
-        ("first_sent", "i8"),  # first transmissions whose feedback has arrived
-        ("first_failed", "i8"),
-        ("settled", "i8"),  # packets whose deadline, and the feedback on that slot, has passed
-        ("in_time", "i8"),  # those of them that were decoded in time
-    ],
-    align=True,
+USER = record_dtype(
+    ("snr", "f8"),  # the mean per PRB at nominal power, linear
+    ("ack_key", "u8"),
+    ("traffic_key", "u8"),
+    ("phase", "f8"),  # of its video frames, in frame periods
+    ("average", "f8"),  # the running average of its acknowledged bits per slot
+    ("cqi_slot", "i8"),  # when the latest report that has arrived was measured, or −1
+    # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
+    ("unsettled", "i8"),
+    ("oldest", "i8"),  # the first that is still in the queue
+    ("next_packet", "i8"),
+    ("queued", "i8"),  # unsent bits
+    # Totals since the episode began:
+    ("arrived", "i8"),
+    ("delivered", "i8"),
+    ("lost", "i8"),
+    ("first_sent", "i8"),  # first transmissions whose feedback has arrived
+    ("first_failed", "i8"),
+    ("settled", "i8"),  # packets whose deadline, and the feedback on that slot, has passed
+    ("in_time", "i8"),  # those of them that were decoded in time
 )
-BLOCK = np.dtype(
-    [
-        ("transmissions", "i8"),  # so far; 0 where there is no block
-        ("mcs", "i8"),
-        ("n_prbs", "i8"),
-        ("power", "f8"),  # per PRB, over nominal
-        ("payload", "i8"),
-        ("first_packet", "i8"),  # it holds bits of the packets from here up to `end_packet`
-        ("end_packet", "i8"),
-        ("decoded", "?"),
-    ],
-    align=True,
+BLOCK = record_dtype(
+    ("transmissions", "i8"),  # so far; 0 where there is no block
+    ("mcs", "i8"),
+    ("n_prbs", "i8"),
+    ("power", "f8"),  # per PRB, over nominal
+    ("payload", "i8"),
+    ("first_packet", "i8"),  # it holds bits of the packets from here up to `end_packet`
+    ("end_packet", "i8"),
+    ("decoded", "?"),
 )
-PACKET = np.dtype(
-    [
-        ("arrival", "i8"),
-        ("unsent", "i8"),
-        ("in_flight", "i4"),  # blocks that hold some of its bits
-        ("took", "i4"),  # the slots to its decoding if that was in time, or else 0
-        ("lost", "?"),
-    ],
-    align=True,
+PACKET = record_dtype(
+    ("arrival", "i8"),
+    ("unsent", "i8"),
+    ("in_flight", "i4"),  # blocks that hold some of its bits
+    ("took", "i4"),  # the slots to its decoding if that was in time, or else 0
+    ("lost", "?"),
 )
 #: One group in one slot, for the picture: its user, and which transmission it was (< 0 if failed).
-SHOWN = np.dtype([("user", "i2"), ("transmission", "i2")])
+SHOWN = record_dtype(("user", "i2"), ("transmission", "i2"))
 
 
 class State(NamedTuple):

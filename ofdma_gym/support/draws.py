@@ -15,7 +15,7 @@ from .jit import inlined
 @inlined
 def subkey(key: Any, counter: int) -> Any:
     """Return 64 random bits from the unsigned ``key`` and ``counter``. They serve as a key too."""
-    bits = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(key) + np.uint64(np.int64(counter)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from . import kernel_cache
@@ -37,9 +38,14 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def record_dtype(*fields: tuple[str, str]) -> np.dtype:
+    """Make a record of (name, type) ``fields``, which are attributes in Python as in a kernel."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+
+
 def _compile(function: F, **options: bool) -> F:
     if numba.config.DISABLE_JIT:
-        return function
+        return np.errstate(all="ignore")(function)  # compiled code overflows in silence too
     compiled = numba.njit(**_OPTIONS, **options)(function)
     _is_cached[compiled] = kernel_cache.attach(compiled)
     return compiled

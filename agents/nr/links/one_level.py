@@ -12,7 +12,7 @@ from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, draws, simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, record_dtype
 
 from ...core.policy import Generators
 from ..plan import Plan
@@ -24,18 +24,15 @@ from .base import LOGISTIC, LinkEstimator, cqi_edges_db, fastest, gather_levels,
 _BEYOND_DB = 3.0
 _WINDOW, _PROBE_SCORE, _PROBE_CHANCE, _PROBE_TARGET, _INTEGRAL_GAIN = 15, 0.25, 0.15, 0.95, 0.02
 
-_TRACK = np.dtype(
-    [
-        ("level_db", "f8"),
-        ("reported", "?"),  # whether a CQI report has arrived, so that the level is an offset
-        ("back_off_db", "f8"),  # taken off the level when the MCS is chosen
-        # SALAD's:
-        ("reports", "i8"),
-        ("target_shift", "f8"),
-        ("key", "u8"),
-        ("slot", "i8"),
-    ],
-    align=True,
+_TRACK = record_dtype(
+    ("level_db", "f8"),
+    ("reported", "?"),  # whether a CQI report has arrived, so that the level is an offset
+    ("back_off_db", "f8"),  # taken off the level when the MCS is chosen
+    # SALAD's:
+    ("reports", "i8"),
+    ("target_shift", "f8"),
+    ("key", "u8"),
+    ("slot", "i8"),
 )
 
 

@@ -49,4 +49,4 @@ def failure(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
         if high[0] > low[0] and (i == 1 or snr_db > low[0]):
             z = low[1] + (snr_db - low[0]) * (high[1] - low[1]) / (high[0] - low[0])
     one, count = gaussian_tail(z), link.code_blocks[n_prbs, mcs]
-    return one if count == 1 else -math.expm1(count * math.log1p(-one))
+    return one if count == 1 else -math.expm1(count * np.log1p(-one))
