@@ -1,10 +1,10 @@
 """An allocation, and its encoding as an action: N rows of K user scores, an MCS and a power."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, checked_actions, unit_interval
 from ..support import simd
@@ -60,7 +60,7 @@ class Allocation:
         return cls(np.full(shape, IDLE), np.zeros(shape, np.int64), np.zeros(shape))
 
     @classmethod
-    def from_action(cls, action: Any, scenario: Scenario) -> "Allocation":
+    def from_action(cls, action: ArrayLike, scenario: Scenario) -> "Allocation":
         """Find out what an action would send, by decoding it as the environment does.
 
         Args:
@@ -106,11 +106,11 @@ class Allocation:
             )
         return rows.reshape(*self.user.shape[:-1], -1)
 
-    def __getitem__(self, index: Any) -> "Allocation":
+    def __getitem__(self, index: int | slice | np.ndarray) -> "Allocation":
         return Allocation(self.user[index], self.mcs[index], self.power[index])
 
 
-def _indices(name: str, values: Any) -> np.ndarray:
+def _indices(name: str, values: ArrayLike) -> np.ndarray:
     values = np.asarray(values)
     if values.dtype.kind not in "iu" and (values != np.round(values)).any():
         raise ValueError(f"{name} must hold whole numbers, not {show(values)}")

@@ -1,6 +1,6 @@
 """The observation: N rows of K ACK/NAK cells, the MCS sent and the power sent."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -70,7 +70,9 @@ class Feedback(NamedTuple):
 
 
 @inlined
-def write_row(row: np.ndarray, user: Any, ack: float, mcs: float, power: float) -> None:
+def write_row(
+    row: np.ndarray, user: int | np.integer, ack: float, mcs: float, power: float
+) -> None:
     """Write one subchannel's part of an observation, from compiled code.
 
     Args:

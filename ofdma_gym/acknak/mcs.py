@@ -2,8 +2,8 @@
 
 import math
 import os
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 from ..files.tables import read_table
 from ..support import checks
@@ -33,7 +33,7 @@ TABLES: dict[str, Rows] = {
 }
 
 
-def check_mcs(name: str, value: Any) -> str | Rows:
+def check_mcs(name: str, value: object) -> str | Rows:
     """Check the setting that chooses an MCS table.
 
     Args:
@@ -64,17 +64,16 @@ def check_mcs(name: str, value: Any) -> str | Rows:
     )
 
 
-def _checked(source: str, rows: Any, places: list[str]) -> Rows:
+def _checked(source: str, rows: Sequence[object], places: list[str]) -> Rows:
     if not 1 <= len(rows) <= MAX_ROWS:
         raise ValueError(f"{source} must have 1 to {MAX_ROWS} rows, not {len(rows):,}")
-    checked: list[Any] = []
+    checked: list[tuple[float, float, float]] = []
     for place, row in zip(places, map(checks.plain, rows), strict=True):
         if not isinstance(row, list | tuple) or len(row) != len(_COLUMNS):
             raise ValueError(f"{place} must be [rate, a, b], not {checks.show(row)}")
         cells = zip(_COLUMNS, row, strict=True)
-        checked.append(
-            tuple(checks.number(f"{place}: {c}", v, 1e-12, _LARGEST[c]) for c, v in cells)
-        )
+        rate, a, b = (checks.number(f"{place}: {c}", v, 1e-12, _LARGEST[c]) for c, v in cells)
+        checked.append((rate, a, b))
         if checked[-1] in checked[:-1]:
             raise ValueError(f"{place} repeats an earlier row; remove one")
     return tuple(checked)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from . import slot
@@ -14,7 +16,7 @@ from .scenario import Scenario
 from .simulator import Simulator
 
 _SPAN_DB = (-15.0, 7.0)
-_REPORTS = {
+_REPORTS: dict[int, dict[str, Any]] = {
     1: {"label": "ACK", "marker": "o", "color": "white"},
     -1: {"label": "NAK", "marker": "X", "color": "#FF3B30"},
     0: {"label": "lost", "marker": "s", "color": "#BBBBBB"},
@@ -35,15 +37,8 @@ class Picture:
         self._scenario = scenario
         self.figure = Figure(figsize=(8, 4.48), dpi=100)
         self._canvas = FigureCanvasAgg(self.figure)
-        box = {
-            "left": 0.07,
-            "right": 0.9,
-            "top": 0.84,
-            "bottom": 0.11,
-            "hspace": 0.5,
-            "wspace": 0.3,
-        }
-        grid = self.figure.add_gridspec(2, 2, height_ratios=(3, 2), **box)
+        grid = self.figure.add_gridspec(2, 2, height_ratios=(3, 2), hspace=0.5, wspace=0.3)
+        grid.update(left=0.07, right=0.9, top=0.84, bottom=0.11)
         span = 10 * np.log10([mean_gains.min(), mean_gains.max()]) + _SPAN_DB
         self._truth = self._heat_map(grid[0, 0] if with_belief else grid[0, :], "true gain", span)
         self._belief = self._heat_map(grid[0, 1], "believed gain", span) if with_belief else None
@@ -51,7 +46,7 @@ class Picture:
             self._truth, self.figure.add_axes((0.92, 0.49, 0.015, 0.35), title="dB")
         )
         size = float(np.clip(170 / max(scenario.n_subchannels, 2 * scenario.n_users), 1.5, 8))
-        style = {"linestyle": "", "markersize": size + 1, "mec": "black", "mew": size / 12}
+        style: dict[str, Any] = {"ls": "", "markersize": size + 1, "mec": "black", "mew": size / 12}
         self._marks = {
             report: self._truth.axes.plot([], [], **look, **style)[0]
             for report, look in _REPORTS.items()
@@ -60,10 +55,11 @@ class Picture:
         self.figure.legend(loc="upper right", ncols=3, frameon=False, handletextpad=0)
         self._lay_out_link(grid[1, 0])
         axes = self.figure.add_subplot(grid[1, 1], xlabel="slot", title="goodput (bits per slot)")
-        self._goodput: Any = axes.plot([], [], color=_GOODPUT)[0]
+        self._goodput_axes = axes
+        self._goodput = axes.plot([], [], color=_GOODPUT)[0]
         self._heading = self.figure.text(0.07, 0.94, "", fontsize=12, parse_math=False)
 
-    def _heat_map(self, place: Any, title: str, span: np.ndarray) -> Any:
+    def _heat_map(self, place: SubplotSpec, title: str, span: np.ndarray) -> AxesImage:
         axes = self.figure.add_subplot(place, title=title, ylabel="user")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
@@ -72,11 +68,12 @@ class Picture:
             blank, aspect="auto", vmin=span[0], vmax=span[1], interpolation="nearest"
         )
 
-    def _lay_out_link(self, place: Any) -> None:
+    def _lay_out_link(self, place: SubplotSpec) -> None:
         n = self._scenario.n_subchannels
         axes = self.figure.add_subplot(place, xlabel="subchannel", xlim=(-0.5, n - 0.5))
         axes.set(title="power (bars) and MCS (dots)", ylabel="power / equal share")
-        self._power: Any = axes.stairs(np.zeros(n), np.arange(n + 1) - 0.5, fill=True, color=_POWER)
+        self._power_axes = axes
+        self._power = axes.stairs(np.zeros(n), np.arange(n + 1) - 0.5, fill=True, color=_POWER)
         twin = axes.twinx()
         twin.set_ylim(-0.5, self._scenario.n_mcs - 0.5)
         twin.tick_params(axis="y", colors=_MCS)
@@ -110,12 +107,12 @@ class Picture:
             marks.set_data(where, sent[slot.USER, where])
         shares = sent[slot.POWER] * self._scenario.n_subchannels / self._scenario.power_budget
         self._power.set_data(shares)
-        self._power.axes.set(ylim=(0, max(2, np.ceil(shares.max()))))
+        self._power_axes.set(ylim=(0, max(2, np.ceil(shares.max()))))
         self._mcs.set_data(np.flatnonzero(sending), sent[slot.MCS, sending])
         slots, bits = np.reshape(goodput, (-1, 2)).T
         self._goodput.set_data(slots, bits)
         last, top = slots.max(initial=1), _round_up(1.05 * bits.max(initial=1e-3))
-        self._goodput.axes.set(
+        self._goodput_axes.set(
             xlim=(slots.min(initial=last) - 1, _round_up(max(last, 50))), ylim=(0, top)
         )
         self._heading.set_text(heading)

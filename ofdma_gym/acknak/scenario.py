@@ -1,7 +1,6 @@
 """The settings of the paper's cell, each declared once."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -88,7 +87,7 @@ class Scenario(BaseScenario):
         0.0, checks.number, "probability that an ACK/NAK is flipped", low=0, high=1
     )
 
-    def _default(self, name: str) -> Any:
+    def _default(self, name: str) -> object:
         if name == "mcs" and self.utility == "capacity":
             return "capacity"
         return super()._default(name)

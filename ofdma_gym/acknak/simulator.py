@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, checked_actions
 from ..core.fading import block_slots
@@ -57,13 +58,13 @@ class Simulator(BaseSimulator):
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
         self._draws = np.empty((self.n_envs, block_slots(n), n))
         memory = slot.Memory(self._records, self._draws, scratch=np.empty((4, n)))
-        self._link, self._memory = tuple(link), tuple(memory)
+        self._link, self._memory = link[:], memory[:]  # as plain tuples
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._rewarded = slot.TOTAL_UTILITY if scenario.reward == "expected" else slot.ACKED_UTILITY
         self._logs = scenario.reward == LOG_THROUGHPUT
 
     @staticmethod
-    def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
+    def opens_episode(observations: np.ndarray, scenario: Scenario) -> np.ndarray:
         return ~np.logical_or.reduce(observations, axis=1)
 
     def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
@@ -98,7 +99,9 @@ class Simulator(BaseSimulator):
             output[:] = 0.0
         return self._step()
 
-    def step_single(self, action: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, float, Any]:
+    def step_single(
+        self, action: ArrayLike, shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, float, dict[str, Any]]:
         # Building a batch's step only to take it apart would cost a single env a fifth of its time.
         if not 0 <= self.slot < self.channel.fading.last_slot:
             self.step(action, shape)  # which refuses
@@ -160,7 +163,7 @@ class Simulator(BaseSimulator):
         return Step(observations, reward, _info(totals, user_goodput))
 
 
-def _info(totals: Any, user_goodput: np.ndarray) -> dict[str, Any]:
+def _info(totals: np.ndarray | list[float], user_goodput: np.ndarray) -> dict[str, Any]:
     return {
         "goodput": totals[slot.TOTAL_GOODPUT],
         "acked_bits": totals[slot.ACKED_BITS],

@@ -1,7 +1,7 @@
 """One slot, compiled: decode the action, transmit, and deliver the feedback that is due."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -136,11 +136,11 @@ def _deliver(
 def send_slot(
     actions: np.ndarray,
     slot: int,
-    channel: Any,
-    constants: Any,
+    channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
+    constants: tuple[np.ndarray, float, bool, float, float],
     weights: np.ndarray,
-    memory: Any,
-    out: Any,
+    memory: tuple[np.ndarray, np.ndarray, np.ndarray],
+    out: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """Send one slot of every episode.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -67,7 +66,7 @@ class Utility:
             raise ValueError(f"utility {self} and its derivative disagree; check the derivative")
 
 
-def check_utility(name: str, value: Any) -> str | Utility:
+def check_utility(name: str, value: object) -> str | Utility:
     """Check the setting that chooses a utility.
 
     Args:
@@ -82,8 +81,8 @@ def check_utility(name: str, value: Any) -> str | Utility:
         return value
     if isinstance(value, list | tuple) and len(value) == 2 and all(map(callable, value)):
         return Utility(*value)
-    if callable(value) and callable(getattr(value, "derivative", None)):
-        return Utility(value, value.derivative)
+    if callable(value) and callable(derivative := getattr(value, "derivative", None)):
+        return Utility(value, derivative)
     if callable(value):
         raise ValueError(f"{name} needs its derivative too: pass Utility(function, derivative)")
     return checks.choice(name, value, NAMES)

@@ -70,7 +70,7 @@ class Channel(Protocol):
         """
 
 
-def check_channel(name: str, value: Any) -> str | Channel:
+def check_channel(name: str, value: object) -> str | Channel:
     """Check the setting that chooses a channel.
 
     Args:
@@ -89,6 +89,6 @@ def check_channel(name: str, value: Any) -> str | Channel:
     return value
 
 
-def fields_of(channel: Any) -> tuple[str, ...]:
+def fields_of(channel: object) -> tuple[str, ...]:
     """Return the scenario fields that ``channel`` reads, by name: none unless it is built in."""
     return FIELDS.get(channel.strip().lower(), ()) if isinstance(channel, str) else ()

@@ -98,7 +98,7 @@ class FadingWindow:
 
 
 @inlined
-def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: Any) -> float:
+def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) -> float:
     """Return the gain of user ``k`` on subchannel ``n``, from a ``slot`` and a ``basis``."""
     if basis.shape[1] == 0:
         return slot[k, n]

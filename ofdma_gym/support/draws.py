@@ -5,7 +5,6 @@ the SplitMix64 generator of Steele, Lea and Flood, "Fast Splittable Pseudorandom
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from .jit import inlined
 
 
 @inlined
-def subkey(key: Any, counter: int) -> Any:
+def subkey(key: np.uint64, counter: int) -> np.uint64:
     """Return 64 random bits from the unsigned ``key`` and ``counter``. They serve as a key too."""
     bits = np.uint64(key) + np.uint64(np.int64(counter)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -22,13 +21,13 @@ def subkey(key: Any, counter: int) -> Any:
 
 
 @inlined
-def uniform(key: Any, counter: int) -> float:
+def uniform(key: np.uint64, counter: int) -> float:
     """Return the number in [0, 1) that ``key`` has at ``counter``."""
     return np.int64(subkey(key, counter) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
-def truncated_normal(key: Any, limit: float) -> float:
+def truncated_normal(key: np.uint64, limit: float) -> float:
     """Return the standard normal number of ``key``, drawn again until it is within ±``limit``."""
     counter = 0
     while True:

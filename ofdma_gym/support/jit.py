@@ -18,7 +18,8 @@ from . import kernel_cache
 F = TypeVar("F", bound=Callable[..., object])
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS: dict[str, object] = {"fastmath": _FASTMATH, "error_model": "numpy"}
 # The one option that numba does not document. Kernels never allocate, so they do without reference
 # counts, which are atomic and would double the time of the paper's allocator.
 with contextlib.suppress(AttributeError):

@@ -77,7 +77,7 @@ def best_of_eight(values: np.ndarray, start: int) -> tuple[int, np.floating]:
     i = np.int64(np.uint32(start))  # known not to be negative, so that the loads become one
     low = (values[i], values[i + 1], values[i + 2], values[i + 3])
     high = (values[i + 4], values[i + 5], values[i + 6], values[i + 7])
-    place = start + _argmax(low + high)
+    place = start + int(_argmax(low + high))
     return place, values[np.uint64(place)]
 
 

@@ -19,6 +19,8 @@ import numpy as np
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
+from .utility_table import UtilityTable
+
 SAMPLES, RICIAN, CAPACITY = range(3)
 #: A point: s, F, ln(−F′), ``reach`` = −F/F′, and ``stride`` = −F′/F″, Newton's step per unit.
 S, F, LOG_SLOPE, REACH, STRIDE = POINT = range(5)
@@ -50,7 +52,7 @@ class Slot(NamedTuple):
     worth: np.ndarray
     table: np.ndarray
     law: int
-    utility: Any = None
+    utility: UtilityTable | None = None
 
 
 class Memo(NamedTuple):

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ofdma_gym import Allocation, Scenario, Utility, make_scenario
 from ofdma_gym.acknak.allocation import IDLE
@@ -166,7 +167,7 @@ def _allocator_for(scenario: Scenario) -> Allocator:
     return _kept_allocator(**{name: getattr(scenario, name) for name in fields})
 
 
-def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocation:
+def allocate(gains: ArrayLike, weights: ArrayLike, scenario: ScenarioLike = None) -> Allocation:
     """Choose the user, MCS and power on each subchannel that maximise one slot's expected utility.
 
     Use it to schedule from your own estimate of the channel, given as S weighted samples for each
@@ -201,7 +202,7 @@ def allocate(gains: Any, weights: Any, scenario: ScenarioLike = None) -> Allocat
 
 
 def solve(
-    gains: Any, weights: Any, scenario: ScenarioLike = None, method: str = "greedy"
+    gains: ArrayLike, weights: ArrayLike, scenario: ScenarioLike = None, method: str = "greedy"
 ) -> Solution:
     """Allocate one slot as `allocate` does, and also say how good the answer is.
 
@@ -247,7 +248,9 @@ def solve(
     return allocator.sendable(search(reference.Candidates(gains, weights, worth, scenario)))
 
 
-def _checked(gains: Any, weights: Any, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+def _checked(
+    gains: ArrayLike, weights: ArrayLike, scenario: Scenario
+) -> tuple[np.ndarray, np.ndarray]:
     if np.iscomplexobj(gains):
         raise ValueError("gains must be real; pass abs(response)**2")
     gains, weights = np.array(gains, dtype=float), np.array(weights, dtype=float)

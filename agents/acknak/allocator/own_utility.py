@@ -50,7 +50,7 @@ def evaluate(slot: Slot, n: int, k: int, m: int, s: float, point: np.ndarray) ->
             ``Slot.table``'s, the slope itself, and the stride.
     """
     gains, weights = slot.gains[n, k], slot.weights[min(n, len(slot.weights) - 1), k]
-    utility: UtilityTable = slot.utility
+    utility: UtilityTable = slot.utility  # type: ignore[assignment]
     log_a, total, first, second = utility.rows[m, 1], 0.0, 0.0, 0.0
     for i in range(len(gains)):
         if weights[i] > 0:
@@ -68,7 +68,7 @@ def contest(
     slot: Slot, memo: Memo, n: int, k: int, m: int, log_mu: float, mu: float, to_beat: float
 ) -> tuple[float, float, float]:
     """Do as `best_power.contest` does, with the same arguments and results."""
-    utility: UtilityTable = slot.utility
+    utility: UtilityTable = slot.utility  # type: ignore[assignment]
     worth, mean, last = slot.worth[n, k], memo.mean[n, k], len(slot.table)
     bound = worth * utility.surplus[surplus_at(utility, worth, mean, mu), m]
     if bound <= to_beat:

@@ -22,6 +22,8 @@ from .winners import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
 _KAPPA = 1e-4  # the width of the final bracket, in ln μ
 _DEPTH = 200.0  # this far below ln μ_max every packet arrives, and more power buys nothing
 
+_Plain = tuple[Any, ...]  # a named tuple's fields, which numba takes from Python much faster
+
 
 class _Search(NamedTuple):
     """What the searches of one batch share."""
@@ -68,7 +70,7 @@ class CompiledAllocator:
         else:
             self._table, self._steepest = own_utility.opening_rows(utility), utility.steepest
             winners.tabulate_own_outlook(self._table, utility, self._outlook)
-        self._rooms: dict[tuple[int, ...], tuple[tuple[Any, ...], np.ndarray]] = {}
+        self._rooms: dict[tuple[int, ...], tuple[_Plain, np.ndarray]] = {}
 
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
@@ -100,7 +102,9 @@ class CompiledAllocator:
         )
         return Solution(Allocation(user, mcs, power), scores[0], scores[1], scores[2])
 
-    def _samples(self, belief: Gains, worth: np.ndarray) -> tuple[Any, Any, Any, int]:
+    def _samples(
+        self, belief: Gains, worth: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Return the gains, weights, diffuse and law of a `Slot`. An unread one is any array."""
         if isinstance(belief, Rician) and not self._capacity and self._utility is None:
             steady = belief.steady[..., None]
@@ -207,7 +211,13 @@ def _spend_budget(ends: np.ndarray, budget: float) -> float:
 
 
 @inlined
-def _evaluate(utility: Any, slot: Slot, link: Any, s: float, point: np.ndarray) -> None:
+def _evaluate(
+    utility: UtilityTable | None,
+    slot: Slot,
+    link: tuple[int, int, int],
+    s: float,
+    point: np.ndarray,
+) -> None:
     n, k, m = link
     if utility is None:
         evaluate(slot, n, k, s, point)
@@ -216,7 +226,7 @@ def _evaluate(utility: Any, slot: Slot, link: Any, s: float, point: np.ndarray) 
 
 
 @kernel
-def _mu_min(wanted: Any, slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
+def _mu_min(wanted: bool | None, slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
     """Return the least marginal utility at the whole budget, or 0 once it is negligible."""
     if wanted is None:
         return np.nan
@@ -270,7 +280,7 @@ def _solve(
 
 
 @kernel
-def _solve_batch(problems: Any, memo: Any, search: Any, answers: Any) -> None:
+def _solve_batch(problems: _Plain, memo: _Plain, search: _Plain, answers: _Plain) -> None:
     """Take a batch's `Slot`, a `Memo`, a `_Search` and `_Answers`, as plain tuples."""
     gains, weights, diffuse, worth, table, law, utility = problems
     known, shared, out = Memo(*memo), _Search(*search), _Answers(*answers)

@@ -5,7 +5,7 @@ row's utility against y, as pieces of parabolas. The pieces have equal widths wi
 y, so the leading bits of the floating-point number y say which piece it is in.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def _surplus(pieces: np.ndarray, unit: float, log_a: float) -> np.ndarray:
 @inlined
 def piece_of(table: UtilityTable, y: float) -> np.uint64:
     """Return the index of the piece of ``table`` that holds ``y``, which is at least 0."""
-    bits: Any = np.float64(y + _OFFSET).view(np.int64)
+    bits = int(np.float64(y + _OFFSET).view(np.int64))
     return np.uint64((min(max(bits, _FIRST_BITS), _LAST_BITS) - _FIRST_BITS) >> table.shift)
 
 

@@ -118,7 +118,7 @@ def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
 
 
 @inlined
-def _offer(utility: Any, arguments: Any) -> tuple[float, float, float]:
+def _offer(utility: UtilityTable | None, arguments: tuple[Any, ...]) -> tuple[float, float, float]:
     """Call the ``contest`` that fits the ``utility``. numba compiles only the branch taken."""
     if utility is None:
         return contest(*arguments)

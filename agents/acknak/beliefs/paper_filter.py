@@ -7,7 +7,7 @@ the particles where they were then (steps 2a and 2b). Step 2c gives slot t's par
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import AckModel, drift, gains_of, normalise, normals, weigh
+from .particles import AckModel, Arrays, PlainAckModel, drift, gains_of, normalise, normals, weigh
 
 # Kernels run on whole vectors, so the particles are padded with ones of zero weight.
 _LANES = 8
@@ -105,7 +105,7 @@ class PaperFilter:
             (last, now, then, scratch),
             (noise, rho, rho_delay, mean_gains),
             tuple(heard),
-            tuple(self._link),
+            self._link[:],
             self._started,
             (self._log_weights, weights),
         )
@@ -176,7 +176,14 @@ def _step_2c(move: _Transition, log_weights: np.ndarray, scratch: np.ndarray) ->
 
 
 @kernel
-def _update(path: Any, motion: Any, heard: Any, link: Any, started: np.ndarray, both: Any) -> None:
+def _update(
+    path: Arrays,
+    motion: tuple[np.ndarray, float, float, np.ndarray],
+    heard: Arrays,
+    link: PlainAckModel,
+    started: np.ndarray,
+    both: Arrays,
+) -> None:
     """Move each episode's particles on by a slot, and weigh them.
 
     Args:

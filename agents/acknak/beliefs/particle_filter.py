@@ -6,7 +6,6 @@ delay is crossed by a second, throw-away move.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,17 @@ from ofdma_gym.support.jit import inlined, kernel
 
 from ..allocator import Rician, Sampled
 from .model import MAX_PARTICLES, ChannelModel
-from .particles import AckModel, Weights, drift, gains_of, normalise, normals, weigh
+from .particles import (
+    AckModel,
+    Arrays,
+    PlainAckModel,
+    Weights,
+    drift,
+    gains_of,
+    normalise,
+    normals,
+    weigh,
+)
 
 
 class ParticleFilter:
@@ -94,7 +103,7 @@ class ParticleFilter:
         weights, scratch = np.empty(self._log_weights.shape), np.empty((2, self._shape[2]))
         offsets = np.array([rng.random(self._shape[1]) for rng in self._rngs])
         both = Weights(log=self._log_weights, normalised=weights)
-        _correct(self._clouds, tuple(heard), tuple(self._link), offsets, tuple(both), scratch)
+        _correct(self._clouds, tuple(heard), self._link[:], offsets, tuple(both), scratch)
         return weights[:, None]
 
     def _moved(self, clouds: np.ndarray, rho: float) -> np.ndarray:
@@ -126,10 +135,10 @@ def _resample(
 @kernel
 def _correct(
     clouds: np.ndarray,
-    heard: tuple[np.ndarray, ...],
-    link: Any,
+    heard: Arrays,
+    link: PlainAckModel,
     offsets: np.ndarray,
-    both: tuple[np.ndarray, ...],
+    both: Arrays,
     scratch: np.ndarray,
 ) -> None:
     (user, mcs, power, ack), (log_weights, weights) = heard, both

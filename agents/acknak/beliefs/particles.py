@@ -18,6 +18,10 @@ from ofdma_gym.support.streams import fill_normal_rows
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
 
+#: Named tuples as plain ones, which numba takes from Python much faster.
+Arrays = tuple[np.ndarray, ...]
+PlainAckModel = tuple[np.ndarray, np.ndarray, float]
+
 
 class AckModel(NamedTuple):
     """What turns a particle's taps into the probability of an ACK.
@@ -122,8 +126,8 @@ def likelihood(snr: float, ack: float, a: float, b: float, flip: float) -> float
 @kernel
 def weigh(
     cloud: np.ndarray,
-    heard: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    model: tuple[np.ndarray, np.ndarray, float],
+    heard: Arrays,
+    model: PlainAckModel,
     log_weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:

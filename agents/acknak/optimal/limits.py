@@ -1,7 +1,6 @@
 """What the solver covers, and how far it can look. Every check here takes milliseconds."""
 
 import math
-from typing import Any
 
 from ofdma_gym import Scenario
 from ofdma_gym.acknak.utility import FAIR
@@ -23,7 +22,7 @@ _MAX_BRANCHES, _MAX_LEVELS = 500_000, 2500
 _USUAL_HORIZON = 4
 
 
-def checked_menu(scenario: BaseScenario, power_steps: Any = None, refine: Any = 1) -> Menu:
+def checked_menu(scenario: BaseScenario, power_steps: int | None = None, refine: int = 1) -> Menu:
     """Return the actions of a cell that the solver covers.
 
     Args:
@@ -75,7 +74,7 @@ def usual_horizon(menu: Menu) -> int:
     return min(_horizon_within(_QUICK_WORK, menu, 1), _USUAL_HORIZON)
 
 
-def checked_horizon(name: str, slots: Any, menu: Menu, refine: int = 1) -> int:
+def checked_horizon(name: str, slots: object, menu: Menu, refine: int = 1) -> int:
     """Return ``slots``, the setting ``name``, if the search reaches that far with ``menu``."""
     slots, most = checks.integer(name, slots, 1, 10**9), longest_horizon(menu, refine)
     if slots > most:
