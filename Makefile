@@ -16,7 +16,7 @@ test: $(VENV)/.dev
 # TorchRL and Minari are too heavy for every run of the tests.
 integrations: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[integrations]"
-	$(BIN)/python -m pytest tests/project/test_other_libraries.py $(ARGS)
+	$(BIN)/python -m pytest tests/project/test_other_libraries.py tests/project/test_examples.py $(ARGS)
 
 # mypy finds a package by its folder's name, so it reads agents/ through a link.
 lint: $(VENV)/.dev

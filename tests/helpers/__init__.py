@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import json
 import os
 import signal
 import subprocess
@@ -17,6 +18,8 @@ from ofdma_gym import ENV_ID, Allocation
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "samples"
+#: The folders of what each release wrote, the oldest first.
+RELEASES = [SAMPLES / "release-0.1.0", SAMPLES / "release-b97454c"]
 #: Each source file, by the name of its module.
 MODULES = {
     ".".join((package, *path.relative_to(ROOT / folder).with_suffix("").parts)): path
@@ -26,6 +29,11 @@ MODULES = {
 HAS_TORCH = importlib.util.find_spec("stable_baselines3") is not None
 COMMAND = [sys.executable, "-m", "ofdma_agents"]
 TINY = {"n_users": 3, "n_subchannels": 4}
+
+
+def recorded(release, name):
+    """Return a release's ``names``, ``values`` or ``code``."""
+    return json.loads((release / f"{name}.json").read_text())
 
 
 def random_actions(env, count, seed=0):

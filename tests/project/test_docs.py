@@ -1,12 +1,7 @@
-"""The docs' code blocks run, and their links lead somewhere.
-
-A page's blocks run in order, in one folder. A block with ``title="name"`` is a file. Commands are
-shrunk to a few slots; those that need a cluster are only parsed.
-"""
+"""The code blocks of today's docs and of the releases' run, and the links lead somewhere."""
 
 import pkgutil
 import re
-import shlex
 import sys
 
 import pytest
@@ -14,64 +9,68 @@ import pytest
 import ofdma_agents
 import ofdma_gym
 from ofdma_agents.cli import main
-from ofdma_agents.cli.commands import build_parser
 from ofdma_gym import NrScenario
 from ofdma_gym.acknak.scenario import SETTINGS
-from tests.helpers import HAS_TORCH, ROOT
+from tests.helpers import HAS_TORCH, RELEASES, ROOT, recorded
+from tests.helpers.pages import BLOCK, FIRST_TABLE, PAGES, blocks_of, commands
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-FEW = ["--episodes", "2", "--slots", "3", "--burn-in", "1"]
-SHRINK = dict.fromkeys(["evaluate", "leaderboard", "sweep", "reproduce"], FEW) | {
-    "watch": ["--slots", "2"],
-    "train": ["--steps", "100", "--imitation-steps", "0", "--envs", "1"],
-}
-SHRINK_NR = SHRINK | {"train": ["--steps", "1", "--envs", "1", "--population", "2"]}
-FIRST_TABLE = ROOT / "docs" / "first-table.md"  # the tests of the wheel run this page
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+NEEDS_TORCH = ("training.md", "own-policies.md", "results.md")
 
 
-def commands(block, on_nr=False):
-    """Yield the arguments of each ofdma-gym command in a block, shrunk."""
-    for line in block.replace("\\\n", " ").splitlines():
-        program, *arguments = shlex.split(line, comments=True) or [""]
-        if program != "ofdma-gym":
-            continue
-        build_parser().parse_args(arguments)
-        if "--scheduler" not in arguments:
-            arguments = [word for word in arguments if word != "--quick"]
-            shrink = SHRINK_NR if on_nr or " nr-" in line else SHRINK
-            if arguments[0] == "reproduce" and "--figure" not in arguments:
-                arguments += ["--figure", "alpha"]  # another test draws all seven
-            yield arguments + shrink.get(arguments[0], [])
+def builds_on(later, block):
+    """Tell whether one of the ``later`` blocks may need what ``block`` defines or writes."""
+    language, title, text = block
+    if title or (language == "python" and any(other[0] == "python" for other in later)):
+        return bool(later)
+    written = re.findall(r"--out (\S+)" if language == "sh" else r'"([\w./-]+)"', text)
+    return any(name in other[2] for name in written for other in later)
 
 
-def run_commands(block):
-    """Run a block's commands in this process: workers would take longer to start than to work."""
-    for arguments in commands(block):
-        alone = arguments[0] in ("evaluate", "leaderboard", "sweep", "reproduce")
-        assert main(arguments + ["--workers", "1"] * alone) == 0, arguments
+def blocks_to_run():
+    """Yield each page's blocks. Of a release's, those that no newer page has, and their needs."""
+    seen = set()
+    for page in PAGES:
+        seen.update(blocks := blocks_of(page))
+        if blocks and page != FIRST_TABLE:  # which the tests of the wheel run
+            yield pytest.param(page.name, blocks, id=page.name)
+    for release in reversed(RELEASES):
+        for name, blocks in recorded(release, "code").items():
+            blocks, kept = list(map(tuple, blocks)) if name.endswith(".md") else [], []
+            for block in reversed(blocks):
+                if block not in seen or builds_on(kept, block):
+                    kept.insert(0, block)
+            if kept:
+                seen.update(kept)
+                yield pytest.param(name, kept, id=f"{release.name}-{name}")
+
+
+@pytest.mark.parametrize(("name", "blocks"), list(blocks_to_run()))
+@pytest.mark.usefixtures("brief_validation")
+def test_code_blocks_run(name, blocks, tmp_path, monkeypatch):
+    if name in NEEDS_TORCH and not HAS_TORCH:
+        pytest.skip("needs the train extra")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    names = {"__name__": "docs"}
+    sys.modules.pop("mine", None)  # several pages and tests write a mine.py
+    try:
+        for language, title, block in blocks:
+            if title:
+                (tmp_path / title).write_text(block, encoding="utf-8")
+            elif language == "python":
+                exec(compile(block, name, "exec"), names)
+            else:
+                for arguments in commands(block, on_nr=name == FIRST_TABLE.name):
+                    assert main(arguments) == 0, arguments
+    finally:
+        sys.modules.pop("mine", None)
 
 
 @every_page
-@pytest.mark.usefixtures("brief_validation")
-def test_code_blocks_run(page, tmp_path, monkeypatch):
+def test_every_block_names_its_language(page):
     text = page.read_text(encoding="utf-8")
-    if page.name in ("training.md", "own-policies.md", "results.md") and not HAS_TORCH:
-        pytest.skip("needs the train extra")
-    if page == FIRST_TABLE:
-        pytest.skip("runs from the wheel")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    blocks, names = BLOCK.findall(text), {"__name__": "docs"}
-    assert 2 * len(blocks) == text.count("```")
-    for language, title, block in blocks:
-        if title:
-            (tmp_path / title).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(compile(block, page.name, "exec"), names)
-        elif language == "sh":
-            run_commands(block)
+    assert 2 * len(BLOCK.findall(text)) == text.count("```")
 
 
 @every_page

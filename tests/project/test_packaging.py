@@ -10,7 +10,7 @@ import zipfile
 import pytest
 
 from tests.helpers import COMMAND, ROOT, run_python
-from tests.project.test_docs import BLOCK, FIRST_TABLE, commands
+from tests.helpers.pages import FIRST_TABLE, blocks_of, commands
 
 SOURCES = [
     "ofdma_gym",
@@ -62,7 +62,7 @@ def test_the_page_of_a_first_table_runs_from_the_installed_wheel(built, tmp_path
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(installed)}}
     places = "import ofdma_gym as g, ofdma_agents as a; print(g.__file__, a.__file__)"
     assert run_python(places, **options).stdout.count(str(installed)) == 2
-    for _, title, block in BLOCK.findall(FIRST_TABLE.read_text(encoding="utf-8")):
+    for _, title, block in blocks_of(FIRST_TABLE):
         if title:
             (tmp_path / title).write_text(block, encoding="utf-8")
         for arguments in commands(block, on_nr=True):

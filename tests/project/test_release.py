@@ -1,6 +1,7 @@
 """The releases stay usable: their module paths, their parameters and what they stored.
 
-Each release wrote its own samples, with the ``make.py`` that lies beside them.
+Each release wrote its own samples, with the ``make.py`` that lies beside them. The code in its
+docs and examples is run with today's, in ``test_docs.py`` and ``test_examples.py``.
 """
 
 import collections
@@ -12,27 +13,19 @@ import json
 import operator
 import pickle
 import re
-import runpy
 import shutil
-import subprocess
-import sys
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-import ofdma_agents
 from ofdma_agents import AckStatistics, Evaluation, Sweep, evaluate, load_sweep, sweep, train
 from ofdma_gym import ENV_ID, NR_ENV_ID, make_scenario
-from tests.helpers import HAS_TORCH, ROOT, SAMPLES, run_python
-from tests.project.test_docs import run_commands
+from tests.helpers import HAS_TORCH, RELEASES, recorded, run_python
 
-RELEASES = FIRST, SECOND = SAMPLES / "release-0.1.0", SAMPLES / "release-b97454c"
-MODULES, VALUES, CODE = (
-    {release: json.loads((release / f"{name}.json").read_text()) for release in RELEASES}
-    for name in ("names", "values", "code")
-)
+FIRST, SECOND = RELEASES[:2]
+MODULES, VALUES = ({r: recorded(r, name) for r in RELEASES} for name in ("names", "values"))
 HAS_DASK = importlib.util.find_spec("distributed") is not None
 #: The private compile pipeline, which the docs never offered.
 WITHDRAWN = {"ofdma_gym.support.compiler", "ofdma_gym.support.lowering"}
@@ -163,7 +156,7 @@ def test_pickled_result():
     result = unpickled(FIRST, "result")
     assert_holds(result.to_dict(), VALUES[FIRST]["evaluation"]["results"]["olla"])
     assert result.utility == pytest.approx(result.episodes["utility"].mean())
-    assert repr(result)
+    assert f"{result.goodput}" in repr(result)
 
 
 def test_nr_evaluation_opens_and_is_what_its_policies_still_score():
@@ -251,58 +244,3 @@ def test_sb3_zip_acts_the_same_and_goes_on_learning(release):
     action, _ = model.predict(np.float32(then["observation"]), deterministic=True)
     assert action == pytest.approx(then["action"], abs=1e-5)
     assert model.learn(32).num_timesteps == 32
-
-
-def blocks_to_run(blocks):
-    """Return a page's files, the blocks that today's docs lack, and those they build on."""
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    today = "".join(page.read_text(encoding="utf-8") for page in pages)
-    gone = [block for block in blocks if f"\n{block[2]}```" not in today]
-    words = {word for _, _, text in gone for word in text.split()}
-    python = any(title or language == "python" for language, title, _ in gone)
-    return [
-        [language, title, text]
-        for language, title, text in blocks
-        if title
-        or [language, title, text] in gone
-        or (python and language == "python")
-        or words & set(re.findall(r"--out (\S+)", text))
-    ]
-
-
-@pytest.mark.parametrize("page", [name for name in CODE[FIRST] if name.endswith(".md")])
-@pytest.mark.usefixtures("brief_validation")
-def test_released_page_runs(page, tmp_path, monkeypatch):
-    if page == "training.md" and not HAS_TORCH:
-        pytest.skip("needs the train extra")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    names = {"__name__": "docs"}
-    sys.modules.pop("mine", None)  # the pages of both releases write a mine.py
-    try:
-        for language, title, block in blocks_to_run(CODE[FIRST][page]):
-            if title:
-                (tmp_path / title).write_text(block, encoding="utf-8")
-            elif language == "python":
-                exec(compile(block, page, "exec"), names)
-            else:
-                run_commands(block)
-    finally:
-        sys.modules.pop("mine", None)
-
-
-@pytest.mark.parametrize("name", [name for name in CODE[FIRST] if name.endswith(".py")])
-def test_released_example_runs(name, tmp_path, monkeypatch):
-    today, script = ROOT / "examples" / name, tmp_path / name
-    if today.exists() and today.read_text(encoding="utf-8") == CODE[FIRST][name]:
-        return  # test_examples.py runs it
-    script.write_text(CODE[FIRST][name], encoding="utf-8")
-    if not re.search("stable_baselines3|sb3_contrib", CODE[FIRST][name]):
-        done = subprocess.run([sys.executable, name], capture_output=True, text=True, cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
-        return
-    pytest.importorskip("sb3_contrib")
-    brief = lambda policies, **_: evaluate(policies, episodes=2, slots=5, burn_in=0)  # noqa: E731
-    monkeypatch.setattr(ofdma_agents, "evaluate", brief, raising=False)
-    monkeypatch.setattr(sys, "argv", [name, "200"])
-    assert runpy.run_path(str(script))["model"].num_timesteps >= 200
