@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -129,8 +130,10 @@ def run(**settings):
 
 @pytest.mark.parametrize("name", ["scenario.toml", "scenario.json", "mcs.csv"])
 def test_mutated_scenario_and_mcs_files(name, tmp_path):
-    folder, field = shutil.copytree(SAMPLES, tmp_path / "s"), name.partition(".")[0]
-    assert survives(folder / name, lambda path: run(**{field: path})) > 30
+    field = name.partition(".")[0]
+    for path in filter(Path.is_file, SAMPLES.iterdir()):  # a scenario names its neighbours
+        shutil.copy(path, tmp_path)
+    assert survives(tmp_path / name, lambda path: run(**{field: path})) > 30
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npy", ".npz", ".mat"])

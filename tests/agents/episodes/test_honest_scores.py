@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces, wrappers
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from ofdma_agents import AckStatistics, UserScores, evaluate, load_sweep, make_policy, sweep
@@ -174,13 +174,8 @@ def test_any_stack_of_wrappers_is_refused_or_scored_as_a_plain_loop(stack):
     policy = Behind(*stack)
     try:
         expected = [plain_loop(policy, episode) for episode in range(2)]
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AssertionError,
-    ):  # these wrappers do not fit together
-        return
+    except (ValueError, TypeError, LookupError, AssertionError):
+        reject()  # these wrappers do not fit together; Hypothesis draws others
     try:
         result = scored(policy)
     except RefusedError:

@@ -96,7 +96,8 @@ def test_unequal_users_get_a_table_of_their_own():
 def test_a_policy_that_cannot_be_pickled_runs_in_this_process():
     policy = Fixed(CELL)
     policy.lock = threading.Lock()
-    assert evaluate(policy, CELL, 2, 5, 0)["Fixed"].goodput > 0
+    locked, plain = (evaluate(own, CELL, 2, 5, 0)["Fixed"] for own in (policy, Fixed(CELL)))
+    assert same_scores(locked.episodes, plain.episodes)
     with pytest.raises(ValueError, match="workers=1"):
         evaluate(policy, CELL, 2, 5, 0, workers=2)
 

@@ -185,7 +185,10 @@ def test_a_short_trace_serves_short_episodes_and_is_never_copied(tmp_path):
         id(t := e.unwrapped.simulator.channel.fading._trace): t.values for e in twins
     }.values()
     assert isinstance(values, np.memmap)
-    assert evaluate("greedy", scenario, 2, 12, 0)["greedy"].goodput > 0
+    results = evaluate(["fp-rus", "ncgg"], scenario, 2, 12, 0)
+    assert results["ncgg"].goodput > results["fp-rus"].goodput
+    with pytest.raises(ValueError, match="slots"):
+        evaluate("greedy", scenario, 2, len(GAINS) + 1, 0)
     with pytest.raises(ValueError, match="n_users=8 disagrees"):
         scenario.replace(n_users=8)
 

@@ -11,7 +11,7 @@ import pytest
 from ofdma_agents import AckStatistics, BeliefStatistics, evaluate, make_policy, train
 from ofdma_agents.cli import main
 from ofdma_agents.training.saved_agent import SavedAgent
-from ofdma_gym import ENV_ID, Scenario
+from ofdma_gym import ENV_ID, Allocation, Scenario
 from tests.helpers import TINY, started, wait_until
 
 pytest.importorskip("stable_baselines3")
@@ -121,7 +121,10 @@ def test_another_mcs_table_is_refused_unless_asked_for(folder):
     other = Scenario(mcs=[[1, 1, 1], [3, 1, 0.1]])
     with pytest.raises(ValueError, match="any_mcs=true"):
         make_policy(folder, other)
-    assert evaluate({"it": f"{folder}:any_mcs=true"}, other, 1, 5, 0)["it"].goodput > 0
+    policy, env = make_policy(f"{folder}:any_mcs=true", other), gym.make(ENV_ID, scenario=other)
+    action, _ = policy.predict(env.reset(seed=0)[0])
+    assert action in env.action_space
+    assert Allocation.from_action(action, other).power.sum() > other.power_budget / 2
 
 
 @pytest.mark.parametrize(("name", "share"), [("ppo", 0.96), ("ppo-model-free", 0.96)])

@@ -43,8 +43,13 @@ def test_evaluate_policy_ranks_the_papers_four():
 
 
 def test_plain_ppo_learns_and_is_evaluated():
-    model = sb3.PPO("MlpPolicy", gym.make(ENV_ID), n_steps=64, n_epochs=1, seed=0).learn(64)
-    assert evaluate(model, episodes=2, slots=10, burn_in=0)["PPO"].goodput > 0
+    env = OfdmaVecEnv(16, **TINY)
+    settings = {"n_steps": 25, "batch_size": 200, "gamma": 0.5, "learning_rate": 3e-3, "seed": 0}
+    model = sb3.PPO("MlpPolicy", env, **settings)
+    protocol = {"episodes": 10, "slots": 20, "burn_in": 0, "workers": 1}
+    before = evaluate(model, **protocol)["PPO"].goodput
+    after = evaluate(model.learn(8000), **protocol)["PPO"].goodput
+    assert after > max(2 * before, 0.7 * evaluate("fp-rus", TINY, **protocol)["fp-rus"].goodput)
 
 
 @pytest.mark.parametrize("wrappers", [[], [BeliefStatistics]])

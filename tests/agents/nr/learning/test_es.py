@@ -29,7 +29,8 @@ def test_training_starts_as_the_rule_and_ends_above_it(folder):
 
 
 def test_an_agent_runs_at_any_size_but_not_for_another_score(folder):
-    assert evaluate({"it": folder}, NrScenario(n_users=13), 1, 50)["it"].score > 0
+    results = evaluate({"it": folder, "rule": "pf"}, CELL.replace(n_users=13), 4, 400)
+    assert results["it"].score > results["rule"].score
     with pytest.raises(ValueError, match="whose score is another"):
         make_policy(folder, "nr-xr")
     assert all(w.dtype == np.float32 for w in SavedAgent.read(folder).weights.values())
