@@ -8,11 +8,12 @@ corrected policy is the hand-built one.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ofdma_gym.nr.allocation import MAX_POWER, NrAllocation
+from ofdma_gym.nr.feedback import HeardUser
 from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
@@ -98,14 +99,14 @@ class Corrected(NrScheduler):
         scenario: NrScenario,
         rngs: Generators,
         weights: Mapping[str, np.ndarray],
-        **options: Any,
+        **options: float,
     ) -> None:
         super().__init__(rule, scenario, rngs, "belief", **options)
         sizes = shapes(scenario.has_packets).items()
         layers = [np.array(weights[name], float).reshape(-1, *shape) for name, shape in sizes]
         self._claim, self._block = (layers[0], layers[1]), (layers[2], layers[3])
         users = self.plan.claims.shape
-        rooms: Any = ((*users, N_FEATURES), HIDDEN + OUTPUTS["claim"], (users[1], 2), (*users, 2))
+        rooms = ((*users, N_FEATURES), (HIDDEN + OUTPUTS["claim"],), (users[1], 2), (*users, 2))
         self._work = _Work._make(np.zeros(shape) for shape in rooms)
         self._work.features[..., BIAS] = 1.0
         self._work.features[..., SPEED] = np.clip(
@@ -155,7 +156,7 @@ def _run(
 
 
 @inlined
-def _describe(radio: Radio, own: Any, e: int, k: int, plan: Plan, work: _Work) -> float:
+def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: _Work) -> float:
     """Fill in the features that concern one user alone, and its needs; return its best rate."""
     cell, x, snr_db = radio.cell, work.features[e, k], plan.snr_db[e, k]
     mean, best = simd.total(snr_db) / len(snr_db), 0

@@ -5,19 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support.jit import record_dtype
+from ofdma_gym.nr.state import dtype_of
 
-#: One user's claim on a slot. The rule fills it in, and a learned correction may change it.
-CLAIM = record_dtype(
-    ("priority", "f8"),  # 0 if the user cannot get a new block
-    ("opening", "f8"),  # multiplies it until the user has won a group
-    ("shrink", "f8"),  # multiplies the priority with each group that the user wins
-    ("wanted", "f8"),  # the bits after which it takes only groups that nobody else wants
-    ("bonus", "f8"),  # standard deviations added to its SNRs when groups are compared
-    ("margin_db", "f8"),  # taken off its SNR when the MCS is chosen
-    ("n_prbs", "i8"),  # what it has won
-    ("best", "i8"),  # its best free group
-)
+
+class Claim:
+    """One user's claim on a slot. The rule fills it in, and a learned correction may change it."""
+
+    priority: float  # 0 if the user cannot get a new block
+    opening: float  # multiplies it until the user has won a group
+    shrink: float  # multiplies the priority with each group that the user wins
+    wanted: float  # the bits after which it takes only groups that nobody else wants
+    bonus: float  # standard deviations added to its SNRs when groups are compared
+    margin_db: float  # taken off its SNR when the MCS is chosen
+    n_prbs: int  # what it has won
+    best: int  # its best free group
+
+
+CLAIM = dtype_of(Claim)
 
 
 class Plan(NamedTuple):

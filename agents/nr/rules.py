@@ -6,13 +6,13 @@ user takes all that it needs. Below 1, several users send small blocks, which pa
 says little about each group of a large block.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ofdma_gym.core.actions import IDLE
 from ofdma_gym.nr.allocation import winner
-from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import checks
 from ofdma_gym.support.jit import inlined, kernel, record_dtype
@@ -101,7 +101,7 @@ def options_of(name: str, has_packets: bool) -> list[str]:
 
 
 @inlined
-def work_of(radio: Radio, own: Any, snr_db: np.ndarray) -> float:
+def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray) -> float:
     """Return the slots of the whole band that a user's oldest packet needs on ``radio``.
 
     Args:

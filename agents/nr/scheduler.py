@@ -4,7 +4,6 @@ import functools
 import inspect
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,12 @@ class NrScheduler(PolicyState):
     scenario: NrScenario
 
     def __init__(
-        self, rule: str, scenario: NrScenario, rngs: Generators, link: str = "olla", **options: Any
+        self,
+        rule: str,
+        scenario: NrScenario,
+        rngs: Generators,
+        link: str = "olla",
+        **options: float,
     ) -> None:
         super().__init__(scenario, rngs)
         rule, link = checks.choice("rule", rule, rules.RULES), checks.choice("link", link, LINKS)
@@ -113,9 +117,9 @@ def tuned_options(rule: str, link: str, scenario: NrScenario) -> dict[str, float
 
 
 @functools.cache
-def _tuned() -> dict[str, Any]:
+def _tuned() -> dict[str, dict[str, dict[str, float]]]:
     return json.loads(TUNED.read_text(encoding="utf-8"))
 
 
-def _among(options: dict[str, Any], names: list[str]) -> dict[str, Any]:
+def _among(options: dict[str, float], names: list[str]) -> dict[str, float]:
     return {name: value for name, value in options.items() if name in names}

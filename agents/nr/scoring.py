@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.nr.scenario import FULL_BUFFER
+from ofdma_gym.nr.simulator import NrSimulator
 
 from ..core.intervals import Interval, mean_interval, plus_minus
+from ..core.policy import PolicyState
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 
@@ -22,7 +24,7 @@ HEAD_START = 1000.0
 class NrMeter(Meter):
     """Reads the simulator's running totals, less what they were when the burn-in ended."""
 
-    def __init__(self, simulator: Any, state: Any, extra: str) -> None:
+    def __init__(self, simulator: NrSimulator, state: PolicyState | None, extra: str) -> None:
         super().__init__(simulator, state, extra)
         self._start()
 

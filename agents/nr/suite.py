@@ -26,7 +26,7 @@ class _NrSuite(Suite):
     watched = "pf:link=belief"
     meter = NrMeter
 
-    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+    def genie(self, name: str, options: Mapping[str, object]) -> str | None:
         return LINKS[checks.choice("link", options.get("link", "olla"), LINKS)].genie
 
     def summarise(

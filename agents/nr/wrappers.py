@@ -4,12 +4,12 @@ They read the env's own observations and leave them as they are, so put them ins
 that changes those.
 """
 
-from typing import Any
-
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Env, spaces
+from gymnasium.vector import VectorEnv
 
 from ofdma_gym.core.actions import checked_actions
+from ofdma_gym.core.simulator import BaseSimulator
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.wrappers.batched import Transform, TransformWrapper
@@ -25,7 +25,7 @@ class _Half(Transform):
     reads_feedback = True
     action_space: spaces.Box
 
-    def __init__(self, simulator: Any, rule: str, link: str) -> None:
+    def __init__(self, simulator: BaseSimulator, rule: str, link: str) -> None:
         super().__init__(simulator)
         if not isinstance(self.scenario, NrScenario):
             raise ValueError(
@@ -50,7 +50,7 @@ class _Half(Transform):
 
 
 class _LinkAdaptation(_Half):
-    def __init__(self, simulator: Any, rule: str = "pf", link: str = "belief") -> None:
+    def __init__(self, simulator: BaseSimulator, rule: str = "pf", link: str = "belief") -> None:
         super().__init__(simulator, rule, link)
         self.action_space = spaces.Box(-1.0, 1.0, (self.scenario.n_users,), np.float32)
 
@@ -63,7 +63,7 @@ class _LinkAdaptation(_Half):
 
 
 class _Scheduling(_Half):
-    def __init__(self, simulator: Any, link: str = "olla") -> None:
+    def __init__(self, simulator: BaseSimulator, link: str = "olla") -> None:
         super().__init__(simulator, "pf", link)
         size = self.scenario.n_users * self.scenario.n_groups
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
@@ -94,7 +94,7 @@ class LinkAdaptation(TransformWrapper):
 
     transform_type = _LinkAdaptation
 
-    def __init__(self, env: Any, rule: str = "pf", link: str = "belief") -> None:
+    def __init__(self, env: Env | VectorEnv, rule: str = "pf", link: str = "belief") -> None:
         super().__init__(env, rule=rule, link=link)
 
 
@@ -115,5 +115,5 @@ class Scheduling(TransformWrapper):
 
     transform_type = _Scheduling
 
-    def __init__(self, env: Any, link: str = "olla") -> None:
+    def __init__(self, env: Env | VectorEnv, link: str = "olla") -> None:
         super().__init__(env, link=link)

@@ -1,10 +1,10 @@
 """An NR allocation, and its encoding as an action: K rows of G scores, an MCS and a power."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, checked_actions, unit_interval
 from ..support import simd
@@ -55,7 +55,7 @@ class NrAllocation:
         self.power = np.asarray(self.power, dtype=float)
 
     @classmethod
-    def from_action(cls, action: Any, scenario: NrScenario) -> "NrAllocation":
+    def from_action(cls, action: ArrayLike, scenario: NrScenario) -> "NrAllocation":
         """Decode an ``action`` of ``scenario``, or a batch, as if every user could be served."""
         batch, k, g = np.shape(action)[:-1], scenario.n_users, scenario.n_groups
         rows = checked_actions(action, (*batch, k * (g + 2))).reshape(-1, k, g + 2)
@@ -83,7 +83,7 @@ class NrAllocation:
             )
         return rows.reshape(*batch, -1)
 
-    def __getitem__(self, index: Any) -> "NrAllocation":
+    def __getitem__(self, index: int | slice | np.ndarray) -> "NrAllocation":
         return NrAllocation(self.user[index], self.mcs[index], self.power[index])
 
     def _batched(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ..support.jit import kernel, record_dtype
+from ..support.jit import kernel
 from .allocation import MAX_POWER
 from .scenario import NrScenario
-from .state import NO_PACKETS, Cell
+from .state import NO_PACKETS, Cell, dtype_of
 
 #: The columns of a row after its G groups. Only with reports, G CQIs and their age end it.
 ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI = range(11)
@@ -16,20 +16,24 @@ ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI 
 MAX_QUEUE = 10_000.0
 TOP_CQI = 15
 
-#: A decoded row, without its groups and CQIs. The fields are those of ``NrFeedback``.
-HEARD = record_dtype(
-    ("ack", "i8"),
-    ("mcs", "i8"),
-    ("power", "f8"),
-    ("transmission", "i8"),
-    ("payload", "f8"),
-    ("resent", "?"),
-    ("queued", "f8"),
-    ("oldest_bits", "f8"),
-    ("oldest_age", "i8"),
-    ("cqi_age", "i8"),
-    ("n_prbs", "i8"),
-)
+
+class HeardUser:
+    """A decoded row, without its groups and CQIs. The fields are those of ``NrFeedback``."""
+
+    ack: int
+    mcs: int
+    power: float
+    transmission: int
+    payload: float
+    resent: bool
+    queued: float
+    oldest_bits: float
+    oldest_age: int
+    cqi_age: int
+    n_prbs: int
+
+
+HEARD = dtype_of(HeardUser)
 
 
 def row_size(scenario: NrScenario) -> int:

@@ -1,7 +1,5 @@
 """A block's life, compiled: it is sent, its SNRs add up, and its feedback ends or repeats it."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.actions import IDLE
@@ -10,7 +8,7 @@ from ..support.jit import inlined
 from . import traffic
 from .link.errors import decibels, failure, pooled
 from .link.tables import Link
-from .state import Cell, State
+from .state import Block, Cell, State, User
 
 
 @inlined
@@ -20,7 +18,7 @@ def prbs_of(cell: Cell, group: int) -> range:
 
 
 @inlined
-def decodes(link: Link, user: Any, block: Any, snr: np.ndarray, slot: int) -> bool:
+def decodes(link: Link, user: User, block: Block, snr: np.ndarray, slot: int) -> bool:
     """Draw whether ``user`` decodes ``block`` in ``slot``, from its PRBs' combined ``snr``."""
     snr_db = decibels(pooled(snr, link.beta[block.mcs]))
     return draws.uniform(user.ack_key, slot) >= failure(link, block.mcs, block.n_prbs, snr_db)

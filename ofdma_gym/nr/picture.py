@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from ..core.actions import IDLE
@@ -56,19 +59,19 @@ class GridPainter:
         title = "queue (kbit)" if scenario.has_packets else "user's throughput (Mbit/s)"
         axes = self._axes(grid[2, 0], title=title, xlabel="user")
         self._bars = axes.bar(range(scenario.n_users), 0, color=self._colours)
-        key = {"marker": "s", "clip_on": False, "zorder": 3}  # so that every user's colour shows
-        axes.scatter(range(scenario.n_users), [0] * scenario.n_users, color=self._colours, **key)
-        axes = self._axes(grid[2, 1], title="cell throughput (Mbit/s)", xlabel="slot")
-        self._throughput = axes.plot([], [], color="#0072B2")[0]
+        feet = range(scenario.n_users), [0] * scenario.n_users  # so that every user's colour shows
+        axes.scatter(*feet, color=self._colours, marker="s", clip_on=False, zorder=3)
+        self._chart = self._axes(grid[2, 1], title="cell throughput (Mbit/s)", xlabel="slot")
+        self._throughput = self._chart.plot([], [], color="#0072B2")[0]
         self._heading = self.figure.text(0.08, 0.955, "", fontsize=12, parse_math=False)
 
-    def _axes(self, place: Any, **labels: str) -> Any:
+    def _axes(self, place: SubplotSpec, **labels: str) -> Axes:
         axes = self.figure.add_subplot(place, **labels)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         return axes
 
-    def _heat_map(self, place: Any, title: str, span: np.ndarray) -> Any:
+    def _heat_map(self, place: SubplotSpec, title: str, span: np.ndarray) -> AxesImage:
         scenario = self._simulator.scenario
         axes = self._axes(place, title=title, xlabel="PRB", ylabel="user")
         blank = np.zeros((scenario.n_users, scenario.n_subchannels))
@@ -125,7 +128,7 @@ class GridPainter:
         mbps = smooth / (1e6 * self._simulator.scenario.slot_s)
         self._throughput.set_data(slots, mbps)
         limits = (slots.min(initial=1e18) - 1 if len(slots) else 0, _ceiling(slots.max(initial=50)))
-        self._throughput.axes.set(xlim=limits, ylim=(0, _ceiling(mbps.max(initial=0))))
+        self._chart.set(xlim=limits, ylim=(0, _ceiling(mbps.max(initial=0))))
 
 
 def _ceiling(value: float) -> float:

@@ -1,7 +1,6 @@
 """A batch of episodes of the NR task."""
 
 import math
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -64,7 +63,7 @@ class NrSimulator(BaseSimulator):
         return spaces.Box(low, high, dtype=np.float32)
 
     @staticmethod
-    def opens_episode(observations: np.ndarray, scenario: Any) -> np.ndarray:
+    def opens_episode(observations: np.ndarray, scenario: NrScenario) -> np.ndarray:
         return observations[:, scenario.n_groups + feedback.FIRST] > 0
 
     def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:

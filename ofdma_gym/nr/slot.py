@@ -1,7 +1,7 @@
 """One NR slot, compiled: give out the groups, transmit, and deliver the feedback that is due."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .allocation import MAX_POWER, mcs_of, power_of, winner
 from .harq import prbs_of
 from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
-from .state import NO_PACKETS, SHOWN_SLOTS, Cell, State
+from .state import NO_PACKETS, SHOWN_SLOTS, Block, Cell, State, User
 
 _LEAST_AVERAGE = 1e-3
 _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts as spent
@@ -135,7 +135,7 @@ def _measure_cqi(
 
 
 @inlined
-def _log_throughput(cell: Cell, user: Any, acked_bits: float) -> float:
+def _log_throughput(cell: Cell, user: User, acked_bits: float) -> float:
     """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
     before, memory = user.average, cell.reward_memory
     user.average = max(memory * before + (1 - memory) * acked_bits, _LEAST_AVERAGE)
@@ -143,7 +143,7 @@ def _log_throughput(cell: Cell, user: Any, acked_bits: float) -> float:
 
 
 @inlined
-def _show_block(cell: Cell, block: Any, owner: np.ndarray, k: int, row: np.ndarray) -> None:
+def _show_block(cell: Cell, block: Block, owner: np.ndarray, k: int, row: np.ndarray) -> None:
     for g in range(cell.n_groups):
         row[g] = owner[g] == k
     rest = row[cell.n_groups :]
@@ -155,7 +155,7 @@ def _show_block(cell: Cell, block: Any, owner: np.ndarray, k: int, row: np.ndarr
 
 
 @inlined
-def _show_queue(cell: Cell, user: Any, packets: np.ndarray, slot: int, rest: np.ndarray) -> None:
+def _show_queue(cell: Cell, user: User, packets: np.ndarray, slot: int, rest: np.ndarray) -> None:
     if cell.traffic == NO_PACKETS:
         rest[feedback.QUEUED] = rest[feedback.OLDEST] = 1.0
     elif user.queued > 0:

@@ -1,7 +1,7 @@
 """What an NR cell is made of while it runs: its constants, and the arrays that kernels change."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 
@@ -72,44 +72,65 @@ class Cell(NamedTuple):
         )
 
 
-USER = record_dtype(
-    ("snr", "f8"),  # the mean per PRB at nominal power, linear
-    ("ack_key", "u8"),
-    ("traffic_key", "u8"),
-    ("phase", "f8"),  # of its video frames, in frame periods
-    ("average", "f8"),  # the running average of its acknowledged bits per slot
-    ("cqi_slot", "i8"),  # when the latest report that has arrived was measured, or −1
+def dtype_of(record: type) -> np.dtype:
+    """Return the dtype of an array whose items have the fields that the class ``record`` declares.
+
+    Such a class is never built: it types one item for a kernel. A number takes eight bytes, unless
+    it is ``Annotated`` with another of NumPy's codes.
+    """
+    codes = {int: "i8", float: "f8", bool: "?"}
+    declared = record.__annotations__.items()
+    return record_dtype(*((name, codes.get(kind) or get_args(kind)[1]) for name, kind in declared))
+
+
+class User:
+    """One user of an episode."""
+
+    snr: float  # the mean per PRB at nominal power, linear
+    ack_key: Annotated[int, "u8"]
+    traffic_key: Annotated[int, "u8"]
+    phase: float  # of its video frames, in frame periods
+    average: float  # the running average of its acknowledged bits per slot
+    cqi_slot: int  # when the latest report that has arrived was measured, or −1
     # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
-    ("unsettled", "i8"),
-    ("oldest", "i8"),  # the first that is still in the queue
-    ("next_packet", "i8"),
-    ("queued", "i8"),  # unsent bits
+    unsettled: int
+    oldest: int  # the first that is still in the queue
+    next_packet: int
+    queued: int  # unsent bits
     # Totals since the episode began:
-    ("arrived", "i8"),
-    ("delivered", "i8"),
-    ("lost", "i8"),
-    ("first_sent", "i8"),  # first transmissions whose feedback has arrived
-    ("first_failed", "i8"),
-    ("settled", "i8"),  # packets whose deadline, and the feedback on that slot, has passed
-    ("in_time", "i8"),  # those of them that were decoded in time
-)
-BLOCK = record_dtype(
-    ("transmissions", "i8"),  # so far; 0 where there is no block
-    ("mcs", "i8"),
-    ("n_prbs", "i8"),
-    ("power", "f8"),  # per PRB, over nominal
-    ("payload", "i8"),
-    ("first_packet", "i8"),  # it holds bits of the packets from here up to `end_packet`
-    ("end_packet", "i8"),
-    ("decoded", "?"),
-)
-PACKET = record_dtype(
-    ("arrival", "i8"),
-    ("unsent", "i8"),
-    ("in_flight", "i4"),  # blocks that hold some of its bits
-    ("took", "i4"),  # the slots to its decoding if that was in time, or else 0
-    ("lost", "?"),
-)
+    arrived: int
+    delivered: int
+    lost: int
+    first_sent: int  # first transmissions whose feedback has arrived
+    first_failed: int
+    settled: int  # packets whose deadline, and the feedback on that slot, has passed
+    in_time: int  # those of them that were decoded in time
+
+
+class Block:
+    """A transport block whose feedback has not arrived."""
+
+    transmissions: int  # so far; 0 where there is no block
+    mcs: int
+    n_prbs: int
+    power: float  # per PRB, over nominal
+    payload: int
+    first_packet: int  # it holds bits of the packets from here up to `end_packet`
+    end_packet: int
+    decoded: bool
+
+
+class Packet:
+    """One packet of a user."""
+
+    arrival: int
+    unsent: int
+    in_flight: Annotated[int, "i4"]  # blocks that hold some of its bits
+    took: Annotated[int, "i4"]  # the slots to its decoding if that was in time, or else 0
+    lost: bool
+
+
+USER, BLOCK, PACKET = map(dtype_of, (User, Block, Packet))
 #: One group in one slot, for the picture: its user, and which transmission it was (< 0 if failed).
 SHOWN = record_dtype(("user", "i2"), ("transmission", "i2"))
 

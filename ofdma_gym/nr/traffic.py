@@ -5,13 +5,12 @@ it. ``user`` is a record of ``USER``, and ``packets`` is that user's ring of ``P
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..support import draws
 from ..support.jit import inlined, kernel
-from .state import FTP, NO_PACKETS, Cell
+from .state import FTP, NO_PACKETS, Block, Cell, Packet, User
 
 # The video model of 3GPP TR 38.838: truncated Gaussian sizes and jitter.
 _SIZE_DEVIATION, _SIZE_LIMIT = 0.105, 0.5
@@ -19,13 +18,13 @@ _JITTER_S, _JITTER_LIMIT_S = 0.002, 0.004
 
 
 @inlined
-def packet_at(packets: np.ndarray, number: int) -> Any:
+def packet_at(packets: np.ndarray, number: int) -> Packet:
     """Return the record of the packet with this ``number`` in the ring ``packets``."""
     return packets[number & (len(packets) - 1)]
 
 
 @inlined
-def _enqueue(user: Any, packets: np.ndarray, slot: int, bits: int) -> None:
+def _enqueue(user: User, packets: np.ndarray, slot: int, bits: int) -> None:
     packet = packet_at(packets, user.next_packet)
     packet.arrival, packet.unsent, packet.in_flight = slot, bits, 0
     packet.took, packet.lost = 0, False
@@ -35,7 +34,7 @@ def _enqueue(user: Any, packets: np.ndarray, slot: int, bits: int) -> None:
 
 
 @kernel
-def arrive(cell: Cell, user: Any, packets: np.ndarray, slot: int) -> None:
+def arrive(cell: Cell, user: User, packets: np.ndarray, slot: int) -> None:
     """Add the ``packets`` that reach ``user`` in ``slot``, by the traffic of ``cell``."""
     if cell.traffic == FTP:
         for _ in range(draws.poisson(draws.uniform(user.traffic_key, slot), cell.packets_per_slot)):
@@ -53,7 +52,7 @@ def arrive(cell: Cell, user: Any, packets: np.ndarray, slot: int) -> None:
 
 
 @inlined
-def fill(cell: Cell, user: Any, packets: np.ndarray, block: Any, room: int) -> None:
+def fill(cell: Cell, user: User, packets: np.ndarray, block: Block, room: int) -> None:
     """Move up to ``room`` bits from the ``packets`` of ``user`` into ``block``, oldest first."""
     if cell.traffic == NO_PACKETS:
         block.payload = room
@@ -73,7 +72,7 @@ def fill(cell: Cell, user: Any, packets: np.ndarray, block: Any, room: int) -> N
 
 
 @inlined
-def worth_resending(cell: Cell, user: Any, packets: np.ndarray, block: Any, slot: int) -> bool:
+def worth_resending(cell: Cell, user: User, packets: np.ndarray, block: Block, slot: int) -> bool:
     """Tell whether ``block`` has one of the ``packets`` that could be in time, sent in ``slot``."""
     for number in range(max(block.first_packet, user.unsettled), block.end_packet):
         packet = packet_at(packets, number)
@@ -83,7 +82,7 @@ def worth_resending(cell: Cell, user: Any, packets: np.ndarray, block: Any, slot
 
 
 @inlined
-def release(cell: Cell, user: Any, packets: np.ndarray, block: Any, sent: int) -> int:
+def release(cell: Cell, user: User, packets: np.ndarray, block: Block, sent: int) -> int:
     """End ``block``, last sent in the slot ``sent``; return the packets it completed in time."""
     completed = 0
     for number in range(max(block.first_packet, user.unsettled), block.end_packet):
@@ -97,7 +96,7 @@ def release(cell: Cell, user: Any, packets: np.ndarray, block: Any, sent: int) -
 
 
 @kernel
-def expire(cell: Cell, user: Any, packets: np.ndarray, slot: int, delays: np.ndarray) -> None:
+def expire(cell: Cell, user: User, packets: np.ndarray, slot: int, delays: np.ndarray) -> None:
     """Drop what is late in ``slot``, and count the packets whose fate is known, with ``delays``.
 
     Every packet is counted at the same age, when the feedback on its last chance has arrived. So

@@ -1,7 +1,7 @@
 """What every link estimator does, and the two ways to pick an MCS from an SNR."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
 
 from ...core.policy import Generators
-from ..plan import Plan
+from ..plan import Claim, Plan
 from ..radio import Radio
 
 #: A logistic curve of scale σ/1.702 is within 0.01 of the Gaussian one of deviation σ.
@@ -95,7 +95,7 @@ def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
 
 
 @kernel
-def most_expected(link: Link, claim: Any, snr_db: float, variance: float, queued: float) -> int:
+def most_expected(link: Link, claim: Claim, snr_db: float, variance: float, queued: float) -> int:
     """Return the MCS of ``link`` with the most expected bits of ``queued``.
 
     Args:

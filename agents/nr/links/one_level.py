@@ -4,15 +4,16 @@ With CQI reports the level is an offset on the latest report, group by group.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.nr.state import dtype_of
 from ofdma_gym.support import checks, draws, simd
-from ofdma_gym.support.jit import inlined, kernel, record_dtype
+from ofdma_gym.support.jit import inlined, kernel
 
 from ...core.policy import Generators
 from ..plan import Plan
@@ -24,16 +25,21 @@ from .base import LOGISTIC, LinkEstimator, cqi_edges_db, fastest, gather_levels,
 _BEYOND_DB = 3.0
 _WINDOW, _PROBE_SCORE, _PROBE_CHANCE, _PROBE_TARGET, _INTEGRAL_GAIN = 15, 0.25, 0.15, 0.95, 0.02
 
-_TRACK = record_dtype(
-    ("level_db", "f8"),
-    ("reported", "?"),  # whether a CQI report has arrived, so that the level is an offset
-    ("back_off_db", "f8"),  # taken off the level when the MCS is chosen
+
+class _Track:
+    """What an estimator keeps of one user."""
+
+    level_db: float
+    reported: bool  # whether a CQI report has arrived, so that the level is an offset
+    back_off_db: float  # taken off the level when the MCS is chosen
     # SALAD's:
-    ("reports", "i8"),
-    ("target_shift", "f8"),
-    ("key", "u8"),
-    ("slot", "i8"),
-)
+    reports: int
+    target_shift: float
+    key: Annotated[int, "u8"]
+    slot: int
+
+
+_TRACK = dtype_of(_Track)
 
 
 class _OneLevel(LinkEstimator):
@@ -131,7 +137,12 @@ class Salad(_OneLevel):
 
 @inlined
 def _publish(
-    radio: Radio, cqi_db: np.ndarray, own: Any, cqi: np.ndarray, track: Any, snr_db: np.ndarray
+    radio: Radio,
+    cqi_db: np.ndarray,
+    own: HeardUser,
+    cqi: np.ndarray,
+    track: _Track,
+    snr_db: np.ndarray,
 ) -> None:
     """Keep a user's level in its useful range, and turn it into the SNR of each group."""
     if own.cqi_age > 0 and not track.reported:

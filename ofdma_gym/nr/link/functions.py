@@ -3,17 +3,22 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.scenario import MAX_SUBCHANNELS
+from ...files.reading import PathLike
 from ...support import checks
 from .block_size import RES_PER_PRB
 from .errors import decibels, failure, pooled
-from .own_curves import check_curves
+from .own_curves import Points, check_curves
 from .tables import Link, make_link
 
 
 def transport_block_size(
-    n_prbs: Any, mcs: Any, table: Any = "nr-64qam", res_per_prb: int = RES_PER_PRB
+    n_prbs: ArrayLike,
+    mcs: ArrayLike,
+    table: PathLike | Points = "nr-64qam",
+    res_per_prb: int = RES_PER_PRB,
 ) -> Any:
     """Return the bits that a block carries, without its CRC, by TS 38.214 section 5.1.3.2.
 
@@ -32,7 +37,7 @@ def transport_block_size(
     return _scalar_or_array(link.bits[n_prbs, _whole("mcs", mcs, 0, len(link.beta) - 1)])
 
 
-def effective_snr(snr: Any, mcs: Any, table: Any = "nr-64qam") -> Any:
+def effective_snr(snr: ArrayLike, mcs: ArrayLike, table: PathLike | Points = "nr-64qam") -> Any:
     """Pool the SNRs of a block's PRBs by EESM, into the flat SNR that would serve as well.
 
     Args:
@@ -51,7 +56,10 @@ def effective_snr(snr: Any, mcs: Any, table: Any = "nr-64qam") -> Any:
 
 
 def block_error_rate(
-    snr: Any, mcs: Any, table: Any = "nr-64qam", res_per_prb: int = RES_PER_PRB
+    snr: ArrayLike,
+    mcs: ArrayLike,
+    table: PathLike | Points = "nr-64qam",
+    res_per_prb: int = RES_PER_PRB,
 ) -> Any:
     """Return the probability that a transport block fails, as it does if any code block does.
 
@@ -73,12 +81,12 @@ def block_error_rate(
     return _scalar_or_array(np.reshape(rates, mcs.shape))
 
 
-def _link(table: Any, n_prbs: int, res_per_prb: int) -> Link:
+def _link(table: PathLike | Points, n_prbs: int, res_per_prb: int) -> Link:
     res_per_prb = checks.integer("res_per_prb", res_per_prb, 1, 168)
     return make_link(check_curves("table", table), n_prbs, res_per_prb)
 
 
-def _pool(snr: np.ndarray, mcs: Any, link: Link) -> tuple[np.ndarray, np.ndarray]:
+def _pool(snr: np.ndarray, mcs: ArrayLike, link: Link) -> tuple[np.ndarray, np.ndarray]:
     """Return each block's effective SNR and its MCS, in one shape."""
     snr, mcs = np.broadcast_arrays(snr, _whole("mcs", mcs, 0, len(link.beta) - 1)[..., None])
     mcs = mcs[..., 0]
@@ -86,7 +94,7 @@ def _pool(snr: np.ndarray, mcs: Any, link: Link) -> tuple[np.ndarray, np.ndarray
     return np.reshape(values, mcs.shape), mcs
 
 
-def _checked_snr(snr: Any) -> np.ndarray:
+def _checked_snr(snr: ArrayLike) -> np.ndarray:
     snr = np.atleast_1d(snr)
     if snr.dtype.kind not in "fiu" or not (np.isfinite(snr) & (snr >= 0)).all():
         raise ValueError(
@@ -97,7 +105,7 @@ def _checked_snr(snr: Any) -> np.ndarray:
     return snr.astype(float)
 
 
-def _whole(name: str, values: Any, low: int, high: int) -> np.ndarray:
+def _whole(name: str, values: ArrayLike, low: int, high: int) -> np.ndarray:
     checked = [checks.integer(name, value, low, high) for value in np.ravel(values)]
     return np.array(checked, np.int64).reshape(np.shape(values))
 

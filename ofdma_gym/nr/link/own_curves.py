@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from ...files.tables import read_table
@@ -25,7 +26,7 @@ _COLUMNS = tuple(_LIMITS)
 _NOISE = 0.05  # a simulated curve may rise by this much from one SNR to a higher one
 
 
-def check_curves(name: str, value: Any) -> str | Points:
+def check_curves(name: str, value: object) -> str | Points:
     """Check the ``value`` of the setting ``name``: a table's name, a CSV file or a list of points.
 
     Returns:
@@ -54,7 +55,7 @@ def by_mcs(points: Points) -> list[Points]:
     return [tuple(curve) for _, curve in itertools.groupby(points, key=lambda point: point[0])]
 
 
-def _checked(source: str, rows: Any, places: list[str]) -> Points:
+def _checked(source: str, rows: Sequence[Sequence[object]], places: list[str]) -> Points:
     if not 2 <= len(rows) <= MAX_POINTS:
         raise ValueError(f"{source} must have 2 to {MAX_POINTS:,} points, not {len(rows):,}")
     found: dict[tuple[float, float], tuple[float, ...]] = {}
