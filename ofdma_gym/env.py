@@ -1,17 +1,18 @@
 """One episode as a Gymnasium env."""
 
-import inspect
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from .channels.trace_episode import requested_slots
 from .core.base_env import BaseEnv
 from .core.scenario import BaseScenario
+from .core.simulator import Info
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
+from .support.settings import Settings
 from .tasks import ACKNAK, NR
 
 
@@ -27,20 +28,20 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: object
     ) -> None:
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
         )
-        self._slots = _requested_slots()
+        self._slots = requested_slots()
         self._run(self._resolve(scenario, settings))
         self.action_space = self.simulator.action_space(self.scenario)
         self.observation_space = self.simulator.observation_space(self.scenario)
         self._action_shape = self.action_space.shape
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Settings | None = None
+    ) -> tuple[np.ndarray, Info]:
         """Start an episode, with the channel in its stationary distribution.
 
         Args:
@@ -59,7 +60,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             self._note()
         return step.observation[0], step.first_info()
 
-    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Info]:
         """Send one slot as ``action`` says.
 
         Returns:
@@ -80,7 +81,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         """Close the window, if there is one."""
         self._viewer.close()
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         """Set the attribute ``name`` to ``value`` if it exists, or with ``force``.
 
         A field of the scenario is refused, since a wrapper would keep it to no effect.
@@ -89,7 +90,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             self._refuse_field(name, value)
         return super().set_wrapper_attr(name, value, force=force)
 
-    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+    def _resolve(self, scenario: ScenarioLike, settings: Settings) -> BaseScenario:
         return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
@@ -226,19 +227,3 @@ class NrEnv(TaskEnv):
     """
 
     task = NR
-
-
-def _requested_slots() -> int | None:
-    """Return the ``max_episode_steps`` given to the ``gym.make`` call that is building this env.
-
-    A trace needs it to place episodes. Gymnasium hands it to vector envs, but keeps it from single
-    ones, so it is read from that call's frame.
-    """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not gymnasium.make.__code__:
-        frame = frame.f_back
-    if frame is None:
-        return None
-    registered = getattr(frame.f_locals.get("env_spec"), "max_episode_steps", None)
-    slots = frame.f_locals.get("max_episode_steps") or registered
-    return slots if isinstance(slots, int) and slots > 0 else None

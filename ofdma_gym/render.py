@@ -22,7 +22,7 @@ class Viewer:
         self._picture: Any = None
         self._window: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_picture": None, "_window": None}
 
     def note(self, goodput: np.ndarray | None = None) -> None:

@@ -38,7 +38,7 @@ _TITLE_LINES = 100
 _NAMES = ("trace", "trace_variable", "mcs")  # text, even if it is all digits
 
 
-def read_settings(path: PathLike) -> dict[str, Any]:
+def read_settings(path: PathLike) -> dict[str, object]:
     """Read a scenario file. Paths inside it are relative to its folder."""
     text = read_verbatim(path, max_bytes=2**20)
     try:
@@ -62,7 +62,7 @@ def _key(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, object]:
     """Parse the text as it is. Only if that fails, mend what lies outside its quotes."""
     try:
         return _strictly(text)
@@ -76,7 +76,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise ValueError(f"not valid TOML or JSON: {error}{hint}") from None
 
 
-def _strictly(text: str) -> dict[str, Any]:
+def _strictly(text: str) -> dict[str, object]:
     if text.lstrip().startswith("{"):
         return json.loads(text, object_pairs_hook=_by_key)
     if _DEEP_KEY.search(re.sub(r"\.{2,}", "", _VERBATIM.sub("q", text))):
@@ -122,8 +122,8 @@ def _with_commas(numbers: re.Match[str]) -> str:
     return numbers[0].replace(",", ".").replace(";", ",") if ";" in numbers[0] else numbers[0]
 
 
-def _by_key(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    settings: dict[str, Any] = {}
+def _by_key(pairs: list[tuple[str, Any]]) -> dict[str, object]:
+    settings: dict[str, object] = {}
     for name, value in pairs:
         if _key(name) in settings:
             raise ValueError(f"{checks.show(name)} is set twice; keep one")

@@ -11,14 +11,15 @@ from .core.task import Task
 from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks
+from .support.settings import Settings
 from .tasks import PRESET_TASKS, task_of
 
 ScenarioLike = (
-    BaseScenario | PathLike | Mapping[str, Any] | gymnasium.Env | gymnasium.vector.VectorEnv | None
+    BaseScenario | PathLike | Settings | gymnasium.Env | gymnasium.vector.VectorEnv | None
 )
 
 
-def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
+def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Any:
     """Build a scenario of either task.
 
     Args:
@@ -61,7 +62,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Any:
         raise ValueError(f"{scenario}: {error}") from None
 
 
-def scenario_for(task: Task, scenario: ScenarioLike, overrides: Mapping[str, Any]) -> Any:
+def scenario_for(task: Task, scenario: ScenarioLike, overrides: Settings) -> Any:
     """Like ``make_scenario``, where ``scenario`` and ``overrides`` must fit ``task``."""
     if scenario is None:
         scenario = next(iter(task.presets))
@@ -94,7 +95,7 @@ def _of_env(env: Any) -> BaseScenario:
     return found[0]
 
 
-def _own(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _own(task: Task, settings: Settings) -> dict[str, Any]:
     """Check that ``settings`` are the task's, and return them without the key ``task``."""
     if settings.get("task") is not None and task_of(settings) is not task:
         raise ValueError(
@@ -106,15 +107,15 @@ def _own(task: Task, settings: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _from_preset(name: str, overrides: Mapping[str, Any]) -> BaseScenario:
+def _from_preset(name: str, overrides: Settings) -> BaseScenario:
     """Another channel or traffic replaces the preset's, with the fields that only that one read."""
     task = PRESET_TASKS[name]
     unread = task.scenario_type.unread(overrides)
-    kept = {k: v for k, v in task.presets[name].settings.items() if k not in unread}
+    kept: dict[str, Any] = {k: v for k, v in task.presets[name].settings.items() if k not in unread}
     return task.scenario_type(**(kept | _own(task, overrides)))
 
 
-def _from_stored(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseScenario:
+def _from_stored(settings: Settings, overrides: Settings) -> BaseScenario:
     task = task_of(settings)
     settings, overrides = _own(task, settings), _own(task, overrides)
     try:

@@ -1,13 +1,11 @@
 """The list of tasks, and how to tell which one a scenario belongs to."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from .acknak.task import TASK as ACKNAK
 from .core.scenario import BaseScenario
 from .core.task import Task
 from .nr.task import TASK as NR
 from .support import checks
+from .support.settings import Settings
 
 #: The tasks by name. The first is the default.
 TASKS = {task.name: task for task in (ACKNAK, NR)}
@@ -21,7 +19,7 @@ ALL_SETTINGS = {
 }
 
 
-def task_of(scenario: BaseScenario | Mapping[str, Any] | None) -> Task:
+def task_of(scenario: BaseScenario | Settings | None) -> Task:
     """Return the task of a ``scenario``, or of its recorded fields: by default the paper's."""
     name = scenario.task if isinstance(scenario, BaseScenario) else (scenario or {}).get("task")
     return ACKNAK if name is None else TASKS[checks.choice("task", name, TASKS)]

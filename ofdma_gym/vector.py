@@ -1,6 +1,6 @@
 """A batch of episodes as a Gymnasium vector env."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from gymnasium.vector.utils import batch_space
 
 from .core.base_env import BaseEnv
 from .core.scenario import BaseScenario
-from .core.simulator import Step
+from .core.simulator import Info, Step
 from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
+from .support.settings import Settings
 from .tasks import ACKNAK, NR
 
 
@@ -43,7 +44,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         scenario: ScenarioLike = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
@@ -89,8 +90,8 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        options: Settings | None = None,
+    ) -> tuple[np.ndarray, Info]:
         """Start every copy's next episode.
 
         Args:
@@ -102,7 +103,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             The (B, size) observations, and ``info`` with a row per copy.
         """
         options = dict(options or {})
-        if not np.all(options.pop("reset_mask", True)):
+        if not np.asarray(options.pop("reset_mask", True)).all():
             raise ValueError("reset_mask must be all true here; use vectorization_mode='sync'")
         seeds = self._seeds(seed)
         self._switch(options)
@@ -112,7 +113,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
 
     def step(
         self, actions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Send the (B, size) ``actions``, or reset every copy if the last step truncated them.
 
         Returns:
@@ -130,7 +131,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         """Return each copy's frame of the slot just sent."""
         return tuple(map(self._viewer.frame, range(self.num_envs))) if self.render_mode else None
 
-    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+    def _resolve(self, scenario: ScenarioLike, settings: Settings) -> BaseScenario:
         return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
@@ -154,7 +155,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             raise ValueError(f"seed lists {len(seed)} seeds; give one per env, {self.num_envs}")
         return [None if own is None else checks.seed(own) for own in seed]
 
-    def _info(self, step: Step) -> dict[str, Any]:
+    def _info(self, step: Step) -> Info:
         if self.render_mode:
             self._viewer.note()
         return step.masked_info()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ofdma_gym.acknak import slot
 from ofdma_gym.acknak.fairness import fair_utility
+from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.core.actions import IDLE
 
@@ -25,12 +26,12 @@ class SlotMeter(Meter):
     slot's goodput.
     """
 
-    def __init__(self, simulator: Any, state: Any, extra: str) -> None:
+    def __init__(self, simulator: Simulator, state: Any, extra: str) -> None:
         super().__init__(simulator, state, extra)
         self._bounds = extra == "bounds" and isinstance(state, Scheduler)
         if self._bounds:
             state.wants_bounds = True
-        self._sums: dict[str, Any] = {}
+        self._sums: Scores = {}
         self._scored = 0
         self._timeline: list[np.ndarray] = []
 

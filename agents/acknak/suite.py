@@ -44,11 +44,11 @@ class _PaperSuite(Suite):
     watched = "greedy"
     meter = PlanMeter
 
-    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+    def genie(self, name: str, options: Mapping[str, object]) -> str | None:
         return GENIES.get(name)
 
     def summarise(
-        self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
+        self, scores: Mapping[str, Scores], scenario: Mapping[str, object]
     ) -> dict[str, Result]:
         return with_plans(summarise(scores))
 

@@ -4,7 +4,7 @@ They read the env's own observations, so put ``UserScores`` inside the others, a
 outside them all.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from gymnasium import spaces
@@ -12,17 +12,18 @@ from gymnasium import spaces
 from ofdma_gym import Feedback
 from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.core.actions import checked_actions
-from ofdma_gym.wrappers.batched import Transform, TransformWrapper
+from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 from .beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from .policies.scored import ScoredUsers
 
 
 class _Statistics(Transform):
-    features_type: Any
+    features_type: Callable[..., Features]
+    simulator: Simulator
     reads_feedback = True
 
-    def __init__(self, simulator: Simulator, **options: Any) -> None:
+    def __init__(self, simulator: Simulator, **options: int) -> None:
         super().__init__(simulator)
         self._options = options
         self.reset()
@@ -51,7 +52,7 @@ class _BeliefStatistics(_Statistics):
 class _UserScores(Transform):
     reads_feedback = True
 
-    def __init__(self, simulator: Simulator, **options: Any) -> None:
+    def __init__(self, simulator: Simulator, **options: int) -> None:
         super().__init__(simulator)
         self._options = options
         self._size = self.scenario.n_subchannels * self.scenario.n_users
@@ -111,7 +112,7 @@ class BeliefStatistics(TransformWrapper):
 
     transform_type = _BeliefStatistics
 
-    def __init__(self, env: Any, particles: int = 64) -> None:
+    def __init__(self, env: SingleOrVectorEnv, particles: int = 64) -> None:
         super().__init__(env, particles=particles)
 
 
@@ -135,5 +136,5 @@ class UserScores(TransformWrapper):
 
     transform_type = _UserScores
 
-    def __init__(self, env: Any, particles: int = 64) -> None:
+    def __init__(self, env: SingleOrVectorEnv, particles: int = 64) -> None:
         super().__init__(env, particles=particles)

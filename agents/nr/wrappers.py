@@ -5,14 +5,13 @@ that changes those.
 """
 
 import numpy as np
-from gymnasium import Env, spaces
-from gymnasium.vector import VectorEnv
+from gymnasium import spaces
 
 from ofdma_gym.core.actions import checked_actions
 from ofdma_gym.core.simulator import BaseSimulator
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
-from ofdma_gym.wrappers.batched import Transform, TransformWrapper
+from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 from .scheduler import LINKS, NrScheduler
 
@@ -94,7 +93,7 @@ class LinkAdaptation(TransformWrapper):
 
     transform_type = _LinkAdaptation
 
-    def __init__(self, env: Env | VectorEnv, rule: str = "pf", link: str = "belief") -> None:
+    def __init__(self, env: SingleOrVectorEnv, rule: str = "pf", link: str = "belief") -> None:
         super().__init__(env, rule=rule, link=link)
 
 
@@ -115,5 +114,5 @@ class Scheduling(TransformWrapper):
 
     transform_type = _Scheduling
 
-    def __init__(self, env: Env | VectorEnv, link: str = "olla") -> None:
+    def __init__(self, env: SingleOrVectorEnv, link: str = "olla") -> None:
         super().__init__(env, link=link)

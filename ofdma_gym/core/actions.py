@@ -1,8 +1,7 @@
 """What all actions share: they are finite float32 numbers, and each is read within [−1, 1]."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support.checks import show
 from ..support.jit import inlined, kernel
@@ -12,7 +11,7 @@ IDLE = -1
 _FLOAT32 = np.dtype(np.float32)
 
 
-def checked_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """Check what a policy returned, before compiled code reads it.
 
     Args:

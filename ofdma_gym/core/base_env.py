@@ -8,8 +8,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..support import checks
 from ..support.released import add_released_names
-from ..support.settings import CUSTOM, recorded
+from ..support.settings import CUSTOM, Settings, recorded
 from .scenario import BaseScenario
+from .simulator import env_shape
 from .task import Task
 
 
@@ -30,7 +31,7 @@ class BaseEnv:
         return self.simulator.scenario
 
     @scenario.setter
-    def scenario(self, scenario: Any) -> None:
+    def scenario(self, scenario: object) -> None:
         self.change_scenario({"scenario": scenario})
 
     @property
@@ -42,7 +43,7 @@ class BaseEnv:
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
 
-    def change_scenario(self, settings: Mapping[str, Any]) -> None:
+    def change_scenario(self, settings: Settings) -> None:
         """Change the scenario from the next reset on.
 
         Args:
@@ -56,7 +57,7 @@ class BaseEnv:
             raise ValueError(
                 f"options must be a dict, such as {{'snr_db': 30}}, not {checks.show(settings)}"
             )
-        changes = dict(settings)
+        changes: dict[str, Any] = dict(settings)
         base = changes.pop("scenario", None)
         if base is None:
             base = self._next or self.scenario
@@ -64,25 +65,25 @@ class BaseEnv:
             # Another channel or traffic takes with it the fields that only the old one read.
             changes = sizes | dict.fromkeys(base.unread(changes)) | changes
         wanted = self._resolve(base, changes)
-        if _layout(self.simulator, wanted) != _layout(self.simulator, self.scenario):
+        if env_shape(self.simulator, wanted) != env_shape(self.simulator, self.scenario):
             now, then = self.scenario.to_dict(), wanted.to_dict()
             changed = ", ".join(f"{k}={checks.show(v)}" for k, v in then.items() if v != now[k])
             raise ValueError(f"{changed} would change the env's spaces; make a new env for that")
         self._next = wanted
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if type(self).__module__.startswith("ofdma_gym."):  # a user's subclass may use any name
             self._refuse_field(name, value)
         super().__setattr__(name, value)
 
-    def _refuse_field(self, name: str, value: Any) -> None:
+    def _refuse_field(self, name: str, value: object) -> None:
         if name in self.task.scenario_type.settings():
             raise AttributeError(
                 f"assigning {name} would have no effect; use "
                 f"reset(options={{{name!r}: {checks.show(value)}}})"
             )
 
-    def _resolve(self, scenario: Any, settings: Mapping[str, Any]) -> BaseScenario:
+    def _resolve(self, scenario: Any, settings: Settings) -> BaseScenario:
         """Return the task's scenario, given in any form, with ``settings`` changed."""
         raise NotImplementedError
 
@@ -90,7 +91,7 @@ class BaseEnv:
         """Build the simulator of ``scenario``, and what depends on it."""
         raise NotImplementedError
 
-    def _switch(self, options: Mapping[str, Any] | None) -> None:
+    def _switch(self, options: Settings | None) -> None:
         """Begin a reset: apply its ``options``, and any change that is waiting."""
         if options:
             self.change_scenario(options)
@@ -100,12 +101,7 @@ class BaseEnv:
                 self._run(wanted)
 
 
-def _layout(simulator: Any, scenario: BaseScenario) -> tuple[Any, ...]:
-    spaces = simulator.action_space(scenario), simulator.observation_space(scenario)
-    return scenario.n_users, scenario.n_subchannels, *spaces
-
-
-def _plain(keyword: Any) -> Any:
+def _plain(keyword: object) -> object:
     """Return a keyword as JSON would hold it, unless it has an object of the user's own."""
     if hasattr(keyword, "unwrapped"):  # an env that lent its scenario
         keyword = getattr(keyword.unwrapped, "scenario", keyword)

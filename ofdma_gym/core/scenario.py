@@ -4,7 +4,7 @@ A field that is left out takes its default, which may depend on other fields. A 
 chosen channel would not read stays None, and setting it is an error.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import InitVar, dataclass, field
 from typing import Any, ClassVar, TypeVar
 
@@ -14,7 +14,7 @@ from ..channels.interface import FIELDS, Channel, check_channel
 from ..files.conventions import AXES, UNITS, check_axes
 from ..files.traces import Trace, check_range, check_trace, check_variable, load_trace
 from ..support import checks
-from ..support.settings import CUSTOM, recorded, setting, settings_of
+from ..support.settings import CUSTOM, Settings, recorded, setting, settings_of
 
 MAX_USERS = 4096
 MAX_SUBCHANNELS = 4096
@@ -25,7 +25,7 @@ S = TypeVar("S", bound="BaseScenario")
 
 _SIZES = ("n_users", "n_subchannels")
 _DECIBELS = {"low": -100, "high": 100}
-_SHARED: dict[str, tuple[Any, str, dict[str, Any]]] = {
+_SHARED: dict[str, tuple[Callable[..., object], str, dict[str, Any]]] = {
     "n_users": (checks.integer, "users, K", {"low": 1, "high": MAX_USERS}),
     "n_subchannels": (checks.integer, "subchannels, N", {"low": 1, "high": MAX_SUBCHANNELS}),
     "n_taps": (checks.integer, "Gauss-Markov taps, L <= N", {"low": 1, "high": 4096}),
@@ -43,7 +43,7 @@ _SHARED: dict[str, tuple[Any, str, dict[str, Any]]] = {
 }
 
 
-def shared(name: str, default: Any) -> Any:
+def shared(name: str, default: object) -> Any:
     """Declare the field ``name``, which every task has, with one task's ``default``."""
     check, about, limits = _SHARED[name]
     return setting(default, check, about, **limits)
@@ -105,13 +105,13 @@ class BaseScenario(_SharedFields):
     )
 
     # dataclasses.replace copies every field, and this too. See _fields_at_default.
-    _at_default: InitVar[dict[str, Any] | None] = field(default=None, kw_only=True)
+    _at_default: InitVar[Settings | None] = field(default=None, kw_only=True)
 
-    def __new__(cls, *_: Any, **settings: Any) -> Any:
+    def __new__(cls: type[S], *_: object, **settings: object) -> S:
         cls.check_names(settings.keys() - {"_at_default"})
         return super().__new__(cls)
 
-    def __post_init__(self, _at_default: dict[str, Any] | None) -> None:
+    def __post_init__(self, _at_default: Settings | None) -> None:
         for name, default in (_at_default or {}).items():
             if type(getattr(self, name)) is type(default) and getattr(self, name) == default:
                 self._set(name, None)
@@ -152,7 +152,7 @@ class BaseScenario(_SharedFields):
             raise UnknownSettingError(f"{reason} (unexpected keyword argument {checks.show(name)})")
 
     @classmethod
-    def unread(cls, choices: Mapping[str, Any]) -> dict[str, str]:
+    def unread(cls, choices: Settings) -> dict[str, str]:
         """Map each field that ``choices``, such as a channel, would ignore to the choice's name."""
         ignored: dict[str, str] = {}
         for switch in cls.switches.keys() & choices.keys():
@@ -196,11 +196,11 @@ class BaseScenario(_SharedFields):
         """Return the fields as JSON values. A user's own object appears by name only."""
         return {name: recorded(getattr(self, name)) for name in self.settings()}
 
-    def _fields_at_default(self) -> dict[str, Any]:
+    def _fields_at_default(self) -> Settings:
         values = {name: getattr(self, name) for name in self.settings()}
         return {name: value for name, value in values.items() if value == self._default(name)}
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def _fill(self, names: Iterable[str]) -> None:
@@ -208,7 +208,7 @@ class BaseScenario(_SharedFields):
             if getattr(self, name) is None:
                 self._set(name, self._default(name))
 
-    def _default(self, name: str) -> Any:
+    def _default(self, name: str) -> object:
         """Return the value that a field takes when it is left out, given the other fields."""
         if name in self.unread(vars(self)):
             return None

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from ..support import checks
 from .actions import checked_actions
@@ -19,6 +20,8 @@ from .scenario import BaseScenario
 MAX_ENVS = 65_536
 #: A finite bound for a genie's observation space, far above any gain of a physical channel.
 MAX_GAIN = 1e30
+#: What an env reports beside its observation, as Gymnasium types it.
+Info = dict[str, Any]
 
 
 class Step(NamedTuple):
@@ -34,11 +37,11 @@ class Step(NamedTuple):
     reward: np.ndarray
     info: dict[str, np.ndarray]
 
-    def first_info(self) -> dict[str, Any]:
+    def first_info(self) -> Info:
         """Return the first episode's ``info``, as a single env gives it."""
         return {key: rows.item(0) if rows.ndim == 1 else rows[0] for key, rows in self.info.items()}
 
-    def masked_info(self) -> dict[str, Any]:
+    def masked_info(self) -> Info:
         """Return ``info`` as a vector env gives it, with a mask of the rows that have each key."""
         every = np.ones(len(self.reward), bool)
         return self.info | {f"_{key}": every.copy() for key in self.info}
@@ -135,7 +138,7 @@ class BaseSimulator(ABC):
         self.observation, _, self.info = step
         return step
 
-    def step(self, actions: Any, shape: tuple[int, ...]) -> Step:
+    def step(self, actions: ArrayLike, shape: tuple[int, ...]) -> Step:
         """Send one slot. ``actions`` must have ``shape``; a refused one changes nothing."""
         self.require_reset()
         if self.slot >= self.channel.fading.last_slot:
@@ -147,7 +150,9 @@ class BaseSimulator(ABC):
         self.observation, _, self.info = step
         return step
 
-    def step_single(self, action: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, float, Any]:
+    def step_single(
+        self, action: ArrayLike, shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, float, Info]:
         """Do as ``step`` does for a batch of one; return its observation, reward and info."""
         step = self.step(action, shape)
         return step.observation[0], step.reward.item(), step.first_info()
@@ -178,6 +183,14 @@ class BaseSimulator(ABC):
         self.channel.advance()
 
 
+def env_shape(
+    simulator: BaseSimulator | type[BaseSimulator], scenario: BaseScenario
+) -> tuple[int, int, spaces.Box, spaces.Box]:
+    """Return the sizes and spaces that ``simulator`` gives ``scenario``: an env must keep them."""
+    boxes = simulator.action_space(scenario), simulator.observation_space(scenario)
+    return scenario.n_users, scenario.n_subchannels, *boxes
+
+
 def _streams(count: int) -> list[np.random.Generator]:
     return [np.random.Generator(np.random.SFC64(0)) for _ in range(count)]
 
@@ -191,5 +204,5 @@ def _words(rng: np.random.Generator) -> np.ndarray:
 
 def _restart(stream: np.random.Generator, words: np.ndarray) -> None:
     """Give a stream a new state of four random words: ten times cheaper than a new generator."""
-    state: Any = {"bit_generator": "SFC64", "state": {"state": words}}
+    state = {"bit_generator": "SFC64", "state": {"state": words}}
     stream.bit_generator.state = state | {"has_uint32": 0, "uinteger": 0}

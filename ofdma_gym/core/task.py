@@ -1,20 +1,24 @@
 """What the Gymnasium envs and the harness ask of a task."""
 
 import pkgutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..support.settings import Settings
 from .scenario import BaseScenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Preset(NamedTuple):
     """A named scenario: what it is ``about``, and its ``settings``."""
 
     about: str
-    settings: dict[str, Any]
+    settings: Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,7 @@ class Task:
         return pkgutil.resolve_name(self.simulator)
 
     @property
-    def painter_type(self) -> Any:
+    def painter_type(self) -> Callable[..., "Painter"]:
         """The class that draws a slot."""
         return pkgutil.resolve_name(self.picture)
 
@@ -62,7 +66,7 @@ class Painter(Protocol):
     """Draws a task's slots. It is built as ``Painter(simulator, with_belief)``."""
 
     #: The matplotlib figure that it draws on.
-    figure: Any
+    figure: "Figure"
 
     def paint(
         self,

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..support import checks
-from ..support.settings import recorded
+from ..support.settings import Settings, recorded
 from .scenario import BaseScenario
+from .simulator import BaseSimulator, env_shape
 
 _MOST_CORNERS = 512
+#: What one setting varies over: a range ``(low, high)``, or a list of choices.
+Values = tuple[Any, Any] | list[Any]
 
 
 class Variation:
@@ -42,7 +45,7 @@ class Variation:
         True
     """
 
-    def __init__(self, scenario: BaseScenario, settings: Mapping[str, Any]) -> None:
+    def __init__(self, scenario: BaseScenario, settings: Settings) -> None:
         if not isinstance(settings, Mapping):
             raise ValueError(
                 "the settings to vary must be a dict, such as {'snr_db': (0, 20)}, not "
@@ -51,7 +54,7 @@ class Variation:
         scenario.check_names(settings)
         self.scenario = scenario
         # In the fields' order, so that a draw does not depend on the order they were given in.
-        self.settings: dict[str, Any] = {
+        self.settings: dict[str, Values] = {
             name: self._checked(name, settings[name])
             for name in scenario.settings()
             if name in settings
@@ -60,9 +63,9 @@ class Variation:
         self._corners = [self._corner(values) for values in self._extremes()]
 
     @classmethod
-    def from_dict(cls, scenario: BaseScenario, stored: Mapping[str, Any]) -> "Variation":
+    def from_dict(cls, scenario: BaseScenario, stored: Settings) -> "Variation":
         """Return the variation of ``scenario`` that ``to_dict`` gave as ``stored``."""
-        settings: dict[str, Any] = {}
+        settings: dict[str, Values] = {}
         for name, entry in stored.items():
             match entry:
                 case {"range": list(ends)}:
@@ -73,7 +76,7 @@ class Variation:
                     raise ValueError(f"{name} needs a range or choices, not {checks.show(entry)}")
         return cls(scenario, settings)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, dict[str, list[object]]]:
         """Return each setting's ``range`` or ``choices``, as JSON values."""
         return {
             name: {"range" if isinstance(values, tuple) else "choices": recorded(values)}
@@ -98,25 +101,20 @@ class Variation:
         """Return the scenarios at the ends of the ranges, with every choice among them."""
         return list(self._corners)
 
-    def require_same_spaces(self, simulator_type: Any, fix: str) -> None:
+    def require_same_spaces(self, simulator_type: type[BaseSimulator], fix: str) -> None:
         """Refuse to vary a setting that changes the env's spaces.
 
         Args:
             simulator_type: The task's simulator class, which gives a scenario's spaces.
             fix: What the user can do, to end the message.
         """
-
-        def shape(scenario: BaseScenario) -> tuple[Any, ...]:
-            spaces = simulator_type.action_space, simulator_type.observation_space
-            return scenario.n_users, scenario.n_subchannels, *(of(scenario) for of in spaces)
-
-        usual = shape(self.scenario)
-        if any(shape(corner) != usual for corner in self._corners):
+        usual = env_shape(simulator_type, self.scenario)
+        if any(env_shape(simulator_type, corner) != usual for corner in self._corners):
             sizes = [name for name in self.settings if name in ("n_users", "n_subchannels")]
             names = " and ".join(sizes) or " or ".join(self.settings)
             raise ValueError(f"varying {names} changes the env's spaces; {fix}")
 
-    def _checked(self, name: str, values: Any) -> Any:
+    def _checked(self, name: str, values: object) -> Values:
         check = self.scenario.settings()[name]["check"]
         values = list(values) if isinstance(values, range) else checks.plain(values)
         if isinstance(values, list) and values:
@@ -141,7 +139,7 @@ class Variation:
                         f"ignore {name}; leave it out, or choose a {switch} that reads it"
                     )
 
-    def _extremes(self) -> Iterator[tuple[Any, ...]]:
+    def _extremes(self) -> Iterator[tuple[object, ...]]:
         """Yield all combinations of ends and choices or, of too many, a sample with each value."""
         axes = list(self.settings.values())
         if math.prod(map(len, axes)) <= _MOST_CORNERS:
@@ -162,13 +160,13 @@ class Variation:
         except ValueError as error:
             raise ValueError(f"cannot vary {', '.join(self.settings)} as given: {error}") from None
 
-    def _with(self, drawn: dict[str, Any]) -> BaseScenario:
-        return self.scenario.replace(**(drawn | dict.fromkeys(self.scenario.unread(drawn))))
+    def _with(self, drawn: Settings) -> BaseScenario:
+        return self.scenario.replace(**(dict(drawn) | dict.fromkeys(self.scenario.unread(drawn))))
 
 
 def _per_user(name: str) -> bool:
     return name.startswith("user_")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)

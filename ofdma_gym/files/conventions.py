@@ -3,7 +3,6 @@
 import itertools
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def axis_called(word: str) -> str | None:
     return next((axis for axis in AXES if word.strip().lower() in AXIS_NAMES[axis]), None)
 
 
-def check_axes(name: str, value: Any) -> str:
+def check_axes(name: str, value: object) -> str:
     """Check the setting that gives the order of an array's axes.
 
     Args:
@@ -114,7 +113,10 @@ def arranged(values: np.ndarray, axes: tuple[str | None, ...]) -> np.ndarray:
     """Return a (slots, K, N) view of ``values``, whose ``axes`` are from ``name_axes``."""
     kept = [axis for axis in axes if axis]
     missing = [axis for axis in AXES if axis not in kept]
-    index: Any = (*(slice(None) if axis else 0 for axis in axes), *[None] * len(missing))
+    index: tuple[slice | int | None, ...] = (
+        *(slice(None) if axis else 0 for axis in axes),
+        *[None] * len(missing),
+    )
     return values[index].transpose([(kept + missing).index(axis) for axis in AXES])
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -55,7 +54,7 @@ def text_variable(path: str, reading: Reading) -> Variable:
     raise wrong_columns(path, text, _NEEDED)
 
 
-def cell_name(index: Any) -> str:
+def cell_name(index: np.ndarray) -> str:
     """Return the words for the (slot, user, subchannel) ``index``."""
     return ", ".join(f"{axis} {int(i)}" for axis, i in zip(AXES, index, strict=True))
 

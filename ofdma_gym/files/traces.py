@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Trace:
     reading: Reading = field(default_factory=Reading)
     source: Source = field(default_factory=Source)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _reopen, (self.path, self.slots, *self.reading)
 
     @property
@@ -114,7 +114,7 @@ def _digest(path: str, *_version: int) -> str:
     return digest.hexdigest()[:16]
 
 
-def check_range(name: str, value: Any) -> tuple[float, ...]:
+def check_range(name: str, value: object) -> tuple[float, ...]:
     """Check the setting that chooses a part of a trace.
 
     Args:
@@ -134,7 +134,7 @@ def check_range(name: str, value: Any) -> tuple[float, ...]:
     )
 
 
-def check_trace(name: str, value: Any) -> str:
+def check_trace(name: str, value: object) -> str:
     """Check the setting that names a trace, without reading the trace.
 
     Args:
@@ -149,7 +149,7 @@ def check_trace(name: str, value: Any) -> str:
     return os.path.abspath(existing_file(value))
 
 
-def check_variable(name: str, value: Any) -> str:
+def check_variable(name: str, value: object) -> str:
     """Return ``value``, the setting ``name``, if it can name an array or a column."""
     if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
         raise ValueError(f"{name} must be the name of an array or column, not {checks.show(value)}")

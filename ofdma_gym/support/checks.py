@@ -17,17 +17,17 @@ _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Return ``value`` as a Python number or list if it is NumPy's, and otherwise as it is."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """Return ``value`` quoted for a message, briefly and on one line."""
     return " ".join(_SHORT.repr(plain(value)).split())
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
+def integer(name: str, value: object, low: int, high: int) -> int:
     """Return ``value``, the setting ``name``, as an int if it is whole and in ``[low, high]``."""
     value = plain(value)
     if isinstance(value, float) and value.is_integer():
@@ -37,7 +37,7 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def number(name: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
+def number(name: str, value: object, low: float, high: float, *, above: bool = False) -> float:
     """Check that a setting is a real number within bounds.
 
     Args:
@@ -60,7 +60,7 @@ def number(name: str, value: Any, low: float, high: float, *, above: bool = Fals
 
 
 def numbers(
-    name: str, values: Any, low: float, high: float, *, above: bool = False
+    name: str, values: object, low: float, high: float, *, above: bool = False
 ) -> tuple[float, ...]:
     """Check that a setting is a sequence of real numbers within bounds.
 
@@ -80,7 +80,7 @@ def numbers(
     return tuple(number(f"{name}[{i}]", v, low, high, above=above) for i, v in enumerate(values))
 
 
-def boolean(name: str, value: Any) -> bool:
+def boolean(name: str, value: object) -> bool:
     """Return ``value``, the setting ``name``, if it is True or False. 0 and 1 are refused."""
     value = plain(value)
     if not isinstance(value, bool):
@@ -88,12 +88,12 @@ def boolean(name: str, value: Any) -> bool:
     return value
 
 
-def seed(value: Any) -> int:
+def seed(value: object) -> int:
     """Return ``value`` as an int if it is a seed: a whole number from 0 to 2**64 − 1."""
     return integer("seed", value, 0, 2**64 - 1)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """Check that a setting is one of a few words, in any letter case.
 
     Args:
@@ -109,14 +109,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     raise unknown(name, value, options)
 
 
-def known(kind: str, names: Iterable[Any], options: Collection[str]) -> None:
+def known(kind: str, names: Iterable[object], options: Collection[str]) -> None:
     """Check that all ``names`` are among ``options``. An error calls a stray one a ``kind``."""
     for name in names:
         if name not in options:
             raise unknown(kind, name, options)
 
 
-def unknown(kind: str, value: Any, options: Collection[str]) -> ValueError:
+def unknown(kind: str, value: object, options: Collection[str]) -> ValueError:
     """Build the error for a name that is not known, with the likeliest fix.
 
     Args:
@@ -167,7 +167,7 @@ def memory(what: str, n_bytes: int, fix: str) -> None:
         )
 
 
-def format_version(source: object, found: Any, supported: int) -> None:
+def format_version(source: object, found: object, supported: int) -> None:
     """Refuse a stored file whose format this release cannot read.
 
     Args:

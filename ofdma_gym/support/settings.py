@@ -1,7 +1,7 @@
 """Declaring a setting once, so that it is a field, a keyword, a flag and a key of a file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from functools import cache, partial
 from typing import Any
@@ -10,10 +10,17 @@ from . import checks
 
 #: How a user's own Python object is recorded in results: this prefix, then its name.
 CUSTOM = "custom:"
+#: Values by the names of their settings, as a user gave them: they are not checked yet.
+Settings = Mapping[str, object]
 
 
 def setting(
-    default: Any, check: Callable[..., Any], about: str, *, kw_only: bool = False, **limits: Any
+    default: object,
+    check: Callable[..., object],
+    about: str,
+    *,
+    kw_only: bool = False,
+    **limits: object,
 ) -> Any:
     """Declare a field of a dataclass. It holds None until ``__post_init__`` fills it in.
 
@@ -29,13 +36,13 @@ def setting(
 
 
 @cache
-def settings_of(kind: Any) -> dict[str, Any]:
+def settings_of(kind: type) -> dict[str, Any]:
     """Return the ``default``, ``check`` and ``help`` of each field of the dataclass ``kind``."""
     in_order = sorted(fields(kind), key=lambda declared: bool(declared.kw_only))
     return {declared.name: declared.metadata for declared in in_order}
 
 
-def recorded(value: Any) -> Any:
+def recorded(value: object) -> Any:
     """Return a setting's ``value`` as JSON would hold it.
 
     An object of the user's own becomes its ``recorded_name``, or else the name of its class.

@@ -9,8 +9,13 @@ from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
-from ..core.simulator import BaseSimulator
+from ..core.simulator import BaseSimulator, Info
+
+#: What each wrapper here takes: a single env, or the native vector env.
+SingleOrVectorEnv = gymnasium.Env | VectorEnv
+_READS_FIRST = "reads the env's own observations, before any wrapper changes them"
 
 
 class Transform:
@@ -26,10 +31,10 @@ class Transform:
     """
 
     observation_space: spaces.Box | None = None
-    action_space: Any = None
+    action_space: spaces.Space | None = None
     reads_feedback = False
 
-    def __init__(self, simulator: Any) -> None:
+    def __init__(self, simulator: BaseSimulator) -> None:
         self.simulator, self.scenario = simulator, simulator.scenario
 
     def reset(self) -> None:
@@ -44,7 +49,7 @@ class Transform:
         return actions
 
 
-def simulator_of(env: Any) -> Any:
+def simulator_of(env: object) -> Any:
     """Return the simulator under ``env``, through any stack of wrappers."""
     simulator = getattr(getattr(env, "unwrapped", None), "simulator", None)
     if not isinstance(simulator, BaseSimulator):
@@ -59,10 +64,12 @@ class _Transforming:
     """Keeps a transform in step with the env under it, whatever lies between the two."""
 
     env: Any
-    options: dict[str, Any]
+    options: dict[str, object]
     transform: Any
 
-    def _attach(self, single: Any, observed: spaces.Space, taken: spaces.Space) -> None:
+    def _attach(
+        self, single: "type[TransformWrapper]", observed: spaces.Space, taken: spaces.Space
+    ) -> None:
         """Build the transform of the wrapper class ``single``, over an env of these spaces."""
         simulator = simulator_of(self.env)
         self._name, self._base, self._slot = single.__name__, self.env.unwrapped, -1
@@ -71,9 +78,7 @@ class _Transforming:
         if self.transform.reads_feedback and not _fits(
             observed, simulator.observation_space(scenario)
         ):
-            raise self._misplaced(
-                "reads the env's own observations, before any wrapper changes them"
-            )
+            raise self._misplaced(_READS_FIRST)
         if self.transform.action_space and not _takes(taken, simulator.action_space(scenario)):
             raise self._misplaced("writes the env's own actions, which no wrapper may then rescale")
 
@@ -90,7 +95,7 @@ class _Transforming:
             self._check_feedback(observations, simulator)
         return self.transform.observe(observations)
 
-    def _follow(self, simulator: Any) -> None:
+    def _follow(self, simulator: BaseSimulator) -> None:
         old, new = self.transform, type(self.transform)(simulator, **self.options)
         if (new.observation_space, new.action_space) != (old.observation_space, old.action_space):
             self._base.scenario = old.scenario
@@ -99,7 +104,7 @@ class _Transforming:
             )
         self.transform = new
 
-    def _check_feedback(self, observations: np.ndarray, simulator: Any) -> None:
+    def _check_feedback(self, observations: np.ndarray, simulator: BaseSimulator) -> None:
         if simulator.slot != self._slot + 1:
             raise self._misplaced("must see every slot once, and a wrapper inside it skips some")
         self._slot, own = simulator.slot, simulator.observation
@@ -107,9 +112,7 @@ class _Transforming:
             return
         # A wrapper may lose or flip reports, as a real link does.
         if not ((observations == 0) | (np.abs(observations) == np.abs(own))).all():
-            raise self._misplaced(
-                "reads the env's own observations, before any wrapper changes them"
-            )
+            raise self._misplaced(_READS_FIRST)
 
     def _misplaced(self, reason: str) -> ValueError:
         return ValueError(
@@ -127,7 +130,7 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
 
     transform_type: type[Transform]
 
-    def __new__(cls, env: Any = None, *args: Any, **options: Any) -> Any:
+    def __new__(cls, env: object = None, *args: object, **options: object) -> Any:
         if isinstance(env, VectorEnv):
             return VectorTransformWrapper(env, cls, *args, **options)
         return super().__new__(cls)
@@ -143,11 +146,11 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[np.ndarray, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self._observe_one(observation, reset=True), info
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: ArrayLike) -> tuple[Any, ...]:
         if type(self.transform).act is not Transform.act:
             action = self.transform.act(np.asarray(action)[None])[0]
         observation, *rest = self.env.step(action)
@@ -169,7 +172,7 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
     """
 
     def __init__(
-        self, env: VectorEnv, single: type[TransformWrapper], *args: Any, **options: Any
+        self, env: VectorEnv, single: type[TransformWrapper], *args: object, **options: object
     ) -> None:
         VectorWrapper.__init__(self, env)
         signature = inspect.signature(single.__init__)
@@ -191,11 +194,11 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[np.ndarray, Info]:
         observations, info = self.env.reset(seed=seed, options=options)
         return self._observe(observations, reset=True), info
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: ArrayLike) -> tuple[Any, ...]:
         observations, *rest = self.env.step(self.transform.act(np.asarray(actions)))
         return self._observe(observations), *rest
 
@@ -203,14 +206,14 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
         return self.transform.action_masks()
 
 
-def layer_attribute(env: Any, name: str) -> Any:
+def layer_attribute(env: object, name: str) -> Any:
     """Return the attribute ``name`` of the outermost layer of a wrapped ``env`` that has it."""
     while not hasattr(env, name) and hasattr(env, "env"):
         env = env.env
     return getattr(env, name)
 
 
-def _fits(space: Any, own: spaces.Box) -> bool:
+def _fits(space: spaces.Space, own: spaces.Box) -> bool:
     return (
         isinstance(space, spaces.Box)
         and np.array_equal(space.low, own.low)
@@ -218,7 +221,8 @@ def _fits(space: Any, own: spaces.Box) -> bool:
     )
 
 
-def _takes(space: Any, own: spaces.Box) -> bool:
+def _takes(space: spaces.Space, own: spaces.Box) -> bool:
     """Tell whether ``space`` means by an action what ``own`` does, as that of ClipAction does."""
-    same_shape = isinstance(space, spaces.Box) and space.shape == own.shape
-    return _fits(space, own) or (same_shape and not np.isfinite([space.low, space.high]).any())
+    if not isinstance(space, spaces.Box) or space.shape != own.shape:
+        return False
+    return _fits(space, own) or not np.isfinite([space.low, space.high]).any()

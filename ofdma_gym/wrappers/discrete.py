@@ -1,23 +1,23 @@
 """Discrete actions with masks, for either task."""
 
 import math
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from ..acknak.discrete import SubchannelChoices
 from ..core.choices import Choices
+from ..core.simulator import BaseSimulator
 from ..nr.discrete import GroupChoices
 from ..support import checks
-from .batched import Transform, TransformWrapper
+from .batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 MAX_FLAT = 2**16
 _CHOICES: dict[str, type[Choices]] = {"acknak": SubchannelChoices, "nr": GroupChoices}
 
 
 class _Discrete(Transform):
-    def __init__(self, simulator: Any, power_levels: int, flat: bool) -> None:
+    def __init__(self, simulator: BaseSimulator, power_levels: int, flat: bool) -> None:
         super().__init__(simulator)
         levels = checks.integer("power_levels", power_levels, 1, 64)
         self._choices = _CHOICES[self.scenario.task](self.scenario, levels)
@@ -34,7 +34,7 @@ class _Discrete(Transform):
             self.action_space = spaces.Discrete(len(self._all))
 
     def act(self, actions: np.ndarray) -> np.ndarray:
-        shape = (self.simulator.n_envs, *self.action_space.shape)
+        shape = (self.simulator.n_envs, *(self._sizes.shape if self._all is None else ()))
         limits = self._sizes if self._all is None else len(self._all)
         if actions.shape != shape:
             raise ValueError(
@@ -86,7 +86,7 @@ class DiscreteActions(TransformWrapper):
 
     transform_type = _Discrete
 
-    def __init__(self, env: Any, power_levels: int = 1, flat: bool = False) -> None:
+    def __init__(self, env: SingleOrVectorEnv, power_levels: int = 1, flat: bool = False) -> None:
         super().__init__(env, power_levels=power_levels, flat=flat)
 
     def action_masks(self) -> np.ndarray:

@@ -1,12 +1,10 @@
 """The one door to the hidden channel."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.simulator import BaseSimulator
 from ..support import checks
-from .batched import Transform, TransformWrapper
+from .batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 
 class _Genie(Transform):
@@ -39,5 +37,5 @@ class GenieObservation(TransformWrapper):
 
     transform_type = _Genie
 
-    def __init__(self, env: Any, causal: bool = True) -> None:
+    def __init__(self, env: SingleOrVectorEnv, causal: bool = True) -> None:
         super().__init__(env, causal=causal)

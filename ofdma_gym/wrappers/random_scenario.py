@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from ..core.variation import Variation
 from ..support import checks
+from ..support.settings import Settings
 from .batched import simulator_of
 
 _STREAM = 0x5CE  # sets the draws of scenarios apart from the env's own, which have the same seed
@@ -19,7 +20,7 @@ class _Drawing:
 
     env: Any
 
-    def _vary(self, settings: dict[str, Any]) -> None:
+    def _vary(self, settings: Settings) -> None:
         simulator = simulator_of(self.env)
         if not settings:
             raise ValueError("RandomScenario needs a setting to vary, such as snr_db=(0, 20)")
@@ -31,10 +32,10 @@ class _Drawing:
             fields for name in switches.keys() & settings for fields in switches[name].values()
         ]
         self.drawn_fields = set(settings).union(*kinds)
-        self._rng: Any = None
+        self._rng: np.random.Generator | None = None
         self._drawn = False
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(self, *, seed: Any = None, options: Settings | None = None) -> Any:
         first = seed if np.ndim(seed) == 0 else seed[0]
         if first is not None:
             sequence = np.random.SeedSequence(checks.seed(first), spawn_key=(_STREAM,))
@@ -43,7 +44,7 @@ class _Drawing:
         self._drawn = False
         return self.env.reset(seed=seed, options=options)
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: object) -> Any:
         self._drawn = False
         outcome = self.env.step(action)
         if np.any(outcome[2] | outcome[3]):  # the env below may now reset itself
@@ -81,12 +82,12 @@ class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
         True
     """
 
-    def __new__(cls, env: Any = None, **settings: Any) -> Any:
+    def __new__(cls, env: object = None, **settings: object) -> Any:
         if isinstance(env, VectorEnv):
             return VectorRandomScenario(env, **settings)
         return super().__new__(cls)
 
-    def __init__(self, env: Any, **settings: Any) -> None:
+    def __init__(self, env: gymnasium.Env, **settings: object) -> None:
         gymnasium.Wrapper.__init__(self, env)
         self._vary({name: _as_given(values) for name, values in settings.items()})
         # A spec may go through JSON, which would turn a range into a list of two choices.
@@ -97,10 +98,10 @@ class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
 class VectorRandomScenario(_Drawing, VectorWrapper):
     """The vector form of ``RandomScenario``, for the native ``env`` and those ``settings``."""
 
-    def __init__(self, env: VectorEnv, **settings: Any) -> None:
+    def __init__(self, env: VectorEnv, **settings: object) -> None:
         VectorWrapper.__init__(self, env)
         self._vary(settings)
 
 
-def _as_given(values: Any) -> Any:
+def _as_given(values: object) -> object:
     return tuple(values["range"]) if isinstance(values, dict) and "range" in values else values

@@ -1,14 +1,16 @@
 """An SB3 policy that is equivariant over users and shares its weights over subchannels."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.distributions import Normal
+
+from ofdma_gym import Scenario
 
 from ..beliefs.features import BOUND, AckFeatures, BeliefFeatures
 
@@ -57,7 +59,7 @@ class LinkPolicy(ActorCriticPolicy):
         self,
         observation_space: spaces.Box,
         action_space: spaces.Box,
-        lr_schedule: Any,
+        lr_schedule: Schedule,
         *,
         n_users: int,
         n_subchannels: int,
@@ -91,7 +93,7 @@ class LinkPolicy(ActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule)
 
     @staticmethod
-    def kwargs(scenario: Any, per_subchannel: bool = False) -> dict[str, int]:
+    def kwargs(scenario: Scenario, per_subchannel: bool = False) -> dict[str, int]:
         """Give the sizes that the network needs for a scenario.
 
         Args:
@@ -104,7 +106,7 @@ class LinkPolicy(ActorCriticPolicy):
         n = 1 if per_subchannel else scenario.n_subchannels
         return {"n_users": scenario.n_users, "n_subchannels": n, "n_mcs": scenario.n_mcs}
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Schedule) -> None:
         features = self._links(torch.zeros(1, self.features_dim)).shape[-1]
         self.encoder = _mlp(features, _WIDTH, _WIDTH).append(nn.ReLU(inplace=True))
         self.scorer = nn.Linear(_WIDTH, 1)
@@ -119,7 +121,7 @@ class LinkPolicy(ActorCriticPolicy):
                 next(self.encoder.parameters())[:, 0] = 0.0
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, foreach=True)
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
+    def _get_constructor_parameters(self) -> dict[str, object]:
         boxes = {"observation_space": self.observation_space, "action_space": self.action_space}
         return boxes | self._sizes | {"lr_schedule": self._dummy_schedule}
 
@@ -133,7 +135,7 @@ class LinkPolicy(ActorCriticPolicy):
         links = rows.reshape(*rows.shape[:3], self._k, -1)
         return links[:, 0] if frames == 1 else links.flip(1).movedim(1, 3).flatten(3)
 
-    def _read(self, observations: Any) -> tuple[Tensor, Tensor]:
+    def _read(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Return each link's code, and its log-probability of getting the subchannel."""
         links = self._links(observations)
         codes = self.encoder(links)
@@ -184,12 +186,12 @@ class LinkPolicy(ActorCriticPolicy):
         actions, log_prob = self._act(codes, log_odds, deterministic)
         return actions, self._value(codes), log_prob
 
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def evaluate_actions(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         codes, log_odds = self._read(obs)
         return self._value(codes), *self._judge(codes, log_odds, actions)
 
-    def predict_values(self, obs: Any) -> Tensor:
+    def predict_values(self, obs: Tensor) -> Tensor:
         return self._value(self.encoder(self._links(obs)))
 
-    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+    def _predict(self, observation: Tensor, deterministic: bool = False) -> Tensor:
         return self._act(*self._read(observation), deterministic)[0]

@@ -1,13 +1,12 @@
 """The paper's task for Stable-Baselines3, with each subchannel as an env of its own."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from ofdma_gym import Scenario
 from ofdma_gym.acknak import slot
 from ofdma_gym.acknak.scenario import LOG_THROUGHPUT
+from ofdma_gym.core.simulator import Info
 
 from ...learning.sb3.vec_env import OfdmaVecEnv, subchannel_space
 from ..allocator.reference import Candidates
@@ -27,7 +26,7 @@ class SubchannelVecEnv(OfdmaVecEnv):
 
     per_subchannel = True
 
-    def _layout(self) -> tuple[int, Any, Any]:
+    def _layout(self) -> tuple[int, spaces.Box, spaces.Box]:
         count, *boxes = super()._layout()
         if not isinstance(self.scenario, Scenario) or not all(
             isinstance(b, spaces.Box) for b in boxes
@@ -38,10 +37,10 @@ class SubchannelVecEnv(OfdmaVecEnv):
         n = self.scenario.n_subchannels
         return count * n, subchannel_space(boxes[0], n), subchannel_space(boxes[1], n)
 
-    def _split(self, observations: Any) -> Any:
+    def _split(self, observations: np.ndarray) -> np.ndarray:
         return observations.reshape(self.num_envs, -1)
 
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+    def _infos(self, info: Info) -> list[Info]:
         return [{} for _ in range(self.num_envs)]
 
     def _rewards(self, rewards: np.ndarray) -> np.ndarray:

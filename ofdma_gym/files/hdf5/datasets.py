@@ -81,7 +81,7 @@ def _without_copy(npy: bytes) -> np.ndarray:
     return np.frombuffer(npy, dtype, offset=stream.tell()).reshape(shape)
 
 
-def _ask(path: str, request: dict[str, Any], n_bytes: int) -> bytes:
+def _ask(path: str, request: dict[str, object], n_bytes: int) -> bytes:
     """Return the reader's answer to a ``request`` that should need about ``n_bytes`` of memory."""
     script = str(Path(__file__).with_name("reader.py"))
     message = json.dumps(request | {"path": path, "n_bytes": n_bytes})

@@ -95,7 +95,7 @@ def _is_hollow(data: h5py.Dataset, shape: tuple[int, ...]) -> bool:
     return data.id.get_num_chunks() < needed
 
 
-def _attribute(owner: Any, *names: str) -> str:
+def _attribute(owner: h5py.HLObject, *names: str) -> str:
     """Return the text of the attribute that has one of ``names``, in any letter case."""
     for key in owner.attrs:
         if key.lower() in names:

@@ -16,6 +16,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
@@ -44,14 +45,14 @@ class _Rewards(VecEnvWrapper):
 
     model: PPO
 
-    def __init__(self, venv: Any, factor: float) -> None:
+    def __init__(self, venv: OfdmaVecEnv, factor: float) -> None:
         super().__init__(venv)
         self._factor = np.float32(factor)
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         rewards = rewards * self._factor
         if not dones[0]:  # all episodes end together, and until then SB3 would search infos in vain
@@ -80,7 +81,9 @@ class _Board(TensorBoardOutputFormat):
         super().__init__(str(folder))
         self.steps_per_slot = steps_per_slot
 
-    def write(self, key_values: Any, key_excluded: Any, step: int = 0) -> None:
+    def write(
+        self, key_values: dict[str, object], key_excluded: dict[str, tuple[str, ...]], step: int = 0
+    ) -> None:
         super().write(key_values, key_excluded, step // self.steps_per_slot)
 
 

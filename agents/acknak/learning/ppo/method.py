@@ -1,13 +1,13 @@
 """PPO on the paper's task, as training sees it. This module needs no torch."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ....learning.method import Method
+from ...scoring import Result
 from .recipe import Recipe
 
 
-def goodput_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, float]:
+def goodput_columns(result: Result, yardsticks: Mapping[str, Result]) -> dict[str, float]:
     """Return the curve's columns on the paper's task, for a ``result`` and its ``yardsticks``."""
     low, high = result.ci95 or (result.goodput, result.goodput)
     share = result.goodput / max(yardsticks["cgg"].goodput, 1e-300)

@@ -8,6 +8,7 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ofdma_gym import Scenario
+from ofdma_gym.wrappers.batched import SingleOrVectorEnv
 
 from ....learning.method import Arrays, check_arrays
 from ....learning.torch_tools import one_thread
@@ -18,14 +19,16 @@ from .recipe import Recipe
 __all__ = ["Arrays", "network_of", "one_thread", "set_weights", "weights_of", "wrappers_of"]
 
 
-def wrappers_of(recipe: Recipe) -> list[Callable[[Any], Any]]:
+def wrappers_of(recipe: Recipe) -> list[Callable[[SingleOrVectorEnv], SingleOrVectorEnv]]:
     """Return the functions that wrap an env as ``recipe`` asks, innermost first."""
     kinds = [getattr(wrappers, name) for name in recipe.wrappers]
     plain = wrappers.AckStatistics
     return [k if k is plain else partial(k, particles=recipe.particles) for k in kinds]
 
 
-def network_of(recipe: Recipe, scenario: Scenario, per_subchannel: bool) -> tuple[Any, Any]:
+def network_of(
+    recipe: Recipe, scenario: Scenario, per_subchannel: bool
+) -> tuple[type[ActorCriticPolicy], dict[str, Any]]:
     """Choose the network that a recipe asks for.
 
     Args:

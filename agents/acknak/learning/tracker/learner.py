@@ -32,11 +32,11 @@ _NUDGE, _DIAL_RATE = 0.15, 0.01
 class _Lesson(NamedTuple):
     """One user's band through an episode. Each array is (slots, N), and ``inputs`` has one more."""
 
-    inputs: Any
-    mean: Any
-    std: Any
-    truth: Any
-    weight: Any
+    inputs: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+    truth: np.ndarray
+    weight: np.ndarray
 
 
 class Learner(BaseLearner):
@@ -97,8 +97,8 @@ class Learner(BaseLearner):
 
     def _fit(self, lessons: list[_Lesson]) -> None:
         """Go through some lessons side by side, with a step of the optimiser for each span."""
-        joined = _Lesson(*(_side_by_side(parts) for parts in zip(*lessons, strict=True)))
-        real = (joined.weight[0] > 0).float()[:, None]
+        *_, weights = joined = [_side_by_side(parts) for parts in zip(*lessons, strict=True)]
+        real = (weights[0] > 0).float()[:, None]
         memory = torch.zeros(len(real), self._setup.recipe.width)
         for span in zip(*(part.split(_SPAN) for part in joined), strict=True):
             inputs, mean, std, truth, weight = span

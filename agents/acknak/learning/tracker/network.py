@@ -12,12 +12,17 @@ Subchannels are the last axis but one.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ....learning.method import Arrays
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Array = TypeVar("Array", np.ndarray, "Tensor")
 #: The inputs of a link, which ``inputs.LinkInputs`` lists.
 INPUTS = 30
 #: The rule's dials, which ``agent.Tracked`` lists. Each is a + b·slowness.
@@ -35,14 +40,14 @@ def first_weights(width: int, rng: np.random.Generator) -> Arrays:
     return {name: values.astype(np.float32) for name, values in weights.items()}
 
 
-def beside(values: Any, distance: int, xp: Any) -> Any:
+def beside(values: Array, distance: int, xp: ModuleType) -> Array:
     """Sum the (..., N, F) ``values`` of the two subchannels at a ``distance``, using ``xp``."""
-    edge = [xp.zeros_like(values[..., :1, :])] * distance
+    edge: list[Array] = [xp.zeros_like(values[..., :1, :])] * distance
     padded = xp.concatenate([*edge, values, *edge], axis=-2)
     return padded[..., 2 * distance :, :] + padded[..., : -2 * distance, :]
 
 
-def remember(weights: Mapping[str, Any], memory: Any, inputs: Any, xp: Any) -> Any:
+def remember(weights: Mapping[str, Array], memory: Array, inputs: Array, xp: ModuleType) -> Array:
     """Return the (..., N, width) ``memory`` after one slot's (..., N, INPUTS) ``inputs``."""
     seen = xp.concatenate([inputs, memory, beside(memory, 1, xp)], axis=-1)
     both, width = xp.tanh(seen @ weights["cell"]), memory.shape[-1]
@@ -50,8 +55,13 @@ def remember(weights: Mapping[str, Any], memory: Any, inputs: Any, xp: Any) -> A
 
 
 def corrected(
-    weights: Mapping[str, Any], memory: Any, inputs: Any, mean: Any, std: Any, xp: Any
-) -> tuple[Any, Any]:
+    weights: Mapping[str, Array],
+    memory: Array,
+    inputs: Array,
+    mean: Array,
+    std: Array,
+    xp: ModuleType,
+) -> tuple[Array, Array]:
     """Correct the filter's (..., N) ``mean`` and ``std`` of the amplitudes, and return them."""
     out = xp.concatenate([memory, inputs], axis=-1) @ weights["readout"]
     return mean + out[..., 0] * (std + FLOOR), std * xp.exp(xp.clip(out[..., 1], -3, 3))
