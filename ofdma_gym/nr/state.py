@@ -78,7 +78,7 @@ def dtype_of(record: type) -> np.dtype:
     Such a class is never built: it types one item for a kernel. A number takes eight bytes, unless
     it is ``Annotated`` with another of NumPy's codes.
     """
-    codes = {int: "i8", float: "f8", bool: "?"}
+    codes = {int: "i8", float: "f8", bool: "?", np.uint64: "u8"}
     declared = record.__annotations__.items()
     return record_dtype(*((name, codes.get(kind) or get_args(kind)[1]) for name, kind in declared))
 
@@ -87,8 +87,8 @@ class User:
     """One user of an episode."""
 
     snr: float  # the mean per PRB at nominal power, linear
-    ack_key: Annotated[int, "u8"]
-    traffic_key: Annotated[int, "u8"]
+    ack_key: np.uint64
+    traffic_key: np.uint64
     phase: float  # of its video frames, in frame periods
     average: float  # the running average of its acknowledged bits per slot
     cqi_slot: int  # when the latest report that has arrived was measured, or −1

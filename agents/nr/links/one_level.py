@@ -4,7 +4,7 @@ With CQI reports the level is an offset on the latest report, group by group.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class _Track:
     # SALAD's:
     reports: int
     target_shift: float
-    key: Annotated[int, "u8"]
+    key: np.uint64
     slot: int
 
 

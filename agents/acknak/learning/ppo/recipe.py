@@ -45,7 +45,7 @@ class Recipe(BaseRecipe):
     """
 
     method = "ppo"
-    formerly: ClassVar[dict[str, Any]] = {"samples_per_slot": 0}
+    formerly: ClassVar[dict[str, object]] = {"samples_per_slot": 0}
 
     observation: str = setting(
         "belief",
