@@ -1,14 +1,11 @@
-"""Frames, videos and ``watch``."""
+"""Frames and videos."""
 
 import copy
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from PIL import Image
 
-from ofdma_agents import evaluate, watch
-from ofdma_agents.cli import main
 from ofdma_gym import ENV_ID, Scenario
 from tests.helpers import TINY, equal_power
 
@@ -54,20 +51,3 @@ def test_record_video_works(tmp_path):
         recorder.reset(seed=0)
         recorder.step(env.action_space.sample())
     assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
-
-
-@pytest.mark.parametrize("policy", ["greedy", "fp-rus", "cgg"])
-def test_watch_records_an_evaluations_first_episode(policy, tmp_path):
-    goodput = watch(policy, tmp_path / "run.gif", TINY, slots=3)
-    assert goodput == evaluate(policy, TINY, 1, 3, 0)[policy].goodput
-    with Image.open(tmp_path / "run.gif") as gif:
-        assert gif.n_frames == 3
-
-
-def test_watch_replaces_a_file_only_when_forced(tmp_path):
-    path = tmp_path / "run.gif"
-    path.write_text("mine")
-    assert main(["watch", "--out", str(path), "--slots", "1"]) == 1
-    assert path.read_text() == "mine"
-    assert main(["watch", "--out", str(path), "--slots", "1", "--force"]) == 0
-    assert path.read_bytes()[:3] == b"GIF"

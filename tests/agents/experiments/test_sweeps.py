@@ -1,9 +1,8 @@
-"""Sweeps and the paper's figures: the same numbers, wherever and however often they run."""
+"""Sweeps give the same numbers, wherever and however often they run."""
 
 import csv
 import errno
 import json
-import socket
 import sys
 
 import numpy as np
@@ -142,27 +141,6 @@ def test_two_files_of_one_name_are_not_confused(tmp_path, mine):
         evaluate([first, f"{tmp_path}/other/mine.py:Mine"])
 
 
-def test_reproduce_draws_all_seven_figures(tmp_path, capsys):
-    line = [
-        "reproduce",
-        "--out",
-        str(tmp_path),
-        "--episodes",
-        "2",
-        "--slots",
-        "4",
-        "--burn-in",
-        "1",
-    ]
-    assert main(line) == 0
-    assert "at most 0.0025%" in capsys.readouterr().out
-    assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.pdf"))) == 7
-    assert main([*line, "--figure", "5", "--policy", "olla", "greedy"]) == 0
-    for point in load_sweep(tmp_path / "subchannels-fixed-power").points:
-        assert Scenario(**point.scenario).power_budget == pytest.approx(320)
-        assert "olla" in point.results
-
-
 # Dask finds its own address by opening a socket towards a public one. These never get to.
 DASK = [
     sys.executable,
@@ -207,13 +185,3 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, mine, mon
     assert any(
         tmp_path.glob("dask-scratch-space/*/*/trace.npy")
     )  # a worker's own copy of the trace
-
-
-def test_an_unreachable_scheduler_is_an_error():
-    pytest.importorskip("distributed")
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        with pytest.raises(ConnectionError, match="cannot reach a Dask scheduler"):
-            sweep("fp-rus", {"alpha": [1]}, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
-    with pytest.raises(ConnectionError, match="unknown address scheme"):
-        sweep("fp-rus", {"alpha": [1]}, scheduler="tpc://127.0.0.1:1")

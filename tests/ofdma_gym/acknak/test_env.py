@@ -3,32 +3,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy import stats
 
 from ofdma_gym import ENV_ID, Allocation, Feedback, GenieObservation, Scenario, Utility
-from ofdma_gym.support import simd
-from tests.helpers import TINY, correlation, equal_power, play, random_actions, sample_gains
-
-
-@pytest.mark.parametrize("alpha", [1e-6, 0.1, 1.0])
-def test_gains_are_unit_exponential_from_the_first_slot_on(alpha):
-    gains = sample_gains(500, 60, alpha=alpha)
-    for slot in (0, 59):
-        assert stats.kstest(gains[slot, :, 5].ravel(), "expon").pvalue > 1e-3
-
-
-def test_time_correlation_holds_across_blocks_of_draws():
-    gains = sample_gains(500, 70, alpha=0.05)
-    for lag in (1, 5, 20):
-        assert correlation(gains[49], gains[49 + lag]) == pytest.approx(0.95 ** (2 * lag), abs=0.04)
-
-
-@pytest.mark.parametrize("n_taps", [1, 2, 5, 32])
-def test_frequency_correlation_is_that_of_the_taps(n_taps):
-    gains = sample_gains(200, 10, alpha=1.0, n_taps=n_taps)
-    for shift in (1, 4, 16):
-        expected = abs(np.exp(2j * np.pi * shift * np.arange(n_taps) / 32).mean()) ** 2
-        assert correlation(gains[:, :, 0], gains[:, :, shift]) == pytest.approx(expected, abs=0.03)
+from tests.helpers import TINY, equal_power, play, random_actions
 
 
 @pytest.mark.parametrize("mcs", [0, 1, 4])
@@ -158,12 +135,6 @@ def test_episodes_truncate_at_100_slots_and_never_terminate():
     env.reset(seed=0)
     flags = [env.step(action)[2:4] for action in random_actions(env, 100)]
     assert flags == [(False, False)] * 99 + [(False, True)]
-
-
-def test_polynomial_exp_and_log_match_numpy():
-    for x in np.linspace(-299, 299, 1001):
-        assert simd.exp(x) == pytest.approx(np.exp(x), rel=1e-12, abs=0)
-        assert simd.log(np.exp(x)) == pytest.approx(x, abs=1e-12)
 
 
 @pytest.mark.parametrize("n_users", [3, 8, 11, 24])

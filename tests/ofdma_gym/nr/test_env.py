@@ -21,32 +21,8 @@ from ofdma_gym.nr import block_error_rate
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.support import draws
 from tests.helpers import SAMPLES
+from tests.helpers.nr_cells import scenarios
 from tests.helpers.plain_nr import PlainCell
-
-
-@st.composite
-def scenarios(draw):
-    fields = {
-        "n_users": draw(st.integers(1, 4)),
-        "n_subchannels": draw(st.integers(1, 14)),
-        "group_size": draw(st.integers(1, 5)),
-        "snr_db": draw(st.floats(-5, 25)),
-        "delay": draw(st.integers(1, 5)),
-        "max_transmissions": draw(st.integers(1, 4)),
-        "cqi_period": draw(st.sampled_from([0, 1, 7])),
-        "mcs": draw(st.sampled_from(["nr-64qam", "nr-256qam"])),
-        "channel": draw(st.sampled_from(["tdl-a", "etu", "gauss-markov"])),
-        "traffic": draw(st.sampled_from(["full-buffer", "xr", "ftp"])),
-    }
-    if fields["traffic"] == "full-buffer":
-        fields["reward_memory"] = draw(st.sampled_from([None, 0.99, 0.5]))
-    else:
-        fields |= {"rate_mbps": draw(st.floats(0.1, 4)), "deadline_s": draw(st.floats(5e-4, 0.012))}
-    if fields["traffic"] == "xr":
-        fields["frame_rate"] = draw(st.sampled_from([120, 500, 3000]))
-    if fields["traffic"] == "ftp":
-        fields["packet_bytes"] = draw(st.sampled_from([20, 100, 700]))
-    return NrScenario(**fields)
 
 
 def episode(scenario, seed, slots):

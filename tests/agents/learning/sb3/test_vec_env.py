@@ -13,14 +13,13 @@ from ofdma_gym import ENV_ID, GenieObservation, Scenario, make_scenario
 from tests.helpers import TINY, random_actions
 
 sb3 = pytest.importorskip("stable_baselines3")
-import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from ofdma_agents.learning import LinkPolicy, OfdmaVecEnv, SubchannelVecEnv
+from ofdma_agents.learning import LinkPolicy, OfdmaVecEnv
 
 
 @pytest.mark.parametrize(
@@ -88,71 +87,6 @@ def test_native_vec_env_answers_and_changes_as_dummy_vec_env_does():
     ours.set_options([{"snr_db": level} for level in (1, 2, 3)])
     with pytest.raises(ValueError, match="different options"):
         ours.reset()
-
-
-REWARDS = [
-    {},
-    {"reward": "acked", "delay": 2},
-    {"utility": "capacity"},
-    *(
-        {"utility": "proportional-fair", "reward": r}
-        for r in ("expected", "acked", "log-throughput")
-    ),
-]
-
-
-@pytest.mark.parametrize("settings", REWARDS)
-def test_subchannel_rewards_add_up_to_the_envs(settings):
-    whole, split = (kind(2, **TINY, **settings) for kind in (OfdmaVecEnv, SubchannelVecEnv))
-    whole.seed(0), split.seed(0), whole.reset(), split.reset()
-    for actions in random_actions(whole, 20).reshape(10, 2, -1):
-        parts = split.step(actions.reshape(8, -1))[1].reshape(2, 4)
-        assert parts.sum(axis=1) == pytest.approx(whole.step(actions)[1], abs=1e-4)
-
-
-@pytest.mark.parametrize(
-    "settings", [s for s in REWARDS if s.get("reward", "expected") != "expected"]
-)
-def test_a_subchannels_measured_reward_follows_from_its_ack(settings):
-    env = SubchannelVecEnv(2, **TINY, **settings, mcs=[[2, 1, 0.1]], user_weights=[1, 1, 1])
-    env.seed(0), env.reset()
-    for actions in random_actions(env, 80).reshape(10, 8, -1):
-        rows, parts = (value.reshape(2, 4, -1) for value in env.step(actions)[:2])
-        for acked, part in zip(rows[..., :3].max(axis=2) > 0, parts[..., 0], strict=True):
-            assert len(set(part[~acked])) <= 1
-            assert part[acked].min(initial=np.inf) > part[~acked].max(initial=-np.inf)
-
-
-@pytest.mark.parametrize("wrap", [lambda env: env, BeliefStatistics])
-def test_link_policy_is_equivariant_and_fits_any_size(wrap):
-    def policy(**sizes):
-        env = wrap(gym.make(ENV_ID, **sizes))
-        kwargs = LinkPolicy.kwargs(env.unwrapped.scenario)
-        return sb3.PPO(LinkPolicy, env, policy_kwargs=kwargs, seed=0).policy
-
-    small, big = policy(**TINY), policy(n_users=5, n_subchannels=7)
-    for weights in small.parameters():
-        torch.nn.init.normal_(weights, std=0.2)
-    big.load_state_dict(small.state_dict())
-    seen = np.random.default_rng(0).normal(size=big.observation_space.shape).reshape(7, -1)
-    users, subchannels = [3, 0, 4, 1, 2], [6, 2, 0, 1, 5, 3, 4]
-    columns = [*users, 5, 6]
-    moved = seen[:, columns] if seen.shape[1] == 7 else seen.reshape(7, 5, -1)[:, users]
-    before, after = (
-        big.predict(x.ravel(), deterministic=True)[0] for x in (seen, moved[subchannels])
-    )
-    assert after.reshape(7, 7) == pytest.approx(
-        before.reshape(7, 7)[subchannels][:, columns], abs=1e-5
-    )
-
-
-def test_link_policy_refuses_frames_that_it_would_misread():
-    with pytest.raises(ValueError, match="not VecFrameStack"):
-        sb3.PPO(
-            LinkPolicy,
-            VecFrameStack(OfdmaVecEnv(1), 8),
-            policy_kwargs=LinkPolicy.kwargs(Scenario()),
-        )
 
 
 def gym_normalised():

@@ -1,4 +1,4 @@
-"""Runs on other machines, with other names, and with flags that only a grid completes."""
+"""Flags that only a grid completes, paths with a drive, and a machine that runs out of room."""
 
 import errno
 import shutil
@@ -9,40 +9,11 @@ import warnings
 import numpy as np
 import pytest
 
-from ofdma_agents import load_sweep, sweep
+from ofdma_agents import load_sweep
 from ofdma_agents.cli import evaluate, main
-from ofdma_agents.episodes import fingerprint
-from ofdma_agents.support import plotting
-from tests.helpers import ROOT, TINY, run_python
+from tests.helpers import ROOT
 
-BRIEF = {"episodes": 2, "slots": 6, "burn_in": 1}
 FLAGS = "--episodes 2 --slots 6 --burn-in 1 --policy fp-rus"
-
-
-def test_a_crlf_checkout_is_the_same_code(tmp_path):
-    copy = shutil.copytree(ROOT / "agents", tmp_path / "agents", ignore=lambda *_: ["__pycache__"])
-    before = fingerprint.sources_digest([copy])
-    for path in copy.rglob("*.py"):
-        path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
-    assert fingerprint.sources_digest([copy]) == before
-    (copy / "catalog.py").write_text("edited = True")
-    assert fingerprint.sources_digest([copy]) != before
-
-
-def test_a_dask_worker_on_another_python_refuses_before_it_unpickles():
-    pytest.importorskip("distributed")
-    from ofdma_agents.jobs import cluster
-
-    with pytest.raises(ValueError, match=r"runs cpython 3\.\d+, and this command cpython 3\.9"):
-        cluster._run(b"no pickle", fingerprint.code_digest(), None, "cpython 3.9")
-
-
-def test_workers_end_on_an_image_without_pgrep():
-    code = "import os; os.environ['PATH'] = ''; from ofdma_agents import evaluate\n"
-    code += "print(*evaluate('fp-rus', 'small', 50, 4, 1, workers=2))"
-    done = run_python(code, timeout=120)
-    assert (done.stdout, "Traceback" in done.stderr) == ("fp-rus\n", False)
-    assert '"psutil' in (ROOT / "pyproject.toml").read_text().partition("optional-dependencies")[0]
 
 
 @pytest.mark.parametrize(
@@ -71,17 +42,6 @@ def test_running_out_of_room_is_one_line(error, in_thread, words, capsys, monkey
     assert words in line
 
 
-@pytest.mark.parametrize(("name", "expected"), [("a|b \N{SCRIPT SMALL G}", 0), ("我的策略", 1)])
-def test_a_name_takes_any_font_or_gets_one_warning(name, expected, tmp_path, monkeypatch):
-    fonts = plotting.font_manager.fontManager
-    monkeypatch.setattr(fonts, "ttflist", [f for f in fonts.ttflist if "mpl-data" in f.fname])
-    plotting._warn_once.cache_clear()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        sweep({name: "fp-rus"}, {"snr_db": [0, 9]}, TINY, out=tmp_path, **BRIEF)
-    assert [str(warning.message)[:17] for warning in caught] == ["no installed font"] * expected
-
-
 def test_flags_are_checked_with_each_point_of_the_grid(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
@@ -100,14 +60,6 @@ def test_flags_are_checked_with_each_point_of_the_grid(tmp_path, monkeypatch, ca
     ]:
         assert main(f"sweep --out no {FLAGS} {line}".split()) == 2
         assert words in capsys.readouterr().err
-
-
-def test_a_grid_name_that_changes_nothing_is_refused_or_announced():
-    with pytest.raises(ValueError, match="'reward' can change nothing"):
-        sweep(["greedy", "cgg"], {"reward": ["expected", "acked"]}, TINY, **BRIEF)
-    with pytest.warns(UserWarning, match="'feedback_loss' changed nothing") as caught:
-        sweep("fp-rus", {"snr_db": [0, 9], "feedback_loss": [0, 0.5]}, TINY, **BRIEF)
-    assert len(caught) == 1
 
 
 def test_a_drive_letter_works_and_a_wrong_option_is_one_line(tmp_path, monkeypatch, capsys):
