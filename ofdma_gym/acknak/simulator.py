@@ -59,6 +59,7 @@ class Simulator(BaseSimulator):
         self._draws = np.empty((self.n_envs, block_slots(n), n))
         memory = slot.Memory(self._records, self._draws, scratch=np.empty((4, n)))
         self._link, self._memory = link[:], memory[:]  # as plain tuples
+        self._user_acked = np.empty((self.n_envs, k))  # no step hands it out, so it is reused
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._rewarded = slot.TOTAL_UTILITY if scenario.reward == "expected" else slot.ACKED_UTILITY
         self._logs = scenario.reward == LOG_THROUGHPUT
@@ -152,7 +153,7 @@ class Simulator(BaseSimulator):
             np.empty(observed, _FLOAT32),
             np.empty(totals),
             np.empty(users),
-            np.empty(users),
+            self._user_acked,
         )
         return self._outputs
 
