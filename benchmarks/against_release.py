@@ -1,4 +1,4 @@
-"""Times as ratios to those of release 0.1.0, each taken in a fresh process."""
+"""Times as ratios to those of the last release, each taken in a fresh process."""
 
 import compileall
 import io
@@ -9,15 +9,15 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 
 from timing import figure
 
-HEADER = ["Comparison", "CPU seconds", "Ratio", "Target"]
-RELEASE = "a16914e"
+RELEASE = "b97454c"
+HEADER = ["Work", f"Now / {RELEASE}", "Ratio", "Target"]
+_TURNS = 3
 
-# Each script prints the CPU seconds that count.
+# Each script prints the CPU time that counts.
 _README_LOOP = """
 import time
 import gymnasium as gym
@@ -32,22 +32,20 @@ for _ in range(100):
     observation, reward, terminated, truncated, info = env.step(action)
 print(time.process_time())
 """
-# The best of five rounds of the default recipe, after one that loads and compiles everything.
-_TRAINING = """
-import time
-from ofdma_agents.learning.learner import Learner
-from ofdma_agents.recipe import Recipe
-from ofdma_gym import Scenario
+_WARM = """
+import gymnasium as gym
+from timing import evaluating, seconds_per_step, stepping
 
-learner = Learner(Scenario(), Recipe(), typical_reward=118)
-learner.train_round(0)
-seconds = []
-for index in range(1, 6):
-    began = time.process_time()
-    learner.train_round(index)
-    seconds.append(time.process_time() - began)
-print(1000 * min(seconds) / learner.round_steps)
+print(1e6 * seconds_per_step({work}, rounds=5)[0])
 """
+_WORKS = {
+    "Paper's task, one env": 'stepping(gym.make("OFDMA-AckNak-v0"), 5000)',
+    "Paper's task, 256 native envs": 'stepping(gym.make_vec("OFDMA-AckNak-v0", 256), 202)',
+    "Paper's task, `greedy`": 'evaluating("greedy")',
+    "NR, one env": 'stepping(gym.make("OFDMA-NR-v0"), 2000)',
+    "NR, `pf`": 'evaluating("pf", scenario="nr-full-buffer", slots=400)',
+    "NR, `pf:link=belief`": 'evaluating("pf:link=belief", scenario="nr-full-buffer", slots=400)',
+}
 
 
 def rows(checkout: Path | None) -> Iterator[list[str]]:
@@ -56,13 +54,13 @@ def rows(checkout: Path | None) -> Iterator[list[str]]:
         old, new = Path(name, "old"), Path(name, "new")
         _install_release(checkout, old)
         new.mkdir()
-        now, then = _seconds(_README_LOOP, new), _seconds(_README_LOOP, old)
-        yield _row("The README's loop on an empty cache, now / 0.1.0", now, then, "≤ 0.5")
-        if find_spec("stable_baselines3") is None:
-            print("Training is left out: it needs the train extra.", file=sys.stderr)
-            return
-        now, then = _seconds(_TRAINING, new), _seconds(_TRAINING, old)
-        yield _row("1,000 slots of the default `train`, 0.1.0 / now", then, now, "≥ 3")
+        now, then = _printed(_README_LOOP, new), _printed(_README_LOOP, old)
+        yield _row("The README's loop on an empty cache, seconds", now, then, "")
+        for what, work in _WORKS.items():
+            script = _WARM.format(work=work)
+            turns = [(_printed(script, new), _printed(script, old)) for _ in range(_TURNS)]
+            now, then = map(min, zip(*turns, strict=True))
+            yield _row(f"{what}, µs a slot", now, then, "≤ 1.1")
 
 
 def _row(what: str, top: float, bottom: float, target: str) -> list[str]:
@@ -83,9 +81,10 @@ def _install_release(checkout: Path | None, folder: Path) -> None:
         compileall.compile_dir(folder / package, quiet=1)
 
 
-def _seconds(script: str, folder: Path) -> float:
+def _printed(script: str, folder: Path) -> float:
     """Run ``script`` in ``folder``, with a kernel cache there that starts empty."""
-    variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": str(folder)}
+    path = os.pathsep.join(map(str, (folder, Path(__file__).resolve().parent)))
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": path}
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=folder, env=variables, capture_output=True, text=True
     )

@@ -25,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)} (default: all)")
     parser.add_argument(
-        "--release", type=Path, help="a checkout of release 0.1.0 (default: taken from git)"
+        "--release", type=Path, help="a checkout of the last release (default: taken from git)"
     )
     options = parser.parse_args()
     if unknown := set(options.tables) - set(tables):
