@@ -30,13 +30,13 @@ class _Half(Transform):
             raise ValueError(
                 "LinkAdaptation and Scheduling wrap OFDMA-NR-v0; on the paper's task use UserScores"
             )
-        self._pair = {"rule": rule, "link": checks.choice("link", link, _BLIND)}
+        self._rule, self._link = rule, checks.choice("link", link, _BLIND)
         self._rows = (simulator.n_envs, self.scenario.n_users, -1)
         self.reset()
 
     def reset(self) -> None:
         rngs = self.simulator.side_streams()
-        self._scheduler = NrScheduler(self._pair["rule"], self.scenario, rngs, self._pair["link"])
+        self._scheduler = NrScheduler(self._rule, self.scenario, rngs, self._link)
         for row in range(len(rngs)):
             self._scheduler.restart(row)
 

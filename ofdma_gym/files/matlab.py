@@ -19,13 +19,7 @@ import numpy as np
 
 from .hdf5 import datasets
 from .reading import existing_file, unreadable
-from .variables import (
-    MAX_LOADED_BYTES,
-    MAX_VARIABLES,
-    Variable,
-    check_loadable,
-    choose,
-)
+from .variables import MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable, choose
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATRIX, _COMPRESSED = 14, 15

@@ -54,10 +54,8 @@ class NrSimulator(BaseSimulator):
 
     @staticmethod
     def genie_space(scenario: NrScenario) -> spaces.Box:
-        plain, links = (
-            feedback.observation_space(scenario),
-            scenario.n_subchannels * scenario.n_users,
-        )
+        plain = feedback.observation_space(scenario)
+        links = scenario.n_subchannels * scenario.n_users
         low = np.append(plain.low, np.zeros(links, np.float32))
         high = np.append(plain.high, np.full(links, MAX_GAIN, np.float32))
         return spaces.Box(low, high, dtype=np.float32)

@@ -189,12 +189,7 @@ class Learner(BaseLearner):
             self.model.learn(self.env.num_envs * EPISODE_SLOTS, reset_num_timesteps=False)
 
     def log(self, scores: dict[str, float], rounds: int) -> None:
-        """Add an evaluation to the logs.
-
-        Args:
-            scores: The values by name. Each is logged as ``eval/<name>``.
-            rounds: The number of rounds trained so far.
-        """
+        """Log each of the ``scores`` after so many ``rounds`` as ``eval/<name>``."""
         for name, value in scores.items():
             self.model.logger.record(f"eval/{name}", value)
         self.model.logger.dump(rounds * self.env.num_envs * EPISODE_SLOTS)
@@ -203,21 +198,12 @@ class Learner(BaseLearner):
         self.model.logger.close()
 
     def weights(self) -> Arrays:
-        """Return a copy of the network's weights, by name."""
         return weights_of(self.model.policy)
 
     def optimiser(self) -> Arrays:
-        """Return a copy of the optimiser's state, as named arrays that ``restore`` takes."""
         return optimiser_state(self.model.policy.optimizer)
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        """Take up the state of an earlier run.
-
-        Args:
-            weights: What ``weights`` returned in that run.
-            optimiser: What ``optimiser`` returned in that run.
-            source: What an error message calls the place that the weights came from.
-        """
         set_weights(self.model.policy, weights, source)
         restore_optimiser(self.model.policy.optimizer, optimiser, source)
 

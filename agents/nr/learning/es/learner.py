@@ -39,10 +39,8 @@ class Learner(BaseLearner):
             NrSimulator(cell, 1, EPISODE_SLOTS, recipe.population)  # refuses what cannot run
         tuned = tuned_options(start_rule(has_packets), "belief", setup.scenario)
         self._options = np.array([tuned[name] for name in option_names(has_packets)], np.float32)
-        rng, first = (
-            np.random.default_rng(recipe.seed),
-            {n: np.zeros(s) for n, s in self._shapes.items()},
-        )
+        rng = np.random.default_rng(recipe.seed)
+        first = {name: np.zeros(shape) for name, shape in self._shapes.items()}
         for name in (name for name in first if name.endswith(".first")):
             first[name][:, :HIDDEN] = rng.normal(0, _FIRST_SPREAD, (len(first[name]), HIDDEN))
         self._first = self._flat(first)
@@ -94,10 +92,8 @@ def _play(
 ) -> np.ndarray:
     """Return the score of each of ``count`` sets of weights, on one episode."""
     simulator = NrSimulator(scenario, 1, EPISODE_SLOTS, copies=count)
-    state, observations = (
-        start(weights, scenario, [rng] * count),
-        simulator.reset([rng]).observation,
-    )
+    state = start(weights, scenario, [rng] * count)
+    observations = simulator.reset([rng]).observation
     for row in range(count):
         state.restart(row)
     meter = NrMeter(simulator, None, "")
