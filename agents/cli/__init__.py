@@ -38,14 +38,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _explained(error: BaseException) -> str | None:
     """Return the message for an error that the user can mend, and None for a bug."""
+    from ofdma_gym.files.writing import DiskFullError
+
     line = " ".join(str(error).split())
     if isinstance(error, PolicyError):
         return str(error)
     if isinstance(error, MemoryError):
         return f"out of memory ({line or 'no more was granted'}); use smaller sizes"
+    if isinstance(error, DiskFullError):
+        return line
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        fix = "free some space"
-        return line if fix in line else f"{line}; {fix}, or write to another disk"
+        return f"{line}; free some space, or write to another disk"
     return line if isinstance(error, ValueError | OSError | MissingExtraError) else None
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ofdma_gym.files.reading import PathLike
+from ofdma_gym.files.writing import DiskFullError
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
@@ -144,7 +145,8 @@ def _train_one(
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         fix = "free some space, then add --resume to go on from the last checkpoint"
-        raise OSError(error.errno, f"cannot write to {folder}: {error.strerror}; {fix}") from None
+        message = f"cannot write to {folder}: {error.strerror}; {fix}"
+        raise DiskFullError(error.errno, message) from None
 
 
 def _check_means(plan: RunSettings, workers: int | None) -> None:

@@ -14,6 +14,10 @@ import numpy as np
 from .reading import PathLike
 
 
+class DiskFullError(OSError):
+    """A file found no room on its disk. The message says what to do about it."""
+
+
 def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
     """Write ``arrays``, by name, to the ``.npz`` file at ``path``, atomically."""
     with atomic(path) as scratch:
