@@ -42,10 +42,10 @@ def agent_policy(
         scenario: The cell.
         seed: The seed of the policy's draws. It makes none.
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
-            ``"block"`` or ``"none"``.
+            ``"block"``, or None for neither, which may also be spelled ``"none"``.
     """
-    networks = "none" if networks is None else networks  # as a typed "none" arrives
-    networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
+    if networks is not None:
+        networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
     if (saved.scenario["traffic"] != FULL_BUFFER) != scenario.has_packets:
         raise ValueError(
             f"{saved.source} was trained with traffic={saved.scenario['traffic']!r}, and does not "
