@@ -89,8 +89,9 @@ def _vary_from(args: argparse.Namespace) -> dict[str, Any] | None:
 
 
 def _outcome(point: dict[str, float]) -> str:
-    share = f" and {point['share_of_cgg']:.1%} of CGG" if "share_of_cgg" in point else ""
-    return f"a score of {point['score']:.4g}{share}"
+    rivals = (name.removeprefix("share_of_") for name in point if name.startswith("share_of_"))
+    shares = (f" and {point[f'share_of_{rival}']:.1%} of {rival.upper()}" for rival in rivals)
+    return f"a score of {point['score']:.4g}{''.join(shares)}"
 
 
 def _method_help() -> str:

@@ -13,14 +13,14 @@ Scores = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class _Marks:
+class _Caveats:
     """The fields that the harness fills in. They are keywords, so a task's own come first."""
 
     genie: bool = field(default=False, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
 
-class BaseResult(_Marks, ABC):
+class BaseResult(_Caveats, ABC):
     """The base of each task's result, which is a frozen dataclass.
 
     Attributes:

@@ -1,6 +1,6 @@
 """The env that a policy's wrappers get in an evaluation: the cell as its base station sees it.
 
-A station plays the protocol's episodes and no others, and reports each slot that it sends, so that
+It plays the protocol's episodes and no others, and reports each slot that it sends, so that
 the score does not depend on what the wrappers do with them. Its reward and ``info`` hold only what
 can be measured, and its seed is not the channel's. It guards against mistakes; it is no sandbox.
 """
@@ -42,8 +42,8 @@ class Episodes:
 
     Attributes:
         simulator: The simulator, with the true channel.
-        begun: Whether the station has been reset.
-        genie: Whether anything has read from the simulator what a station cannot know.
+        begun: Whether the evaluation env has been reset.
+        genie: Whether anything has read from the simulator what a base station cannot know.
         withheld: Whether a reward was replaced by one that can be measured.
     """
 
@@ -105,7 +105,7 @@ class _Sealed:
 
 
 class _WatchedSimulator(_Sealed):
-    """Stands in for the simulator, and notes any look at what a station cannot know."""
+    """Stands in for the simulator, and notes any look at what a base station cannot know."""
 
     __slots__ = ("_episodes",)
 

@@ -26,7 +26,7 @@ class Job:
     """The unit of work: one policy on one block of episodes.
 
     Attributes:
-        entrant: The policy.
+        entrant: The policy's spec.
         scenario: The cell.
         protocol: The episodes' length and seeds.
         episodes: The indices of this block's episodes.

@@ -91,14 +91,14 @@ class Rollout:
     def _begin(self, seeds: list[int]) -> None:
         kind = VectorEvaluationEnv if self._batched else EvaluationEnv
         env: Any = kind(self._episodes, seeds[0])
-        self._station = env
+        self._bare_env = env
         self._patience = max(10_000, 4 * env.action_space.shape[-1])
         if genie := getattr(self._policy, "genie", None):
             env = GenieObservation(env, causal=genie == "causal")
         self._env = self._policy.wrap_env(env) if hasattr(self._policy, "wrap_env") else env
-        self._require_station()
+        self._require_bare_env()
         self._observation, _ = self._env.reset(seed=seeds if self._batched else seeds[0])
-        self._require_station(self._episodes.begun)
+        self._require_bare_env(self._episodes.begun)
         self._masks = None
         with contextlib.suppress(AttributeError):
             masks = layer_attribute(self._env, "action_masks")
@@ -126,7 +126,7 @@ class Rollout:
             self._observation, _, terminated, truncated, _ = self._env.step(action)
         except EpisodesOver:
             return
-        if self._env is not self._station:
+        if self._env is not self._bare_env:
             self._check_wrappers(bool(np.any(terminated) or np.any(truncated)))
 
     def measure(self) -> Scores:
@@ -140,15 +140,15 @@ class Rollout:
             self._observer(self)
 
     def _check_wrappers(self, done: bool) -> None:
-        self._require_station(self._waited < self._patience)
+        self._require_bare_env(self._waited < self._patience)
         if done and not self.over:
             raise RefusedError(
                 f"a wrapper ended the episode after {self.simulator.slot} of its "
                 f"{self._episodes.slots} slots; {TRAINING_ONLY}, or score episodes of fewer slots"
             )
 
-    def _require_station(self, in_use: bool = True) -> None:
-        if not in_use or getattr(self._env, "unwrapped", None) is not self._station:
+    def _require_bare_env(self, in_use: bool = True) -> None:
+        if not in_use or getattr(self._env, "unwrapped", None) is not self._bare_env:
             raise RefusedError(
                 "its wrappers do not run the env that they were given, so the score would not be "
                 f"of the scenario that was asked for. If one swaps the env, {TRAINING_ONLY}"

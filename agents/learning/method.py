@@ -120,7 +120,7 @@ class Method:
             protocol fills in any that are missing.
         options: The options of its policy.
         columns: Gives the curve's columns beside the score, from the agent's result and the
-            yardsticks' results.
+            yardsticks' results. The command also prints one called ``share_of_<yardstick>``.
         training_needs: The modules of the ``train`` extra without which it cannot train.
         playing_needs: Those without which its agents cannot act.
         parallel: Whether it makes use of ``workers``.

@@ -16,8 +16,8 @@ from ofdma_gym import GenieObservation
 from ofdma_gym.support import checks
 from ofdma_gym.wrappers.batched import simulator_of
 
-from ...acknak.learning.ppo.networks import one_thread
 from ...core.policy import RefusedError
+from ..torch_tools import one_thread
 from .layers import HOW_TO_TELL, Layers
 
 _FOR_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
