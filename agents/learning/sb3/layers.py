@@ -4,9 +4,9 @@ import functools
 import inspect
 import io
 import pickle
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import cloudpickle
 import gymnasium
@@ -49,27 +49,25 @@ _LEFT_OUT = (
 )
 # These hold nothing that is tied to the number of envs, or are easily resized.
 _RESIZABLE = (vec_env.VecNormalize, vec_env.VecFrameStack)
-_BASE, _SIMULATOR, _BATCH = -1, -2, -3
 
 
 @dataclass(frozen=True)
 class _Part:
-    """Stands where a wrapper referred to a part of the training env.
+    """Stands for the part of an env that the attributes of ``path`` lead to."""
 
-    Attributes:
-        index: A layer's index, or one of the negative numbers above.
-        path: The attributes that lead from there to the part.
-    """
-
-    index: int
     path: tuple[str, ...] = ()
 
 
-class _Layer(NamedTuple):
-    """A wrapper's class, with its options if it is ours and otherwise its attributes."""
+@dataclass(eq=False)
+class _Layer:
+    """Stands for a wrapper, whose attributes are ``state``. Its deep copy is a wrapper again.
 
-    kind: Any
-    state: dict[str, Any]
+    The wrapper itself cannot be kept: SB3's, and any that hands ``__getattr__`` on to its env,
+    recurse without end in ``copy`` and ``pickle``.
+    """
+
+    kind: type
+    state: dict[str, Any] = field(default_factory=dict)
 
 
 class Layers:
@@ -101,19 +99,22 @@ class Layers:
         self.scenario = homes[0] if all(home == homes[0] for home in homes) else None
         self.varied = tuple(name for one in inner for name in _drawn(one))
         self._sizes = _sizes(base.simulator)
-        parts = {id(base): _Part(_BASE), id(batch): _Part(_BATCH)} | _inside(base.simulator)
-        kept: list[Any] = []
-        for layers, below in ((inner, _BASE), (outer, _BATCH)):
+        self._batch = _Layer(Copies)
+        parts: dict[int, object] = {id(base): _Part(), id(batch): self._batch}
+        parts |= _inside(base.simulator)
+        kept: dict[_Layer, dict[str, Any]] = {}
+        for layers, root in ((inner, base), (outer, batch)):
+            below = parts[id(root)]
             for layer in reversed(layers):
                 if type(layer) not in _LEFT_OUT:
-                    below = len(kept)
-                    kept.append(layer)
-                parts[id(layer)] = _Part(below)
+                    below = _Layer(_single_kind(layer))
+                    kept[below] = _state(layer)
+                parts[id(layer)] = below
         parts.pop(id(None), None)
-        self._layers = _copy(
-            [_detached(layer) for layer in kept],
-            lambda thing: parts.get(id(thing)),
-        )
+        self._layers = list(kept)
+        states = _copy(list(kept.values()), lambda thing: parts.get(id(thing)))
+        for layer, state in zip(self._layers, states, strict=True):
+            layer.state = state
         self.kinds = [layer.kind for layer in self._layers]
         self._rigid = [k for k in self.kinds if not (_is_ours(k) or k in _RESIZABLE)]
         rows = self.scenario.n_subchannels if self.per_subchannel and self.scenario else 1
@@ -128,7 +129,7 @@ class Layers:
     @property
     def blank_statistics(self) -> bool:
         """Whether a wrapper normalises observations with statistics that are of none."""
-        kept = (s.get("obs_rms") for _, s in self._layers if s.get("norm_obs", True))
+        kept = (x.state.get("obs_rms") for x in self._layers if x.state.get("norm_obs", True))
         parts = (
             part for own in kept for part in (own.values() if isinstance(own, dict) else [own])
         )
@@ -143,36 +144,28 @@ class Layers:
                 "score the model on a scenario with the spaces that it was trained on"
             )
         rows = simulator.scenario.n_subchannels if self.per_subchannel else 0
-        # Every wrapper exists before any is filled in, since one may refer to any other.
-        parts: dict[int, Any] = {i: object.__new__(kind) for i, kind in enumerate(self.kinds)}
-        parts |= {_BASE: env, _SIMULATOR: simulator, _BATCH: object.__new__(Copies)}
-        rngs: dict[int, Any] = {}
+        rngs: dict[int, np.random.Generator] = {}
 
-        def stand_in(thing: Any) -> Any:
+        def stand_in(thing: object) -> object:
             if type(thing) is _Part:
-                return functools.reduce(getattr, thing.path, parts[thing.index])
+                return functools.reduce(getattr, thing.path, env)
             if type(thing) is np.random.Generator:  # a copy would draw alike in every episode
-                fresh = np.random.default_rng(parts[_BASE].np_random.integers(2**63))
+                fresh = np.random.default_rng(env.np_random.integers(2**63))
                 return rngs.setdefault(id(thing), fresh)
             return None
 
-        layers = _copy(self._layers, stand_in)
-        for index, (kind, state) in enumerate(layers):
-            if _is_ours(kind):
-                kind.__init__(parts[index], env, **state)
-            elif not _is_vec(kind):
-                vars(parts[index]).update(state)
-                if hasattr(kind, "update_running_mean"):
-                    parts[index].update_running_mean = False
-            env = env if _is_vec(kind) else parts[index]
+        copies, *wrappers = _copy([self._batch, *self._layers], stand_in)
+        for wrapper in (wrapper for wrapper in wrappers if not _is_vec(type(wrapper))):
+            if _is_ours(type(wrapper)):  # it starts afresh, at the sizes of this cell
+                wrapper.__init__(env, **wrapper.options)
+            elif hasattr(type(wrapper), "update_running_mean"):
+                wrapper.update_running_mean = False
+            env = wrapper
         if not self.has_vec_wrappers:
             return env
-        venv = parts[_BATCH]
-        Copies.__init__(venv, env, self._copies, rows)
-        for index, layer in enumerate(layers):
-            if _is_vec(layer.kind):
-                venv = _attached(parts[index], layer.state, venv)
-        return VecStack(parts[_BATCH], venv)
+        copies.__init__(env, self._copies, rows)
+        outer = (wrapper for wrapper in wrappers if _is_vec(type(wrapper)))
+        return VecStack(copies, functools.reduce(_attached, outer, copies))
 
 
 def _chain(env: Any, link: str) -> list[Any]:
@@ -229,7 +222,7 @@ def _inside(thing: Any, path: tuple[str, ...] = ()) -> dict[int, _Part]:
         live = isinstance(part, np.ndarray) or type(part).__module__.startswith("ofdma_gym.")
         if live and name not in ("scenario", "observation"):
             found |= _inside(part, (*path, name))
-    return found | {id(thing): _Part(_SIMULATOR, path)}
+    return found | {id(thing): _Part(("unwrapped", "simulator", *path))}
 
 
 def _drawn(layer: Any) -> list[str]:
@@ -259,24 +252,31 @@ def _is_vec(kind: type) -> bool:
     return issubclass(kind, vec_env.VecEnvWrapper)
 
 
-def _detached(layer: Any) -> _Layer:
+def _single_kind(layer: object) -> type:
+    return layer.single if isinstance(layer, VectorTransformWrapper) else type(layer)
+
+
+def _state(layer: object) -> dict[str, Any]:
+    """Return the attributes of a wrapper that its copies get."""
     if isinstance(layer, VectorTransformWrapper | TransformWrapper):
-        return _Layer(getattr(layer, "single", type(layer)), layer.options)
+        return {"options": layer.options}
     state = {k: v for k, v in vars(layer).items() if k not in ("class_attributes", "reset_infos")}
     if isinstance(layer, gymnasium.Wrapper):  # some wrappers keep their spaces on the env below
-        spaces = {
-            "_observation_space": layer.observation_space,
-            "_action_space": layer.action_space,
-        }
-        state |= spaces | {"_cached_spec": None}
-    return _Layer(type(layer), state)
+        state["_observation_space"] = layer.observation_space
+        state["_action_space"] = layer.action_space
+        state["_cached_spec"] = None
+    return state
 
 
-def _attached(wrapper: Any, state: dict[str, Any], venv: Any) -> Any:
-    """Fill in a ``VecEnv`` wrapper around ``venv``, with any running statistics frozen."""
+def _set_state(wrapper: object, state: dict[str, Any]) -> None:
+    vars(wrapper).update(state)
+
+
+def _attached(venv: vec_env.VecEnv, wrapper: vec_env.VecEnvWrapper) -> vec_env.VecEnv:
+    """Put a copied ``wrapper`` around ``venv``, with any running statistics frozen."""
     members = dict(inspect.getmembers(type(wrapper)))
     own = {"venv": venv, "num_envs": venv.num_envs, "class_attributes": members}
-    vars(wrapper).update(state | own | {"reset_infos": venv.reset_infos})
+    vars(wrapper).update(own, reset_infos=venv.reset_infos)
     if isinstance(wrapper, vec_env.VecNormalize):
         wrapper.training = False
     if type(wrapper) is vec_env.VecFrameStack:
@@ -291,8 +291,8 @@ def _order(stack: Any) -> str:
     return "first" if stack.channels_first else "last"
 
 
-def _copy(layers: list[_Layer], stand_in: Callable[[Any], Any]) -> list[_Layer]:
-    """Copy ``layers`` deeply, with whatever ``stand_in`` returns for an object in its place.
+def _copy(things: Sequence[object], stand_in: Callable[[object], object]) -> list[Any]:
+    """Copy ``things`` deeply, with whatever ``stand_in`` returns for an object in its place.
 
     Unlike ``copy.deepcopy``, this reaches into closures, where a lambda may keep the old env.
     """
@@ -306,13 +306,18 @@ def _copy(layers: list[_Layer], stand_in: Callable[[Any], Any]) -> list[_Layer]:
             shared.append(other)
             return len(shared) - 1
 
+        def reducer_override(self, thing: object) -> object:
+            if type(thing) is _Layer:
+                return thing.kind.__new__, (thing.kind,), thing.state, None, None, _set_state
+            return super().reducer_override(thing)
+
     class Reader(pickle.Unpickler):
         def persistent_load(self, index: Any) -> Any:
             return shared[index]
 
     stream = io.BytesIO()
     try:
-        Writer(stream).dump(layers)
+        Writer(stream).dump(things)
     except (TypeError, pickle.PicklingError) as error:
         raise RefusedError(
             f"the model's wrappers cannot be copied: {error}. {HOW_TO_TELL}"
