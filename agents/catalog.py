@@ -3,7 +3,6 @@
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 from ofdma_gym import make_scenario
 from ofdma_gym.core.scenario import BaseScenario
@@ -15,6 +14,7 @@ from .core.policy import Policy
 from .core.suite import Suite
 from .methods import SHIPPED
 from .suites import SUITES, suite_of
+from .support.aliases import Options
 from .support.parsing import parse_options, split_policy
 from .training.saved_agent import CARD, SavedAgent
 
@@ -28,7 +28,7 @@ ALL_NAMES = tuple(
 
 
 def make_policy(
-    name: PathLike, scenario: ScenarioLike = None, seed: int | None = None, **options: Any
+    name: PathLike, scenario: ScenarioLike = None, seed: int | None = None, **options: object
 ) -> Policy:
     """Build a shipped policy or a saved agent.
 
@@ -66,7 +66,7 @@ def usual_scenario(name: str) -> str | None:
     return None if others else next(iter(first.task.presets))
 
 
-def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
+def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, object]] | None:
     """Resolve a ``policy`` given as a name or a folder, either with ``:options``.
 
     Returns:
@@ -86,7 +86,7 @@ def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, Any]] | None:
 
 
 def build(
-    source: str | SavedAgent, scenario: BaseScenario, seed: int | None, options: dict[str, Any]
+    source: str | SavedAgent, scenario: BaseScenario, seed: int | None, options: Options
 ) -> Policy:
     """Build the ``source`` that ``find`` found, for ``scenario``, ``seed`` and ``options``."""
     suite = suite_of(scenario)

@@ -7,7 +7,6 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..support.errors import MissingExtraError, PolicyError
 
@@ -57,13 +56,13 @@ def _report_plainly() -> list[OSError]:
     failed: list[OSError] = []
     usual = threading.excepthook
 
-    def thread_failed(event: Any) -> None:
+    def thread_failed(event: threading.ExceptHookArgs) -> None:
         if isinstance(event.exc_value, OSError):
             failed.append(event.exc_value)
         else:
             usual(event)
 
-    def one_line(message: Any, *_: Any, **__: Any) -> str:
+    def one_line(message: object, *_: object, **__: object) -> str:
         return f"ofdma-gym: warning: {' '.join(str(message).split())}\n"
 
     threading.excepthook, warnings.formatwarning = thread_failed, one_line
@@ -74,11 +73,11 @@ def _watch_for_interrupts() -> list[int]:
     """Treat a polite kill as Ctrl-C, and stop even if it lands where Python would swallow it."""
     received: list[int] = []
 
-    def interrupt(number: int, frame: Any) -> None:
+    def interrupt(number: int, frame: object) -> None:
         received.append(number)
         raise KeyboardInterrupt
 
-    def unraisable(event: Any) -> None:
+    def unraisable(event: "sys.UnraisableHookArgs") -> None:
         if received:
             os._exit(_INTERRUPTED)
         sys.__unraisablehook__(event)

@@ -5,17 +5,22 @@ import contextlib
 import difflib
 import re
 import sys
-from collections.abc import Callable, Mapping
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from ofdma_gym import make_scenario
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.tasks import ALL_SETTINGS, PRESET_TASKS, TASKS
 
 from ..episodes.protocol import Protocol
+from ..support.aliases import JsonView, Options
 from ..support.parsing import parse_list, parse_value
 
-Commands = Any  # what argparse's add_subparsers returns
+if TYPE_CHECKING:
+    from ..episodes.naming import PolicySpec
+
+Commands: TypeAlias = "argparse._SubParsersAction[Parser]"  # what add_subparsers returns
 
 _PROTOCOL = {
     "episodes": "episodes per policy",
@@ -87,7 +92,7 @@ def add_protocol_flags(parser: Parser, cluster: bool = False) -> None:
 
 
 def given(
-    args: argparse.Namespace, names: Any = (*_PROTOCOL, "workers", "scheduler")
+    args: argparse.Namespace, names: Iterable[str] = (*_PROTOCOL, "workers", "scheduler")
 ) -> dict[str, Any]:
     """Return those of the flags ``names`` that the user gave; by default the protocol's."""
     return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
@@ -106,11 +111,11 @@ def add_scenario_flags(parser: Parser) -> None:
         group.add_argument(flag(name), metavar="X", help=setting["help"] + _by_task(usual))
 
 
-def add_setting_flags(group: Any, settings: Mapping[str, Any]) -> None:
+def add_setting_flags(parser: Parser, settings: JsonView) -> None:
     """Add a flag for each declared field."""
     for name, setting in settings.items():
         default = "" if setting["default"] is None else f" (default: {setting['default']})"
-        group.add_argument(flag(name), metavar="X", help=setting["help"] + default)
+        parser.add_argument(flag(name), metavar="X", help=setting["help"] + default)
 
 
 def add_out_flag(parser: Parser, holds: str) -> None:
@@ -118,23 +123,25 @@ def add_out_flag(parser: Parser, holds: str) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help=f"the folder for {holds}")
 
 
-def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
+def overrides_from(args: argparse.Namespace) -> dict[str, object]:
     """Return the scenario's fields that the flags in ``args`` set."""
     return {name: _field_value(name, text) for name, text in given(args, ALL_SETTINGS).items()}
 
 
-def _field_value(name: str, text: str) -> Any:
+def _field_value(name: str, text: str) -> object:
     if name == "trace_variable":  # a name, even if it looks like a number
         return text
     return parse_list(text) if name.startswith("user_") else parse_value(text)
 
 
-def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> Any:
+def scenario_from(args: argparse.Namespace, base: ScenarioLike = None) -> BaseScenario:
     """Build the scenario that the flags in ``args`` describe, on ``base`` if they name none."""
     return make_scenario(base if args.scenario is None else args.scenario, **overrides_from(args))
 
 
-def line_up_from(args: argparse.Namespace, policies: Any) -> tuple[Any, Any]:
+def line_up_from(
+    args: argparse.Namespace, policies: str | Sequence[str] | None
+) -> tuple[list["PolicySpec"], BaseScenario]:
     """Return the specs of ``policies``, or the task's own, and the scenario of ``args``."""
     from ..episodes.naming import line_up
 
@@ -142,7 +149,7 @@ def line_up_from(args: argparse.Namespace, policies: Any) -> tuple[Any, Any]:
         return line_up(policies or None, args.scenario, **overrides_from(args))
 
 
-def _by_task(defaults: Mapping[str, Any]) -> str:
+def _by_task(defaults: Options) -> str:
     """Describe a flag's default, which each task that has the flag gives."""
     values = {task: value for task, value in defaults.items() if value is not None}
     if len(defaults) == len(TASKS) and len(set(values.values())) <= 1:

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import sys
-from typing import Any
 
 from ofdma_gym.tasks import ALL_SETTINGS
 
@@ -47,8 +46,8 @@ def sweep(args: argparse.Namespace) -> None:
     print(f"Wrote results.json, summary.csv, episodes.csv and sweep.png to {args.out}")
 
 
-def _grid(args: argparse.Namespace) -> dict[str, Any]:
-    grid: dict[str, Any] = {}
+def _grid(args: argparse.Namespace) -> dict[str, list[object]]:
+    grid: dict[str, list[object]] = {}
     for item in args.grid:
         # A policy's name may hold an equals sign, and so may a value.
         owner = max((f"{p}." for p in args.policy if item.startswith(f"{p}.")), key=len, default="")

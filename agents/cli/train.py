@@ -3,7 +3,6 @@
 import argparse
 import os
 import shlex
-from typing import Any
 
 from ofdma_gym.support.checks import show
 from ofdma_gym.tasks import TASKS
@@ -57,8 +56,8 @@ def train(args: argparse.Namespace) -> None:
     recipe = {name: parse_value(text) for name, text in given.items()}
     from ..experiments import training
 
-    run = flags.given(args, ("resume", "seeds", "workers"))
-    rows = training.train(args.out, scenario, progress=True, vary=_vary_from(args), **run, **recipe)
+    settings = flags.given(args, ("resume", "seeds", "workers")) | recipe
+    rows = training.train(args.out, scenario, progress=True, vary=_vary_from(args), **settings)
     for seed, last in {row.get("seed"): row for row in rows}.items():
         print(
             f"{'Trained' if seed is None else f'Seed {seed} trained'} for {last['steps']:,.0f} "
@@ -70,11 +69,11 @@ def train(args: argparse.Namespace) -> None:
     print(f"Score it with\n  ofdma-gym evaluate --policy {shlex.join(policies)}")
 
 
-def _vary_from(args: argparse.Namespace) -> dict[str, Any] | None:
+def _vary_from(args: argparse.Namespace) -> dict[str, object] | None:
     """Return the ranges and choices of ``--vary``, as ``train`` takes them."""
     if args.vary is None:
         return None
-    vary: dict[str, Any] = {}
+    vary: dict[str, object] = {}
     for item in args.vary:
         name, _, text = item.partition("=")
         name = name.strip().replace("-", "_")

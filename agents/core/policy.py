@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
+from ..support.aliases import Json
 from ..support.errors import PolicyError
 
 Generators = Sequence[np.random.Generator]
@@ -18,6 +20,13 @@ Generators = Sequence[np.random.Generator]
 
 class RefusedError(PolicyError, ValueError):
     """A policy cannot be scored rightly as it was given. The message says what to change."""
+
+
+class Predictor(Protocol):
+    """Any object that can be scored: one with Stable-Baselines3's ``predict``."""
+
+    @property
+    def predict(self) -> Callable[..., tuple[object, object]]: ...
 
 
 class PolicyState(ABC):
@@ -68,7 +77,7 @@ class Policy:
     """
 
     batched = True
-    trained_on: dict[str, Any] | None = None
+    trained_on: Json | None = None
     varied: tuple[str, ...] = ()
 
     def __init__(
@@ -80,7 +89,7 @@ class Policy:
         genie: str | None = None,
     ) -> None:
         self.name, self.scenario, self.genie, self._start = name, scenario, genie, start
-        self.state: Any = None
+        self.state: PolicyState | None = None
         self.set_random_seed(seed)
         self._simulator_type = simulator = task_of(scenario).simulator_type
         space = simulator.genie_space if genie else simulator.observation_space
@@ -93,17 +102,17 @@ class Policy:
         self._seeds = np.random.SeedSequence(self.seed)
         self.state = None
 
-    def start(self, seeds: Sequence[int | np.random.SeedSequence]) -> Any:
+    def start(self, seeds: Sequence[int | np.random.SeedSequence]) -> PolicyState:
         """Return the state of a batch of episodes about to begin, one for each of ``seeds``."""
         return self._start([np.random.Generator(np.random.SFC64(seed)) for seed in seeds])
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: PolicyState | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = False,
-    ) -> tuple[np.ndarray, Any]:
+    ) -> tuple[np.ndarray, PolicyState]:
         """Choose the next slot's action.
 
         Args:

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from ..support.aliases import Json
 from .intervals import Interval, mean_interval
 
 #: Named arrays with one row per episode.
@@ -85,7 +86,7 @@ class BaseResult(_Caveats, ABC):
         """Return the mean of a ``measure``, as ``per_episode`` names it, and its interval."""
         return mean_interval(self.per_episode(measure))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Return all but the per-episode measures, as JSON values."""
         in_order = sorted(fields(self), key=lambda declared: bool(declared.kw_only))
         own = [declared.name for declared in in_order if declared.name != "episodes"]

@@ -10,6 +10,7 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.core.task import Task
 from ofdma_gym.support import checks
 
+from ..support.aliases import JsonView, Options
 from .policy import Policy, PolicyState
 from .result import BaseResult, Scores
 
@@ -58,12 +59,12 @@ class Suite(ABC):
     meter: type[Meter]
 
     @abstractmethod
-    def genie(self, name: str, options: Mapping[str, Any]) -> str | None:
+    def genie(self, name: str, options: Options) -> str | None:
         """Say what the policy ``name`` sees with these ``options``, as ``Policy.genie`` does."""
 
     @abstractmethod
     def summarise(
-        self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
+        self, scores: Mapping[str, Scores], scenario: JsonView
     ) -> Mapping[str, BaseResult]:
         """Turn each policy's ``scores`` on the recorded ``scenario`` into its result."""
 
@@ -80,7 +81,7 @@ class Suite(ABC):
         return list(inspect.signature(self.policies[name]).parameters)[2:]
 
     def make_policy(
-        self, name: str, scenario: BaseScenario, seed: int | None, options: dict[str, Any]
+        self, name: str, scenario: BaseScenario, seed: int | None, options: Options
     ) -> Policy:
         """Build the hand-built policy ``name`` for ``scenario``, from ``seed`` and ``options``."""
         checks.known(f"option of {name}", options, self.options_of(name))

@@ -7,7 +7,6 @@ sent wherever the scores are.
 import contextlib
 import json
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,10 @@ from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
 from ..core.result import Scores
+from ..support.aliases import Json, JsonView
+
+#: A scenario, or its recorded fields.
+Home = BaseScenario | JsonView
 
 GENIE, _NOTE = "genie", "note "
 WITHHELD = (
@@ -39,17 +42,17 @@ def is_caveat(name: str) -> bool:
     return name == GENIE or name.startswith(_NOTE)
 
 
-def split(scores: Scores) -> tuple[Scores, dict[str, Any]]:
+def split(scores: Scores) -> tuple[Scores, Json]:
     """Return the measures among ``scores``, and their caveats as a result's fields."""
     notes = (bytes.fromhex(n.removeprefix(_NOTE)).decode() for n in scores if n.startswith(_NOTE))
     measures = {name: values for name, values in scores.items() if not is_caveat(name)}
     return measures, {"genie": GENIE in scores, "notes": tuple(notes)}
 
 
-def differences(one: Any, other: Any, ignored: Collection[str] = IMMATERIAL) -> dict[str, Any]:
+def differences(one: Home, other: Home, ignored: Collection[str] = IMMATERIAL) -> Json:
     """Return the fields of ``one`` scenario that a policy would find otherwise in the ``other``.
 
-    Either may be a scenario or its recorded fields. Those named in ``ignored`` are left out.
+    The fields named in ``ignored`` are left out.
     """
     ours, theirs = _recorded(one), _recorded(other)
     if task_of(ours) is not task_of(theirs):
@@ -59,18 +62,18 @@ def differences(one: Any, other: Any, ignored: Collection[str] = IMMATERIAL) -> 
     return {k: v for k, v in found.items() if v is not None} or found
 
 
-def spelled(fields: Mapping[str, Any]) -> str:
+def spelled(fields: JsonView) -> str:
     """Write a scenario's ``fields`` as ``snr_db=25, mcs=coded``."""
     return ", ".join(f"{name}={_spelled(value)}" for name, value in fields.items())
 
 
-def notes_on(policy: Any, scenario: BaseScenario) -> list[str]:
+def notes_on(policy: object, scenario: BaseScenario) -> list[str]:
     """Say how ``scenario`` differs from those that ``policy`` was built for and trained on."""
     notes, home = [], getattr(policy, "scenario", None)
     trained_on = getattr(policy, "trained_on", None)
-    built = isinstance(home, BaseScenario) and home != trained_on
-    if built and (other := differences(home, scenario)):
-        notes.append(f"It was built for another scenario, with {spelled(other)}.")
+    built = isinstance(home, BaseScenario) and home != trained_on and differences(home, scenario)
+    if built:
+        notes.append(f"It was built for another scenario, with {spelled(built)}.")
     if isinstance(trained_on, BaseScenario | Mapping):
         ignored = (*IMMATERIAL, *getattr(policy, "varied", ()))
         if other := differences(trained_on, scenario, ignored):
@@ -83,11 +86,11 @@ def notes_on(policy: Any, scenario: BaseScenario) -> list[str]:
     return notes
 
 
-def _recorded(scenario: Any) -> Mapping[str, Any]:
+def _recorded(scenario: Home) -> JsonView:
     return scenario.to_dict() if isinstance(scenario, BaseScenario) else scenario
 
 
-def _spelled(value: Any) -> str:
+def _spelled(value: object) -> str:
     if isinstance(value, list):
         if len(value) > 16 or any(isinstance(item, list) for item in value):
             return f"({len(value)} values of your own)"
@@ -97,7 +100,7 @@ def _spelled(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
 
 
-def _same_trace(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+def _same_trace(one: JsonView, other: JsonView) -> bool:
     paths = one.get("trace"), other.get("trace")
     if paths[0] is None or paths[1] is None:
         return False
@@ -107,7 +110,7 @@ def _same_trace(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return len({str(path).replace("\\", "/").rpartition("/")[2] for path in paths}) == 1
 
 
-def _trained_share(trained_on: Mapping[str, Any], scenario: BaseScenario) -> float:
+def _trained_share(trained_on: JsonView, scenario: BaseScenario) -> float:
     """Return the share of the scenario's part of a trace that lies in the part trained on."""
     if not _same_trace(trained_on, scenario.to_dict()):
         return 0.0

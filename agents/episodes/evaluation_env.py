@@ -22,6 +22,7 @@ from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
 from ..core.policy import RefusedError
+from ..support.aliases import Json, Options
 
 TRAINING_ONLY = "leave that wrapper out of the env that is scored"
 
@@ -77,7 +78,7 @@ class Episodes:
         self.begun = True
         return self._first
 
-    def send(self, actions: Any, shape: tuple[int, ...]) -> Step:
+    def send(self, actions: np.ndarray, shape: tuple[int, ...]) -> Step:
         """Send a slot of ``actions``, which must have ``shape``."""
         if self.over:
             raise EpisodesOver
@@ -98,7 +99,7 @@ class _Sealed:
 
     __slots__ = ()
 
-    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise RefusedError(
             "a wrapper copied the env, which would show it the future; " + TRAINING_ONLY
         )
@@ -125,7 +126,7 @@ class _WatchedSimulator(_Sealed):
             episodes.genie = True
         return value
 
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
+    def __setattr__(self, name: str, value: object) -> NoReturn:
         raise RefusedError(f"a wrapper set the simulator's {name}; {TRAINING_ONLY}")
 
 
@@ -141,15 +142,15 @@ class _EvaluationEnv(_Sealed):
         return simulator.observation_space(self.scenario), simulator.action_space(self.scenario)
 
     @property
-    def scenario(self) -> Any:
+    def scenario(self) -> BaseScenario:
         """The scenario that was asked for."""
         return self._episodes().simulator.scenario
 
     @scenario.setter
-    def scenario(self, scenario: Any) -> None:
+    def scenario(self, scenario: object) -> None:
         self.change_scenario({"scenario": scenario})
 
-    def change_scenario(self, settings: Any) -> NoReturn:
+    def change_scenario(self, settings: Options) -> NoReturn:
         """Refuse these ``settings``, as any others."""
         raise RefusedError(
             f"a wrapper changes the scenario ({', '.join(sorted(settings))}), so its score would "
@@ -159,7 +160,7 @@ class _EvaluationEnv(_Sealed):
     def render(self) -> None:
         """Draw nothing, since a frame shows the channel."""
 
-    def _begin(self, options: dict[str, Any] | None) -> Step:
+    def _begin(self, options: Json | None) -> Step:
         if options:
             self.change_scenario(options)
         return self._episodes().begin()
@@ -173,12 +174,14 @@ class EvaluationEnv(_EvaluationEnv, gymnasium.Env):
         self._shape = self.action_space.shape
         gymnasium.Env.reset(self, seed=seed)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(
+        self, *, seed: int | None = None, options: Json | None = None
+    ) -> tuple[np.ndarray, Json]:
         super().reset(seed=seed)
         step = self._begin(options)
         return step.observation[0], step.first_info()
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Json]:
         episodes = self._episodes()
         step = episodes.send(action, self._shape)
         return step.observation[0], step.reward.item(), False, episodes.over, step.first_info()
@@ -197,11 +200,11 @@ class VectorEvaluationEnv(_EvaluationEnv, VectorEnv):
         self._shape = self.action_space.shape
         VectorEnv.reset(self, seed=seed)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(self, *, seed: object = None, options: Json | None = None) -> tuple[np.ndarray, Json]:
         step = self._begin(options)
         return step.observation, step.masked_info()
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: np.ndarray) -> Any:
         episodes = self._episodes()
         step = episodes.send(actions, self._shape)
         flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, episodes.over)

@@ -41,7 +41,7 @@ def _source(path: Path) -> bytes:
     return content.replace(b"\r\n", b"\n") if path.suffix == ".py" else content
 
 
-def fingerprint(thing: Any) -> str:
+def fingerprint(thing: object) -> str:
     """Digest an object, to tell later whether stored work came from the same one.
 
     Args:
@@ -62,7 +62,7 @@ def fingerprint(thing: Any) -> str:
 class _Describer(pickle.Pickler):
     """Writes code by its content, where pickle would write a name, and tensors by their values."""
 
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> Any:
         if isinstance(thing, FunctionType | type) and (
             is_local(thing) or "<" in thing.__qualname__
         ):
@@ -83,7 +83,7 @@ class _Describer(pickle.Pickler):
         return NotImplemented
 
 
-def _content(thing: FunctionType | type) -> Any:
+def _content(thing: FunctionType | type) -> tuple[object, ...]:
     if isinstance(thing, type):
         own = {
             k: v for k, v in vars(thing).items() if callable(v) or not k.startswith(("__", "_abc"))

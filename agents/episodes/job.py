@@ -6,13 +6,12 @@ import statistics
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
 
-from ..core.policy import RefusedError
+from ..core.policy import Predictor, RefusedError
 from ..core.result import Scores
 from ..support.errors import OptionError, PolicyError
 from . import caveats
@@ -67,7 +66,11 @@ class Job:
         return int(self.protocol.policy_seed(episode).generate_state(1)[0])
 
     def _play(
-        self, policy: Any, episodes: Sequence[int], notes: list[str], observer: Any
+        self,
+        policy: Predictor,
+        episodes: Sequence[int],
+        notes: list[str],
+        observer: Callable[[Rollout], None] | None,
     ) -> Scores:
         with _global_seed(self._seed(episodes[0])):
             run = Rollout(

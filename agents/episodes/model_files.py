@@ -1,10 +1,12 @@
 """Naming a model that Stable-Baselines3 or the RL Zoo saved. Nothing is opened without trust."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ofdma_gym.support import checks
 
+from ..support.aliases import Options
 from ..support.errors import require_extra
 from . import user_code
 
@@ -14,7 +16,7 @@ def is_model(path: Path) -> bool:
     return (path.suffix.lower() == ".zip" and not path.is_dir()) or _zoo_settings(path) is not None
 
 
-def load_model(path: Path, options: dict[str, Any]) -> Any:
+def load_model(path: Path, options: Options) -> object:
     """Return the policy, or the factory of one, that is saved at ``path``.
 
     Args:
@@ -49,7 +51,7 @@ def _zoo_settings(folder: Path) -> Path | None:
     return next((own for own in found if (own / "config.yml").is_file()), None)
 
 
-def _imported(name: str) -> Any:
+def _imported(name: str) -> Callable[..., Any]:
     module, _, attribute = name.replace(":", ".").rpartition(".")
     if not module:
         raise ValueError(f"cannot import {name!r}; write it like ofdma_agents.AckStatistics")

@@ -4,10 +4,10 @@ import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.scenarios import ScenarioLike, make_scenario
@@ -15,12 +15,14 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.released import add_released_names
 
 from .. import catalog
-from ..core.policy import Policy, RefusedError
+from ..core.policy import Policy, Predictor, RefusedError
 from ..suites import suite_of
+from ..support.aliases import Json
 from ..support.parsing import TypedPolicy, parse_options, split_policy
 from ..training.runs import RUNS, read_runs
 from ..training.saved_agent import SavedAgent
 from . import caveats, model_files, user_code
+from .caveats import Home
 from .fingerprint import fingerprint
 
 
@@ -42,8 +44,8 @@ class PolicySpec:
     name: str
     source: Any = field(repr=False)
     identity: str
-    options: dict[str, Any] = field(default_factory=dict)
-    home: ScenarioLike = None
+    options: dict[str, object] = field(default_factory=dict)
+    home: Home | None = None
     needs_scenario: bool = False
 
     @property
@@ -74,7 +76,7 @@ class PolicySpec:
             return catalog.options_of(self.source)
         return [] if is_policy(made := self.unpacked()) else user_code.option_names(made)
 
-    def build(self, scenario: BaseScenario, seed: int) -> Any:
+    def build(self, scenario: BaseScenario, seed: int) -> Predictor:
         """Return an object with ``predict``, for ``scenario``, drawing from ``seed``.
 
         Of a folder of agents that is the first, and ``runs`` has the others.
@@ -97,7 +99,7 @@ class PolicySpec:
             raise TypeError(f"the factory returned {checks.show(made)}, which has no predict()")
         return made
 
-    def notes(self, policy: Any, scenario: BaseScenario) -> list[str]:
+    def notes(self, policy: Predictor, scenario: BaseScenario) -> list[str]:
         """Return what a reader should know of the score of its built ``policy`` on ``scenario``."""
         if isinstance(self.source, str):
             return []
@@ -106,7 +108,13 @@ class PolicySpec:
         return said + caveats.notes_on(policy, scenario)
 
 
-def policy_specs(policies: Any) -> list[PolicySpec]:
+#: One policy, in any of the ways that it can be given.
+PolicyLike = str | os.PathLike[str] | PolicySpec | Predictor | Callable[..., Predictor]
+#: One policy, several, or several by name.
+Policies = PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def policy_specs(policies: Policies) -> list[PolicySpec]:
     """Resolve ``policies``: one, a list of them, or a dict from names to policies."""
     if isinstance(policies, Mapping):
         found = [replace(_spec_of(policy), name=str(name)) for name, policy in policies.items()]
@@ -129,8 +137,8 @@ def home_scenario(field: Sequence[PolicySpec]) -> ScenarioLike:
 
 
 def line_up(
-    policies: Any, scenario: ScenarioLike, **overrides: Any
-) -> tuple[list[PolicySpec], Any]:
+    policies: Policies | None, scenario: ScenarioLike, **overrides: object
+) -> tuple[list[PolicySpec], BaseScenario]:
     """Settle who is compared, and where.
 
     Args:
@@ -160,7 +168,12 @@ def _require_one_home(field: Sequence[PolicySpec], overridden: Collection[str]) 
     for spec in field:
         if spec.needs_scenario:
             raise ValueError(f"{spec.name!r} was trained on several scenarios; {ask}")
-        if first and spec.home and (own := _apart(spec.home, first.home, overridden)):
+        if (
+            first
+            and first.home
+            and spec.home
+            and (own := _apart(spec.home, first.home, overridden))
+        ):
             theirs = _apart(first.home, spec.home, overridden)
             raise ValueError(
                 f"{first.name!r} was made for {caveats.spelled(theirs)}, and {spec.name!r} for "
@@ -168,16 +181,16 @@ def _require_one_home(field: Sequence[PolicySpec], overridden: Collection[str]) 
             )
 
 
-def _apart(home: Any, other: Any, overridden: Collection[str] = ()) -> dict[str, Any]:
+def _apart(home: Home, other: Home, overridden: Collection[str] = ()) -> Json:
     return caveats.differences(home, other, {"reward", *overridden})
 
 
-def is_policy(thing: Any) -> bool:
+def is_policy(thing: object) -> TypeGuard[Predictor]:
     """Tell whether ``thing`` is an object with ``predict``, and not a factory."""
     return not isinstance(thing, type) and callable(getattr(thing, "predict", None))
 
 
-def _spec_of(policy: Any) -> PolicySpec:
+def _spec_of(policy: object) -> PolicySpec:
     if isinstance(policy, PolicySpec):
         return policy
     if not isinstance(policy, str | os.PathLike):
@@ -215,14 +228,14 @@ def _stored(text: str, typed: TypedPolicy) -> PolicySpec | None:
     return None
 
 
-def _users_own(policy: Any, options: dict[str, Any]) -> PolicySpec:
+def _users_own(policy: object, options: dict[str, object]) -> PolicySpec:
     if not (is_policy(policy) or callable(policy)):
         raise ValueError(
             f"policy {checks.show(policy)} must be a name, a factory or have predict()"
         )
     if options and is_policy(policy):
         raise ValueError(f"an object takes no options, but got {options}; name a factory")
-    if options:
+    if options and callable(policy):
         user_code.check_options(policy, options)
     policy = _adapted(policy)
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
@@ -233,7 +246,7 @@ def _users_own(policy: Any, options: dict[str, Any]) -> PolicySpec:
     return PolicySpec(str(name), source, fingerprint(policy), options, home, unsettled)
 
 
-def _adapted(policy: Any) -> Any:
+def _adapted(policy: object) -> object:
     """Give an SB3 model the wrappers it was trained behind, without importing SB3 to find out."""
     sb3 = sys.modules.get("stable_baselines3.common.base_class")
     if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm | sb3.BasePolicy):

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
+
+from ..support.aliases import JsonView
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Protocol:
 
     @classmethod
     def of(
-        cls, settings: Mapping[str, Any], scenario: BaseScenario | Mapping[str, Any] | None = None
+        cls, settings: Mapping[str, int | None], scenario: BaseScenario | JsonView | None = None
     ) -> "Protocol":
         """Build a protocol from ``settings``; the task of ``scenario`` fills in the rest."""
         checks.known("keyword", settings, cls.__dataclass_fields__)

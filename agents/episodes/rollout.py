@@ -17,6 +17,7 @@ from ofdma_gym.wrappers.batched import layer_attribute
 from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
 from ..suites import suite_of
+from ..support.aliases import Nested
 from .evaluation_env import (
     TRAINING_ONLY,
     Episodes,
@@ -155,7 +156,7 @@ class Rollout:
             )
 
 
-def _batch_of_one(observation: Any) -> Any:
+def _batch_of_one(observation: Nested) -> Nested:
     if isinstance(observation, Mapping):
         return {key: _batch_of_one(part) for key, part in observation.items()}
     if isinstance(observation, tuple):
@@ -163,7 +164,7 @@ def _batch_of_one(observation: Any) -> Any:
     return np.asarray(observation)[None]
 
 
-def _single(action: Any, space: Any) -> Any:
+def _single(action: Any, space: spaces.Space) -> Nested:
     """Return an action of ``space`` from itself, or from a batch of one."""
     if isinstance(space, spaces.Dict):
         return {key: _single(action[key], part) for key, part in space.items()}
@@ -173,7 +174,7 @@ def _single(action: Any, space: Any) -> Any:
     return action[0] if action.shape[:1] == (1,) and action.shape != space.shape else action
 
 
-def _sees_rewards(env: Any) -> bool:
+def _sees_rewards(env: object) -> bool:
     """Tell whether the user's own code handles the steps of any layer of ``env``."""
     if env is None:
         return False

@@ -19,6 +19,7 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
+from ..support.aliases import Options
 from ..support.errors import OptionError, PolicyError
 
 _STDLIB = sysconfig.get_paths()["stdlib"]
@@ -66,8 +67,8 @@ def import_factory(module_name: str, attribute: str) -> Any:
 
 
 def call_factory(
-    factory: Callable[..., Any], scenario: BaseScenario, seed: int, options: dict[str, Any]
-) -> Any:
+    factory: Callable[..., object], scenario: BaseScenario, seed: int, options: Options
+) -> object:
     """Make a policy by calling ``factory(scenario, seed=seed, **options)``.
 
     Args:
@@ -87,11 +88,11 @@ def call_factory(
     seeded = {"seed": seed} if "seed" in parameters else {}
     others = {"seed", *option_names(factory)}
     takes_scenario = any(p.kind != p.VAR_KEYWORD for n, p in parameters.items() if n not in others)
-    return factory(*([scenario] if takes_scenario else []), **(seeded | options))
+    return factory(*([scenario] if takes_scenario else []), **{**seeded, **options})
 
 
 def check_options(
-    factory: Callable[..., Any], options: Collection[str], complete: bool = False
+    factory: Callable[..., object], options: Collection[str], complete: bool = False
 ) -> None:
     """Refuse, with an OptionError, options that do not fit a factory's signature.
 
@@ -115,7 +116,7 @@ def check_options(
             )
 
 
-def option_names(factory: Callable[..., Any]) -> list[str]:
+def option_names(factory: Callable[..., object]) -> list[str]:
     """Return the options of ``factory``: its named parameters but the scenario and the seed."""
     parameters = list(inspect.signature(factory).parameters.values())
     named = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
@@ -125,7 +126,7 @@ def option_names(factory: Callable[..., Any]) -> list[str]:
     return [name for name in named[bool(first_is_scenario) :] if name != "seed"]
 
 
-def is_local(thing: Any) -> bool:
+def is_local(thing: object) -> bool:
     """Tell the user's own code, which another process may lack, from installed code.
 
     Args:
@@ -142,12 +143,12 @@ def is_local(thing: Any) -> bool:
     return file.endswith(".py") and not (ours or file.startswith(_STDLIB) or "-packages" in file)
 
 
-def _module_name(thing: Any) -> str:
+def _module_name(thing: object) -> str:
     name = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
     return name if isinstance(name, str) else ""
 
 
-def _local_modules(things: Sequence[Any]) -> list[ModuleType]:
+def _local_modules(things: Sequence[object]) -> list[ModuleType]:
     """Return the user's own modules that ``things`` come from or import."""
     found: dict[str, ModuleType] = {}
     pending = [*things, *(getattr(thing, "func", None) for thing in things)]
@@ -159,7 +160,7 @@ def _local_modules(things: Sequence[Any]) -> list[ModuleType]:
     return [module for name, module in found.items() if name != "__main__"]
 
 
-def pack(thing: Any, code_of: Sequence[Any] = ()) -> bytes | None:
+def pack(thing: object, code_of: Sequence[object] = ()) -> bytes | None:
     """Pickle an object for a process that cannot import the user's code.
 
     Args:
@@ -184,7 +185,7 @@ def pack(thing: Any, code_of: Sequence[Any] = ()) -> bytes | None:
 class _Packer(cloudpickle.Pickler):
     """Keeps the file names in the user's code, which cloudpickle drops and tracebacks need."""
 
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> object:
         if isinstance(thing, CodeType):
             return marshal.loads, (marshal.dumps(thing),)
         return super().reducer_override(thing)

@@ -1,10 +1,8 @@
 """Comparing policies on one scenario."""
 
-from typing import Any
-
 from ofdma_gym.scenarios import ScenarioLike
 
-from ..episodes.naming import line_up
+from ..episodes.naming import Policies, line_up
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison, Runner
 from ..results.evaluation import FORMAT, Evaluation
@@ -14,7 +12,7 @@ __all__ = ["FORMAT", "Evaluation", "evaluate"]
 
 
 def evaluate(
-    policies: Any = None,
+    policies: Policies | None = None,
     scenario: ScenarioLike = None,
     episodes: int | None = None,
     slots: int | None = None,

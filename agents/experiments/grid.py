@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,14 +16,15 @@ from ..core.result import Scores
 from ..episodes.naming import PolicySpec
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison
+from ..support.aliases import Options
 
 MAX_POINTS = 10_000
 MAX_EPISODES = 10**7
 
-Point = dict[str, Any]
+Point = Options
 
 
-def points_of(grid: Mapping[str, Any]) -> list[Point]:
+def points_of(grid: Options) -> list[Point]:
     """Return every combination of the values in ``grid``."""
     if not isinstance(grid, Mapping) or not grid:
         raise ValueError("grid must map names to lists, like {'alpha': [0.001, 0.01]}")
@@ -41,7 +41,7 @@ def points_of(grid: Mapping[str, Any]) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in combinations]
 
 
-def fields_of(point: Point) -> dict[str, Any]:
+def fields_of(point: Point) -> Point:
     """Return the values of ``point`` that are a scenario's fields, and not a policy's options."""
     return {name: value for name, value in point.items() if name in ALL_SETTINGS}
 

@@ -1,7 +1,6 @@
 """Recording one episode of a policy as an animation."""
 
 from pathlib import Path
-from typing import Any
 
 from PIL import Image
 
@@ -15,8 +14,9 @@ from ofdma_gym.support import checks
 from ..core.policy import PolicyState
 from ..core.result import BaseResult
 from ..episodes.job import Job
-from ..episodes.naming import line_up
+from ..episodes.naming import PolicyLike, line_up
 from ..episodes.protocol import Protocol
+from ..episodes.rollout import Rollout
 from ..results.captions import marked
 from ..results.summary import summarise
 from ..suites import suite_of
@@ -26,7 +26,7 @@ MAX_FRAMES = 1000
 
 
 def watch(
-    policy: Any,
+    policy: PolicyLike | None,
     out: PathLike,
     scenario: ScenarioLike = None,
     *,
@@ -53,7 +53,7 @@ def watch(
 
 
 def record(
-    policy: Any,
+    policy: PolicyLike | None,
     out: PathLike,
     scenario: ScenarioLike = None,
     slots: int = 100,
@@ -76,7 +76,7 @@ def record(
     frames: list[Image.Image] = []
     viewer: Viewer | None = None
 
-    def draw(run: Any) -> None:
+    def draw(run: Rollout) -> None:
         nonlocal viewer
         viewer = viewer or Viewer(run.simulator)
         viewer.note()

@@ -1,30 +1,31 @@
 """Comparing policies over a grid of scenario fields and policy options."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support.settings import recorded
 
 from ..core.result import Scores
-from ..episodes.naming import line_up
+from ..episodes.naming import Policies, line_up
 from ..episodes.protocol import Protocol
 from ..jobs.runner import Comparison, Runner
 from ..jobs.store import Store, describe, open_store
 from ..results.summary import summarise
 from ..results.sweep_files import Sweep, SweepPoint
 from ..results.sweep_plot import plot_sweep
+from ..support.aliases import Options
 from .grid import Point, comparisons_of, fields_of, idle_names, points_of
 
 
 def sweep(
-    policies: Any,
-    grid: Mapping[str, Any],
+    policies: Policies | None,
+    grid: Options,
     scenario: ScenarioLike = None,
     *,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Options | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -61,7 +62,7 @@ def sweep(
         raise ValueError(f"{twice[0]} is given twice; keep it in the grid or in fixed")
     field, cell = line_up(policies, scenario, **common, **fields_of(points[0]))
 
-    def cell_with(**fields: Any) -> Any:
+    def cell_with(**fields: object) -> BaseScenario:
         return line_up(field, scenario, **common, **fields)[1]
 
     rules = Protocol.of(protocol, cell)

@@ -2,10 +2,8 @@
 
 import errno
 import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.files.writing import DiskFullError
@@ -13,6 +11,7 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
 from ..jobs.folders import claimed, refuse_changes
+from ..support.aliases import Options
 from ..support.errors import require_extra
 from ..training.checkpoint import CHECKPOINT, CHECKPOINT_FORMAT
 from ..training.run_settings import RunSettings
@@ -29,10 +28,10 @@ def train(
     *,
     resume: bool = False,
     progress: bool = False,
-    vary: Mapping[str, Any] | None = None,
+    vary: Options | None = None,
     seeds: int | None = None,
     workers: int | None = None,
-    **recipe: Any,
+    **recipe: object,
 ) -> list[dict[str, float]]:
     """Train an agent.
 
@@ -58,7 +57,13 @@ def train(
         The rows of the learning curve, as in ``curve.csv``. With several seeds they are the rows of
         each run in turn, and also have the key ``seed``.
     """
-    request = _Request(scenario, vary, recipe, resume, workers)
+
+    def plan_for(stored: SavedAgent | None) -> RunSettings:
+        given = scenario, vary, recipe
+        plan = RunSettings.new(*given) if stored is None else RunSettings.resumed(stored, *given)
+        _check_means(plan, workers)
+        return plan
+
     if seeds is not None:
         seeds = checks.integer("seeds", seeds, 1, MAX_RUNS)
         if Path(out, CARD).exists():
@@ -66,40 +71,20 @@ def train(
     several = seeds is not None or Path(out, RUNS).exists()
     marker = RUNS if several else CARD
     if not (resume and Path(out, marker).exists()):
-        first = request.plan(None).recipe  # a mistake is refused before the folder is made
+        first = plan_for(None).recipe  # a mistake is refused before the folder is made
         replace(first, seed=first.seed + (seeds or 1) - 1)
     with claimed(out, marker) as folder:
-        plan = request.plan_in(folder, stored_run(folder))
+        stored = stored_run(folder)
+        if stored is not None and not resume:
+            raise FileExistsError(f"{folder} holds an agent; add --resume, or name another folder")
+        plan = plan_for(stored)
+        if stored is not None:
+            refuse_changes(folder, *plan.comparable(stored))
+        elif resume:
+            print(f"ofdma-gym: {folder} has no run to resume, so one starts", file=sys.stderr)
         if several:
             return _train_seeds(folder, plan, seeds, workers, progress)
         return _train_one(folder, plan, workers, progress)
-
-
-class _Request(NamedTuple):
-    """What the user asked for."""
-
-    scenario: ScenarioLike
-    vary: Mapping[str, Any] | None
-    recipe: dict[str, Any]
-    resume: bool
-    workers: int | None
-
-    def plan(self, stored: SavedAgent | None) -> RunSettings:
-        given = self.scenario, self.vary, self.recipe
-        plan = RunSettings.new(*given) if stored is None else RunSettings.resumed(stored, *given)
-        _check_means(plan, self.workers)
-        return plan
-
-    def plan_in(self, folder: Path, stored: SavedAgent | None) -> RunSettings:
-        """Return the plan for a ``folder`` that is held, and has the ``stored`` run or none."""
-        if stored is not None and not self.resume:
-            raise FileExistsError(f"{folder} holds an agent; add --resume, or name another folder")
-        plan = self.plan(stored)
-        if stored is not None:
-            refuse_changes(folder, *plan.comparable(stored))
-        elif self.resume:
-            print(f"ofdma-gym: {folder} has no run to resume, so one starts", file=sys.stderr)
-        return plan
 
 
 def _train_seeds(
@@ -152,11 +137,8 @@ def _train_one(
 def _check_means(plan: RunSettings, workers: int | None) -> None:
     method = plan.method
     require_extra("train", "training", *method.training_needs)
-    if (
-        workers is not None
-        and checks.integer("workers", workers, 1, 4096) > 1
-        and not method.parallel
-    ):
+    several = workers is not None and checks.integer("workers", workers, 1, 4096) > 1
+    if several and not method.parallel:
         raise ValueError(
             f"method {method.name!r} trains in one process and would ignore workers={workers}; "
             "leave it out"

@@ -7,13 +7,14 @@ import time
 from pathlib import Path
 from typing import Any
 
+from ..episodes.naming import Policies
 from ..learning.method import BaseLearner, Setup
 from ..support.progress import progress_bar
 from ..training import curve
 from ..training.checkpoint import CHECKPOINT, Checkpoint
 from ..training.run_settings import RunSettings
 from ..training.saved_agent import WEIGHTS
-from .evaluation import evaluate
+from .evaluation import Evaluation, evaluate
 
 #: Validation has channels of its own, so that watching the curve never peeks at reported seeds.
 VALIDATION_SEED = 2**40
@@ -69,7 +70,7 @@ class TrainingRun:
         self._publish()
         return saved.rounds
 
-    def _evaluate(self, policies: Any) -> Any:
+    def _evaluate(self, policies: Policies) -> Evaluation:
         protocol: Any = self._plan.method.validation
         return evaluate(policies, self._plan.scenario, **protocol, seed=VALIDATION_SEED, workers=1)
 

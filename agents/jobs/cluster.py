@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from pathlib import Path
@@ -45,20 +45,14 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
         TimeoutError: The scheduler has had no workers for a minute.
     """
     refuse_unportable(jobs, "run without a scheduler")
-    with _quiet_dask():
-        yield from _run_through(jobs, address)
-
-
-@contextlib.contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """Hold back Dask's logged tracebacks, since each failure is raised with a message of ours."""
+    # Dask's logged tracebacks are held back, since each failure is raised with a message of ours.
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # a trace, on purpose
         for logger in loggers:
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
-        yield
+        yield from _run_through(jobs, address)
 
 
 def _run_through(jobs: Sequence[Job], address: str) -> Finished:

@@ -3,14 +3,15 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import filelock
 
 from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.support.checks import show
+
+from ..support.aliases import JsonView
 
 _LOCK = ".lock"
 _HALF_WRITTEN = re.compile(r"\..+\.[0-9a-f]{8}\.part\.\w+")
@@ -98,7 +99,7 @@ def _clear_half_written(folder: Path) -> None:
             Path(parent, name).unlink()
 
 
-def refuse_changes(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+def refuse_changes(folder: Path, stored: JsonView, wanted: JsonView) -> None:
     """Refuse, with a ValueError, to go on with a run whose settings were different.
 
     Args:

@@ -5,7 +5,6 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
@@ -17,13 +16,14 @@ from ofdma_gym.support import checks
 from ..core.result import Scores
 from ..episodes.fingerprint import code_digest, fingerprint
 from ..episodes.job import Job
+from ..support.aliases import Json, Options
 from .folders import claimed, refuse_changes
 
 FORMAT = 1
 MANIFEST = "run.json"
 
 
-def describe(scenario: BaseScenario) -> dict[str, Any]:
+def describe(scenario: BaseScenario) -> Json:
     """Return the scenario's fields, with a digest for each that is only a name or a path."""
     recorded = scenario.to_dict()
     for name, value in recorded.items():
@@ -34,7 +34,7 @@ def describe(scenario: BaseScenario) -> dict[str, Any]:
     return recorded
 
 
-def job_key(job: Job, scenario: dict[str, Any]) -> str:
+def job_key(job: Job, scenario: Json) -> str:
     """Return a name that only equal jobs share. ``scenario`` is the job's, as described above."""
     policy = [job.entrant.identity, sorted(job.entrant.options.items())]
     protocol = [job.protocol.slots, job.protocol.burn_in, job.protocol.seed]
@@ -64,7 +64,7 @@ class Store:
 
 @contextlib.contextmanager
 def open_store(
-    out: PathLike, settings: Mapping[str, Any], policies: Mapping[str, str], keep_all: bool
+    out: PathLike, settings: Options, policies: Mapping[str, str], keep_all: bool
 ) -> Iterator[Store]:
     """Hold a run's folder, which may have work from the same code and ``settings`` only.
 
@@ -92,7 +92,9 @@ def open_store(
         write_json(path, header | {"policies": finished | dict(policies)})
 
 
-def _protect(folder: Path, finished: Any, policies: Mapping[str, str], keep_all: bool) -> None:
+def _protect(
+    folder: Path, finished: Mapping[str, str], policies: Mapping[str, str], keep_all: bool
+) -> None:
     for name, identity in finished.items():
         if name not in policies and keep_all:
             raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")

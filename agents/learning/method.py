@@ -10,6 +10,7 @@ import numpy as np
 
 from ofdma_gym.core.variation import Variation
 
+from ..support.aliases import Options
 from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
@@ -91,7 +92,7 @@ class BaseLearner(ABC):
             source: What an error message calls the place that they came from.
         """
 
-    def log_to(self, folder: Path) -> Any:  # noqa: B027
+    def log_to(self, folder: Path) -> object:  # noqa: B027
         """Begin to write TensorBoard logs in ``folder``, if the method keeps any."""
 
     def log(self, scores: dict[str, float], rounds: int) -> None:  # noqa: B027
@@ -101,7 +102,7 @@ class BaseLearner(ABC):
         """Release logs and processes. It is called once, however the run ends."""
 
 
-def _no_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, float]:
+def _no_columns(result: object, yardsticks: Options) -> dict[str, float]:
     return {}
 
 
@@ -144,7 +145,7 @@ class Method:
         return self.recipe_type.method
 
 
-def check_arrays(found: Arrays, expected: Mapping[str, Any], source: object) -> None:
+def check_arrays(found: Arrays, expected: Mapping[str, np.ndarray], source: object) -> None:
     """Refuse stored arrays unless they have exactly the expected names and shapes.
 
     Args:

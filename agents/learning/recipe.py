@@ -7,6 +7,8 @@ from ofdma_gym.core.variation import Variation
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.settings import settings_of
 
+from ..support.aliases import Json
+
 
 class _SharedFields:
     """Each method declares these itself, to give its own defaults and order."""
@@ -25,7 +27,7 @@ class BaseRecipe(_SharedFields):
     #: The name of the method.
     method: ClassVar[str]
     #: For each field that earlier cards lack, the value that their runs used.
-    formerly: ClassVar[dict[str, Any]] = {}
+    formerly: ClassVar[Json] = {}
 
     def __post_init__(self) -> None:
         for name, declared in self.settings().items():
@@ -34,7 +36,7 @@ class BaseRecipe(_SharedFields):
             object.__setattr__(self, name, value)
 
     @classmethod
-    def settings(cls) -> dict[str, Any]:
+    def settings(cls) -> Json:
         """Return each field's ``default``, ``check`` and ``help``, by its name."""
         return settings_of(cls)  # type: ignore[arg-type]
 
@@ -53,7 +55,7 @@ class BaseRecipe(_SharedFields):
     def check_variation(self, variation: Variation) -> None:
         """Refuse a ``variation`` that one set of this recipe's weights cannot follow."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Return the method's name and the fields, as JSON values."""
         return {"method": self.method} | asdict(self)
 

@@ -1,11 +1,13 @@
 """A shipped agent: a folder that ``train`` wrote, in its task's ``learning/shipped/``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ofdma_gym.support.released import add_released_names
+
+from ..support.aliases import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Shipped:
     task: str
     folder: str
     suits: Callable[[Any], bool] = lambda scenario: True
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
 
     @property
     def path(self) -> Path:

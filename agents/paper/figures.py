@@ -4,7 +4,7 @@ The paper gives no grids. These are chosen to show each effect that its text des
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class PaperFigure(NamedTuple):
@@ -12,11 +12,11 @@ class PaperFigure(NamedTuple):
 
     title: str
     x_label: str
-    points: list[dict[str, Any]]
+    points: list[dict[str, float]]
     extra: str = ""
 
 
-def _along(name: str, *values: float) -> list[dict[str, Any]]:
+def _along(name: str, *values: float) -> list[dict[str, float]]:
     return [{name: value} for value in values]
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +14,7 @@ from ofdma_gym.files.writing import atomic
 from ofdma_gym.support import checks
 
 from ..acknak.suite import PAPER_POLICIES
-from ..episodes.naming import policy_specs
+from ..episodes.naming import Policies, policy_specs
 from ..episodes.protocol import Protocol
 from ..experiments.grid import comparisons_of
 from ..experiments.sweeps import collect
@@ -35,7 +34,7 @@ QUICK_EPISODES = 25
 def reproduce(
     out: PathLike,
     figures: Sequence[str] | str = tuple(FIGURES),
-    policies: Any = (),
+    policies: Policies = (),
     *,
     quick: bool = False,
     workers: int | None = None,
@@ -91,7 +90,7 @@ def reproduce(
     return sweeps
 
 
-def _figure_name(figure: Any) -> str:
+def _figure_name(figure: object) -> str:
     by_number = {str(number): name for number, name in enumerate(FIGURES, start=1)}
     return by_number.get(str(figure)) or checks.choice("figure", figure, FIGURES)
 

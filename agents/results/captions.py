@@ -1,8 +1,7 @@
 """The words under a table: which scenario and protocol it shows, and notes on its rows."""
 
 import functools
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable
 
 from ofdma_gym import make_scenario
 from ofdma_gym.tasks import task_of
@@ -10,13 +9,14 @@ from ofdma_gym.tasks import task_of
 from ..core.result import BaseResult
 from ..episodes.caveats import spelled
 from ..episodes.protocol import Protocol
+from ..support.aliases import Json, JsonView
 from .runs_result import RunsResult
 
 #: With fewer episodes than this, even a widened interval may miss the rare episodes that go badly.
 ENOUGH_EPISODES = 25
 
 
-def scenario_name(recorded: Mapping[str, Any], without: Collection[str] = ()) -> str:
+def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
     """Name a scenario by the closest preset, and by the fields in which it differs from that.
 
     Args:
@@ -31,7 +31,7 @@ def scenario_name(recorded: Mapping[str, Any], without: Collection[str] = ()) ->
     declared, unread = task.scenario_type.settings(), task.scenario_type.unread(recorded)
     known = [name for name in recorded if name in declared and name not in (*without, *unread)]
 
-    def changes(preset: str) -> dict[str, Any]:
+    def changes(preset: str) -> Json:
         usual = _preset(preset)
         # A field that the preset does not read is expected at its default.
         expected = {n: declared[n]["default"] if usual[n] is None else usual[n] for n in known}
@@ -79,5 +79,5 @@ def _notes(result: BaseResult) -> tuple[str, ...]:
 
 
 @functools.cache
-def _preset(name: str) -> dict[str, Any]:
+def _preset(name: str) -> Json:
     return make_scenario(name).to_dict()

@@ -1,6 +1,6 @@
 """The results of policies on one scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,9 +13,10 @@ from ..core.bootstrap import improvement, iqm_interval
 from ..core.intervals import Interval, paired_interval
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
+from ..support.aliases import Json
 from . import formats
 from .captions import protocol_notes, scenario_name
-from .rows import episode_rows, result_rows, setting_columns
+from .rows import Row, episode_rows, result_rows, setting_columns
 from .runs_result import RunsResult
 from .tables import Grid, improvement_table, results_table, to_text, users_table
 
@@ -79,12 +80,12 @@ class Evaluation(Mapping[str, Any]):
         """
         return improvement(self[name].per_run("score"), self[other].per_run("score"))
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         """Return a row per policy, with its scenario and protocol, for ``pandas.DataFrame``."""
         setting = setting_columns(self._scenario_name, self.protocol)
         return [row | setting for row in result_rows(self.results)]
 
-    def episode_rows(self) -> list[dict[str, Any]]:
+    def episode_rows(self) -> list[Row]:
         """Return a row per policy and episode, likewise. A folder of agents has them per run."""
         setting = setting_columns(self._scenario_name, self.protocol)
         return [row | setting for row in episode_rows(self.results)]
@@ -106,7 +107,7 @@ class Evaluation(Mapping[str, Any]):
         order = sorted(self, key=lambda name: np.nan_to_num(-self[name].score, nan=np.inf))
         return Evaluation(self.scenario, self.protocol, {name: self[name] for name in order})
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Return what ``ofdma-gym evaluate --json`` prints."""
         return {
             "format": FORMAT,
@@ -121,7 +122,7 @@ class Evaluation(Mapping[str, Any]):
     def _scenario_name(self) -> str:
         return scenario_name(self.scenario.to_dict())
 
-    def _summary(self, name: str) -> dict[str, Any]:
+    def _summary(self, name: str) -> Json:
         summary = self[name].to_dict()
         if isinstance(self[name], RunsResult):
             pairs = {o: self.probability_of_improvement(name, o) for o in self if o != name}
@@ -132,7 +133,7 @@ class Evaluation(Mapping[str, Any]):
         return summary
 
     def _tables(self) -> list[Grid]:
-        layouts: list[Any] = [results_table, improvement_table]
+        layouts: list[Callable[..., Grid]] = [results_table, improvement_table]
         if suite_of(self.scenario).users_differ(self.scenario):
             layouts.append(users_table)
         tables = (layout(self.results, self.protocol, self._scenario_name) for layout in layouts)

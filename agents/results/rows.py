@@ -12,7 +12,11 @@ Row = dict[str, Any]
 
 def result_rows(results: Mapping[str, BaseResult]) -> list[Row]:
     """Return a row for each of ``results``. An interval is two columns, and lists are left out."""
-    rows = [{"policy": name} | _flat(result.to_dict()) for name, result in results.items()]
+    return padded([{"policy": name} | _flat(result.to_dict()) for name, result in results.items()])
+
+
+def padded(rows: list[Row]) -> list[Row]:
+    """Give all ``rows`` the same columns, with None where one had no value."""
     blank = dict.fromkeys(column for row in rows for column in row)
     return [blank | row for row in rows]
 
@@ -35,7 +39,7 @@ def setting_columns(scenario: str, protocol: Protocol) -> Row:
     return {"scenario": scenario} | vars(protocol)
 
 
-def _flat(summary: dict[str, Any]) -> Row:
+def _flat(summary: Row) -> Row:
     row = {}
     for name, value in summary.items():
         if name.endswith("ci95"):

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.bootstrap import iqm_interval, middle
 from ..core.intervals import Interval, plus_minus
 from ..core.result import BaseResult, Scores
+from ..support.aliases import Json
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class RunsResult(BaseResult):
     def estimate(self, measure: str | None = None) -> tuple[float, Interval]:
         return iqm_interval(self.per_run(measure))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         values = self.pooled.to_dict()
         for name in (name for name in values if name.endswith("ci95")):
             values[name] = (ends := self._interval_for(values[name])) and list(ends)
@@ -89,7 +90,7 @@ class RunsResult(BaseResult):
         own = {"genie": self.genie, "notes": list(self.notes)}
         return values | own | {"runs": len(self.runs), "run_scores": scores}
 
-    def _interval_for(self, pooled: Any) -> Interval:
+    def _interval_for(self, pooled: Interval) -> Interval:
         """Pooling would count one episode once per run, so no interval of it is passed on."""
         score = self.pooled.score_ci95
         same = pooled is not None and score is not None and np.allclose(pooled, score, 1e-9, 0)

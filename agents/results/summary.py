@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..core.result import BaseResult, Scores
 from ..episodes import caveats
 from ..episodes.job import join, of_runs, runs_in
 from ..suites import suite_of
+from ..support.aliases import JsonView
 from .runs_result import RunsResult, kept_runs
 
 
 def summarise(
-    scores: Mapping[str, Scores], scenario: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
+    scores: Mapping[str, Scores], scenario: JsonView | None = None
+) -> dict[str, BaseResult]:
     """Return each policy's result from its ``scores`` on ``scenario``, given as recorded."""
     suite, recorded = suite_of(scenario), scenario or {}
     parted = {name: caveats.split(own) for name, own in scores.items()}

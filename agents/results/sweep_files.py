@@ -13,11 +13,13 @@ from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
+from ..core.result import BaseResult, Scores
 from ..episodes import caveats
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
+from ..support.aliases import Json
 from .captions import marked, scenario_name
-from .rows import episode_rows, result_rows, setting_columns
+from .rows import Row, episode_rows, padded, result_rows, setting_columns
 from .summary import measures_of, summarise
 
 FORMAT = 1
@@ -28,8 +30,8 @@ RESULTS = "results.json"
 class SweepPoint:
     """One point: its grid ``values``, its whole ``scenario`` as recorded, and the ``results``."""
 
-    values: dict[str, Any]
-    scenario: dict[str, Any]
+    values: Json
+    scenario: Json
     results: dict[str, Any]
 
 
@@ -65,13 +67,11 @@ class Sweep:
         names = self.points[0].results
         return {n: marked(n, all(p.results[n].genie for p in self.points)) for n in names}
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         """Return a row per point and policy, ready for ``pandas.DataFrame``."""
-        rows = [point.values | row for point in self.points for row in result_rows(point.results)]
-        blank = dict.fromkeys(column for row in rows for column in row)
-        return [blank | row for row in rows]
+        return padded([p.values | row for p in self.points for row in result_rows(p.results)])
 
-    def episode_rows(self) -> Iterator[dict[str, Any]]:
+    def episode_rows(self) -> Iterator[Row]:
         """Yield a row per point, policy and episode."""
         for point in self.points:
             yield from (point.values | row for row in episode_rows(point.results))
@@ -107,12 +107,12 @@ def load_sweep(folder: PathLike) -> Sweep:
         raise ValueError(f"{path} is damaged ({error!r}); run the sweep again") from None
 
 
-def _listed(results: dict[str, Any]) -> dict[str, Any]:
+def _listed(results: dict[str, BaseResult]) -> Json:
     measures = {name: measures_of(result) for name, result in results.items()}
     return {name: {k: v.tolist() for k, v in own.items()} for name, own in measures.items()}
 
 
-def _scores(point: dict[str, Any]) -> dict[str, Any]:
+def _scores(point: Json) -> dict[str, Scores]:
     """Return the scores of a stored point's policies, with their caveats."""
     scores = {}
     for name, listed in point["episodes"].items():
@@ -124,12 +124,12 @@ def _scores(point: dict[str, Any]) -> dict[str, Any]:
     return scores
 
 
-def _caveats_from_name(name: str, point: dict[str, Any]) -> dict[str, Any]:
+def _caveats_from_name(name: str, point: Json) -> Json:
     """Release 0.1.0 stored no caveats, but a genie's name gave it away."""
     suite = suite_of(point["scenario"])
     genie = name in suite.policies and suite.genie(name, {})
     return {"genie": genie or name.endswith("(genie)"), "notes": []}
 
 
-def _cells(row: dict[str, Any]) -> dict[str, Any]:
+def _cells(row: Row) -> Row:
     return {name: json.dumps(v) if isinstance(v, list) else v for name, v in row.items()}

@@ -4,14 +4,14 @@ import contextlib
 import json
 import os
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ofdma_gym.support.checks import show
 
 _DRIVE = re.compile(r"([\\/]{2}[?.][\\/])?[A-Za-z]:(?=[\\/])")
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> object:
     """Return the number, true, false, none or JSON list that ``text`` spells, else the text."""
     text = text.strip()
     for number in (int, float):
@@ -25,14 +25,14 @@ def parse_value(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-def parse_list(text: str) -> list[Any]:
+def parse_list(text: str) -> list[object]:
     """Return the values in ``text``, which separates them by commas or is one JSON list."""
-    if text.strip().startswith("["):
-        return list(parse_value(text))
+    if text.strip().startswith("[") and isinstance(values := parse_value(text), list):
+        return values
     return [parse_value(item) for item in text.split(",")]
 
 
-def parse_options(text: str) -> dict[str, Any]:
+def parse_options(text: str) -> dict[str, object]:
     """Read options that were typed in one word.
 
     Args:
@@ -41,7 +41,7 @@ def parse_options(text: str) -> dict[str, Any]:
     Returns:
         The parsed values by name. Hyphens in a name become underscores.
     """
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     for item in re.split(r",(?=\s*[\w-]+=)", text) if text else ():
         name, equals, value = item.partition("=")
         name = name.strip().replace("-", "_")

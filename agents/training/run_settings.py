@@ -1,10 +1,10 @@
 """What a run is to do: a user's arguments, checked, and for a resumed run held against its card."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ofdma_gym import make_scenario
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.core.variation import Variation
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
@@ -12,6 +12,7 @@ from ofdma_gym.support.released import add_released_names
 
 from ..learning.method import Arrays, Method
 from ..methods import all_methods, method_for
+from ..support.aliases import Json, Options
 from .saved_agent import SavedAgent
 
 _TRAINED_PART, _HELD_OUT_PART = (0.0, 0.8), (0.8, 1.0)
@@ -28,7 +29,7 @@ class RunSettings:
         held_out: The part of a trace that is kept back from training and validation alike.
     """
 
-    scenario: Any
+    scenario: BaseScenario
     recipe: Any
     variation: Variation | None = None
     held_out: tuple[float, ...] | None = None
@@ -45,7 +46,7 @@ class RunSettings:
                 )
 
     @classmethod
-    def new(cls, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]) -> "RunSettings":
+    def new(cls, scenario: ScenarioLike, vary: Options | None, settings: Options) -> "RunSettings":
         """Check a new run's ``scenario``, what is to ``vary`` and the ``settings``."""
         cell, held_out = make_scenario(scenario), None
         if _is_whole_trace(cell):
@@ -63,7 +64,7 @@ class RunSettings:
 
     @classmethod
     def resumed(
-        cls, stored: SavedAgent, scenario: ScenarioLike, vary: Any, settings: Mapping[str, Any]
+        cls, stored: SavedAgent, scenario: ScenarioLike, vary: Options | None, settings: Options
     ) -> "RunSettings":
         """Return a ``stored`` run's plan, with any new ``scenario``, ``vary`` and ``settings``."""
         cell = make_scenario(stored.scenario if scenario is None else scenario)
@@ -89,7 +90,7 @@ class RunSettings:
         cell = self.scenario.to_dict()
         return SavedAgent(cell, self.recipe, weights, vary=vary, held_out=held_out)
 
-    def comparable(self, stored: SavedAgent) -> tuple[dict[str, Any], dict[str, Any]]:
+    def comparable(self, stored: SavedAgent) -> tuple[Json, Json]:
         """Return the ``stored`` run's settings, and those of this plan that must equal them."""
         # A field that the stored run's release did not have yet counts only if it is set.
         names = {*stored.scenario, *self.scenario.changed()}
@@ -98,15 +99,15 @@ class RunSettings:
         return then, self.recipe.to_dict() | cell | {"vary": self.agent({}).vary}
 
 
-def _is_whole_trace(scenario: Any) -> bool:
+def _is_whole_trace(scenario: BaseScenario) -> bool:
     return scenario.channel == "trace" and scenario.trace_range is None
 
 
-def _variation(scenario: Any, vary: Any) -> Variation | None:
+def _variation(scenario: BaseScenario, vary: Options | None) -> Variation | None:
     return None if vary is None or vary == {} else Variation(scenario, vary)
 
 
-def _own(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _own(method: Method, settings: Options) -> dict[str, object]:
     """Return the ``settings`` that are given, which must all be fields of the method's recipe."""
     given = {name: v for name, v in settings.items() if name != "method"}
     own = method.recipe_type.settings()

@@ -20,6 +20,7 @@ from ..core.policy import Policy
 from ..learning.method import Method
 from ..learning.recipe import BaseRecipe
 from ..methods import method_for
+from ..support.aliases import Json
 from ..support.errors import require_extra
 
 FORMAT = 2
@@ -40,11 +41,11 @@ class SavedAgent:
         held_out: The ``trace_range`` that training kept back for scoring, if it kept one.
     """
 
-    scenario: dict[str, Any]
+    scenario: Json
     recipe: Any
     weights: dict[str, np.ndarray]
     source: str = "the agent"
-    vary: dict[str, Any] = field(default_factory=dict)
+    vary: Json = field(default_factory=dict)
     held_out: list[float] | None = None
 
     @classmethod
@@ -71,7 +72,7 @@ class SavedAgent:
         return cls.from_card(card, path)
 
     @classmethod
-    def from_card(cls, card: dict[str, Any], path: Path) -> "SavedAgent":
+    def from_card(cls, card: Json, path: Path) -> "SavedAgent":
         """Check a ``card`` that was read from ``path``, and return its agent, with no weights."""
         try:
             for key in ("scenario", "recipe"):
@@ -92,7 +93,7 @@ class SavedAgent:
             raise ValueError(f"{path} is damaged: {error}") from None
         return cls(scenario, recipe, {}, str(path.parent), vary, held_out)
 
-    def card(self) -> dict[str, Any]:
+    def card(self) -> Json:
         """Return how the agent was made, as JSON values."""
         card = {"scenario": self.scenario, "vary": self.vary, "held_out": self.held_out}
         return card | {"wrappers": self.recipe.wrappers, "recipe": self.recipe.to_dict()}
@@ -112,11 +113,13 @@ class SavedAgent:
         return method_for(self.scenario, self.recipe.method)
 
     @property
-    def home(self) -> dict[str, Any]:
+    def home(self) -> Json:
         """The recorded settings of the scenario that it is scored on unless another is named."""
         return self.scenario | ({"trace_range": self.held_out} if self.held_out else {})
 
-    def policy(self, name: str, scenario: Any, seed: int | None, **options: Any) -> Policy:
+    def policy(
+        self, name: str, scenario: BaseScenario, seed: int | None, **options: object
+    ) -> Policy:
         """Turn the agent into a policy that acts on the plain env.
 
         Args:
@@ -132,7 +135,7 @@ class SavedAgent:
         return policy
 
     @property
-    def rates(self) -> dict[str, Any]:
+    def rates(self) -> Json:
         """The settings that give a scenario the MCS table that the agent knows."""
         return {"mcs": self.scenario["mcs"], "utility": "goodput"}
 
@@ -150,7 +153,7 @@ class SavedAgent:
         self.recipe.check_fits(self, scenario, any_mcs)
 
 
-def write_card(folder: PathLike, scenario: dict[str, Any], recipe: BaseRecipe) -> None:
+def write_card(folder: PathLike, scenario: Json, recipe: BaseRecipe) -> None:
     """Write ``agent.json``, which says how an agent was made.
 
     Args:
@@ -161,7 +164,7 @@ def write_card(folder: PathLike, scenario: dict[str, Any], recipe: BaseRecipe) -
     SavedAgent(scenario, recipe, {}).write_card(folder)
 
 
-def read_card(folder: PathLike) -> tuple[dict[str, Any], Any]:
+def read_card(folder: PathLike) -> tuple[Json, BaseRecipe]:
     """Read and check ``agent.json``, without loading the weights.
 
     Args:
@@ -177,11 +180,11 @@ def read_card(folder: PathLike) -> tuple[dict[str, Any], Any]:
     return described.scenario, described.recipe
 
 
-def _check_sizes(scenario: dict[str, Any]) -> None:
+def _check_sizes(scenario: Json) -> None:
     """Check the settings that a policy reads even where it acts in another scenario."""
     kind = task_of(scenario).scenario_type
     names = [name for name in ("n_users", "n_subchannels", "mcs") if name in kind.settings()]
-    sizes: dict[str, Any] = {name: scenario.get(name) for name in names}
+    sizes: Json = {name: scenario.get(name) for name in names}
     if None in sizes.values():
         raise ValueError(f"its scenario needs {', '.join(names)}")
     kind(**sizes)

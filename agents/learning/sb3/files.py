@@ -14,12 +14,17 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
 from ...core.policy import RefusedError
+from ...support.aliases import Json
 from .trained import TrainedModel
+
+#: A wrapper's class, or a function that wraps an env of any kind.
+Wrap = Callable[..., Any]
 
 MAX_BYTES = 2**30
 # Only training needs these, and a pickled function may not open under another Python.
@@ -40,11 +45,11 @@ class ModelFile:
 
     model: bytes = field(repr=False)
     normalizer: bytes | bool | None = field(repr=False)
-    wrap: Callable[[Any], Any] | None
+    wrap: Wrap | None
     note: str
 
     @classmethod
-    def read(cls, path: Path, normalize: Any, wrap: Callable[[Any], Any] | None) -> "ModelFile":
+    def read(cls, path: Path, normalize: Any, wrap: Wrap | None) -> "ModelFile":
         """Read the model at ``path``, to go behind ``wrap``.
 
         ``normalize`` is the path of its ``VecNormalize``, False, or None to look beside it.
@@ -63,7 +68,7 @@ class ModelFile:
         _network(model, path)  # a damaged file is refused before any work starts
         return cls(model, saved, wrap, note)
 
-    def __call__(self, scenario: Any) -> TrainedModel:
+    def __call__(self, scenario: BaseScenario) -> TrainedModel:
         network, data = _network(self.model, "the model")
         if self.normalizer is None and _was_normalised(data):
             raise RefusedError(
@@ -87,7 +92,7 @@ class ModelFile:
         return policy
 
 
-def load_zoo(settings: Path, model: Path | None, resolve: Callable[[str], Any]) -> TrainedModel:
+def load_zoo(settings: Path, model: Path | None, resolve: Callable[[str], Wrap]) -> TrainedModel:
     """Rebuild a run of the RL Baselines3 Zoo, in the order in which the Zoo wraps its env.
 
     Args:
@@ -115,7 +120,7 @@ def load_zoo(settings: Path, model: Path | None, resolve: Callable[[str], Any]) 
     return _trained(network, data, venv)
 
 
-def _trained(network: Any, data: dict[str, Any], venv: Any) -> TrainedModel:
+def _trained(network: Any, data: Json, venv: vec_env.VecEnv) -> TrainedModel:
     network.num_timesteps = data.get("num_timesteps", 0)
     return TrainedModel(network, venv)
 
@@ -124,7 +129,7 @@ def _bytes(path: Path) -> bytes:
     return existing_file(path, MAX_BYTES).read_bytes()
 
 
-def _network(model: bytes, name: object) -> tuple[BasePolicy, dict[str, Any]]:
+def _network(model: bytes, name: object) -> tuple[BasePolicy, Json]:
     """Return a saved model's network and settings. The file does not name its algorithm."""
     try:
         loaded: Any = load_from_zip_file(io.BytesIO(model), custom_objects=_SKIPPED, device="cpu")
@@ -143,7 +148,7 @@ def _network(model: bytes, name: object) -> tuple[BasePolicy, dict[str, Any]]:
     return network, data
 
 
-def _was_normalised(data: dict[str, Any]) -> bool:
+def _was_normalised(data: Json) -> bool:
     """On-policy models keep a raw observation only behind VecNormalize; all keep their last."""
     if "n_steps" in data and data.get("_last_original_obs") is not None:
         return True
@@ -165,7 +170,7 @@ def _normalizer_beside(path: Path) -> Path | None:
     return next((p for name in names if (p := path.with_name(f"{name}.pkl")).is_file()), None)
 
 
-def _normalised(venv: Any, saved: bytes) -> Any:
+def _normalised(venv: vec_env.VecEnv, saved: bytes) -> vec_env.VecNormalize:
     try:
         normalizer = pickle.loads(saved)
         normalizer.set_venv(venv)
@@ -176,7 +181,7 @@ def _normalised(venv: Any, saved: bytes) -> Any:
     return normalizer
 
 
-def _yaml(path: Path) -> dict[str, Any]:
+def _yaml(path: Path) -> Json:
     import yaml
 
     try:  # the Zoo writes Python objects, such as its OrderedDict
@@ -185,7 +190,7 @@ def _yaml(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {checks.show(error)}") from None
 
 
-def _wrapped(env: Any, listed: Any, resolve: Callable[[str], Any]) -> Any:
+def _wrapped(env: Any, listed: Any, resolve: Callable[[str], Wrap]) -> Any:
     """Apply the Zoo's ``listed`` wrappers: each a name, a class, or a dict from one to keywords."""
     for entry in listed if isinstance(listed, list) else [listed] * bool(listed):
         kind, keywords = next(iter(entry.items())) if isinstance(entry, dict) else (entry, {})
@@ -193,7 +198,7 @@ def _wrapped(env: Any, listed: Any, resolve: Callable[[str], Any]) -> Any:
     return env
 
 
-def _brief(space: Any) -> str:
+def _brief(space: gymnasium.Space) -> str:
     if isinstance(space, gymnasium.spaces.Box):
         return f"a box {space.shape} from {space.low.min():g} to {space.high.max():g}"
     return checks.show(space)

@@ -17,10 +17,13 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
 from ofdma_gym.core.base_env import BaseEnv
+from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.core.simulator import BaseSimulator
 from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper, simulator_of
 from ofdma_gym.wrappers.random_scenario import RandomScenario, VectorRandomScenario
 
 from ...core.policy import RefusedError
+from ...support.aliases import Options
 from .vec_env import OfdmaVecEnv
 from .vec_stack import Copies, VecStack
 
@@ -87,7 +90,7 @@ class Layers:
         RefusedError: If the env cannot be looked into, or not be wrapped alike again.
     """
 
-    def __init__(self, env: Any, held: Any = None) -> None:
+    def __init__(self, env: object, held: vec_env.VecEnv | None = None) -> None:
         *outer, batch = _chain(env if isinstance(env, vec_env.VecEnv) else held, "venv")
         chains = [
             _chain(one, "env") for one in _envs_of(batch if env is batch or env in outer else env)
@@ -102,7 +105,7 @@ class Layers:
         self._batch = _Layer(Copies)
         parts: dict[int, object] = {id(base): _Part(), id(batch): self._batch}
         parts |= _inside(base.simulator)
-        kept: dict[_Layer, dict[str, Any]] = {}
+        kept: dict[_Layer, dict[str, object]] = {}
         for layers, root in ((inner, base), (outer, batch)):
             below = parts[id(root)]
             for layer in reversed(layers):
@@ -168,13 +171,13 @@ class Layers:
         return VecStack(copies, functools.reduce(_attached, outer, copies))
 
 
-def _chain(env: Any, link: str) -> list[Any]:
+def _chain(env: object, link: str) -> list[Any]:
     """List an env's layers, outermost first."""
     wrappers = vec_env.VecEnvWrapper if link == "venv" else (gymnasium.Wrapper, VectorWrapper)
     return [env, *_chain(getattr(env, link), link)] if isinstance(env, wrappers) else [env]
 
 
-def _envs_of(env: Any) -> list[Any]:
+def _envs_of(env: object) -> Sequence[object]:
     """Return the Gymnasium envs that ``env`` is, or runs in this process."""
     if type(env) is vec_env.DummyVecEnv:
         return env.envs
@@ -214,7 +217,7 @@ def _check(chains: list[list[Any]]) -> None:
         raise RefusedError(f"the model's envs have different wrappers. {HOW_TO_TELL}")
 
 
-def _inside(thing: Any, path: tuple[str, ...] = ()) -> dict[int, _Part]:
+def _inside(thing: object, path: tuple[str, ...] = ()) -> dict[int, _Part]:
     """Find a simulator and the live parts of it that a wrapper may have kept, by their ``id``."""
     found: dict[int, _Part] = {}
     parts = thing._asdict() if hasattr(thing, "_asdict") else getattr(thing, "__dict__", {})
@@ -230,7 +233,7 @@ def _drawn(layer: Any) -> list[str]:
     return sorted(layer.drawn_fields) if drawing else []
 
 
-def _home(chain: list[Any]) -> Any:
+def _home(chain: list[Any]) -> BaseScenario:
     """Return the scenario of an env's layers, with each field that is drawn as it first was."""
     scenario = chain[-1].scenario
     for layer in chain:
@@ -239,7 +242,7 @@ def _home(chain: list[Any]) -> Any:
     return scenario
 
 
-def _sizes(simulator: Any) -> tuple[Any, ...]:
+def _sizes(simulator: BaseSimulator) -> tuple[object, ...]:
     scenario = simulator.scenario
     return scenario.n_users, simulator.observation_space(scenario).shape
 
@@ -256,7 +259,7 @@ def _single_kind(layer: object) -> type:
     return layer.single if isinstance(layer, VectorTransformWrapper) else type(layer)
 
 
-def _state(layer: object) -> dict[str, Any]:
+def _state(layer: object) -> dict[str, object]:
     """Return the attributes of a wrapper that its copies get."""
     if isinstance(layer, VectorTransformWrapper | TransformWrapper):
         return {"options": layer.options}
@@ -268,7 +271,7 @@ def _state(layer: object) -> dict[str, Any]:
     return state
 
 
-def _set_state(wrapper: object, state: dict[str, Any]) -> None:
+def _set_state(wrapper: object, state: Options) -> None:
     vars(wrapper).update(state)
 
 
@@ -287,7 +290,7 @@ def _attached(venv: vec_env.VecEnv, wrapper: vec_env.VecEnvWrapper) -> vec_env.V
     return wrapper
 
 
-def _order(stack: Any) -> str:
+def _order(stack: vec_env.StackedObservations) -> str:
     return "first" if stack.channels_first else "last"
 
 
@@ -296,10 +299,10 @@ def _copy(things: Sequence[object], stand_in: Callable[[object], object]) -> lis
 
     Unlike ``copy.deepcopy``, this reaches into closures, where a lambda may keep the old env.
     """
-    shared: list[Any] = []
+    shared: list[object] = []
 
     class Writer(cloudpickle.Pickler):
-        def persistent_id(self, thing: Any) -> int | None:
+        def persistent_id(self, thing: object) -> int | None:
             other = thing if issubclass(type(thing), type) else stand_in(thing)
             if other is None:
                 return None
@@ -312,7 +315,7 @@ def _copy(things: Sequence[object], stand_in: Callable[[object], object]) -> lis
             return super().reducer_override(thing)
 
     class Reader(pickle.Unpickler):
-        def persistent_load(self, index: Any) -> Any:
+        def persistent_load(self, index: int) -> object:
             return shared[index]
 
     stream = io.BytesIO()

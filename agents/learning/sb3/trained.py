@@ -44,7 +44,7 @@ class TrainedModel:
         ValueError: If it cannot be told how the model was set up. The message shows the way.
     """
 
-    def __init__(self, model: BaseAlgorithm | BasePolicy, env: Any = None) -> None:
+    def __init__(self, model: BaseAlgorithm | BasePolicy, env: object = None) -> None:
         held = model.get_env() if isinstance(model, BaseAlgorithm) else None
         self._layers = layers = Layers(held if env is None else env, held)
         normalised = any(issubclass(kind, VecNormalize) for kind in layers.kinds)
@@ -86,11 +86,11 @@ class TrainedModel:
     def predict(
         self,
         observation: Any,
-        state: Any = None,
+        state: object = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, Any]:
+    ) -> tuple[np.ndarray, object]:
         """Act on a batch of episodes.
 
         Args:
@@ -118,7 +118,7 @@ class TrainedModel:
         ), state
 
 
-def was_normalised(model: Any) -> bool:
+def was_normalised(model: object) -> bool:
     """Tell whether ``model`` shows that it was trained behind ``VecNormalize``.
 
     Off-policy models keep no sign of it that loading into an env would leave.
@@ -126,7 +126,7 @@ def was_normalised(model: Any) -> bool:
     return isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
 
 
-def _acting_part(model: Any) -> Any:
+def _acting_part(model: BaseAlgorithm | BasePolicy) -> Any:
     """Return the network, or more of the model if the user gave it a ``predict`` of their own."""
     if not isinstance(model, BaseAlgorithm):
         return model
@@ -137,7 +137,7 @@ def _acting_part(model: Any) -> Any:
     return bare
 
 
-def _form(space: Any, rows: int) -> Any:
+def _form(space: spaces.Space, rows: int) -> object:
     """Return what must agree of ``space``, repeated for ``rows``: all but a box's bounds."""
     if isinstance(space, spaces.Dict):
         return {key: _form(part, rows) for key, part in space.items()}

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from ofdma_gym import make_scenario
 from ofdma_gym.scenarios import ScenarioLike
@@ -17,6 +18,8 @@ from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.settings import recorded
 from ofdma_gym.tasks import task_of
 from ofdma_gym.wrappers.batched import layer_attribute, simulator_of
+
+from ...support.aliases import Json, Nested
 
 _NOT_FIELDS = ("max_episode_steps", "render_mode")
 _SHARED = "the envs of one batch share a scenario and move together, so use DummyVecEnv for that"
@@ -82,10 +85,10 @@ class OfdmaVecEnv(VecEnv):
     def scenario(self, scenario: ScenarioLike) -> None:
         self.env.unwrapped.scenario = scenario
 
-    def _layout(self) -> tuple[int, Any, Any]:
+    def _layout(self) -> tuple[int, spaces.Space, spaces.Space]:
         return self.env.num_envs, self.env.single_observation_space, self.env.single_action_space
 
-    def _split(self, observations: Any) -> Any:
+    def _split(self, observations: np.ndarray) -> np.ndarray:
         """Return the Gymnasium env's ``observations`` with a row for each env that SB3 sees."""
         return observations
 
@@ -97,7 +100,7 @@ class OfdmaVecEnv(VecEnv):
             raise ValueError(f"the envs were given different options; {_SHARED}")
         return self._begin(seed=seeds, options=options[0])
 
-    def _begin(self, **arguments: Any) -> np.ndarray:
+    def _begin(self, **arguments: object) -> np.ndarray:
         observations, info = self.env.reset(**arguments)
         self._returns[:] = 0.0
         self.reset_infos = self._infos(info)
@@ -106,7 +109,7 @@ class OfdmaVecEnv(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = np.reshape(actions, self.env.action_space.shape)
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Json]]:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         observations, done = self._split(observations), terminated | truncated
         rewards = self._rewards(rewards)
@@ -126,7 +129,7 @@ class OfdmaVecEnv(VecEnv):
     def _rewards(self, rewards: np.ndarray) -> np.ndarray:
         return rewards
 
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+    def _infos(self, info: Json) -> list[Json]:
         # A dict is a Gymnasium wrapper's record of episodes, which this class keeps itself.
         keys = [k for k, v in info.items() if not (k.startswith("_") or isinstance(v, dict))]
         rows = zip(*(info[key] for key in keys), strict=True)
@@ -138,7 +141,7 @@ class OfdmaVecEnv(VecEnv):
     def close(self) -> None:
         self.env.close()
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Return the attribute ``attr_name`` of the envs of ``indices``, as single envs have it."""
         if attr_name in ("np_random", "np_random_seed"):
             pairs = self.env.unwrapped.generators()
@@ -158,7 +161,7 @@ class OfdmaVecEnv(VecEnv):
         kwargs = {"scenario": env.spec.kwargs["scenario"]}
         return replace(spec, max_episode_steps=env.max_episode_steps, kwargs=kwargs)
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: ScenarioLike, indices: VecEnvIndices = None) -> None:
         """Give the envs, whose ``indices`` must name them all, the scenario ``value``.
 
         ``attr_name`` must be ``"scenario"``, since they share everything.
@@ -170,7 +173,9 @@ class OfdmaVecEnv(VecEnv):
             )
         self.scenario = value
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         """Call a method that only reads, for each of the envs of ``indices``.
 
         Args:
@@ -194,7 +199,7 @@ class OfdmaVecEnv(VecEnv):
             for i in self._get_indices(indices)
         ]
 
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """Say whether a wrapper is applied.
 
         Args:
@@ -214,7 +219,7 @@ def subchannel_space(space: Any, n: int) -> spaces.Box:
     return spaces.Box(space.low.reshape(n, -1)[0], space.high.reshape(n, -1)[0])
 
 
-def _row(observations: Any, index: int) -> Any:
+def _row(observations: np.ndarray | dict[str, np.ndarray], index: int) -> Nested:
     if isinstance(observations, dict):
         return {key: rows[index] for key, rows in observations.items()}
     return observations[index]

@@ -6,9 +6,11 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from ofdma_gym.wrappers.batched import simulator_of
 
+from ...support.aliases import Json, Nested
 from .vec_env import subchannel_space
 
 
@@ -31,10 +33,10 @@ class Copies(VecEnv):
         own = env.observation_space, env.action_space
         seen, done = (subchannel_space(space, rows) if rows else space for space in own)
         super().__init__(count * (rows or 1), seen, done)
-        self.reset_arguments: dict[str, Any] = {}
-        self.ended: tuple[bool, bool, dict[str, Any]] = (False, False, {})
+        self.reset_arguments: Json = {}
+        self.ended: tuple[bool, bool, Json] = (False, False, {})
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         options = self._options[0] or self.reset_arguments.get("options")
         observation, info = self.env.reset(seed=self.reset_arguments.get("seed"), options=options)
         self.reset_infos[:] = [dict(info) for _ in range(self.num_envs)]
@@ -43,7 +45,7 @@ class Copies(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._action = np.ravel(actions[: self.rows]) if self.rows else actions[0]
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observation, reward, terminated, truncated, info = self.env.step(self._action)
         self.ended = terminated, truncated, info
         return (
@@ -64,18 +66,20 @@ class Copies(VecEnv):
     def close(self) -> None:
         self.env.close()
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
         return [self.env.get_wrapper_attr(attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         if 0 in self._get_indices(indices):
             setattr(self.env, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+    def env_method(
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[object]:
         answer = self.env.get_wrapper_attr(method_name)(*args, **kwargs)
         return [answer for _ in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
 
@@ -90,11 +94,11 @@ class VecStack(gymnasium.Wrapper):
         if venv.has_attr("action_masks"):
             self.action_masks = lambda: venv.env_method("action_masks")[0]
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(self, *, seed: int | None = None, options: Json | None = None) -> tuple[Nested, Json]:
         self._copies.reset_arguments = {"seed": seed, "options": options}
         return self._first(self.venv.reset()), self._copies.reset_infos[0]
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: np.ndarray) -> tuple[Nested, float, bool, bool, Json]:
         rows = np.reshape(action, (-1, *(self.venv.action_space.shape or ())))
         actions = np.concatenate([rows] * (self.venv.num_envs // len(rows)))
         observations, rewards, dones, _ = self.venv.step(actions)
@@ -102,7 +106,7 @@ class VecStack(gymnasium.Wrapper):
         reward = float(np.sum(rewards[: len(rows)]))
         return self._first(observations), reward, terminated, truncated or bool(dones[0]), info
 
-    def _first(self, observations: Any) -> Any:
+    def _first(self, observations: Any) -> Nested:
         if isinstance(observations, dict):
             return {key: self._first(part) for key, part in observations.items()}
         return observations[: self._copies.rows].ravel() if self._copies.rows else observations[0]
