@@ -14,5 +14,6 @@ _HOMES = {
     "TrainedModel": "learning.sb3.trained",
 }
 __all__ = list(_HOMES)
+__dir__ = __all__.copy
 __getattr__ = partial(find, "ofdma_agents", _HOMES)
 add_released_names(__name__)
