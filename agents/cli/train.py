@@ -52,11 +52,11 @@ def train(args: argparse.Namespace) -> None:
     """Train an agent."""
     stored = stored_run(args.out) if args.resume else None  # train checks it again, under its lock
     scenario = flags.scenario_from(args, stored.scenario if stored else None)
-    given = flags.given(args, ("method", *_SETTINGS))
-    recipe = {name: parse_value(text) for name, text in given.items()}
+    settings = flags.given(args, ("resume", "seeds", "workers"))
+    for name, text in flags.given(args, ("method", *_SETTINGS)).items():
+        settings[name] = parse_value(text)
     from ..experiments import training
 
-    settings = flags.given(args, ("resume", "seeds", "workers")) | recipe
     rows = training.train(args.out, scenario, progress=True, vary=_vary_from(args), **settings)
     for seed, last in {row.get("seed"): row for row in rows}.items():
         print(
@@ -64,7 +64,7 @@ def train(args: argparse.Namespace) -> None:
             f"slots in {last['training_seconds']:.0f} s: {_outcome(last)} on the validation "
             "episodes."
         )
-    method = stored.method if stored else method_for(scenario, recipe.get("method"))
+    method = stored.method if stored else method_for(scenario, settings.get("method"))
     policies = [os.path.join(".", args.out), *method.yardsticks(scenario)]
     print(f"Score it with\n  ofdma-gym evaluate --policy {shlex.join(policies)}")
 
