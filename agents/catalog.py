@@ -134,7 +134,7 @@ def agents_for(scenario: BaseScenario) -> dict[str, tuple[str, ...]]:
     return needs
 
 
-def suites_with(name: str) -> list[Suite]:
-    """Return the suites of the tasks that have a shipped policy or agent of this name."""
-    tasks = {row.task for row in SHIPPED if row.name == name}
-    return [suite for task, suite in SUITES.items() if name in suite.policies or task in tasks]
+def suites_with(policy: str) -> list[Suite]:
+    """Return the suites of the tasks that have a shipped ``policy`` or agent of this name."""
+    tasks = {row.task for row in SHIPPED if row.name == policy}
+    return [suite for task, suite in SUITES.items() if policy in suite.policies or task in tasks]

@@ -111,11 +111,11 @@ def add_scenario_flags(parser: Parser) -> None:
         group.add_argument(flag(name), metavar="X", help=setting["help"] + _by_task(usual))
 
 
-def add_setting_flags(parser: Parser, settings: JsonView) -> None:
+def add_setting_flags(group: Parser, settings: JsonView) -> None:
     """Add a flag for each declared field."""
     for name, setting in settings.items():
         default = "" if setting["default"] is None else f" (default: {setting['default']})"
-        parser.add_argument(flag(name), metavar="X", help=setting["help"] + default)
+        group.add_argument(flag(name), metavar="X", help=setting["help"] + default)
 
 
 def add_out_flag(parser: Parser, holds: str) -> None:
