@@ -42,14 +42,9 @@ def _source(path: Path) -> bytes:
 
 
 def fingerprint(thing: object) -> str:
-    """Digest an object, to tell later whether stored work came from the same one.
+    """Digest an object's state and the user's code behind it, alike from one run to the next.
 
-    Args:
-        thing: Any object, such as a policy. Its state and the user's code behind it both count.
-
-    Returns:
-        Sixteen hex digits, alike from one run to the next. What cannot be digested gets a new value
-        each time, so it is never taken for stored work.
+    What cannot be digested gets a new value each time, so it is never taken for stored work.
     """
     stream = io.BytesIO()
     try:

@@ -26,19 +26,10 @@ _STDLIB = sysconfig.get_paths()["stdlib"]
 
 
 def import_factory(module_name: str, attribute: str) -> Any:
-    """Find what makes a policy that the user named as ``module:factory``.
+    """Return the factory that the user named as ``module:factory``, not yet called.
 
-    Args:
-        module_name: A module in the current folder or an installed package, or a path that ends in
-            ``.py``. The folder is added to ``sys.path``.
-        attribute: The factory's name in that module.
-
-    Returns:
-        The factory, not yet called.
-
-    Raises:
-        ValueError: The module or the factory does not exist, or another module has that name.
-        PolicyError: The module raised an error while it was imported.
+    The module is installed, in the current folder, or a path that ends in ``.py``; its folder joins
+    ``sys.path``. A wrong name is a ValueError, and an error inside the module a PolicyError.
     """
     folder, file = Path.cwd(), None
     if module_name.endswith(".py"):
@@ -71,17 +62,7 @@ def call_factory(
 ) -> object:
     """Make a policy by calling ``factory(scenario, seed=seed, **options)``.
 
-    Args:
-        factory: The user's class or function.
-        scenario: The scenario to play, left out if the factory does not take one.
-        seed: The policy's seed, left out if the factory has no parameter of that name.
-        options: Further keywords for the factory.
-
-    Returns:
-        What the factory returns.
-
-    Raises:
-        OptionError: The factory lacks one of the options, or needs another.
+    The scenario and the seed are each left out if the factory does not take them.
     """
     check_options(factory, options, complete=True)
     parameters = inspect.signature(factory).parameters
@@ -96,10 +77,7 @@ def check_options(
 ) -> None:
     """Refuse, with an OptionError, options that do not fit a factory's signature.
 
-    Args:
-        factory: The user's class or function.
-        options: The names of the options that were given.
-        complete: Whether these are all, so that one that has no default must be among them.
+    If the ``options`` are ``complete``, one that has no default must be among them.
     """
     parameters, own = inspect.signature(factory).parameters, option_names(factory)
     title = getattr(factory, "__name__", "the factory")
@@ -127,14 +105,7 @@ def option_names(factory: Callable[..., object]) -> list[str]:
 
 
 def is_local(thing: object) -> bool:
-    """Tell the user's own code, which another process may lack, from installed code.
-
-    Args:
-        thing: A module, or an object that a module defines.
-
-    Returns:
-        Whether that module is the user's own and not installed.
-    """
+    """Tell whether a module, or what it defines, is the user's own and not installed."""
     name = _module_name(thing)
     if name == "__main__":
         return True
@@ -161,15 +132,9 @@ def _local_modules(things: Sequence[object]) -> list[ModuleType]:
 
 
 def pack(thing: object, code_of: Sequence[object] = ()) -> bytes | None:
-    """Pickle an object for a process that cannot import the user's code.
+    """Pickle ``thing`` for a process that cannot import the user's code; None if that fails.
 
-    Args:
-        thing: The object to pickle.
-        code_of: Objects whose modules go inside the pickle, if they are the user's own, along with
-            the user's modules that those import.
-
-    Returns:
-        The pickle, or None if pickling fails.
+    The user's own modules that define ``code_of``, or that those import, go inside the pickle.
     """
     already = cloudpickle.list_registry_pickle_by_value()
     modules = _local_modules(code_of)

@@ -31,18 +31,9 @@ _one_at_a_time = threading.Lock()  # a job seeds the process's global generators
 
 
 def run_on_dask(jobs: Sequence[Job], address: str) -> Finished:
-    """Run jobs on a Dask cluster. The scheduler reruns those of a worker that dies.
+    """Run ``jobs`` on the Dask scheduler at ``address``, which reruns those of a worker that dies.
 
-    Args:
-        jobs: The jobs, each of which plays one policy on a block of episodes.
-        address: The scheduler's address, like ``tcp://host:8786``.
-
-    Yields:
-        Each job's index in ``jobs`` and its scores, as it finishes.
-
-    Raises:
-        ConnectionError: The scheduler cannot be reached, or it or its workers were lost.
-        TimeoutError: The scheduler has had no workers for a minute.
+    A lost or unreachable cluster is a ConnectionError, and a minute with no workers a TimeoutError.
     """
     refuse_unportable(jobs, "run without a scheduler")
     # Dask's logged tracebacks are held back, since each failure is raised with a message of ours.

@@ -100,13 +100,7 @@ def _clear_half_written(folder: Path) -> None:
 
 
 def refuse_changes(folder: Path, stored: JsonView, wanted: JsonView) -> None:
-    """Refuse, with a ValueError, to go on with a run whose settings were different.
-
-    Args:
-        folder: The run's folder, for the error message.
-        stored: The settings that the run began with.
-        wanted: The settings asked for now. Only these names are compared.
-    """
+    """Refuse to go on with the run in ``folder`` unless it stored every ``wanted`` setting."""
     for name, value in wanted.items():
         if stored.get(name) != value:
             raise ValueError(

@@ -146,13 +146,7 @@ class Method:
 
 
 def check_arrays(found: Arrays, expected: Mapping[str, np.ndarray], source: object) -> None:
-    """Refuse stored arrays unless they have exactly the expected names and shapes.
-
-    Args:
-        found: The arrays that were read.
-        expected: Arrays of the right shapes, by name.
-        source: What the error message calls the place that they were read from.
-    """
+    """Refuse the arrays ``found`` in ``source`` unless their names and shapes are as expected."""
     for name in sorted({*expected, *found}):
         if name not in expected or name not in found or found[name].shape != expected[name].shape:
             raise ValueError(

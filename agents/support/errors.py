@@ -16,16 +16,7 @@ class MissingExtraError(ImportError):
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    """Check for an optional dependency, and tell the user what to install if it is missing.
-
-    Args:
-        extra: The name of the package's extra, such as ``"train"``.
-        purpose: What needs it. The message starts with these words.
-        *modules: The names of the modules that must be installed.
-
-    Raises:
-        MissingExtraError: If one of the modules is not found.
-    """
+    """Raise MissingExtraError unless ``modules`` of the ``extra`` are there for ``purpose``."""
     for module in modules:
         try:
             found = importlib.util.find_spec(module) is not None

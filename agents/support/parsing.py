@@ -33,14 +33,7 @@ def parse_list(text: str) -> list[object]:
 
 
 def parse_options(text: str) -> dict[str, object]:
-    """Read options that were typed in one word.
-
-    Args:
-        text: ``name=value,name=value``, with each name at most once. It may be empty.
-
-    Returns:
-        The parsed values by name. Hyphens in a name become underscores.
-    """
+    """Read ``name=value,name=value``, which may be empty. A name's hyphens become underscores."""
     options: dict[str, object] = {}
     for item in re.split(r",(?=\s*[\w-]+=)", text) if text else ():
         name, equals, value = item.partition("=")

@@ -27,14 +27,7 @@ GOODPUT_LABEL = "sum goodput (bits per slot)"
 
 
 def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Choose each curve's look. The paper's policies look the same in every figure.
-
-    Args:
-        names: The names of all the policies in the figure.
-
-    Returns:
-        For each name, the ``color``, ``linestyle`` and ``marker`` to pass to matplotlib.
-    """
+    """Return matplotlib's keywords for each curve. The paper's policies always look the same."""
     others = [name for name in names if name not in _YARDSTICKS]
     return {
         name: _YARDSTICKS.get(name)

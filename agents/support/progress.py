@@ -17,14 +17,7 @@ def progress_bar(
 ) -> Iterator[Callable[[int], None]]:
     """Show progress during a ``with`` block. A log file gets an occasional line instead of a bar.
 
-    Args:
-        label: The words beside the bar.
-        total: The amount of work in all, in any unit.
-        show: Whether to show anything.
-        done: The amount that was finished before the block.
-
-    Yields:
-        A function to call with each further amount that is finished.
+    The bar starts at ``done`` of ``total``, and the block gets a function to add each amount.
     """
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
