@@ -80,11 +80,8 @@ class Job:
                 run.step()
         seconds = np.full(len(episodes), statistics.median(run.seconds or [0.0]) / len(episodes))
         notes = notes + [caveats.WITHHELD] * run.reward_withheld
-        return (
-            run.meter.scores()
-            | {"seconds": seconds}
-            | caveats.flags(run.genie, notes, len(episodes))
-        )
+        flags = caveats.flags(run.genie, notes, len(episodes))
+        return run.meter.scores() | {"seconds": seconds} | flags
 
 
 def join(parts: Sequence[Scores]) -> Scores:

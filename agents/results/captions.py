@@ -72,10 +72,8 @@ def _notes(result: BaseResult) -> tuple[str, ...]:
         return result.notes
     count = len(result.runs)
     about = f"The interquartile mean of {count} runs, with an interval over runs and episodes."
-    return (
-        about if count > 1 else "One run, so the interval is over episodes alone.",
-        *result.notes,
-    )
+    alone = "One run, so the interval is over episodes alone."
+    return about if count > 1 else alone, *result.notes
 
 
 @functools.cache

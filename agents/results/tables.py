@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from itertools import starmap
 from typing import NamedTuple
 
 from tabulate import tabulate
@@ -61,20 +62,13 @@ def users_table(
 def sweep_table(sweep: Sweep) -> Grid:
     """Lay out the scores of a ``sweep``, with a row per point and a column per policy."""
     labels = sweep.labels()
-    rows = [
-        [
-            *map(str, point.values.values()),
-            *(
-                # A grid may make a genie of a policy at some points only.
-                marked(
-                    plus_minus(r.score, r.score_ci95),
-                    r.genie and labels[name] != marked(name, True),
-                )
-                for name, r in point.results.items()
-            ),
-        ]
-        for point in sweep.points
-    ]
+
+    def cell(name: str, result: BaseResult) -> str:
+        # A grid may make a genie of a policy at some points only.
+        only_here = result.genie and labels[name] != marked(name, True)
+        return marked(plus_minus(result.score, result.score_ci95), only_here)
+
+    rows = [[*map(str, p.values.values()), *starmap(cell, p.results.items())] for p in sweep.points]
     about = caption(
         f"Score: {sweep.score_label}, {_INTERVALS}", sweep.scenario_name, sweep.protocol
     )

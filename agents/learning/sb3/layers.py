@@ -204,10 +204,8 @@ def _check(chains: list[list[Any]]) -> None:
                 f"a method of the model's {type(layer).__name__} was replaced; write the change as "
                 f"a wrapper. {HOW_TO_TELL}"
             )
-        if isinstance(layer, VectorWrapper) and type(layer) not in (
-            *_LEFT_OUT,
-            VectorTransformWrapper,
-        ):
+        repeatable = type(layer) in (*_LEFT_OUT, VectorTransformWrapper)
+        if isinstance(layer, VectorWrapper) and not repeatable:
             raise RefusedError(
                 f"cannot repeat the vector wrapper {type(layer).__name__} on one episode. "
                 + HOW_TO_TELL

@@ -113,9 +113,9 @@ class TrainedModel:
             actions, state = self._network.predict(
                 observation, state, episode_start, deterministic, **masks
             )
-        return (
-            actions.reshape(len(actions) // self._rows, -1) if self._rows > 1 else actions
-        ), state
+        if self._rows > 1:
+            actions = actions.reshape(len(actions) // self._rows, -1)
+        return actions, state
 
 
 def was_normalised(model: object) -> bool:
