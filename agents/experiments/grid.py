@@ -91,15 +91,7 @@ def comparisons_of(
 
 
 def idle_names(points: Sequence[Point], scores: Sequence[Mapping[str, Scores]]) -> list[str]:
-    """Find the names of a grid whose values made no difference.
-
-    Args:
-        points: The grid's points.
-        scores: Each point's scores, by policy.
-
-    Returns:
-        The names with several values along which every measure of every episode stayed the same.
-    """
+    """Return the grid's names whose several values changed no measure of any episode."""
     idle = []
     for name in points[0]:
         lines: dict[str, list[Mapping[str, Scores]]] = {}

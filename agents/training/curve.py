@@ -19,13 +19,9 @@ SCORE_COLUMNS = ("score", "score_low", "score_high")
 
 
 def point(steps: int, seconds: float, result: BaseResult, own: Mapping[str, float]) -> Point:
-    """Return a point of the curve.
+    """Return the point after ``steps`` slots and ``seconds`` of training, without validation.
 
-    Args:
-        steps: The slots trained on so far.
-        seconds: The time that they took, without validation.
-        result: The agent's result on the validation episodes.
-        own: The method's own columns.
+    It has the score of the validation's ``result``, and the method's ``own`` columns.
     """
     scores = (result.score, *(result.score_ci95 or (math.nan, math.nan)))
     named = dict(zip(SCORE_COLUMNS, scores, strict=True))

@@ -154,28 +154,12 @@ class SavedAgent:
 
 
 def write_card(folder: PathLike, scenario: Json, recipe: BaseRecipe) -> None:
-    """Write ``agent.json``, which says how an agent was made.
-
-    Args:
-        folder: The agent's folder.
-        scenario: The recorded settings of the training scenario.
-        recipe: How the agent is built and trained.
-    """
+    """Write the ``agent.json`` of a recorded ``scenario`` and a ``recipe`` into ``folder``."""
     SavedAgent(scenario, recipe, {}).write_card(folder)
 
 
 def read_card(folder: PathLike) -> tuple[Json, BaseRecipe]:
-    """Read and check ``agent.json``, without loading the weights.
-
-    Args:
-        folder: The agent's folder.
-
-    Returns:
-        The recorded settings of the training scenario, and the recipe.
-
-    Raises:
-        ValueError: If the file is missing or damaged.
-    """
+    """Return the recorded scenario and the recipe that ``SavedAgent.described`` reads."""
     described = SavedAgent.described(folder)
     return described.scenario, described.recipe
 

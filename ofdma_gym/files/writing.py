@@ -5,7 +5,7 @@ import csv
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,25 +25,16 @@ def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
 
 
 def refuse_existing(path: PathLike, fix: str) -> None:
-    """Protect a user's file from being replaced, by raising FileExistsError.
-
-    Args:
-        path: Where nothing may exist yet.
-        fix: What the user can do, to end the words "choose another name or".
-    """
+    """Protect a user's file at ``path``. The ``fix`` ends the words "choose another name or"."""
     if os.path.lexists(path):
         raise FileExistsError(f"{path} already exists; choose another name or {fix}")
 
 
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Write a file inside a ``with`` block, so that it appears whole or not at all.
+    """Yield a scratch path that replaces ``path`` once the block has written it in full.
 
-    Args:
-        path: The file to create or replace. Missing folders are made.
-
-    Yields:
-        A scratch path that replaces ``path`` once the block has written it in full.
+    So the file appears whole or not at all. Missing folders are made.
     """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -57,24 +48,16 @@ def atomic(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
-    """Write strict JSON, which has no NaN or infinity, atomically.
-
-    Args:
-        path: The file to create or replace.
-        content: Plain Python values.
-        indent: The spaces for each level, or None for a single line.
-    """
+def write_json(path: PathLike, content: object, indent: int | None = 2) -> None:
+    """Write strict JSON, which has no NaN or infinity, atomically."""
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
-def write_csv(path: PathLike, rows: Iterable[dict[str, Any]]) -> None:
-    """Write a table atomically. Text that a spreadsheet would run gets a leading quote.
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]]) -> None:
+    """Write ``rows``, whose keys are all alike and become the header, atomically.
 
-    Args:
-        path: The file to create or replace.
-        rows: Dicts with the same keys in the same order. The keys become the header.
+    Text that a spreadsheet would run gets a leading quote.
     """
     with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -84,5 +67,5 @@ def write_csv(path: PathLike, rows: Iterable[dict[str, Any]]) -> None:
             writer.writerow(map(_inert, row.values()))
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
