@@ -10,8 +10,7 @@ from ..support import checks
 from ..support.released import add_released_names
 from ..support.settings import CUSTOM, Settings, recorded
 from .scenario import BaseScenario
-from .simulator import env_shape
-from .task import Task
+from .task import Task, env_shape
 
 
 class BaseEnv:

@@ -183,14 +183,6 @@ class BaseSimulator(ABC):
         self.channel.advance()
 
 
-def env_shape(
-    simulator: BaseSimulator | type[BaseSimulator], scenario: BaseScenario
-) -> tuple[int, int, spaces.Box, spaces.Box]:
-    """Return the sizes and spaces that ``simulator`` gives ``scenario``: an env must keep them."""
-    boxes = simulator.action_space(scenario), simulator.observation_space(scenario)
-    return scenario.n_users, scenario.n_subchannels, *boxes
-
-
 def _streams(count: int) -> list[np.random.Generator]:
     return [np.random.Generator(np.random.SFC64(0)) for _ in range(count)]
 

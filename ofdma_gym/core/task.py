@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
+from gymnasium import spaces
 
 from ..support.settings import Settings
 from .scenario import BaseScenario
@@ -83,3 +84,11 @@ class Painter(Protocol):
             history: Recent pairs of a slot and the value that the simulator wants plotted.
             belief: What a policy believes of the channel, if anything.
         """
+
+
+def env_shape(
+    simulator: "BaseSimulator | type[BaseSimulator]", scenario: BaseScenario
+) -> tuple[int, int, spaces.Box, spaces.Box]:
+    """Return the sizes and spaces that ``simulator`` gives ``scenario``: an env must keep them."""
+    boxes = simulator.action_space(scenario), simulator.observation_space(scenario)
+    return scenario.n_users, scenario.n_subchannels, *boxes

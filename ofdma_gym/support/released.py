@@ -170,15 +170,15 @@ def old_submodule(package: str, name: str) -> ModuleType:
     return import_module(f"{package}.{name}")
 
 
-def or_old_submodule(package: str, usual: Callable[[str], object]) -> Callable[[str], object]:
-    """Extend the ``usual`` look-up of a name in ``package`` to what the package once had."""
+def or_old_submodule(package: str, lookup: Callable[[str], object]) -> Callable[[str], object]:
+    """Extend the ``lookup`` of a name in ``package`` to what the package once had."""
 
-    def look_up(name: str) -> object:
+    def extended(name: str) -> object:
         if homes := _homes(f"{package}:{name}"):
             return pkgutil.resolve_name(homes[0])
-        return old_submodule(package, name) if _homes(f"{package}.{name}") else usual(name)
+        return old_submodule(package, name) if _homes(f"{package}.{name}") else lookup(name)
 
-    return look_up
+    return extended
 
 
 def find(package: str, homes: Mapping[str, str], name: str) -> object:
