@@ -22,7 +22,7 @@ integrations: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	mkdir -p $(VENV)/typed
 	ln -sfn "$(CURDIR)/agents" $(VENV)/typed/ofdma_agents
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p ofdma_gym -p ofdma_agents
