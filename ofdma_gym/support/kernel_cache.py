@@ -5,7 +5,7 @@ and runs damaged code if it still unpickles. Here each kernel and signature has 
 digest of all that is compiled into it, with a checksum. With no index to share, processes that
 compile at once cannot mix their entries.
 
-numba offers no way to replace its cache, so `attach` uses two of its private attributes. Under a
+numba offers no way to replace its cache, so `attach` uses a few of its private attributes. Under a
 release that lacks them, kernels are compiled in every run.
 """
 
@@ -42,6 +42,8 @@ def attach(kernel: Any) -> bool:
         cache = numba.njit(cache=True)(kernel.py_func)._cache
         if not hasattr(cache, "_cache_file"):
             return False
+        cache.load_overload = functools.partial(_attempt, cache.load_overload)
+        cache.save_overload = functools.partial(_attempt, cache.save_overload)
     except (AttributeError, OSError, RuntimeError):  # the last if numba finds no source file
         return False
     finally:
@@ -51,6 +53,12 @@ def attach(kernel: Any) -> bool:
     return True
 
 
+def _attempt(action: Callable[..., object], *arguments: object) -> object:
+    with contextlib.suppress(Exception):  # unpickling can raise anything
+        return action(*arguments)
+    return None
+
+
 class _Files:
     """The files of one kernel, by numba's key: the signature, the processor and the bytecode."""
 
@@ -58,20 +66,18 @@ class _Files:
         self._folder, self._kernel = folder, kernel
 
     def load(self, key: object) -> object:
-        with contextlib.suppress(Exception):  # unpickling can raise anything
-            path = self._path(key)
-            stored = path.read_bytes()
-            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if checksum == _checksum(path, content):
-                stored_key, code = pickle.loads(content)
-                return code if stored_key == key else None
-        return None
+        stored = (path := self._path(key)).read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum != _checksum(path, content):
+            return None
+        stored_key, code = pickle.loads(content)
+        return code if stored_key == key else None
 
     def save(self, key: object, code: object) -> None:
-        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=self._folder) as spare:
-            path, content = self._path(key), pickle.dumps((key, code))
-            Path(spare, "code").write_bytes(_checksum(path, content) + content)
-            Path(spare, "code").replace(path)
+        path, content = self._path(key), pickle.dumps((key, code))
+        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
+            Path(scratch, "code").write_bytes(_checksum(path, content) + content)
+            Path(scratch, "code").replace(path)
 
     def flush(self) -> None:
         """Forget the digests, since numba is about to compile with today's globals."""

@@ -103,6 +103,13 @@ def test_a_cache_that_takes_no_more_bytes_is_done_without(call_afresh, tmp_path)
     assert not any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
 
 
+def test_a_cache_that_is_lost_during_a_run_is_done_without(import_afresh, tmp_path):
+    module = import_afresh(one=HEAD + "@kernel\ndef one():\n    return 1\n")
+    (tmp_path / "cache").rename(tmp_path / "gone")
+    (tmp_path / "cache").write_text("a file, so that nothing can be written under it")
+    assert module.one() == 1
+
+
 PAIR = "from collections import namedtuple\nPair = namedtuple('Pair', 'a b'[:: 3 - 2 * {}])\n"
 
 
