@@ -32,8 +32,14 @@ _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # known b
 _ORIGIN = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
 
 
-def attach(kernel: Any) -> bool:
-    """Give numba's dispatcher ``kernel`` a cache, and tell whether that was possible."""
+def cache_for(function: Callable[..., object], digest: str) -> object:
+    """Return the cache that `attach` gives the Python ``function`` under this ``digest``."""
+    attach(kernel := numba.njit(function), digest)
+    return kernel._cache
+
+
+def attach(kernel: Any, digest: str = "") -> bool:
+    """Give numba's dispatcher ``kernel`` a cache if possible. A new ``digest`` starts it anew."""
     root, users_choice = _cache_root(), numba.config.CACHE_DIR
     if root is None:
         return False
@@ -48,7 +54,7 @@ def attach(kernel: Any) -> bool:
         return False
     finally:
         numba.config.CACHE_DIR = users_choice
-    cache._cache_file = _Files(root, kernel)
+    cache._cache_file = _Files(root, kernel, digest)
     kernel._cache = cache
     return True
 
@@ -62,8 +68,8 @@ def _attempt(action: Callable[..., object], *arguments: object) -> object:
 class _Files:
     """The files of one kernel, by numba's key: the signature, the processor and the bytecode."""
 
-    def __init__(self, folder: Path, kernel: Callable[..., object]) -> None:
-        self._folder, self._kernel = folder, kernel
+    def __init__(self, folder: Path, kernel: Callable[..., object], digest: str) -> None:
+        self._folder, self._kernel, self._origin = folder, kernel, (*_ORIGIN, digest)
 
     def load(self, key: object) -> object:
         stored = (path := self._path(key)).read_bytes()
@@ -84,7 +90,7 @@ class _Files:
         _digest.cache_clear()
 
     def _path(self, key: object) -> Path:
-        digest = _hashed((_ORIGIN, _describe(key), _digest(self._kernel)))
+        digest = _hashed((self._origin, _describe(key), _digest(self._kernel)))
         return self._folder / f"{self._kernel.__name__.strip('<>')}.{digest}.kernel"
 
 

@@ -110,6 +110,16 @@ def test_a_cache_that_is_lost_during_a_run_is_done_without(import_afresh, tmp_pa
     assert module.one() == 1
 
 
+def test_a_released_program_can_still_give_its_own_function_a_cache(import_afresh):
+    def compiles(digest):
+        function = import_afresh(one="def one():\n    return 1\n").one
+        compiled = numba.njit(function)
+        compiled._cache = kernel_cache.cache_for(function, digest)
+        return compiled() == 1 and bool(compiled.stats.cache_misses)
+
+    assert [compiles("a"), compiles("a"), compiles("b")] == [True, False, True]
+
+
 PAIR = "from collections import namedtuple\nPair = namedtuple('Pair', 'a b'[:: 3 - 2 * {}])\n"
 
 
