@@ -139,16 +139,11 @@ def home_scenario(field: Sequence[PolicySpec]) -> ScenarioLike:
 def line_up(
     policies: Policies | None, scenario: ScenarioLike, **overrides: object
 ) -> tuple[list[PolicySpec], BaseScenario]:
-    """Settle who is compared, and where.
+    """Settle who is compared and where, and return the policies' specs and the scenario.
 
-    Args:
-        policies: As ``policy_specs`` takes them; None for the yardsticks of the scenario's task.
-        scenario: As ``make_scenario`` takes it. None stands for the one that the policies were
-            made for, or else the default of their task.
-        **overrides: Fields to change in the scenario.
-
-    Returns:
-        The policies' specs and the scenario.
+    With no ``policies``, the yardsticks of the scenario's task are compared. With no ``scenario``,
+    it is the one that the policies were made for, or else the default of their task. ``overrides``
+    change its fields.
     """
     if policies is None:
         cell = make_scenario(scenario, **overrides)

@@ -23,10 +23,7 @@ VALIDATION_SEED = 2**40
 class TrainingRun:
     """A run in a folder that the caller holds, and whose card is written.
 
-    Args:
-        folder: The agent's folder.
-        plan: What to train.
-        workers: The processes that the method may use, or None for one per core.
+    The method may use ``workers`` processes, or one per core if that is None.
     """
 
     def __init__(self, folder: Path, plan: RunSettings, workers: int | None) -> None:

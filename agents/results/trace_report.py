@@ -17,13 +17,8 @@ _LISTED_USERS, _DRAWN_USERS, _DRAWN_SLOTS = 64, 4, 1000
 def time_correlation(trace: Trace, user: int) -> np.ndarray | None:
     """Measure how a user's gains correlate with themselves some slots later.
 
-    Args:
-        trace: The trace, of which the first 8,192 slots and up to 64 subchannels are used.
-        user: The user's index.
-
-    Returns:
-        The correlation at each lag from 0 to half of those slots, averaged over the subchannels,
-        or None if the gains never change.
+    The result has each lag from 0 to half of the slots used, averaged over the subchannels, or is
+    None if the gains never change. It uses the first 8,192 slots and up to 64 subchannels.
     """
     step = -(-trace.values.shape[2] // _MEASURED_SUBCHANNELS)
     gains = as_power(trace.values[:_MEASURED_SLOTS, user, ::step])

@@ -64,14 +64,9 @@ class TypedPolicy(NamedTuple):
 
 
 def split_policy(text: str) -> TypedPolicy:
-    """Split a policy as it was typed, at the colons that separate its parts.
+    """Split ``source[:factory][:options]``, as it was typed, into its three parts.
 
-    Args:
-        text: ``source[:factory][:options]``. A colon stays whole after a drive letter, inside a
-            path that exists, and in an option's value.
-
-    Returns:
-        The three parts.
+    A colon stays whole after a drive letter, inside a path that exists, and in an option's value.
 
     Examples:
         >>> split_policy("C:/x/mine.py:Mine:table=D:/t.csv")

@@ -51,13 +51,7 @@ def new_figure(height: float = 4.2) -> Figure:
 
 
 def finish(axes: Axes, x_label: str, y_label: str = GOODPUT_LABEL) -> None:
-    """Label a plot, and put the legend beside it.
-
-    Args:
-        axes: The axes, with their curves already drawn.
-        x_label: The horizontal label, which is shown literally.
-        y_label: The vertical label.
-    """
+    """Label a drawn plot, with ``x_label`` shown literally, and put the legend beside it."""
     axes.set(xlabel=literal(x_label), ylabel=y_label)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

@@ -120,13 +120,9 @@ class SavedAgent:
     def policy(
         self, name: str, scenario: BaseScenario, seed: int | None, **options: object
     ) -> Policy:
-        """Turn the agent into a policy that acts on the plain env.
+        """Turn the agent into a policy that acts on the plain env, with its method's ``options``.
 
-        Args:
-            name: The policy's name in results and messages.
-            scenario: The scenario to act in, which need not be the one it was trained on.
-            seed: The seed of the policy's random draws, or None for a fresh one.
-            **options: The options of its method's policy.
+        ``scenario`` need not be the one it was trained on. With no ``seed``, a fresh one is drawn.
         """
         require_extra("train", f"the policy {name}", *self.method.playing_needs)
         checks.known(f"option of {name}", options, self.method.options)

@@ -126,18 +126,10 @@ def decode(
     mcs: np.ndarray,
     power: np.ndarray,
 ) -> float:
-    """Decode one action in place, for the compiled code that runs a slot.
+    """Decode one (N, K + 2) float32 action for a compiled slot, and return its total power.
 
-    Args:
-        rows: The (N, K + 2) float32 action.
-        n_mcs: The number M of rows in the MCS table.
-        budget: The most linear power that all subchannels may use together.
-        user: An (N,) float array that receives each subchannel's user, or −1 where it is idle.
-        mcs: An (N,) float array that receives each subchannel's MCS row.
-        power: An (N,) float array that receives each subchannel's linear power.
-
-    Returns:
-        The total power.
+    The (N,) float arrays ``user``, ``mcs`` and ``power`` receive each subchannel's user (−1 if
+    idle), MCS row and linear power. Together the powers stay within ``budget``.
     """
     n_users, shares = rows.shape[1] - 2, 0.0
     for n in range(len(rows)):

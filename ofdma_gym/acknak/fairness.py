@@ -20,13 +20,9 @@ _FLOOR = 1e-3  # keeps a starved user's weight finite
 
 
 class UserWeights:
-    """Keeps track of how much each user's goodput counts, in a batch of episodes.
+    """Keeps track of how much each user's goodput counts, in B = ``batch`` episodes.
 
-    The weights change only under the proportional-fair utility.
-
-    Args:
-        scenario: The scenario, which gives the utility and the fixed weights w_k.
-        batch: The number B of episodes.
+    The weights are the scenario's fixed w_k, and change only under the proportional-fair utility.
 
     Attributes:
         values: The (B, K) weights that apply to the next slot of each episode.
@@ -80,17 +76,10 @@ class UserWeights:
 
 
 def fair_utility(user_goodput: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Score proportional fairness by Σ w_k·ln(mean goodput of k).
+    """Score proportional fairness by Σ w_k·ln(mean goodput of k), with the (K,) fixed ``weights``.
 
-    The weights 1/T_k are a way to maximise this. The rewards themselves cannot rank policies: Σ
+    ``user_goodput`` is in bits per slot, (..., K), and less than 0.001 counts as 0.001. The weights
+    1/T_k are a way to maximise this score. The rewards themselves cannot rank policies: Σ
     goodput_k/T_k tends to K for any steady one.
-
-    Args:
-        user_goodput: Each user's mean goodput in bits per slot, of the shape (..., K). Less than
-            0.001 counts as 0.001.
-        weights: The (K,) fixed weights w_k.
-
-    Returns:
-        The scores, in the shape of ``user_goodput`` without its last axis.
     """
     return (weights * np.log(np.maximum(user_goodput, _FLOOR))).sum(axis=-1)

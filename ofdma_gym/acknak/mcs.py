@@ -34,15 +34,10 @@ TABLES: dict[str, Rows] = {
 
 
 def check_mcs(name: str, value: object) -> str | Rows:
-    """Check the setting that chooses an MCS table.
+    """Return a built-in MCS table's name in lower case, or the M checked rows of the user's own.
 
-    Args:
-        name: The setting's name, for error messages.
-        value: A built-in table's name, the path of a CSV file with the columns rate, a and b, or a
-            list of such rows. Rates are in bits per symbol.
-
-    Returns:
-        The built-in table's name in lower case, or the M checked rows of the file or the list.
+    Those are a list of rows (rate, a, b), or the path of a CSV file with these columns. Rates are
+    in bits per symbol.
     """
     value = checks.plain(value)
     if isinstance(value, str) and value.strip().lower() in TABLES:

@@ -24,12 +24,7 @@ def genie_space(scenario: Scenario) -> spaces.Box:
 
 
 class Simulator(BaseSimulator):
-    """The simulator of ``OFDMA-AckNak-v0``.
-
-    Args:
-        scenario: The cell.
-        n_envs: B, the number of episodes.
-        episode_slots: The slots in an episode, or None for the usual 100.
+    """The simulator of ``OFDMA-AckNak-v0``, whose episodes have 100 slots by default.
 
     Attributes:
         weights: The users' weights in the utility.

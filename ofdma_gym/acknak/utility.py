@@ -67,15 +67,10 @@ class Utility:
 
 
 def check_utility(name: str, value: object) -> str | Utility:
-    """Check the setting that chooses a utility.
+    """Return a built-in utility's name in lower case, or the user's own as a ``Utility``.
 
-    Args:
-        name: The setting's name, for error messages.
-        value: A built-in utility's name, a ``Utility``, a pair (function, derivative), or a
-            function that has a ``derivative`` attribute.
-
-    Returns:
-        The built-in utility's name in lower case, or the user's own as a ``Utility``.
+    That may also be given as a pair (function, derivative), or as a function that has a
+    ``derivative`` attribute.
     """
     if isinstance(value, Utility):
         return value

@@ -10,13 +10,7 @@ from .interface import Channel
 
 
 class Custom(Empirical):
-    """Runs a channel of the user's own, and checks every slot that it returns.
-
-    Args:
-        n_users: The number K of users.
-        n_subchannels: The number N of subchannels.
-        channel: The user's object, with ``reset`` and ``step``.
-    """
+    """Runs a channel of the user's own, and checks every slot that it returns."""
 
     def __init__(self, n_users: int, n_subchannels: int, channel: Channel) -> None:
         super().__init__(n_users, n_subchannels)

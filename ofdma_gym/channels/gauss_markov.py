@@ -17,11 +17,8 @@ from .base import Fading
 class GaussMarkov(Fading):
     """The paper's fading, in which each user has L independent taps of equal power.
 
-    Args:
-        n_users: The number K of users.
-        n_subchannels: The number N of subchannels.
-        n_taps: The number L of taps. With more, neighbouring subchannels are less alike.
-        alpha: How fast the channel fades. A tap's correlation over one slot is 1 − alpha.
+    With more taps, neighbouring subchannels are less alike. A tap's correlation over one slot is 1
+    − alpha.
     """
 
     basis: np.ndarray

@@ -71,15 +71,7 @@ class Channel(Protocol):
 
 
 def check_channel(name: str, value: object) -> str | Channel:
-    """Check the setting that chooses a channel.
-
-    Args:
-        name: The setting's name, for error messages.
-        value: A built-in channel's name, or an object that follows ``Channel``.
-
-    Returns:
-        The built-in channel's name in lower case, or the user's own channel.
-    """
+    """Return a built-in channel's name in lower case, or the user's own ``Channel``, checked."""
     if isinstance(value, str):
         return checks.choice(name, value, FIELDS)
     if isinstance(value, type) or not isinstance(value, Channel):

@@ -12,17 +12,10 @@ _FLOAT32 = np.dtype(np.float32)
 
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """Check what a policy returned, before compiled code reads it.
+    """Check what a policy returned before compiled code reads it, and make it contiguous float32.
 
-    Args:
-        actions: An action, or a batch of them, as any array of real numbers.
-        shape: The shape that it must have.
-
-    Returns:
-        The actions as contiguous float32. Those of another type are first clipped to [−1, 1].
-
-    Raises:
-        ValueError: The shape is wrong, or an entry is not a finite real number.
+    Actions of another type are first clipped to [−1, 1]. It raises ValueError if the shape is not
+    ``shape``, or an entry is not a finite real number.
     """
     actions = np.asarray(actions)
     if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:

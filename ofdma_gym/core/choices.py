@@ -7,12 +7,7 @@ import numpy as np
 
 
 class Choices(ABC):
-    """The C discrete choices that make up one action.
-
-    Args:
-        scenario: The cell.
-        power_levels: How many powers there are to choose among; with 1, power is no choice.
-    """
+    """The C discrete choices that make up one action. With one power level, power is no choice."""
 
     def __init__(self, scenario: Any, power_levels: int) -> None:
         self.scenario, self.power_levels = scenario, power_levels

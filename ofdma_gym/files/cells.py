@@ -29,10 +29,7 @@ def is_number(cell: str) -> bool:
 def rows(path: PathLike, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and the cells of each row of ``text``, but no blank row or comment.
 
-    Args:
-        path: The file, for error messages.
-        text: Its content.
-        separator: One of ``SEPARATORS``.
+    ``text`` is the content of ``path``, which errors name. ``separator`` is one of ``SEPARATORS``.
     """
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
@@ -56,11 +53,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 class Numbers:
-    """Parses cells with either decimal mark, and notices when ``1,234`` could mean two things.
-
-    Args:
-        separator: What separates the file's cells.
-    """
+    """Parses cells with either decimal mark, and notices when ``1,234`` could mean two things."""
 
     def __init__(self, separator: str) -> None:
         self._separator = separator

@@ -38,14 +38,9 @@ def axis_called(word: str) -> str | None:
 
 
 def check_axes(name: str, value: object) -> str:
-    """Check the setting that gives the order of an array's axes.
+    """Check an order of axes, as a list or as text such as ``"subchannel,slot,user"``.
 
-    Args:
-        name: The setting's name, for error messages.
-        value: Text such as ``"subchannel,slot,user"``, or a list of those words.
-
-    Returns:
-        The axes' own names, joined by commas.
+    It returns the axes' own names, joined by commas.
     """
     words = re.findall(r"[^\s,;()]+", value) if isinstance(value, str) else checks.plain(value)
     axes = (
@@ -62,13 +57,7 @@ def check_axes(name: str, value: object) -> str:
 def name_axes(path: str, variable: Variable, given: str | None) -> tuple[str | None, ...]:
     """Say what each axis of an array is, or refuse if that would be a guess.
 
-    Args:
-        path: The file, for error messages.
-        variable: The array.
-        given: The setting ``trace_axes``, or None.
-
-    Returns:
-        Each axis's name, or None for one of length one that is dropped.
+    ``given`` is the setting ``trace_axes``. An axis of length one that is dropped is named None.
     """
     shape, holds = variable.shape, f"{variable.place(path)} has the shape {variable.shape}"
     if variable.long_axes > len(AXES) or 0 in shape or not shape:
@@ -123,13 +112,8 @@ def arranged(values: np.ndarray, axes: tuple[str | None, ...]) -> np.ndarray:
 def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, str]:
     """Say what an array's numbers are, or refuse if that would be a guess.
 
-    Args:
-        path: The file, whose name may give the unit.
-        variable: The array, whose own name counts for more.
-        given: The setting ``trace_unit``, or None.
-
-    Returns:
-        ``"complex"`` or one of ``UNITS``, and the reason in a few words.
+    It returns ``"complex"`` or one of ``UNITS``, and the reason in a few words. ``given`` is the
+    setting ``trace_unit``. The file's name may give the unit, but the array's own counts for more.
     """
     place, name = variable.place(path), variable.leaf
     if variable.kind == "complex":

@@ -20,15 +20,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
-    """Check that a file can be read, and raise ValueError if it cannot.
-
-    Args:
-        path: What must be a readable, regular file.
-        max_bytes: The largest size to accept, or None for any.
-
-    Returns:
-        The same path, as a ``Path``.
-    """
+    """Raise ValueError unless ``path`` is a readable, regular file of at most ``max_bytes``."""
     if not os.path.isfile(path) or not os.access(path, os.R_OK):
         raise ValueError(f"{path}: no such readable file; check the path")
     size = os.path.getsize(path)
@@ -38,14 +30,10 @@ def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """Read a text file, whichever editor or spreadsheet saved it.
+    """Read a text file of at most ``max_bytes``, whichever editor or spreadsheet saved it.
 
-    Args:
-        path: A file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line ending.
-        max_bytes: The largest size to accept.
-
-    Returns:
-        The text with plain newlines, and ASCII in place of no-break spaces and minus signs.
+    It may be in UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line ending. The
+    result has plain newlines, and ASCII in place of no-break spaces and minus signs.
     """
     return plain_signs(read_verbatim(path, max_bytes))
 
@@ -92,12 +80,7 @@ def read_json(path: PathLike, max_bytes: int) -> dict[str, Any]:
 def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
     """Read every array of an ``.npz`` file. Pickles are refused, since they could run code.
 
-    Args:
-        path: The file.
-        max_bytes: The largest size to accept, both packed and unpacked.
-
-    Returns:
-        The arrays by name.
+    ``max_bytes`` limits its size both packed and unpacked.
     """
     existing_file(path, max_bytes)
     arrays, place = {}, str(path)
@@ -117,15 +100,7 @@ def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
 
 
 def unreadable(place: object, error: Exception) -> ValueError:
-    """Explain why a binary file could not be read.
-
-    Args:
-        place: The file, or the part of it, for the message to name.
-        error: What the reader raised.
-
-    Returns:
-        An error for the caller to raise, which says what to do.
-    """
+    """Turn a binary reader's ``error`` into one that names the ``place`` and says what to do."""
     if "pickle" in str(error) or "Python objects" in str(error):
         return ValueError(
             f"{place} holds pickled objects, which could run code; save plain numbers"

@@ -92,12 +92,8 @@ def first_lines(text: str) -> list[str]:
 def find_header(text: str, needed: Callable[[list[str]], Sequence[str]]) -> Header | None:
     """Find a table's header. Of several lines with the right words, the rows below decide.
 
-    Args:
-        text: The table.
-        needed: Given a line's names, returns the columns to read, or none if it is no header.
-
-    Returns:
-        The header, or None if there is none among the first lines.
+    Given a line's names, ``needed`` returns the columns to read, or none if it is no header. The
+    result is None if there is no header among the first lines.
     """
     lines = first_lines(text)
     found: list[tuple[tuple[int, ...], Header]] = []
@@ -161,17 +157,9 @@ def wrong_columns(path: PathLike, text: str, wanted: str) -> ValueError:
 def read_columns(
     path: PathLike, text: str, header: Header, names: Sequence[str], may_be_complex: str = ""
 ) -> Table:
-    """Read the rows below a header.
+    """Read the columns ``names`` from the rows below a header in ``text``, the content of ``path``.
 
-    Args:
-        path: The file, for error messages.
-        text: Its content.
-        header: Its header.
-        names: The columns to read.
-        may_be_complex: The one of them that may hold complex numbers, if any.
-
-    Returns:
-        Those columns.
+    Only the column ``may_be_complex`` may hold complex numbers.
     """
     for name in names:
         if header.names.count(name) > 1:

@@ -115,15 +115,7 @@ def _digest(path: str, *_version: int) -> str:
 
 
 def check_range(name: str, value: object) -> tuple[float, ...]:
-    """Check the setting that chooses a part of a trace.
-
-    Args:
-        name: The setting's name, for error messages.
-        value: Two rising fractions of the trace's length, as a list or as text such as "0,0.8".
-
-    Returns:
-        The two fractions.
-    """
+    """Check a part of a trace: two rising fractions of its length, as a list or as "0,0.8"."""
     with contextlib.suppress(ValueError):
         ends = [float(end) for end in value.split(",")] if isinstance(value, str) else value
         first, last = checks.numbers(name, ends, 0, 1)
@@ -135,14 +127,9 @@ def check_range(name: str, value: object) -> tuple[float, ...]:
 
 
 def check_trace(name: str, value: object) -> str:
-    """Check the setting that names a trace, without reading the trace.
+    """Check that a trace's file is readable, without reading it.
 
-    Args:
-        name: The setting's name, for error messages.
-        value: The path of a readable file.
-
-    Returns:
-        The absolute path, which stays right if the working folder changes.
+    It returns the absolute path, which stays right if the working folder changes.
     """
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"{name} must be the path of a file, not {checks.show(value)}")

@@ -101,16 +101,7 @@ def listing(variables: Sequence[Variable]) -> str:
 
 
 def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Variable:
-    """Pick the trace from what a file holds, or refuse if that would be a guess.
-
-    Args:
-        path: The file, for error messages.
-        variables: All that it holds.
-        wanted: The setting ``trace_variable``, or None.
-
-    Returns:
-        The variable to read.
-    """
+    """Pick the trace, which ``trace_variable`` may name, or refuse if that would be a guess."""
     holds = f"{path} holds {listing(variables)}"
     if wanted is not None:
         if [v.name for v in variables] == [""]:

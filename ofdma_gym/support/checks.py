@@ -38,17 +38,9 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 
 
 def number(name: str, value: object, low: float, high: float, *, above: bool = False) -> float:
-    """Check that a setting is a real number within bounds.
+    """Check that the setting ``name`` is a real number from ``low`` to ``high``, and return it.
 
-    Args:
-        name: The setting's name, for the error message.
-        value: What the user gave.
-        low: The lower bound.
-        high: The upper bound, which is allowed.
-        above: Whether ``low`` itself is refused.
-
-    Returns:
-        The value as a float.
+    Both bounds are allowed, unless ``above`` refuses ``low`` itself.
     """
     value = plain(value)
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -62,18 +54,7 @@ def number(name: str, value: object, low: float, high: float, *, above: bool = F
 def numbers(
     name: str, values: object, low: float, high: float, *, above: bool = False
 ) -> tuple[float, ...]:
-    """Check that a setting is a sequence of real numbers within bounds.
-
-    Args:
-        name: The setting's name, for the error message.
-        values: What the user gave: a list, a tuple, a range or an array.
-        low: The lower bound of each.
-        high: The upper bound of each, which is allowed.
-        above: Whether ``low`` itself is refused.
-
-    Returns:
-        The values as a tuple of floats.
-    """
+    """Check each value of a list, a tuple, a range or an array, as ``number`` does."""
     values = plain(values)
     if not isinstance(values, list | tuple | range):
         raise ValueError(f"{name} must be a list of numbers, not {show(values)}")
@@ -94,16 +75,7 @@ def seed(value: object) -> int:
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
-    """Check that a setting is one of a few words, in any letter case.
-
-    Args:
-        name: The setting's name, for the error message.
-        value: What the user gave.
-        options: The words to accept, in lower case.
-
-    Returns:
-        The option that was chosen.
-    """
+    """Return the one of the lower-case ``options`` that a setting names, in any letter case."""
     if isinstance(value, str) and value.strip().lower() in options:
         return value.strip().lower()
     raise unknown(name, value, options)
@@ -117,15 +89,9 @@ def known(kind: str, names: Iterable[object], options: Collection[str]) -> None:
 
 
 def unknown(kind: str, value: object, options: Collection[str]) -> ValueError:
-    """Build the error for a name that is not known, with the likeliest fix.
+    """Build the error for an unknown name of some ``kind``, such as "scenario".
 
-    Args:
-        kind: What the name should stand for, such as "scenario".
-        value: The name that the user gave.
-        options: The names that are known.
-
-    Returns:
-        An error for the caller to raise. It suggests a close option, or else lists them all.
+    It suggests a close one of the known ``options``, or else lists them all.
     """
     close = difflib.get_close_matches(str(value)[:100].lower(), list(options), n=1)
     if close:
@@ -137,10 +103,7 @@ def unknown(kind: str, value: object, options: Collection[str]) -> ValueError:
 def size(what: str, count: int, fix: str) -> None:
     """Refuse to hold more than ``MAX_VALUES`` numbers, or more than fit in the memory left.
 
-    Args:
-        what: The thing that would hold them, to begin the error message.
-        count: How many numbers it would hold, at eight bytes each.
-        fix: What the user can do, to end the message.
+    ``count`` numbers take eight bytes each. The error begins with ``what`` and ends with ``fix``.
     """
     if count > MAX_VALUES:
         raise ValueError(f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}: {fix}")
@@ -150,10 +113,8 @@ def size(what: str, count: int, fix: str) -> None:
 def memory(what: str, n_bytes: int, fix: str) -> None:
     """Refuse to take more memory than is left, under a container's limit and ``ulimit`` too.
 
-    Args:
-        what: The thing that would take it, to begin the error message.
-        n_bytes: How many bytes it would add to this process.
-        fix: What the user can do, to end the message.
+    ``n_bytes`` would be added to this process. The error begins with ``what`` and ends with
+    ``fix``.
     """
     if n_bytes <= _SURELY_FITS:
         return
@@ -168,13 +129,7 @@ def memory(what: str, n_bytes: int, fix: str) -> None:
 
 
 def format_version(source: object, found: object, supported: int) -> None:
-    """Refuse a stored file whose format this release cannot read.
-
-    Args:
-        source: The file, for the error message.
-        found: The file's ``format`` entry.
-        supported: The format that this release reads.
-    """
+    """Refuse the stored file ``source`` if this release cannot read the format ``found`` in it."""
     if isinstance(found, bool) or found != supported:
         raise ValueError(
             f"{source} has format {show(found)}, and this release reads format {supported}; "

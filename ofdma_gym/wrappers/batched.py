@@ -121,11 +121,9 @@ class _Transforming:
 
 
 class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
-    """Applies a subclass's ``transform_type``.
+    """Applies a subclass's ``transform_type``, which gets the ``options``.
 
-    Args:
-        env: A single env, or the native vector env, for which the result is a vector wrapper.
-        **options: Keywords for the transform.
+    On the native vector env, rather than a single one, the result is a vector wrapper.
     """
 
     transform_type: type[Transform]
@@ -162,14 +160,7 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
 
 
 class VectorTransformWrapper(_Transforming, VectorWrapper):
-    """The vector form of a ``TransformWrapper``.
-
-    Args:
-        env: The native vector env.
-        single: The wrapper's class for a single env.
-        *args: That class's arguments after the env.
-        **options: Its keywords.
-    """
+    """The native vector env's form of the ``TransformWrapper`` ``single``, with its arguments."""
 
     def __init__(
         self, env: VectorEnv, single: type[TransformWrapper], *args: object, **options: object

@@ -135,16 +135,9 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
 def jensen(table: np.ndarray, law: int, m: int, worth: float, excess: float, cost: float) -> float:
     """Bound an MCS row's net utility from above, knowing only the link's mean gain.
 
-    Args:
-        table: The (M, 5) table of ``Slot.table``.
-        law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``.
-        m: The MCS row.
-        worth: The weight w of the link's utility.
-        excess: ln(w·r·a·b/cost). The row wants power only if this is positive.
-        cost: The price of power over the mean gain, μ/Eγ.
-
-    Returns:
-        A value that E U − μ·P exceeds at no power.
+    ``table`` and ``law`` are those of ``Slot``, ``m`` is the row, and ``worth`` is the link's
+    weight w. ``cost`` is μ/Eγ, the price of power over the mean gain. The row wants power only if
+    ``excess``, ln(w·r·a·b/cost), is positive. E U − μ·P exceeds the result at no power.
     """
     top = worth * table[m, RATE]
     if excess <= 0:
@@ -158,17 +151,9 @@ def jensen(table: np.ndarray, law: int, m: int, worth: float, excess: float, cos
 def contest(
     slot: Slot, memo: Memo, n: int, k: int, m: int, log_mu: float, mu: float, to_beat: float
 ) -> tuple[float, float, float]:
-    """Find the best power for one (subchannel, user, MCS), unless it is sure to lose.
+    """Find the best power for subchannel ``n``, user ``k`` and MCS ``m``, unless it must lose.
 
-    Args:
-        slot: The slot's problem.
-        memo: What is known of each link so far, which is updated in place.
-        n: The subchannel.
-        k: The user.
-        m: The MCS row.
-        log_mu: ln μ.
-        mu: The price μ, in utility per unit of power.
-        to_beat: The net utility of the best rival so far.
+    The price ``mu`` is in utility per unit of power, and ``memo`` is updated in place.
 
     Returns:
         The net utility, the power and −dP/d ln μ. If the net utility cannot exceed ``to_beat``, the

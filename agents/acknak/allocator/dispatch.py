@@ -28,9 +28,6 @@ class Allocator:
     It uses the fastest method that fits the scenario. Unlike `allocate`, it does not check the
     arrays it is given.
 
-    Args:
-        scenario: The scenario, which gives the MCS table, the power budget and the utility.
-
     Attributes:
         clipped: Whether some MCS row has a > 1, so that a knapsack search replaces Table II.
     """
@@ -86,16 +83,9 @@ class Allocator:
         worth: np.ndarray,
         log_price: np.ndarray | None = None,
     ) -> Allocation:
-        """Choose only the MCS and power, when each subchannel's user is already decided.
+        """Choose only the MCS and power, when the (B, N) ``user`` of each subchannel is decided.
 
-        Args:
-            user: The (B, N) index of the user on each subchannel.
-            belief: The distribution of the (B, N, K) gains.
-            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
-            log_price: The (B,) warm start for ln μ*, which is updated in place.
-
-        Returns:
-            The (B, N) allocation. A subchannel that is worth no power is left idle.
+        The other arguments are those of a call. A subchannel that is worth no power is left idle.
         """
         own_worth = of_users(worth, user)
         plan = self(belief.of_users(user), own_worth, log_price).allocation
@@ -103,16 +93,11 @@ class Allocator:
         return plan
 
     def sendable(self, solution: Solution) -> Solution:
-        """Adapt the paper's answer to the env, where zero power means idle.
+        """Adapt the paper's answer, in place, to the env, where zero power means idle.
 
         With a < 1 or U(0) > 0 a packet is worth something even at no power, so it gets 1e-7 of the
-        budget. The powers are then scaled to stay just within the budget.
-
-        Args:
-            solution: The answer for one slot or a batch. Its allocation is changed in place.
-
-        Returns:
-            The same ``solution``.
+        budget. The powers are then scaled to stay just within the budget. ``solution`` may be for
+        one slot or a batch.
         """
         plan = solution.allocation
         user, mcs, power = plan.user, plan.mcs, plan.power

@@ -47,11 +47,7 @@ class _Plan(NamedTuple):
 
 
 class KnapsackAllocator:
-    """Allocates batches of slots whose MCS table has a row with a > 1.
-
-    Args:
-        scenario: The scenario, which gives the MCS table, the power budget and the utility.
-    """
+    """Allocates batches of slots whose MCS table has a row with a > 1."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._table, _ = tabulate(scenario)
@@ -59,17 +55,7 @@ class KnapsackAllocator:
         self._rooms: dict[tuple[int, ...], tuple[Curves, _Work]] = {}
 
     def solve(self, belief: Sampled, worth: np.ndarray, log_price: np.ndarray) -> Solution:
-        """Allocate one slot in each of B episodes.
-
-        Args:
-            belief: The (B, N, K, S) sampled gains and their probabilities.
-            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
-            log_price: A (B,) guess of each ln μ*, or NaN. It is overwritten with the answer.
-
-        Returns:
-            The (B, N) allocation and its (B,) expected utilities. No gap bound is computed, so both
-            bounds are NaN.
-        """
+        """Allocate as ``Allocator`` does, but compute no gap bound, so that both bounds are NaN."""
         gains, weights, worth = map(np.ascontiguousarray, (*belief, worth))
         links = Links(gains, weights, worth, Sampled(gains, weights).moments()[0])
         shape, sizes = gains.shape[:2], gains.shape[1:]

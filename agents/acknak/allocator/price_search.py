@@ -51,12 +51,7 @@ class _Prices(NamedTuple):
 
 
 class CompiledAllocator:
-    """Runs Table II quickly on batches of slots.
-
-    Args:
-        scenario: The scenario, which gives the MCS table, the power budget and the utility.
-        utility: The table of that utility, if it is the user's own.
-    """
+    """Runs Table II quickly on batches of slots. ``utility`` tabulates a user's own utility."""
 
     def __init__(self, scenario: Scenario, utility: UtilityTable | None = None) -> None:
         rate, a, b = scenario.mcs_table.T
@@ -75,17 +70,7 @@ class CompiledAllocator:
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
     ) -> Solution:
-        """Allocate one slot in each of B episodes.
-
-        Args:
-            belief: The distribution of the (B, N, K) gains.
-            worth: The (B, N, K) weights of the links' utilities. A weight of 0 rules a link out.
-            log_price: A (B,) guess of each ln μ*, or NaN. It is overwritten with the answer.
-            bounds: Whether the paper's gap bound is wanted, which takes extra time.
-
-        Returns:
-            The (B, N) allocation, with its (B,) expected utilities and bounds.
-        """
+        """Allocate one slot in each of B episodes, as a call of ``Allocator`` does."""
         gains, weights, diffuse, law = self._samples(belief, worth)
         batch, n, k = worth.shape
         if (n, k) not in self._rooms:

@@ -103,28 +103,15 @@ class Rician(NamedTuple):
         return Rician(of_users(self.steady, user), of_users(self.diffuse, user))
 
     def faded(self, rho: float, mean_gains: np.ndarray) -> "Rician":
-        """Predict the gains after a spell of Gauss-Markov fading.
+        """Predict the gains after Gauss-Markov fading that leaves the responses correlated by ρ.
 
-        Args:
-            rho: The correlation between the response before and after.
-            mean_gains: Each user's mean linear power gain, (K,).
-
-        Returns:
-            The belief about the later gains.
+        ``mean_gains`` is each user's mean linear power gain, (K,).
         """
         return Rician(rho**2 * self.steady, rho**2 * self.diffuse + (1 - rho**2) * mean_gains)
 
     @classmethod
     def matching(cls, mean: np.ndarray, variance: np.ndarray) -> "Rician":
-        """Fit a Rician belief to two moments of the gains.
-
-        Args:
-            mean: The (B, N, K) means.
-            variance: The (B, N, K) variances.
-
-        Returns:
-            The belief with these moments. It is Rayleigh where the variance is above mean².
-        """
+        """Fit a belief to the gains' (B, N, K) moments. It is Rayleigh where variance > mean²."""
         steady = np.sqrt(np.maximum(mean**2 - variance, 0))
         return cls(steady, np.maximum(mean - steady, 0))
 

@@ -73,15 +73,7 @@ class Candidates:
         return self.marginal(self.all, np.zeros(len(self.all)))[0]
 
     def utility(self, which: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Compute some candidates' expected utilities.
-
-        Args:
-            which: The candidates' indices, in an array of any shape.
-            power: The linear powers, which broadcast with ``which``.
-
-        Returns:
-            w·E U, in the shape that the arguments broadcast to.
-        """
+        """Return w·E U for the candidates ``which`` at the linear ``power``. The two broadcast."""
         snr = power[..., None] * self._gains[which]
         if self._utility == "capacity":
             return self._expect(which, np.log1p(snr))
@@ -91,16 +83,7 @@ class Candidates:
         return self._expect(which, own.function(goodput) if isinstance(own, Utility) else goodput)
 
     def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Compute how fast some candidates' expected utilities rise with power.
-
-        Args:
-            which: The candidates' indices, in an array of any shape.
-            power: The linear powers, which broadcast with ``which``.
-
-        Returns:
-            The first derivative of w·E U in power, and the second derivative negated, each in the
-            shape that the arguments broadcast to.
-        """
+        """Return the first derivative of ``utility`` in power, and the second one negated."""
         gain, rate = self._gains[which], self._rate[which]
         if self._utility == "capacity":
             slope = gain / (1 + power[..., None] * gain)
@@ -117,17 +100,10 @@ class Candidates:
         return self._expect(which, slope), self._expect(which, bend)
 
     def best_power(self, which: np.ndarray, mu: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """Find the power P*(μ) that each candidate would buy at a price.
+        """Find the linear power P*(μ) that each candidate would buy: 0 at too high a price.
 
-        It uses Newton's method on the logarithm of the marginal utility.
-
-        Args:
-            which: The candidates' indices, in an array of any shape.
-            mu: The price in utility per unit of power, which broadcasts to ``which``.
-            guess: The powers to start from, shaped like ``which``.
-
-        Returns:
-            The linear powers, shaped like ``which``, with 0 where the price is too high.
+        It uses Newton's method on the logarithm of the marginal utility. ``guess`` and the result
+        are shaped like ``which``, and ``mu``, in utility per unit of power, broadcasts to it.
         """
         mu = np.broadcast_to(mu, which.shape)
         open_ = mu < self._opening[which]
@@ -148,15 +124,7 @@ class Candidates:
         return power
 
     def allocation(self, schedule: np.ndarray, power: np.ndarray) -> Allocation:
-        """Turn candidates' indices into users and MCS rows.
-
-        Args:
-            schedule: The (N,) candidate on each subchannel, or −1 for idle.
-            power: The (N,) linear powers.
-
-        Returns:
-            The (N,) allocation.
-        """
+        """Turn each subchannel's candidate (−1 for idle) and linear power into an allocation."""
         _, user, mcs = np.unravel_index(np.maximum(schedule, 0), self.shape)
         return Allocation(np.where(schedule == IDLE, IDLE, user), mcs, power)
 
@@ -167,12 +135,8 @@ class Candidates:
 def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Share the power budget in the best way for each of I fixed schedules.
 
-    Args:
-        candidates: The slot's problem.
-        schedules: The (I, N) candidate on each subchannel, or −1 for idle.
-
-    Returns:
-        The (I, N) linear powers, and the (I,) expected utilities.
+    ``schedules`` is the (I, N) candidate on each subchannel, or −1 for idle. The results are the
+    (I, N) linear powers and the (I,) expected utilities.
     """
     used, which = schedules != IDLE, np.maximum(schedules, 0)
     budget = candidates.budget
@@ -232,14 +196,9 @@ def table_ii(candidates: Candidates) -> Solution:
 
 
 def refuse_large(n_subchannels: int, n_choices: int) -> None:
-    """Refuse an exhaustive search that would take too long.
+    """Raise ValueError for an exhaustive search of more than ``MAX_SCHEDULES`` schedules.
 
-    Args:
-        n_subchannels: N.
-        n_choices: K·M, the number of ways to use one subchannel.
-
-    Raises:
-        ValueError: If there are more than ``MAX_SCHEDULES`` schedules.
+    ``n_choices`` is K·M, the number of ways to use one subchannel.
     """
     if n_subchannels * np.log(n_choices + 1) > np.log(MAX_SCHEDULES):
         raise ValueError(

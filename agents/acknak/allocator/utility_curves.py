@@ -220,17 +220,9 @@ def _after(first: int, turn: int) -> int:
 
 @kernel
 def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: Interest) -> int:
-    """Raise a subchannel's curve to its true height at every point that matters.
+    """Raise subchannel ``n``'s curve, in place, to its true height at every point of interest.
 
-    Args:
-        links: The slot's beliefs.
-        table: The utility.
-        curves: The subchannels' curves, of which one is updated in place.
-        n: The subchannel.
-        interest: Which points matter.
-
-    Returns:
-        The step that the subchannel buys at the middle price.
+    It returns the step that the subchannel buys at the middle price.
     """
     (price, spread, slack), powers, one = interest, curves.powers, curves.one
     values, choices, low, high = curves.values[n], curves.choices[n], price / spread, price * spread

@@ -123,13 +123,7 @@ def look_up(table: UtilityTable, m: int, y: float) -> tuple[float, float, float]
 def surplus_at(table: UtilityTable, worth: float, mean_gain: float, mu: float) -> np.uint64:
     """Find the bounds that Jensen's inequality puts on a link's net utility.
 
-    Args:
-        table: The utility.
-        worth: The weight w of the link's utility.
-        mean_gain: The link's mean linear gain.
-        mu: The price μ, in utility per unit of power.
-
-    Returns:
-        The j for which E U − μ·P/w exceeds ``table.surplus[j, m]`` at no power, under MCS row m.
+    It returns the j for which E U − μ·P/w exceeds ``table.surplus[j, m]`` at no power, under MCS
+    row m. Here w is ``worth``, the gain is linear, and μ is in utility per unit of power.
     """
     return piece_of(table, worth * mean_gain * table.unit / mu)

@@ -24,15 +24,10 @@ _TIE = 1 + 1e-10
 
 @kernel
 def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
-    """Build the table with which one look-up can rule out a user.
+    """Fill the (``OUTLOOK_STEPS``, M + 2) ``outlook``, in which one look-up can rule out a user.
 
     It holds each MCS row's Jensen bound per unit of worth, then the best of them and its row. These
-    depend only on how far ln μ is below a link's strength.
-
-    Args:
-        table: The (M, 5) table of ``Slot.table``.
-        law: ``SAMPLES``, ``RICIAN`` or ``CAPACITY``.
-        outlook: The (``OUTLOOK_STEPS``, M + 2) array to fill.
+    depend only on how far ln μ is below a link's strength. ``table`` and ``law`` are ``Slot``'s.
     """
     eager = simd.largest(table[:, LOG_RAB])
     for step in range(len(outlook)):
@@ -73,15 +68,10 @@ def _step(memo: Memo, n: int, k: int, log_mu: float) -> np.uint32:
 
 @kernel
 def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
-    """Prepare to search a new slot, starting from each subchannel's strongest user.
+    """Prepare to search a new slot, and return the ln μ_max above which no link wants power.
 
-    Args:
-        slot: The slot's problem.
-        memo: The store of what is known of each link. The last slot's contents are forgotten.
-        schedule: The (5, N) array whose ``USER`` and ``MCS`` rows receive the starting point.
-
-    Returns:
-        ln μ_max, the logarithm of the price above which no link wants power.
+    ``memo`` forgets the last slot. The ``USER`` and ``MCS`` rows of the (5, N) ``schedule`` receive
+    the starting point, which is each subchannel's strongest user.
     """
     highest, eager = -np.inf, simd.largest(slot.table[:, LOG_RAB])
     for n in range(slot.worth.shape[0]):
@@ -127,19 +117,11 @@ def _offer(utility: UtilityTable | None, arguments: tuple[Any, ...]) -> tuple[fl
 
 @kernel
 def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.ndarray) -> float:
-    """Find each subchannel's winner and its power at one price.
+    """Find each subchannel's winner and its power at one price, and return the total linear power.
 
-    Each subchannel's present holder is solved first, so that most rivals are soon ruled out.
-
-    Args:
-        slot: The slot's problem.
-        memo: What is known of each link so far, which is updated in place.
-        log_mu: ln μ, where μ is the price in utility per unit of power.
-        contested: Whether rivals may take a subchannel. If not, its holder keeps it.
-        schedule: The (5, N) schedule with the rows ``SCHEDULE``, which is updated in place.
-
-    Returns:
-        The schedule's total linear power.
+    Each subchannel's present holder is solved first, so that most rivals are soon ruled out. Unless
+    ``contested``, the holder keeps it. ``memo`` and the (5, N) ``schedule``, which has the rows
+    ``SCHEDULE``, are updated in place.
     """
     mu, total, steepest, utility = math.exp(log_mu), 0.0, memo.steepest, slot.utility
     for n in range(schedule.shape[1]):

@@ -50,14 +50,9 @@ class Features(ABC):
         """Take a slot's feedback; return all features but the first, each (B, N or 1, K)."""
 
     def update(self, heard: Feedback, user_weights: np.ndarray) -> np.ndarray:
-        """Take in one slot's feedback.
+        """Take in the (B, N) feedback on slot t − d, and the (B, K) weights of users' utilities.
 
-        Args:
-            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
-            user_weights: The (B, K) weights of the users' utilities.
-
-        Returns:
-            The (B, N·K·F) float32 features, clipped to ±``BOUND``.
+        It returns the (B, N·K·F) float32 features, clipped to ±``BOUND``.
         """
         relative = np.maximum(user_weights / user_weights.max(axis=1, keepdims=True), 1e-300)
         columns = [np.log(relative)[:, None] / 10, *self._columns(heard)]

@@ -31,14 +31,9 @@ def _transitions(rho: float) -> np.ndarray:
 
 
 class GridFilter:
-    """Tracks each link's gain on its own, as a posterior over 32 levels.
+    """Tracks each link's gain on its own, as a posterior over 32 levels, in ``batch`` episodes.
 
     Call ``restart`` for each episode before the first ``update``.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        model: The channel model to assume.
-        batch: B, the number of episodes.
     """
 
     def __init__(self, scenario: Scenario, model: ChannelModel, batch: int) -> None:
@@ -57,14 +52,7 @@ class GridFilter:
         self._mass[row] = _PRIOR
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
-
-        Args:
-            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
-
-        Returns:
-            The belief about slot t: the levels and their probabilities, both (B, N, K, 32).
-        """
+        """Take in the (B, N) feedback on slot t − d, and predict slot t on (B, N, K, 32) levels."""
         _correct(self._mass, self._gains, heard, *self._link)
         mass = self._mass = _diffuse(self._mass, self._step)
         if self._ahead is not None:

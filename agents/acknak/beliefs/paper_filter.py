@@ -40,13 +40,8 @@ class _Transition(NamedTuple):
 class PaperFilter:
     """Tracks the channels of a batch of episodes with the paper's filter, which never resamples.
 
-    Call ``restart`` for each episode before the first ``update``.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        model: The channel model to assume.
-        particles: S, the number of particles for each user.
-        rngs: One random generator for each of the B episodes.
+    Each user has S ``particles``, and each of the B episodes has one of ``rngs``. Call ``restart``
+    for each episode before the first ``update``.
     """
 
     def __init__(
@@ -86,10 +81,7 @@ class PaperFilter:
         self._started[row] = False
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
-
-        Args:
-            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
+        """Take in the (B, N) feedback on slot t − d, and predict the gains of slot t.
 
         Returns:
             The belief about slot t, with (B, N, K, S) gains and (B, 1, K, S) weights. S is padded

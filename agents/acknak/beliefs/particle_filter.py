@@ -31,13 +31,8 @@ from .particles import (
 class ParticleFilter:
     """Tracks the channels of a batch of episodes with a particle filter that resamples.
 
-    Call ``restart`` for each episode before the first ``update``.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        model: The channel model to assume.
-        particles: S, the number of particles for each user.
-        rngs: One random generator for each of the B episodes.
+    Each user has S ``particles``, and each of the B episodes has one of ``rngs``. Call ``restart``
+    for each episode before the first ``update``.
     """
 
     def __init__(
@@ -70,13 +65,9 @@ class ParticleFilter:
         self._log_weights[row] = 0.0
 
     def update(self, heard: Feedback) -> Sampled:
-        """Take in one slot's feedback, and predict the gains of the slot to be scheduled.
+        """Take in the (B, N) feedback on slot t − d, and predict the gains of slot t.
 
-        Args:
-            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
-
-        Returns:
-            The belief about slot t, with (B, N, K, S) gains and (B, 1, K, S) weights.
+        The belief has (B, N, K, S) gains and (B, 1, K, S) weights.
         """
         weights = self._weigh(heard)
         clouds = self._clouds = self._moved(self._clouds, self._model.rho)
@@ -85,14 +76,7 @@ class ParticleFilter:
         return Sampled(gains_of(clouds, self._model.basis), weights)
 
     def update_in_closed_form(self, heard: Feedback) -> Rician:
-        """Do as ``update`` does, but cross the delay by formula, which adds no sampling noise.
-
-        Args:
-            heard: The (B, N) feedback on slot t − d, where d is the feedback delay.
-
-        Returns:
-            The (B, N, K) Rician belief about slot t.
-        """
+        """Do as ``update`` does, but cross the delay by formula, which adds no sampling noise."""
         basis, mean_gains, rho, _ = self._model
         weights = self._weigh(heard)
         then = Rician.matching(*Sampled(gains_of(self._clouds, basis), weights).moments())

@@ -170,15 +170,7 @@ def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
 
 
 def gains_of(clouds: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Compute every particle's gain on every subchannel.
-
-    Args:
-        clouds: The (B, 2L, K, S) taps.
-        basis: The complex (N, L) matrix from taps to subchannel responses.
-
-    Returns:
-        The (B, N, K, S) linear power gains.
-    """
+    """Turn (B, 2L, K, S) taps into (B, N, K, S) linear power gains by the complex (N, L) basis."""
     batch, parts, k, particles = clouds.shape
     gains = np.empty((batch, len(basis), k * particles))
     _project_all(clouds.reshape(batch, parts, 1, -1), basis, gains, np.empty(k * particles))

@@ -34,15 +34,10 @@ class Levels(NamedTuple):
 
 
 def panel_edges(a: np.ndarray, slopes: np.ndarray, refine: int) -> np.ndarray:
-    """Place the panels for the error laws min(1, a·exp(−slope·r²)).
+    """Return the rising amplitudes r that bound the panels for the laws min(1, a·exp(−slope·r²)).
 
-    Args:
-        a: The (M,) factors of the MCS table.
-        slopes: Every product of b, a power and a user's mean gain, (..., M).
-        refine: Into how many equal parts each panel is cut.
-
-    Returns:
-        The amplitudes at which the panels begin and end, in ascending order.
+    ``a`` is the (M,) column of the MCS table, and ``slopes`` is every product of b, a power and a
+    user's mean gain, (..., M). Each panel is cut into ``refine`` equal parts.
     """
     corners = np.sqrt(np.log(np.maximum(a, 1)) / slopes).ravel()
     # A coded packet's error rate falls steeply after its corner, and takes narrower panels.

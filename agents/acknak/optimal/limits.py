@@ -23,15 +23,10 @@ _USUAL_HORIZON = 4
 
 
 def checked_menu(scenario: BaseScenario, power_steps: int | None = None, refine: int = 1) -> Menu:
-    """Return the actions of a cell that the solver covers.
+    """Return the actions of a cell that the solver covers, or raise ValueError with what would fit.
 
-    Args:
-        scenario: The cell.
-        power_steps: On two subchannels, the number of parts of the budget; None for the usual 4.
-        refine: By how much the grid's step is divided.
-
-    Raises:
-        ValueError: The cell is past the limits. The message says what would fit.
+    ``power_steps`` is the number of parts of the budget on two subchannels, or None for the usual
+    4. The grid's step is divided by ``refine``.
     """
     if not isinstance(scenario, Scenario):
         raise ValueError(

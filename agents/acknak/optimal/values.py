@@ -57,13 +57,9 @@ class Ordering(NamedTuple):
 def ordering(scenario: ScenarioLike, slots: int) -> Ordering:
     """Compute greedy's, the optimal and the causal genie's utility per slot, on one subchannel.
 
-    Args:
-        scenario: A cell that ``optimal_value`` takes, with one subchannel.
-        slots: The episode's length.
-
-    Returns:
-        The three values, none of them simulated. The genie's is the least accurate, since its
-        choice has corners between the grid's levels: on ``"tiny"`` it is 0.02% low.
+    ``scenario`` and ``slots`` are as for ``optimal_value``. No value is simulated. The genie's is
+    the least accurate, since its choice has corners between the grid's levels: on ``"tiny"`` it is
+    0.02% low.
     """
     solver, slots = _solver(scenario, slots, None, 1)
     if solver.menu.scenario.n_subchannels != 1:

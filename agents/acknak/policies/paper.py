@@ -12,12 +12,7 @@ from .base import Generators, Scheduler
 
 
 class FixedPowerRandomUser(Scheduler):
-    """FP-RUS: random users, equal power, and the MCS with the most goodput under the prior.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        rngs: One random generator for each of the B episodes.
-    """
+    """FP-RUS: random users, equal power, and the MCS with the most goodput under the prior."""
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)
@@ -62,12 +57,7 @@ class Greedy(Scheduler):
 
 
 class NonCausalGenie(Scheduler):
-    """NCGG: a yardstick that is told the gains of the slot itself, and runs Table II on them.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        rngs: One random generator for each of the B episodes.
-    """
+    """NCGG: a yardstick that is told the gains of the slot itself, and runs Table II on them."""
 
     def act(self, observations: np.ndarray) -> Allocation:
         rows = observations.astype(float).reshape(len(observations), -1, self.scenario.n_users)
@@ -84,10 +74,6 @@ class CausalGenie(NonCausalGenie):
     """CGG: a yardstick that is told every gain of d slots ago, where d is the feedback delay.
 
     It runs Table II on the distribution of the present gains, given those.
-
-    Args:
-        scenario: The scenario that the episodes run in.
-        rngs: One random generator for each of the B episodes.
     """
 
     def __init__(self, scenario: Scenario, rngs: Generators) -> None:

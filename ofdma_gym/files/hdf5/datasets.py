@@ -30,12 +30,8 @@ _START = (
 def variables(path: str, matlab: bool = False) -> list[Variable]:
     """List the datasets of an HDF5 file, without reading them or following a link to another file.
 
-    Args:
-        path: The file.
-        matlab: Whether MATLAB saved it. A dataset that MATLAB has marked counts as that anyway.
-
-    Returns:
-        The datasets. MATLAB's have their axes in MATLAB's order, the reverse of the stored one.
+    MATLAB's datasets have their axes in MATLAB's order, the reverse of the stored one. They are
+    those that MATLAB has marked, or all if ``matlab`` says that it saved the file.
     """
     existing_file(path, MAX_HDF5_BYTES)
     entries = json.loads(_ask(path, {"limit": MAX_VARIABLES}, 0))

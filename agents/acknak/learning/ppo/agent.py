@@ -88,20 +88,10 @@ def _nearest_rows(trained_on: Scenario, scenario: Scenario) -> np.ndarray:
 def agent_policy(
     name: str, saved: SavedAgent, scenario: Scenario, seed: int | None, any_mcs: bool = False
 ) -> Policy:
-    """Turn a saved agent into a policy that acts on the plain env.
+    """Turn a saved agent into a policy that acts on the plain env, with its wrappers built in.
 
-    Args:
-        name: The policy's name in results and messages.
-        saved: The agent.
-        scenario: The scenario to act in, which need not be the one it was trained on.
-        seed: The seed of the policy's random draws, or None for a fresh one.
-        any_mcs: Whether to accept another MCS table, whose nearest rows are then used.
-
-    Returns:
-        The policy, with the agent's wrappers built in.
-
-    Raises:
-        ValueError: If the agent does not fit the scenario. The message says why.
+    ``scenario`` need not be the one it was trained on, but ValueError says why if it does not fit.
+    ``any_mcs`` accepts another MCS table, whose nearest rows are then used.
     """
     saved.check_fits(scenario, checks.boolean("any_mcs", any_mcs))
     return Policy(name, scenario, partial(_Learned, saved, scenario), seed)

@@ -37,21 +37,17 @@ class _Advice(Transform):
 class Teacher(TransformWrapper):
     """Keeps the action that ``optimistic`` would take next, for `imitate`, and changes nothing.
 
-    Args:
-        env: The env to wrap, which must still give its own observations.
+    The env that it wraps must still give its own observations.
     """
 
     transform_type = _Advice
 
 
 def imitate(policy: ActorCriticPolicy, env: OfdmaVecEnv, learning_rate: float, obey: bool) -> None:
-    """Play one episode in each env, then fit the student to the teacher's actions.
+    """Play one episode in each env, then fit the student ``policy`` to the teacher's actions.
 
-    Args:
-        policy: The student's network, which is trained in place.
-        env: The envs, with `Teacher` as their innermost wrapper.
-        learning_rate: The optimiser's step size.
-        obey: Whether the teacher's actions are played, rather than the student's.
+    `Teacher` must be the innermost wrapper of ``env``. With ``obey`` the teacher's actions are
+    played, rather than the student's.
     """
     teacher: Any = env.env
     while not isinstance(teacher.transform, _Advice):

@@ -29,15 +29,9 @@ def wrappers_of(recipe: Recipe) -> list[Callable[[SingleOrVectorEnv], SingleOrVe
 def network_of(
     recipe: Recipe, scenario: Scenario, per_subchannel: bool
 ) -> tuple[type[ActorCriticPolicy], dict[str, Any]]:
-    """Choose the network that a recipe asks for.
+    """Return the SB3 policy class that a recipe asks for, and its ``policy_kwargs``.
 
-    Args:
-        recipe: How the agent is built.
-        scenario: The scenario, which gives N, K and M.
-        per_subchannel: Whether a shared network sees one subchannel at a time, as in training.
-
-    Returns:
-        The SB3 policy class and its ``policy_kwargs``.
+    With ``per_subchannel`` a shared network sees one subchannel at a time, as in training.
     """
     if recipe.network == "mlp":
         return ActorCriticPolicy, {"log_std_init": -1.5}
@@ -50,15 +44,9 @@ def weights_of(network: torch.nn.Module) -> Arrays:
 
 
 def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> None:
-    """Load saved weights into a network.
+    """Load saved weights into ``network``, in place.
 
-    Args:
-        network: The network, which is changed in place.
-        weights: The arrays by name.
-        source: What an error message calls the place that the weights came from.
-
-    Raises:
-        ValueError: Unless the weights have exactly the network's names and shapes.
+    Unless they have exactly the network's names and shapes, a ValueError names their ``source``.
     """
     check_arrays(weights, network.state_dict(), source)
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})

@@ -108,15 +108,10 @@ def agent_policy(
     tracker: bool = True,
     dials: bool = True,
 ) -> Policy:
-    """Turn a saved agent into a policy that acts on the plain env.
+    """Turn a saved agent into a policy that acts on the plain env, in any ``scenario``.
 
-    Args:
-        name: The policy's name in results and messages.
-        saved: The agent.
-        scenario: The scenario to act in, which need not be the one it was trained on.
-        seed: The seed of the policy's random draws, or None for a fresh one.
-        tracker: Whether the learned network corrects the filter's belief.
-        dials: Whether the learned dials are used, rather than the rule's own settings.
+    Without ``tracker`` the learned network does not correct the filter's belief, and without
+    ``dials`` the rule keeps its own settings.
     """
     weights = dict(saved.weights)
     check_arrays(
