@@ -14,6 +14,8 @@ from .scenario import BaseScenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .simulator import BaseSimulator
+
 
 class Preset(NamedTuple):
     """A named scenario: what it is ``about``, and its ``settings``."""
