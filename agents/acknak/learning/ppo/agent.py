@@ -1,6 +1,7 @@
 """A saved agent as a policy of the plain env: its wrappers' work and its network in one."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -13,15 +14,17 @@ from ofdma_gym.acknak.feedback import observation_space
 from ofdma_gym.support import checks
 
 from ....core.policy import Policy
-from ....training.saved_agent import SavedAgent
 from ...beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from ...policies.base import Generators, Scheduler
 from ...policies.scored import ScoredUsers
 from .networks import network_of, one_thread, set_weights
 
+if TYPE_CHECKING:
+    from ....training.saved_agent import SavedAgent
+
 
 class _Learned(Scheduler):
-    def __init__(self, saved: SavedAgent, scenario: Scenario, rngs: Generators) -> None:
+    def __init__(self, saved: "SavedAgent", scenario: Scenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)
         recipe, links = saved.recipe, scenario.n_subchannels * scenario.n_users
         self._features: Features | None = None
@@ -86,7 +89,7 @@ def _nearest_rows(trained_on: Scenario, scenario: Scenario) -> np.ndarray:
 
 
 def agent_policy(
-    name: str, saved: SavedAgent, scenario: Scenario, seed: int | None, any_mcs: bool = False
+    name: str, saved: "SavedAgent", scenario: Scenario, seed: int | None, any_mcs: bool = False
 ) -> Policy:
     """Turn a saved agent into a policy that acts on the plain env, with its wrappers built in.
 

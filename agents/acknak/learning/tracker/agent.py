@@ -1,6 +1,7 @@
 """A trained tracker at play. It needs no torch, and reads nothing but the observations."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from ofdma_gym.support import checks
 
 from ....core.policy import Generators, Policy
 from ....learning.method import Arrays, check_arrays
-from ....training.saved_agent import SavedAgent
 from ...allocator import Rician
 from ...policies.optimistic import Optimistic
 from . import network
 from .inputs import LinkInputs
+
+if TYPE_CHECKING:
+    from ....training.saved_agent import SavedAgent
 
 
 class Tracked(Optimistic):
@@ -102,7 +105,7 @@ class Tracked(Optimistic):
 
 def agent_policy(
     name: str,
-    saved: SavedAgent,
+    saved: "SavedAgent",
     scenario: Scenario,
     seed: int | None,
     tracker: bool = True,
