@@ -11,6 +11,7 @@ from .core.task import Task
 from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks
+from .support.notices import quietly
 from .support.settings import Settings
 from .tasks import PRESET_TASKS, task_of
 
@@ -119,7 +120,8 @@ def _from_stored(settings: Settings, overrides: Settings) -> BaseScenario:
     task = task_of(settings)
     settings, overrides = _own(task, settings), _own(task, overrides)
     try:
-        stored = task.scenario_type(**settings)
+        with quietly():  # the overrides may settle what it would announce
+            stored = task.scenario_type(**settings)
     except ValueError:  # the overrides may supply what a file cannot, such as a Python object
         return task.scenario_type(**(settings | overrides))
     return stored.replace(**overrides)

@@ -14,6 +14,7 @@ from ..channels.interface import FIELDS, Channel, check_channel
 from ..files.conventions import AXES, UNITS, check_axes
 from ..files.traces import Trace, check_range, check_trace, check_variable, load_trace
 from ..support import checks
+from ..support.notices import announce
 from ..support.settings import CUSTOM, Settings, recorded, setting, settings_of
 
 MAX_USERS = 4096
@@ -131,6 +132,7 @@ class BaseScenario(_SharedFields):
         self._fill(declared)
         self._check_sizes()
         self._check()
+        announce(self.notices())
 
     @classmethod
     def settings(cls) -> dict[str, Any]:
@@ -173,6 +175,13 @@ class BaseScenario(_SharedFields):
             return range(0)
         length = len(self.read_trace().values)
         return range(*(round(fraction * length) for fraction in self.trace_range or (0, 1)))
+
+    def notices(self) -> list[str]:
+        """Return what a reader of this scenario's scores must know, in whole sentences.
+
+        Each is a ``ScenarioWarning`` when the scenario is made, and a line under every table.
+        """
+        return []
 
     def read_trace(self) -> Trace:
         """Return the whole of the trace's file, whatever ``trace_range`` is."""

@@ -9,6 +9,7 @@ from ..channels.interface import FIELDS, Channel
 from ..core.scenario import MAX_SUBCHANNELS, BaseScenario, shared
 from ..support import checks
 from ..support.settings import setting
+from .carrier import departures
 from .link.own_curves import TABLES, Points, by_mcs, check_curves
 
 EPISODE_SLOTS = 1000
@@ -136,6 +137,9 @@ class NrScenario(BaseScenario):
                 f"{self.packet_bits:g} bits a slot for each user; the limits are "
                 f"{MAX_PACKETS_PER_SLOT} packets, of at least 8 bits: {fix}"
             )
+
+    def notices(self) -> list[str]:
+        return [*super().notices(), *departures(self)]
 
     @property
     def n_groups(self) -> int:
