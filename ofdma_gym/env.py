@@ -208,7 +208,9 @@ class NrEnv(TaskEnv):
 
     With packets, the number that the feedback has just shown to be completed in time. With a full
     buffer, the users' mean of (ln T′ − m·ln T)/(1 − m), where T and T′ are a user's running average
-    of acknowledged Mbit/s before and after the slot, and m = 0.99 is that average's memory.
+    of acknowledged Mbit/s before and after the slot, and m = 0.999 is that average's memory.
+    That reward can pay for starving a weak user. With ``reward="score"``, the rewards of the first
+    t slots add up to t times the score of those slots, so returns rank exactly as scores do.
 
     ## Episode
 

@@ -14,6 +14,7 @@ from .link.own_curves import TABLES, Points, by_mcs, check_curves
 
 EPISODE_SLOTS = 1000
 FULL_BUFFER = "full-buffer"
+SCORE = "score"
 #: The fields that each kind of traffic reads.
 TRAFFIC = {
     FULL_BUFFER: ("reward_memory",),
@@ -27,6 +28,11 @@ MAX_PACKETS_PER_SLOT = 100
 _STANDARD_ROWS = {"nr-64qam": 29, "nr-256qam": 28}
 # Traffic and throughput need the slot's length, whatever the channel.
 _CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in FIELDS.items()}
+
+
+def _check_reward(name: str, value: object) -> str | None:
+    """The default is kept as None, which is what a scenario stored without the field has."""
+    return SCORE if checks.choice(name, value, ("default", SCORE)) == SCORE else None
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,8 @@ class NrScenario(BaseScenario):
         alpha: The Gauss-Markov channel's fading rate per slot, in (0, 1].
         trace: The path of a file of gains, for the channel ``"trace"``.
         normalize_trace: Whether to scale the trace's mean gain to 1.
+        reward: ``"score"`` for rewards whose mean over an episode is its score. None, or
+            ``"default"``, is the reward that ``NrEnv`` describes first.
         task: Always ``"nr"``. It marks this task's files and results.
 
     Examples:
@@ -114,6 +122,9 @@ class NrScenario(BaseScenario):
     alpha: float = shared("alpha", 1e-3)
     trace: str = shared("trace", None)
     normalize_trace: bool = shared("normalize_trace", True)
+    reward: str | None = setting(
+        None, _check_reward, "default, or score: its mean is the episode's score", kw_only=True
+    )
     task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
 
     def _check(self) -> None:
@@ -123,6 +134,10 @@ class NrScenario(BaseScenario):
                 f"{self.n_groups:,} groups; the limit is {MAX_GROUPS:,}: raise group_size"
             )
         checks.number("slot_s", self.slot_s, 1e-6, 1)
+        if self.reward == SCORE and self.reward_memory != self._default("reward_memory"):
+            raise ValueError(
+                f"reward 'score' would ignore reward_memory={self.reward_memory:g}; leave one out"
+            )
         if self.traffic == FULL_BUFFER:
             return
         if not 1 <= self.deadline_slots <= MAX_DEADLINE_SLOTS:

@@ -7,9 +7,9 @@ from gymnasium import spaces
 
 from ..core.actions import IDLE
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
-from . import allocation, feedback, slot
+from . import allocation, feedback, score, slot
 from .link.tables import cqi_scale, make_link
-from .scenario import EPISODE_SLOTS, NrScenario
+from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
 
 
@@ -91,9 +91,19 @@ class NrSimulator(BaseSimulator):
 
     def _send(self, actions: np.ndarray) -> Step:
         step = self._run(actions.reshape(self._action_shape), self.slot)
+        if self.scenario.reward == SCORE:
+            slots = self.slot + 1
+            step = step._replace(reward=slots * self._score(slots) - self.returns)
         self.returns += step.reward
         self._advance()
         return step
+
+    def _score(self, slots: int) -> np.ndarray:
+        """Return the score of each episode if it ended now, after ``slots``."""
+        users = self.state.users
+        if self.scenario.has_packets:
+            return score.percent_in_time(users["in_time"], users["settled"])
+        return score.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
         shape = self._observation_shape
