@@ -47,7 +47,8 @@ class NrSimulator(BaseSimulator):
         self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool)))
         self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
-        self._radio = (cell, link, cqi_scale(scenario.mcs, cell.group_size))
+        widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
+        self._radio = (cell, link, tuple(cqi_scale(scenario.mcs, width) for width in widths))
         self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
         self._action_shape = (rows, k, cell.n_groups + 2)
         self._observation_shape = (rows, k, feedback.row_size(scenario))

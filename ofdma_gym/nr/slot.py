@@ -108,19 +108,23 @@ def _reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
 @kernel
 def _measure_cqi(
     cell: Cell,
-    scale: CqiScale,
+    scales: tuple[CqiScale, CqiScale],
     state: State,
     e: int,
     slot: int,
     taps: np.ndarray,
     basis: np.ndarray,
 ) -> None:
-    """Have the users whose turn it is report the highest CQI that each group could carry."""
+    """Have the users whose turn it is report the highest CQI that each group could carry.
+
+    ``scales`` are those of a full group and of the last one, whose shorter block needs more SNR.
+    """
     n_users = state.users.shape[1]
     for k in range(n_users):
         if not _reports(cell, n_users, k, slot):
             continue
         for g in range(cell.n_groups):
+            scale = scales[1] if g == cell.n_groups - 1 else scales[0]
             snr, best = state.scratch[: len(prbs_of(cell, g))], 0.0
             for i in range(len(snr)):
                 snr[i] = state.users[e, k].snr * link_gain(taps, basis, g * cell.group_size + i, k)
@@ -208,7 +212,7 @@ def run_slot(
     actions: np.ndarray,
     slot: int,
     channel: ChannelView,
-    radio: tuple[Cell, Link, CqiScale],
+    radio: tuple[Cell, Link, tuple[CqiScale, CqiScale]],
     state: State,
     out: Outputs,
 ) -> None:
@@ -222,11 +226,11 @@ def run_slot(
         state: The episodes.
         out: The arrays to fill.
     """
-    cell, link, cqi_scale = radio
+    cell, link, cqi_scales = radio
     for e in range(len(actions)):
         if slot >= 0:
             taps = channel.slots[e * len(channel.slots) // len(actions), channel.now]
             out.totals[POWER, e] = _start_blocks(cell, link, state, e, slot, actions[e])
             _transmit(cell, link, state, e, slot, taps, channel.basis)
-            _measure_cqi(cell, cqi_scale, state, e, slot, taps, channel.basis)
+            _measure_cqi(cell, cqi_scales, state, e, slot, taps, channel.basis)
         _open_slot(cell, state, e, slot + 1, out)

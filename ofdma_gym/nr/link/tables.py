@@ -69,7 +69,8 @@ def cqi_scale(table: str | Points, group_size: int) -> CqiScale:
     """
     beyond_64qam = make_link(table, group_size).efficiency.max() > 6
     link = _fitted(_rows("cqi", 2 if beyond_64qam else 1), group_size, RES_PER_PRB)
-    return CqiScale(link.centre_db[-1] + _TEN_PERCENT * link.width_db[-1], link.beta)
+    z = ndtri(0.9 ** (1 / link.code_blocks[-1]))  # a block fails if any of its code blocks does
+    return CqiScale(link.centre_db[-1] + z * link.width_db[-1], link.beta)
 
 
 @functools.cache
