@@ -87,8 +87,9 @@ class BaseSimulator(ABC):
         channel_values = (
             d + block_slots(k * fading.width)
         ) * k * fading.width + fading.state_values
+        batch = f"num_envs={n_envs}" if n_envs > 1 else "one episode"
         checks.size(
-            f"num_envs={n_envs} with n_users={k}, n_subchannels={n} and delay={d}",
+            f"{batch} with n_users={k}, n_subchannels={n} and delay={d}",
             n_envs * (channel_values + own_values),
             "lower one of them",
         )

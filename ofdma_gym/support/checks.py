@@ -17,6 +17,10 @@ _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 
 
+class TooLargeError(ValueError):
+    """Something would not fit in memory, though a smaller batch of it might."""
+
+
 def plain(value: object) -> Any:
     """Return ``value`` as a Python number or list if it is NumPy's, and otherwise as it is."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -106,7 +110,9 @@ def size(what: str, count: int, fix: str) -> None:
     ``count`` numbers take eight bytes each. The error begins with ``what`` and ends with ``fix``.
     """
     if count > MAX_VALUES:
-        raise ValueError(f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}: {fix}")
+        raise TooLargeError(
+            f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}: {fix}"
+        )
     memory(what, 8 * count, fix)
 
 
@@ -122,7 +128,7 @@ def memory(what: str, n_bytes: int, fix: str) -> None:
 
     needed, left = _HEADROOM * n_bytes, available_bytes()
     if needed > left:
-        raise ValueError(
+        raise TooLargeError(
             f"{what} would need about {needed / 1e9:,.2f} GB of memory, and {left / 1e9:,.2f} GB "
             f"is available: {fix}"
         )
