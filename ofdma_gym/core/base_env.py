@@ -34,6 +34,11 @@ class BaseEnv:
         self.change_scenario({"scenario": scenario})
 
     @property
+    def next_scenario(self) -> Any:
+        """The scenario that the next reset will run, unless its options change it."""
+        return self._next or self.scenario
+
+    @property
     def spec(self) -> EnvSpec | None:
         """The spec that Gymnasium set, with plain keywords so that ``to_json`` takes it."""
         return vars(self).get("_spec")
@@ -59,7 +64,7 @@ class BaseEnv:
         changes: dict[str, Any] = dict(settings)
         base = changes.pop("scenario", None)
         if base is None:
-            base = self._next or self.scenario
+            base = self.next_scenario
             sizes = {"n_users": base.n_users, "n_subchannels": base.n_subchannels}
             # Another channel or traffic takes with it the fields that only the old one read.
             changes = sizes | dict.fromkeys(base.unread(changes)) | changes
