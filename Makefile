@@ -43,5 +43,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 # Compiling every module of torch and the rest would take minutes, and few are ever imported.
 $(VENV)/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -r constraints-dev.txt
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints-dev.txt -e ".[dev,docs,train,cluster]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints-dev.txt -e ".[dev,docs,train,cluster,multi-agent]"
 	touch $@ $(VENV)/.core

@@ -1,7 +1,8 @@
 """Scheduling an OFDMA downlink from ACK/NAK feedback alone, as Gymnasium environments.
 
-Importing this package registers ``OFDMA-AckNak-v0``, the paper's task, and ``OFDMA-NR-v0``, the
-same question on a 5G radio. ``OfdmaEnv`` and ``NrEnv`` are their specifications.
+Importing this package registers ``OFDMA-AckNak-v0``, the paper's task; ``OFDMA-NR-v0``, the same
+question on a 5G radio; and ``OFDMA-Network-v0``, where such cells interfere. ``OfdmaEnv``,
+``NrEnv`` and ``NetworkEnv`` are their specifications.
 
 The public names are listed in ``__init__.pyi``, and each loads when it is first used.
 """

@@ -1,3 +1,4 @@
+from . import network as network
 from . import nr as nr
 from .acknak.allocation import Allocation as Allocation
 from .acknak.feedback import Feedback as Feedback
@@ -7,14 +8,19 @@ from .acknak.task import ENV_ID as ENV_ID
 from .acknak.task import PRESETS as PRESETS
 from .acknak.utility import Utility as Utility
 from .channels.interface import Channel as Channel
+from .env import NetworkEnv as NetworkEnv
 from .env import NrEnv as NrEnv
 from .env import OfdmaEnv as OfdmaEnv
+from .network.scenario import NetworkScenario as NetworkScenario
+from .network.task import NETWORK_ENV_ID as NETWORK_ENV_ID
+from .network.task import NETWORK_PRESETS as NETWORK_PRESETS
 from .nr.allocation import NrAllocation as NrAllocation
 from .nr.feedback import NrFeedback as NrFeedback
 from .nr.scenario import NrScenario as NrScenario
 from .nr.task import NR_ENV_ID as NR_ENV_ID
 from .nr.task import NR_PRESETS as NR_PRESETS
 from .scenarios import make_scenario as make_scenario
+from .vector import NetworkVectorEnv as NetworkVectorEnv
 from .vector import NrVectorEnv as NrVectorEnv
 from .vector import OfdmaVectorEnv as OfdmaVectorEnv
 from .version import __version__ as __version__

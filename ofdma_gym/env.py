@@ -13,7 +13,7 @@ from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .support.settings import Settings
-from .tasks import ACKNAK, NR
+from .tasks import ACKNAK, NETWORK, NR
 
 
 class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
@@ -229,3 +229,37 @@ class NrEnv(TaskEnv):
     """
 
     task = NR
+
+
+class NetworkEnv(TaskEnv):
+    """Schedule C cells of the NR task at once. Each interferes with the others' users.
+
+    A PRB's SINR is the user's own signal, over the noise and what the other cells send on that PRB
+    in that slot. Each episode is a new drop of users, after 3GPP TR 38.901. In all else a cell is
+    as ``NrEnv`` describes. ``ofdma_gym.network.parallel_env`` gives each cell an agent of its own.
+
+    ## Action and observation
+
+    Those of ``NrEnv``, joined cell after cell.
+
+    ## Reward
+
+    The mean of the cells' rewards. With ``reward="score"`` its mean is the whole network's score.
+
+    ## Episode
+
+    Episodes never terminate; ``max_episode_steps`` (1,000) truncates them. ``info`` has the keys
+    of ``NrEnv``, with a first axis of cells.
+
+    ## Arguments
+
+    ``scenario`` is a ``NetworkScenario``, a preset's name or a file. Keywords override its fields.
+    ``render_mode`` is ``"rgb_array"`` or ``"human"``; a frame shows the map and the hidden channel.
+
+    Examples:
+        >>> env = gymnasium.make("OFDMA-Network-v0", n_sites=1)
+        >>> env.reset(seed=0)[0].shape, env.action_space.shape
+        ((276,), (180,))
+    """
+
+    task = NETWORK

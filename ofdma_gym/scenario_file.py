@@ -50,7 +50,7 @@ def read_settings(path: PathLike) -> dict[str, object]:
         raise ValueError(f"{path}: {error}") from None
     if not settings:
         raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
-    for name in ("mcs", "trace"):
+    for name in ("mcs", "trace", "path_gains"):
         value = settings.get(name)
         built_in = kind.table_names if name == "mcs" else ()
         if isinstance(value, str) and value.strip().lower() not in ("", *built_in):

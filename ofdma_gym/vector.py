@@ -15,7 +15,7 @@ from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .support.settings import Settings
-from .tasks import ACKNAK, NR
+from .tasks import ACKNAK, NETWORK, NR
 
 
 class TaskVectorEnv(BaseEnv, VectorEnv):
@@ -171,3 +171,9 @@ class NrVectorEnv(TaskVectorEnv):
     """Copies of ``NrEnv``, as ``TaskVectorEnv`` describes."""
 
     task = NR
+
+
+class NetworkVectorEnv(TaskVectorEnv):
+    """Copies of ``NetworkEnv``, as ``TaskVectorEnv`` describes."""
+
+    task = NETWORK

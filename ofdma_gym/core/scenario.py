@@ -145,11 +145,12 @@ class BaseScenario(_SharedFields):
         own = cls.settings()
         for name in (name for name in names if name not in own):
             reason = str(checks.unknown("setting", name, own))
-            for other in BaseScenario.__subclasses__():
+            tasks = BaseScenario.__subclasses__()
+            for other in [*(kind for task in tasks for kind in task.__subclasses__()), *tasks]:
                 if name in other.settings():
                     reason = (
                         f"{name} is a field of {other.title}, and this is a scenario of "
-                        f"{cls.title}; leave it out, or choose a scenario of the other task"
+                        f"{cls.title}; leave it out, or choose a scenario of that task"
                     )
             raise UnknownSettingError(f"{reason} (unexpected keyword argument {checks.show(name)})")
 
@@ -162,6 +163,16 @@ class BaseScenario(_SharedFields):
             read = kinds.get(kind.strip().lower(), ()) if isinstance(kind, str) else ()
             ignored |= {n: switch for names in kinds.values() for n in names if n not in read}
         return ignored
+
+    @property
+    def n_cells(self) -> int:
+        """How many cells an episode has. Their observations and actions are joined, in order."""
+        return 1
+
+    @property
+    def links(self) -> "BaseScenario":
+        """The scenario that has a user for each link that fades in one cell."""
+        return self
 
     @property
     def user_gains(self) -> np.ndarray:

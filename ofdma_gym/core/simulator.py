@@ -58,11 +58,11 @@ class BaseSimulator(ABC):
         scenario: The cell.
         n_envs: B, the number of episodes.
         episode_slots: The slots in an episode, which a trace needs to place its episodes.
-        own_values: How many numbers the task keeps per episode, to refuse a size that is too big.
+        own_values: How many numbers the task keeps per cell, to refuse a size that is too big.
 
     Attributes:
         slot: The slots sent so far, or −1 before the first reset.
-        channel: The episodes' hidden channels.
+        channel: The hidden channels, with a row for each cell of each episode.
         observation: The (B, size) observations of the last step.
         info: The ``info`` of the last step.
     """
@@ -82,18 +82,18 @@ class BaseSimulator(ABC):
         self.scenario: Any = scenario
         self.n_envs = n_envs = checks.integer("num_envs", n_envs, 1, MAX_ENVS)
         n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
-        fading = make_fading(scenario)
+        links, cells = scenario.links, n_envs * scenario.n_cells
+        fading = make_fading(links)
         fading.plan(episode_slots)
-        channel_values = (
-            d + block_slots(k * fading.width)
-        ) * k * fading.width + fading.state_values
+        width = links.n_users * fading.width
+        channel_values = (d + block_slots(width)) * width + fading.state_values
         batch = f"num_envs={n_envs}" if n_envs > 1 else "one episode"
         checks.size(
             f"{batch} with n_users={k}, n_subchannels={n} and delay={d}",
-            n_envs * (channel_values + own_values),
+            cells * (channel_values + own_values),
             "lower one of them",
         )
-        self.channel = FadingWindow(fading, scenario, n_envs)
+        self.channel = FadingWindow(fading, links, cells)
         self.slot = -1
         self.observation = np.empty((n_envs, 0), np.float32)
         self.info: dict[str, np.ndarray] = {}
@@ -133,7 +133,8 @@ class BaseSimulator(ABC):
             _restart(luck_rng, words[1])
             self._side_seeds[i] = words[2]
         self.slot = -1
-        self.channel.reset(self._channel_rngs)
+        cells = range(self.scenario.n_cells)
+        self.channel.reset([rng for rng in self._channel_rngs for _ in cells])
         self.slot = 0
         step = self._begin()
         self.observation, _, self.info = step

@@ -38,9 +38,10 @@ class GridPainter:
         grid = self.figure.add_gridspec(
             3, 2, height_ratios=(4, 5, 3), hspace=0.7, wspace=0.25, **box
         )
-        means = 10 * np.log10(simulator.channel.fading.mean_gains() * scenario.user_gains)
-        span = scenario.snr_db + np.array([means.min(), means.max()]) + _BEYOND_DB
-        span += scenario.snr_spread_db * np.array([-1, 1])
+        means = 10 * np.log10(simulator.channel.fading.mean_gains() * simulator.channel.scale)
+        middle_db, spread_db = scenario.usual_snr_db
+        span = middle_db + np.array([means.min(), means.max()]) + _BEYOND_DB
+        span += spread_db * np.array([-1, 1])
         self._truth = self._heat_map(grid[0, 0] if with_belief else grid[0, :], "true SNR", span)
         self._belief = self._heat_map(grid[0, 1], "believed SNR", span) if with_belief else None
         bar = self.figure.add_axes((0.92, 0.705, 0.015, 0.185), title="dB")

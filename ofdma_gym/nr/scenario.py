@@ -157,6 +157,11 @@ class NrScenario(BaseScenario):
         return [*super().notices(), *departures(self)]
 
     @property
+    def usual_snr_db(self) -> tuple[float, float]:
+        """What a station knows of its users' mean SNRs: their middle, and how far they spread."""
+        return self.snr_db, self.snr_spread_db
+
+    @property
     def n_groups(self) -> int:
         """G, the number of groups of PRBs."""
         return -(-self.n_subchannels // self.group_size)

@@ -42,7 +42,7 @@ class NrSimulator(BaseSimulator):
         own_bytes = sum(math.prod(shape) * kind.itemsize for shape, kind in arrays)
         own_values = copies * (own_bytes // 8 + k * (feedback.row_size(scenario) + cell.n_prbs))
         super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
-        self._copies, rows = copies, self.n_envs * copies
+        self._copies, rows = copies, self.n_envs * copies * scenario.n_cells
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
         self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool)))
         self.returns = np.zeros(rows)
@@ -79,29 +79,33 @@ class NrSimulator(BaseSimulator):
         for array in (*self.state, self.returns):
             array[...] = 0
         self.state.owner[:] = self.state.shown["user"] = IDLE
-        scenario, users = self.scenario, self.state.users
-        for own, rng in zip(
-            users.reshape(self.n_envs, self._copies, -1), self._luck_rngs, strict=True
-        ):
-            offset_db = scenario.snr_spread_db * rng.uniform(-1, 1, scenario.n_users)
-            own["snr"] = self.channel.scale * 10 ** ((scenario.snr_db + offset_db) / 10)
-            own["phase"] = rng.random(scenario.n_users)
-            own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, scenario.n_users))
+        users = self.state.users.reshape(self.n_envs, self._copies, -1)
+        users["snr"] = self._mean_snrs()[:, None]
+        for own, rng in zip(users, self._luck_rngs, strict=True):
+            own["phase"] = rng.random(own.shape[1])
+            own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, own.shape[1]))
         users["average"], users["cqi_slot"] = self._first_average, -1
         return self._run(np.zeros(self._action_shape, np.float32), -1)
+
+    def _mean_snrs(self) -> np.ndarray:
+        """Draw the linear mean SNRs of the new episodes' users, with a row for each episode."""
+        scenario = self.scenario
+        draws = np.array([rng.uniform(-1, 1, scenario.n_users) for rng in self._luck_rngs])
+        return self.channel.scale * 10 ** ((scenario.snr_db + scenario.snr_spread_db * draws) / 10)
 
     def _send(self, actions: np.ndarray) -> Step:
         step = self._run(actions.reshape(self._action_shape), self.slot)
         if self.scenario.reward == SCORE:
             slots = self.slot + 1
-            step = step._replace(reward=slots * self._score(slots) - self.returns)
+            scores = self._score(slots).repeat(self.scenario.n_cells)
+            step = step._replace(reward=slots * scores - self.returns)
         self.returns += step.reward
         self._advance()
         return step
 
     def _score(self, slots: int) -> np.ndarray:
         """Return the score of each episode if it ended now, after ``slots``."""
-        users = self.state.users
+        users = self.state.users.reshape(self.n_envs * self._copies, -1)
         if self.scenario.has_packets:
             return score.percent_in_time(users["in_time"], users["settled"])
         return score.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
@@ -111,7 +115,7 @@ class NrSimulator(BaseSimulator):
         observations, totals, user_acked = out = slot.Outputs(
             np.zeros(shape, np.float32), np.zeros((len(slot.TOTALS), shape[0])), np.zeros(shape[:2])
         )
-        slot.run_slot(actions, number, self.channel.view(), self._radio, self.state, out)
+        self._run_slot(actions, number, out)
         info = {
             "acked_bits": totals[slot.ACKED_BITS],
             "user_acked_bits": user_acked,
@@ -119,3 +123,6 @@ class NrSimulator(BaseSimulator):
             "power": totals[slot.POWER],
         }
         return Step(observations.reshape(shape[0], -1), totals[slot.REWARD], info)
+
+    def _run_slot(self, actions: np.ndarray, number: int, out: slot.Outputs) -> None:
+        slot.run_slot(actions, number, self.channel.view(), self._radio, self.state, out)

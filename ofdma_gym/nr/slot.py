@@ -37,7 +37,7 @@ class Outputs(NamedTuple):
 
 
 @kernel
-def _start_blocks(
+def start_blocks(
     cell: Cell, link: Link, state: State, e: int, slot: int, rows: np.ndarray
 ) -> float:
     """Give out the free groups as an action's ``rows`` say; return the slot's total power."""
@@ -72,7 +72,7 @@ def _start_blocks(
 
 
 @kernel
-def _transmit(
+def transmit(
     cell: Cell, link: Link, state: State, e: int, slot: int, taps: np.ndarray, basis: np.ndarray
 ) -> None:
     """Send every block of the slot, new or repeated, over the channel ``taps``."""
@@ -98,7 +98,7 @@ def _transmit(
 
 
 @inlined
-def _reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
+def reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
     """Tell whether user ``k`` measures its channel in ``slot``. The users' turns are spread out."""
     if cell.cqi_period == 0 or slot < 0:
         return False
@@ -106,7 +106,7 @@ def _reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
 
 
 @kernel
-def _measure_cqi(
+def measure_cqi(
     cell: Cell,
     scales: tuple[CqiScale, CqiScale],
     state: State,
@@ -121,7 +121,7 @@ def _measure_cqi(
     """
     n_users = state.users.shape[1]
     for k in range(n_users):
-        if not _reports(cell, n_users, k, slot):
+        if not reports(cell, n_users, k, slot):
             continue
         for g in range(cell.n_groups):
             scale = scales[1] if g == cell.n_groups - 1 else scales[0]
@@ -172,7 +172,7 @@ def _show_queue(cell: Cell, user: User, packets: np.ndarray, slot: int, rest: np
 @inlined
 def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndarray) -> None:
     user, latest = state.users[e, k], state.cqi[e, k]
-    if _reports(cell, state.users.shape[1], k, slot - cell.delay):
+    if reports(cell, state.users.shape[1], k, slot - cell.delay):
         user.cqi_slot = slot - cell.delay
         for g in range(cell.n_groups):
             latest[g] = state.reports[e, slot % cell.delay, k, g]
@@ -183,7 +183,7 @@ def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndar
 
 
 @kernel
-def _open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
+def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
     """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
     n_users, totals = state.users.shape[1], out.totals[:, e]
     for k in range(n_users):
@@ -230,7 +230,7 @@ def run_slot(
     for e in range(len(actions)):
         if slot >= 0:
             taps = channel.slots[e * len(channel.slots) // len(actions), channel.now]
-            out.totals[POWER, e] = _start_blocks(cell, link, state, e, slot, actions[e])
-            _transmit(cell, link, state, e, slot, taps, channel.basis)
-            _measure_cqi(cell, cqi_scales, state, e, slot, taps, channel.basis)
-        _open_slot(cell, state, e, slot + 1, out)
+            out.totals[POWER, e] = start_blocks(cell, link, state, e, slot, actions[e])
+            transmit(cell, link, state, e, slot, taps, channel.basis)
+            measure_cqi(cell, cqi_scales, state, e, slot, taps, channel.basis)
+        open_slot(cell, state, e, slot + 1, out)

@@ -1,4 +1,4 @@
-"""Discrete actions with masks, for either task."""
+"""Discrete actions with masks, for any task."""
 
 import math
 
@@ -8,12 +8,17 @@ from gymnasium import spaces
 from ..acknak.discrete import SubchannelChoices
 from ..core.choices import Choices
 from ..core.simulator import BaseSimulator
+from ..network.discrete import CellChoices
 from ..nr.discrete import GroupChoices
 from ..support import checks
 from .batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 MAX_FLAT = 2**16
-_CHOICES: dict[str, type[Choices]] = {"acknak": SubchannelChoices, "nr": GroupChoices}
+_CHOICES: dict[str, type[Choices]] = {
+    "acknak": SubchannelChoices,
+    "nr": GroupChoices,
+    "network": CellChoices,
+}
 
 
 class _Discrete(Transform):
@@ -70,7 +75,8 @@ class DiscreteActions(TransformWrapper):
     | NR    | each group's user; then each user's MCS; then each user's power level, if any |
 
     Args:
-        env: A single env or the native vector env, of either task.
+        env: A single env or the native vector env, of any task. A network has the NR task's
+            choices, cell after cell.
         power_levels: How many powers to choose among. With 1, the paper's subchannels in use share
             the budget equally, and NR's power is nominal. With more, those subchannels share it in
             proportion to their level plus one, and NR's levels run evenly from −6 to +6 dB.

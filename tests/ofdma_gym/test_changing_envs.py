@@ -17,6 +17,7 @@ from ofdma_gym.wrappers.random_scenario import RandomScenario
 from tests.helpers import SAMPLES, TINY, assert_same_vector_envs, play, random_actions
 
 OURS = [AckStatistics, BeliefStatistics, UserScores, GenieObservation]
+LEVELS = {"OFDMA-Network-v0": "tx_power_dbm"}  # what sets the SNRs, where snr_db does not
 every_task = pytest.mark.parametrize("env_id", [task.env_id for task in TASKS.values()])
 
 
@@ -32,12 +33,13 @@ def assert_same_episode(env, expected, **reset):
 
 @every_task
 def test_options_and_assignment_give_the_env_that_make_would(env_id):
-    env, loud = make(env_id), make(env_id, snr_db=30)
-    assert_same_episode(env, loud, options={"snr_db": 30})
+    level = LEVELS.get(env_id, "snr_db")
+    env, loud = make(env_id), make(env_id, **{level: 30})
+    assert_same_episode(env, loud, options={level: 30})
     assert_same_episode(env, loud)
-    env.unwrapped.scenario = make_scenario(loud, snr_db=-3)
-    assert env.unwrapped.scenario.snr_db == 30
-    assert_same_episode(env, make(env_id, snr_db=-3))
+    env.unwrapped.scenario = make_scenario(loud, **{level: -3})
+    assert getattr(env.unwrapped.scenario, level) == 30
+    assert_same_episode(env, make(env_id, **{level: -3}))
 
 
 @pytest.mark.parametrize("wrap", OURS)
@@ -173,13 +175,16 @@ def drawn(env, count, seed=0):
 
 @every_task
 def test_random_scenarios_are_uniform_repeatable_and_simulated(env_id):
-    env = RandomScenario(make(env_id), snr_db=(0, 20))
-    levels = [scenario.snr_db for scenario in drawn(env, 40)]
+    level = LEVELS.get(env_id, "snr_db")
+    env = RandomScenario(make(env_id), **{level: (0, 20)})
+    levels = [getattr(scenario, level) for scenario in drawn(env, 40)]
     assert stats.kstest(levels, "uniform", (0, 20)).pvalue > 0.01
     rebuilt = gym.make(EnvSpec.from_json(env.spec.to_json()))
-    assert [scenario.snr_db for scenario in drawn(rebuilt, 3)] == levels[:3]
-    assert drawn(env, 1, seed=1)[0].snr_db not in levels
-    assert_same_episode(copy.deepcopy(env), make(env_id, snr_db=env.unwrapped.scenario.snr_db))
+    assert [getattr(scenario, level) for scenario in drawn(rebuilt, 3)] == levels[:3]
+    assert getattr(drawn(env, 1, seed=1)[0], level) not in levels
+    assert_same_episode(
+        copy.deepcopy(env), make(env_id, **{level: getattr(env.unwrapped.scenario, level)})
+    )
 
 
 def test_random_scenarios_combine_with_each_other_and_with_options():
