@@ -19,6 +19,7 @@ class _Caveats:
 
     genie: bool = field(default=False, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    notices: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 class BaseResult(_Caveats, ABC):
@@ -29,6 +30,7 @@ class BaseResult(_Caveats, ABC):
         seconds_per_slot: The median time in ``predict``, per episode of a batch.
         genie: Whether the policy saw more than a base station can measure.
         notes: What else a reader of the score should know, in sentences.
+        notices: The same for the scenario and the protocol, whatever the policy.
     """
 
     #: The key of ``episodes`` that holds the score.
@@ -73,6 +75,10 @@ class BaseResult(_Caveats, ABC):
     def cells(self) -> dict[str, str]:
         """Return the text of a table's row, by column. A cell with nothing to say is empty."""
 
+    def table_notices(self) -> list[str]:
+        """Return ``notices``, and what a reader must know of the columns of ``cells``."""
+        return list(self.notices)
+
     def per_episode(self, measure: str | None = None) -> np.ndarray:
         """Return a ``measure`` of each episode: ``"score"``, or any key of ``episodes``."""
         measure = measure or self.episode_columns[0]
@@ -91,4 +97,5 @@ class BaseResult(_Caveats, ABC):
         in_order = sorted(fields(self), key=lambda declared: bool(declared.kw_only))
         own = [declared.name for declared in in_order if declared.name != "episodes"]
         values = {n: getattr(self, n) for n in (*own, "score", "score_ci95", "score_name")}
+        values["notices"] = self.table_notices()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}

@@ -72,6 +72,10 @@ class Suite(ABC):
         """Return the hand-built policies that a leaderboard of ``scenario`` ranks."""
         return list(self.policies)
 
+    def notices(self, scenario: Any, slots: int, burn_in: int) -> list[str]:
+        """Say what would mislead in scores of ``scenario`` over ``slots`` after a ``burn_in``."""
+        return []
+
     def users_differ(self, scenario: BaseScenario) -> bool:
         """Whether the users of ``scenario`` differ on average, so that each deserves a row."""
         return bool(scenario.user_gains_db) or scenario.channel == "trace"

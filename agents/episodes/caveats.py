@@ -21,7 +21,7 @@ from ..support.aliases import Json, JsonView
 #: A scenario, or its recorded fields.
 Home = BaseScenario | JsonView
 
-GENIE, _NOTE = "genie", "note "
+GENIE, _NOTE, _NOTICE = "genie", "note ", "notice "
 WITHHELD = (
     "Its wrappers were handed the reward and info that a base station can measure, in place of "
     "those that show the channel."
@@ -30,23 +30,27 @@ WITHHELD = (
 IMMATERIAL = ("reward", "trace_range")
 
 
-def flags(genie: bool, notes: Iterable[str], episodes: int) -> Scores:
-    """Return the caveats ``genie`` and ``notes`` as scores of so many ``episodes``."""
+def flags(genie: bool, notes: Iterable[str], episodes: int, notices: Iterable[str] = ()) -> Scores:
+    """Return the caveats ``genie``, ``notes`` and ``notices`` as scores of so many ``episodes``."""
+    texts = [*((_NOTE, note) for note in notes), *((_NOTICE, notice) for notice in notices)]
     # A name in an .npz file cannot hold every character, and hexadecimal can.
-    names = [GENIE] * genie + [_NOTE + note.encode(errors="replace").hex() for note in notes]
+    names = [GENIE] * genie + [kind + text.encode(errors="replace").hex() for kind, text in texts]
     return {name: np.ones(episodes, bool) for name in names}
 
 
 def is_caveat(name: str) -> bool:
     """Tell whether the score of this ``name`` is a caveat."""
-    return name == GENIE or name.startswith(_NOTE)
+    return name == GENIE or name.startswith((_NOTE, _NOTICE))
 
 
 def split(scores: Scores) -> tuple[Scores, Json]:
     """Return the measures among ``scores``, and their caveats as a result's fields."""
-    notes = (bytes.fromhex(n.removeprefix(_NOTE)).decode() for n in scores if n.startswith(_NOTE))
+    notes, notices = (
+        tuple(bytes.fromhex(n.removeprefix(kind)).decode() for n in scores if n.startswith(kind))
+        for kind in (_NOTE, _NOTICE)
+    )
     measures = {name: values for name, values in scores.items() if not is_caveat(name)}
-    return measures, {"genie": GENIE in scores, "notes": tuple(notes)}
+    return measures, {"genie": GENIE in scores, "notes": notes, "notices": notices}
 
 
 def differences(one: Home, other: Home, ignored: Collection[str] = IMMATERIAL) -> Json:

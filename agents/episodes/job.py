@@ -80,7 +80,8 @@ class Job:
                 run.step()
         seconds = np.full(len(episodes), statistics.median(run.seconds or [0.0]) / len(episodes))
         notes = notes + [caveats.WITHHELD] * run.reward_withheld
-        flags = caveats.flags(run.genie, notes, len(episodes))
+        notices = [*self.scenario.notices(), *self.protocol.notices(self.scenario)]
+        flags = caveats.flags(run.genie, notes, len(episodes), notices)
         return run.meter.scores() | {"seconds": seconds} | flags
 
 

@@ -9,6 +9,7 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
+from ..suites import suite_of
 from ..support.aliases import JsonView
 
 
@@ -65,6 +66,10 @@ class Protocol:
     def wrapper_seed(self, episode: int) -> int:
         """Return the seed that a policy's wrappers get in one ``episode``: not the channel's."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(episode, 3)).generate_state(1)[0])
+
+    def notices(self, scenario: BaseScenario) -> list[str]:
+        """Return what a reader must know of scores of ``scenario`` under this protocol."""
+        return suite_of(scenario).notices(scenario, self.slots, self.burn_in)
 
     def blocks(self, scenario: BaseScenario) -> list[range]:
         """Split the episodes into jobs by the size of ``scenario``, never by who runs them."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.support.notices import announce
 
 from ..core.result import Scores
 from ..episodes.job import Job, join
@@ -72,6 +73,8 @@ class Runner:
         self, comparisons: Sequence[Comparison], store: Store | None = None
     ) -> list[dict[str, Scores]]:
         """Return the scores of each of ``comparisons`` by policy, keeping jobs in ``store``."""
+        for one in comparisons:
+            announce(one.protocol.notices(one.scenario))
         keyed = [one.jobs() for one in comparisons]
         jobs = {key: job for pairs in keyed for key, job in pairs}
         done = {key: scores for key in jobs if store and (scores := store.load(key))}

@@ -62,6 +62,11 @@ def row_notes(results: Iterable[tuple[str, BaseResult]]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def scenario_notices(results: Iterable[BaseResult]) -> list[str]:
+    """Return what holds for ``results`` whatever their policies, each once."""
+    return list(dict.fromkeys(notice for result in results for notice in result.notices))
+
+
 def marked(name: str, genie: bool) -> str:
     """Return a policy's ``name``, with a mark if it is a ``genie``."""
     return f"{name} (genie)" if genie and not name.endswith("(genie)") else name

@@ -44,7 +44,7 @@ def _flat(summary: Row) -> Row:
     for name, value in summary.items():
         if name.endswith("ci95"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
-        elif name == "notes":
+        elif name in ("notes", "notices"):
             row[name] = " ".join(value)
         elif not isinstance(value, list):
             row[name] = value

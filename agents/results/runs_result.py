@@ -73,6 +73,9 @@ class RunsResult(BaseResult):
         cells = self.pooled.cells().items()
         return {name: score if text == pooled else text.partition(" ±")[0] for name, text in cells}
 
+    def table_notices(self) -> list[str]:
+        return self.runs[0].table_notices()
+
     def per_run(self, measure: str | None = None) -> np.ndarray:
         return np.array([run.per_episode(measure) for run in self.runs])
 
@@ -87,7 +90,7 @@ class RunsResult(BaseResult):
         for name in (name for name in values if name.endswith("ci95")):
             values[name] = (ends := self._interval_for(values[name])) and list(ends)
         scores = [run.to_dict()["score"] for run in self.runs]
-        own = {"genie": self.genie, "notes": list(self.notes)}
+        own = {"genie": self.genie, "notes": list(self.notes), "notices": self.table_notices()}
         return values | own | {"runs": len(self.runs), "run_scores": scores}
 
     def _interval_for(self, pooled: Interval) -> Interval:

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_gym import __version__
+from ofdma_gym import __version__, make_scenario
 from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
+from ofdma_gym.support.notices import quietly
 
 from ..core.result import BaseResult, Scores
 from ..episodes import caveats
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
 from ..support.aliases import Json
-from .captions import marked, scenario_name
+from .captions import marked, scenario_name, scenario_notices
 from .rows import Row, episode_rows, padded, result_rows, setting_columns
 from .summary import measures_of, summarise
 
@@ -82,6 +83,7 @@ class Sweep:
         points = [
             {"values": p.values, "scenario": p.scenario, "episodes": _listed(p.results)}
             | {"marks": {n: {"genie": r.genie, "notes": r.notes} for n, r in p.results.items()}}
+            | {"notices": scenario_notices(p.results.values())}
             for p in self.points
         ]
         content = header | {"protocol": vars(self.protocol), "points": points}
@@ -98,11 +100,12 @@ def load_sweep(folder: PathLike) -> Sweep:
     content = read_json(path, 2**32)
     checks.format_version(path, content.get("format"), FORMAT)
     try:
+        protocol = Protocol(**content["protocol"])
         points = [
-            SweepPoint(p["values"], p["scenario"], summarise(_scores(p), p["scenario"]))
+            SweepPoint(p["values"], p["scenario"], summarise(_scores(p, protocol), p["scenario"]))
             for p in content["points"]
         ]
-        return Sweep(Protocol(**content["protocol"]), points, content["version"])
+        return Sweep(protocol, points, content["version"])
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{path} is damaged ({error!r}); run the sweep again") from None
 
@@ -112,16 +115,26 @@ def _listed(results: dict[str, BaseResult]) -> Json:
     return {name: {k: v.tolist() for k, v in own.items()} for name, own in measures.items()}
 
 
-def _scores(point: Json) -> dict[str, Scores]:
+def _scores(point: Json, protocol: Protocol) -> dict[str, Scores]:
     """Return the scores of a stored point's policies, with their caveats."""
-    scores = {}
+    scores, notices = {}, point["notices"] if "notices" in point else _notices(point, protocol)
     for name, listed in point["episodes"].items():
         own = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
         stored = point["marks"][name] if "marks" in point else _caveats_from_name(name, point)
         scores[name] = own | caveats.flags(
-            bool(stored["genie"]), stored["notes"], len(own["seconds"])
+            bool(stored["genie"]), stored["notes"], len(own["seconds"]), notices
         )
     return scores
+
+
+def _notices(point: Json, protocol: Protocol) -> list[str]:
+    """Release 0.1.0 stored no notices, but its scenario states them if it can still be built."""
+    try:
+        with quietly():
+            scenario = make_scenario(point["scenario"])
+    except (ValueError, OSError):
+        return []
+    return [*scenario.notices(), *protocol.notices(scenario)]
 
 
 def _caveats_from_name(name: str, point: Json) -> Json:

@@ -12,7 +12,7 @@ from ..core.bootstrap import improvement
 from ..core.intervals import plus_minus
 from ..core.result import BaseResult
 from ..episodes.protocol import Protocol
-from .captions import caption, marked, protocol_notes, row_notes
+from .captions import caption, marked, protocol_notes, row_notes, scenario_notices
 from .runs_result import RunsResult
 from .sweep_files import Sweep
 
@@ -43,7 +43,8 @@ def results_table(
     columns = [c for c in next(iter(cells.values())) if any(row[c] for row in cells.values())]
     rows = [[name, *(row[column] for column in columns)] for name, row in cells.items()]
     about = caption(f"{next(iter(results.values())).units}, {_INTERVALS}", scenario, protocol)
-    notes = (*row_notes(results.items()), *protocol_notes(protocol))
+    notices = dict.fromkeys(n for result in results.values() for n in result.table_notices())
+    notes = (*notices, *row_notes(results.items()), *protocol_notes(protocol))
     return Grid(["policy", *columns], rows, about, notes)
 
 
@@ -56,7 +57,8 @@ def users_table(
     rows = [[str(k), *(f"{value:.2f}" for value in row)] for k, row in enumerate(by_user)]
     header = ["user", *(marked(name, result.genie) for name, result in results.items())]
     units = f"Each user's {measures[0]}"
-    return Grid(header, rows, caption(units, scenario, protocol) if protocol else f"{units}.")
+    about = caption(units, scenario, protocol) if protocol else f"{units}."
+    return Grid(header, rows, about, tuple(scenario_notices(results.values())))
 
 
 def sweep_table(sweep: Sweep) -> Grid:
@@ -72,7 +74,8 @@ def sweep_table(sweep: Sweep) -> Grid:
     about = caption(
         f"Score: {sweep.score_label}, {_INTERVALS}", sweep.scenario_name, sweep.protocol
     )
-    notes = row_notes(pair for point in sweep.points for pair in point.results.items())
+    pairs = [pair for point in sweep.points for pair in point.results.items()]
+    notes = [*scenario_notices(result for _, result in pairs), *row_notes(pairs)]
     header = [*sweep.points[0].values, *labels.values()]
     return Grid(header, rows, about, (*notes, *protocol_notes(sweep.protocol)))
 
@@ -96,7 +99,8 @@ def improvement_table(results: Mapping[str, BaseResult], protocol: Protocol, sce
     ]
     units = "The probability that a run of the column improves on the row, with 95% intervals"
     header = ["improves on", *(marked(name, result.genie) for name, result in folders.items())]
-    return Grid(header, [row for row in rows if any(row[1:])], caption(units, scenario, protocol))
+    about, notices = caption(units, scenario, protocol), scenario_notices(results.values())
+    return Grid(header, [row for row in rows if any(row[1:])], about, tuple(notices))
 
 
 def to_text(grid: Grid) -> str:
