@@ -84,6 +84,10 @@ class BaseResult(_Caveats, ABC):
         measure = measure or self.episode_columns[0]
         return self.episodes[self.score_key if measure == "score" else measure]
 
+    def episode_values(self, measure: str) -> list[float | None]:
+        """Return a ``measure`` of ``episodes`` for every episode, with None where it has none."""
+        return list(self.episodes[measure].tolist())
+
     def per_run(self, measure: str | None = None) -> np.ndarray:
         """Return a ``measure`` as a (training runs, episodes) array. A single policy is one run."""
         return self.per_episode(measure)[None]

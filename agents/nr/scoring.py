@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.nr.scenario import FULL_BUFFER
+from ofdma_gym.nr.score import HEAD_START as HEAD_START
+from ofdma_gym.nr.score import fair_throughput, percent_in_time
 from ofdma_gym.nr.simulator import NrSimulator
 
 from ..core.intervals import Interval, mean_interval, plus_minus
@@ -16,9 +18,6 @@ from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 
 THROUGHPUT, IN_TIME = "geometric-mean throughput", "packets in time"
-
-#: The bits that each user's total starts from, so that the logarithm of a starved one is finite.
-HEAD_START = 1000.0
 
 
 class NrMeter(Meter):
@@ -46,7 +45,8 @@ class NrMeter(Meter):
             (state.users[name] - self._users[name]).astype(float)
             for name in ("delivered", "first_sent", "first_failed", "settled", "in_time")
         )
-        microseconds = 1e6 * scenario.slot_s * (self.simulator.slot - self._slot)
+        seconds = scenario.slot_s * (self.simulator.slot - self._slot)
+        microseconds = 1e6 * seconds
         scores = {
             "return": self.simulator.returns - self._returns,
             "throughput": bits.sum(axis=1) / microseconds,
@@ -55,11 +55,11 @@ class NrMeter(Meter):
             "first_failed": failed.sum(axis=1),
         }
         if not scenario.has_packets:
-            return scores | {"score": np.exp(np.log(HEAD_START + bits).mean(axis=1)) / microseconds}
+            return scores | {"score": fair_throughput(bits, seconds)}
         took = (state.delays - self._delays)[:, 1:].cumsum(axis=1)
         slots = 1 + (took < 0.95 * took[:, -1:]).sum(axis=1)
         return scores | {
-            "score": 100 * in_time.sum(axis=1) / np.maximum(packets.sum(axis=1), 1),
+            "score": percent_in_time(in_time, packets),
             "user_packets": packets,
             "user_in_time": in_time,
             "delay_p95": 1e3 * scenario.slot_s * slots * (took[:, -1] > 0),
@@ -106,6 +106,13 @@ class NrResult(BaseResult):
         values = super().per_episode(measure)
         if measure in (None, "score") and self.traffic != FULL_BUFFER:
             return values[self.episodes["user_packets"].any(axis=1)]
+        return values
+
+    def episode_values(self, measure: str) -> list[float | None]:
+        values = super().episode_values(measure)
+        if measure == "score" and self.traffic != FULL_BUFFER:
+            scored = self.episodes["user_packets"].any(axis=1)
+            return [value if has else None for value, has in zip(values, scored, strict=True)]
         return values
 
     @property

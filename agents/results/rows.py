@@ -28,7 +28,7 @@ def episode_rows(results: Mapping[str, BaseResult]) -> Iterator[Row]:
         runs = enumerate(result.runs) if isinstance(result, RunsResult) else [(None, result)]
         for index, run in runs:
             start = {"policy": name} | ({"run": index} if numbered else {})
-            columns = (run.episodes[measure].tolist() for measure in run.episode_columns)
+            columns = map(run.episode_values, run.episode_columns)
             for episode, values in enumerate(zip(*columns, strict=True)):
                 measures = dict(zip(run.episode_columns, values, strict=True))
                 yield start | {"episode": episode} | measures | {"genie": result.genie}
