@@ -13,7 +13,7 @@ from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.core.actions import IDLE
 
-from ..core.intervals import Interval, clearly_positive, mean_interval, plus_minus, ratio_interval
+from ..core.intervals import Figure, Interval, clearly_positive, mean_interval, ratio_interval
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 from .policies.base import Scheduler
@@ -91,6 +91,8 @@ class Result(BaseResult):
 
     score_key = "utility"
     episode_columns = ("goodput", "utility")
+    user_key = "user_goodput"
+    derived = ("packet_error_rate_ci95", "jain_index_ci95")
 
     goodput: float
     ci95: Interval
@@ -135,14 +137,24 @@ class Result(BaseResult):
     def per_user(self) -> tuple[str, tuple[float, ...]]:
         return "goodput", self.user_goodput
 
-    def cells(self) -> dict[str, str]:
+    @property
+    def packet_error_rate_ci95(self) -> Interval:
+        """The 95% interval of ``packet_error_rate``."""
+        return ratio_interval(self.episodes["errors"], self.episodes["packets"])[1]
+
+    @property
+    def jain_index_ci95(self) -> Interval:
+        """The 95% interval of ``jain_index``."""
+        return mean_interval(_jain(self.episodes["user_goodput"]))[1]
+
+    def figures(self) -> dict[str, Figure]:
         return {
-            "goodput": plus_minus(self.goodput, self.ci95),
-            "utility": plus_minus(self.utility, self.utility_ci95) if self.utility_differs else "",
-            "share of CGG": plus_minus(self.share_of_cgg, self.share_of_cgg_ci95, percent=True),
-            "share of gain": plus_minus(self.share_of_gain, self.share_of_gain_ci95, percent=True),
-            "PER": plus_minus(self.packet_error_rate, None, percent=True),
-            "Jain": "" if self.jain_index is None else f"{self.jain_index:.2f}",
+            "goodput": Figure(self.goodput, self.ci95),
+            "utility": Figure(self.utility if self.utility_differs else None, self.utility_ci95),
+            "share of CGG": Figure(self.share_of_cgg, self.share_of_cgg_ci95, percent=True),
+            "share of gain": Figure(self.share_of_gain, self.share_of_gain_ci95, percent=True),
+            "PER": Figure(self.packet_error_rate, self.packet_error_rate_ci95, percent=True),
+            "Jain": Figure(self.jain_index, self.jain_index_ci95),
         }
 
 
@@ -150,6 +162,12 @@ def summarise(scores: Mapping[str, Scores]) -> dict[str, Result]:
     """Turn each policy's ``scores`` into its result, with shares if the yardsticks took part."""
     ceiling, floor = (scores.get(name, {}).get("goodput") for name in ("cgg", "fp-rus"))
     return {name: _result(own, ceiling, floor) for name, own in scores.items()}
+
+
+def _jain(users: np.ndarray) -> np.ndarray:
+    """Return Jain's index of each episode in which any of its ``users`` was served."""
+    served = users[(users**2).any(axis=1)]
+    return served.sum(axis=1) ** 2 / (users.shape[1] * (served**2).sum(axis=1))
 
 
 def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
@@ -160,8 +178,7 @@ def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -
         share = ratio_interval(goodput, ceiling)
         if floor is not None and clearly_positive(ceiling - floor):
             gain = ratio_interval(goodput - floor, ceiling - floor)
-    served = users[(users**2).any(axis=1)]
-    jain = served.sum(axis=1) ** 2 / (users.shape[1] * (served**2).sum(axis=1))
+    jain = _jain(users)
     return Result(
         *mean_interval(goodput),
         *mean_interval(own["utility"]),

@@ -5,12 +5,12 @@ Each function takes (runs, episodes) arrays. All runs play the same episodes, so
 episodes applies to them all. A policy that was not trained is one run.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from .intervals import Interval
+from .intervals import Figure, Interval
 
 _RESAMPLES = 1000
 
@@ -43,9 +43,23 @@ def iqm_interval(scores: np.ndarray, other: np.ndarray | None = None) -> tuple[f
     resampled = np.concatenate([estimate(chunk) for chunk in _over_episodes(sets, rng)])
     halves = [_half_width(resampled, episodes)]
     for own in (own for own in means if len(own) > 1):
-        halves.append(_half_width(_iqm(rng.choice(own, (_RESAMPLES, len(own)))), len(own)))
+        halves.append(_over_runs(own, rng))
     half = float(np.linalg.norm(halves))
     return centre, (centre - half, centre + half)
+
+
+def figure_of_runs(pooled: Figure, runs: Sequence[Figure]) -> Figure:
+    """Give the ``pooled`` figure an interval over runs and episodes, from those of the ``runs``.
+
+    The runs share their episodes, so the error over episodes is taken as that of a single run.
+    """
+    known = [(run.value, *run.interval) for run in runs if run.interval]
+    if pooled.value is None or not known:
+        return pooled._replace(interval=None)
+    values, low, high = np.array(known).T
+    between = _over_runs(values, np.random.default_rng(0)) if len(values) > 1 else 0.0
+    half = float(np.hypot(np.mean(high - low) / 2, between))
+    return pooled._replace(interval=(pooled.value - half, pooled.value + half))
 
 
 def improvement(scores: np.ndarray, other: np.ndarray) -> tuple[float, Interval]:
@@ -75,6 +89,10 @@ def _iqm(means: np.ndarray) -> np.ndarray:
 
 def _wins(means: np.ndarray, others: np.ndarray) -> np.ndarray:
     return (1 + np.sign(means[..., :, None] - others[..., None, :])).mean(axis=(-2, -1)) / 2
+
+
+def _over_runs(means: np.ndarray, rng: np.random.Generator) -> float:
+    return _half_width(_iqm(rng.choice(means, (_RESAMPLES, len(means)))), len(means))
 
 
 def _half_width(resampled: np.ndarray, count: int) -> float:

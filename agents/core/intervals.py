@@ -1,5 +1,7 @@
 """Means over episodes, with 95% intervals. Policies share episodes, so comparisons are paired."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -36,6 +38,19 @@ def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> tuple[float | None, I
     return float(ratio), paired_interval(ratio + (top - ratio * bottom) / bottom.mean())[1]
 
 
+def quantile_interval(values: np.ndarray, share: float) -> Interval:
+    """Return the interval of the quantile at ``share`` of (episodes, users) ``values``.
+
+    Users of one episode are not independent. So, by Woodruff's method, the interval is found for
+    each episode's share of values under the quantile, and then read off the sorted values.
+    """
+    below, ends = mean_interval((values <= np.quantile(values, share)).mean(axis=1))
+    if ends is None:
+        return None
+    low, high = np.quantile(values, np.clip(np.array(ends) - below + share, 0, 1))
+    return float(low), float(high)
+
+
 def clearly_positive(values: np.ndarray) -> bool:
     """Tell whether the mean of ``values`` is so far above 0 that a share of it has meaning."""
     count = len(values)
@@ -53,6 +68,17 @@ def _interval(values: np.ndarray, widening: float) -> tuple[float, Interval]:
     critical = stdtrit(count - 1, 0.975) + widening / count
     half = float(critical * values.std(ddof=1) / np.sqrt(count))
     return mean, (mean - half, mean + half)
+
+
+class Figure(NamedTuple):
+    """A ``value`` in a table, with its ``interval``. With ``percent`` it is shown times 100."""
+
+    value: float | None
+    interval: Interval
+    percent: bool = False
+
+    def __str__(self) -> str:
+        return plus_minus(*self)
 
 
 def plus_minus(value: float | None, interval: Interval, percent: bool = False) -> str:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..support.aliases import Json
-from .intervals import Interval, mean_interval
+from .intervals import Figure, Interval, mean_interval
 
 #: Named arrays with one row per episode.
 Scores = dict[str, np.ndarray]
@@ -37,6 +37,10 @@ class BaseResult(_Caveats, ABC):
     score_key: ClassVar[str]
     #: The keys of ``episodes`` that go into a file of episodes. Differences default to the first.
     episode_columns: ClassVar[tuple[str, ...]]
+    #: The key of ``episodes`` behind ``per_user``.
+    user_key: ClassVar[str] = "user_throughput"
+    #: The properties that ``to_dict`` gives beside the fields.
+    derived: ClassVar[tuple[str, ...]] = ()
 
     episodes: Scores
     seconds_per_slot: float
@@ -71,9 +75,17 @@ class BaseResult(_Caveats, ABC):
     def per_user(self) -> tuple[str, tuple[float, ...]]:
         """The name of a measure, and its mean for each user."""
 
-    @abstractmethod
+    def figures(self) -> dict[str, Figure]:
+        """Return the figures of a table's row, by column."""
+        return {"score": Figure(self.score, self.score_ci95)}
+
+    def user_figures(self) -> list[Figure]:
+        """Return the means of ``per_user`` with their intervals."""
+        return [Figure(*mean_interval(user)) for user in self.episodes[self.user_key].T]
+
     def cells(self) -> dict[str, str]:
         """Return the text of a table's row, by column. A cell with nothing to say is empty."""
+        return {column: str(figure) for column, figure in self.figures().items()}
 
     def table_notices(self) -> list[str]:
         """Return ``notices``, and what a reader must know of the columns of ``cells``."""
@@ -100,6 +112,7 @@ class BaseResult(_Caveats, ABC):
         """Return all but the per-episode measures, as JSON values."""
         in_order = sorted(fields(self), key=lambda declared: bool(declared.kw_only))
         own = [declared.name for declared in in_order if declared.name != "episodes"]
-        values = {n: getattr(self, n) for n in (*own, "score", "score_ci95", "score_name")}
+        names = (*own, "score", "score_ci95", "score_name", *self.derived)
+        values = {name: getattr(self, name) for name in names}
         values["notices"] = self.table_notices()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}

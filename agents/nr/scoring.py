@@ -12,12 +12,15 @@ from ofdma_gym.nr.score import HEAD_START as HEAD_START
 from ofdma_gym.nr.score import fair_throughput, percent_in_time
 from ofdma_gym.nr.simulator import NrSimulator
 
-from ..core.intervals import Interval, mean_interval, plus_minus
+from ..core.intervals import Figure, Interval, mean_interval, quantile_interval, ratio_interval
 from ..core.policy import PolicyState
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 
 THROUGHPUT, IN_TIME = "geometric-mean throughput", "packets in time"
+
+_ENOUGH_PACKETS = 100  # with fewer, a user who loses one has under 99%
+_MOST_UNHEARD = 0.05  # the share of the scored slots whose feedback may come too late, unannounced
 
 
 class NrMeter(Meter):
@@ -90,6 +93,7 @@ class NrResult(BaseResult):
 
     score_key = "score"
     episode_columns = ("score", "throughput", "return")
+    derived = ("first_bler_ci95", "user_p5_ci95", "delay_p95_ms_ci95", "satisfied_users_ci95")
 
     traffic: str
     throughput: float
@@ -143,15 +147,48 @@ class NrResult(BaseResult):
     def per_user(self) -> tuple[str, tuple[float, ...]]:
         return "throughput in Mbit/s", self.user_throughput
 
-    def cells(self) -> dict[str, str]:
-        return {
-            "score": "" if math.isnan(self.score) else plus_minus(self.score, self.score_ci95),
-            "cell throughput": plus_minus(self.throughput, self.throughput_ci95),
-            "first BLER": plus_minus(self.first_bler, None, percent=True),
-            "5th-percentile user": plus_minus(self.user_p5, None),
-            "95% delay (ms)": plus_minus(self.delay_p95_ms, None),
-            "users with 99%": plus_minus(self.satisfied_users, None, percent=True),
+    @property
+    def first_bler_ci95(self) -> Interval:
+        """The 95% interval of ``first_bler``."""
+        return ratio_interval(self.episodes["first_failed"], self.episodes["first_sent"])[1]
+
+    @property
+    def user_p5_ci95(self) -> Interval:
+        """The 95% interval of ``user_p5``."""
+        users = self.episodes["user_throughput"]
+        return None if self.user_p5 is None else quantile_interval(users, 0.05)
+
+    @property
+    def delay_p95_ms_ci95(self) -> Interval:
+        """The 95% interval of ``delay_p95_ms``."""
+        return None if self.delay_p95_ms is None else mean_interval(_delays(self.episodes))[1]
+
+    @property
+    def satisfied_users_ci95(self) -> Interval:
+        """The 95% interval of ``satisfied_users``."""
+        return None if self.satisfied_users is None else _satisfied(self.episodes)[1]
+
+    def figures(self) -> dict[str, Figure]:
+        return super().figures() | {
+            "cell throughput": Figure(self.throughput, self.throughput_ci95),
+            "first BLER": Figure(self.first_bler, self.first_bler_ci95, percent=True),
+            "5th-percentile user": Figure(self.user_p5, self.user_p5_ci95),
+            "95% delay (ms)": Figure(self.delay_p95_ms, self.delay_p95_ms_ci95),
+            "users with 99%": Figure(self.satisfied_users, self.satisfied_users_ci95, percent=True),
         }
+
+    def table_notices(self) -> list[str]:
+        notices = super().table_notices()
+        if self.satisfied_users is not None:
+            packets = self.episodes["user_packets"]
+            judged = packets[packets > 0]
+            if few := np.mean(judged < _ENOUGH_PACKETS):
+                notices.append(
+                    f'Too few packets for "users with 99%": {100 * few:.3g}% of users have under '
+                    f'{_ENOUGH_PACKETS} (the mean is {judged.mean():,.0f}), so it means "none '
+                    'lost" for them. Score more slots.'
+                )
+        return notices
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | ({"score": None} if math.isnan(self.score) else {})
@@ -163,9 +200,8 @@ def result_of(own: Scores, scenario: Mapping[str, Any]) -> NrResult:
     if scenario["traffic"] == FULL_BUFFER:
         user_p5 = float(np.percentile(own["user_throughput"], 5))
     else:
-        packets = own["user_packets"]
-        delay = _mean(own["delay_p95"][own["delay_p95"] > 0])
-        satisfied = _mean((own["user_in_time"] >= 0.99 * packets)[packets > 0])
+        delay = float(delays.mean()) if len(delays := _delays(own)) else None
+        satisfied = _satisfied(own)[0]
     sent = own["first_sent"].sum()
     return NrResult(
         scenario["traffic"],
@@ -180,5 +216,28 @@ def result_of(own: Scores, scenario: Mapping[str, Any]) -> NrResult:
     )
 
 
-def _mean(values: np.ndarray) -> float | None:
-    return float(values.mean()) if len(values) else None
+def late_feedback(delay: int, slots: int, burn_in: int) -> list[str]:
+    """Say if much of an episode's feedback comes after its ``slots``, by its ``delay``.
+
+    What was sent in a ``burn_in`` and is heard after it makes up for that.
+    """
+    unheard = min((delay - 1 - burn_in) / (slots - burn_in), 1)
+    if unheard <= _MOST_UNHEARD:
+        return []
+    return [
+        f"delay={delay} is a large part of slots={slots}: blocks in flight at the end count for "
+        f"nothing, so throughput is about {unheard:.0%} too low. Score more slots, or set "
+        f"burn_in={delay - 1}."
+    ]
+
+
+def _delays(own: Scores) -> np.ndarray:
+    """Return the 95% delay of each episode that has a packet in time."""
+    return own["delay_p95"][own["delay_p95"] > 0]
+
+
+def _satisfied(own: Scores) -> tuple[float | None, Interval]:
+    """Return the share of the users with any packets who had 99% in time, and its interval."""
+    judged = own["user_packets"] > 0
+    satisfied = judged & (own["user_in_time"] >= 0.99 * own["user_packets"])
+    return ratio_interval(satisfied.sum(axis=1), judged.sum(axis=1))

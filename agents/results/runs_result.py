@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bootstrap import iqm_interval, middle
-from ..core.intervals import Interval, plus_minus
+from ..core.bootstrap import figure_of_runs, iqm_interval, middle
+from ..core.intervals import Figure, Interval
 from ..core.result import BaseResult, Scores
 from ..support.aliases import Json
 
@@ -67,11 +67,23 @@ class RunsResult(BaseResult):
     def per_user(self) -> tuple[str, tuple[float, ...]]:
         return self.pooled.per_user
 
+    def figures(self) -> dict[str, Figure]:
+        runs, score = [run.figures() for run in self.runs], Figure(self.score, self.score_ci95)
+        pooled_score = str(Figure(self.pooled.score, self.pooled.score_ci95))
+        return {
+            column: score
+            if str(pooled) == pooled_score
+            else figure_of_runs(pooled, [run[column] for run in runs])
+            for column, pooled in self.pooled.figures().items()
+        }
+
+    def user_figures(self) -> list[Figure]:
+        by_user = zip(*(own.user_figures() for own in (self.pooled, *self.runs)), strict=True)
+        return [figure_of_runs(pooled, runs) for pooled, *runs in by_user]
+
     def cells(self) -> dict[str, str]:
-        pooled = plus_minus(self.pooled.score, self.pooled.score_ci95)
-        score = plus_minus(self.score, self.score_ci95)
-        cells = self.pooled.cells().items()
-        return {name: score if text == pooled else text.partition(" ±")[0] for name, text in cells}
+        words = {column: text.partition(" ±")[0] for column, text in self.pooled.cells().items()}
+        return words | super().cells()
 
     def table_notices(self) -> list[str]:
         return self.runs[0].table_notices()

@@ -52,11 +52,10 @@ def users_table(
     results: Mapping[str, BaseResult], protocol: Protocol | None = None, scenario: str | None = None
 ) -> Grid:
     """Lay out ``results`` with a row per user, and ``protocol`` and ``scenario`` in the caption."""
-    measures, columns = zip(*(result.per_user for result in results.values()), strict=True)
-    by_user = zip(*columns, strict=True)
-    rows = [[str(k), *(f"{value:.2f}" for value in row)] for k, row in enumerate(by_user)]
+    by_user = zip(*(result.user_figures() for result in results.values()), strict=True)
+    rows = [[str(k), *map(str, row)] for k, row in enumerate(by_user)]
     header = ["user", *(marked(name, result.genie) for name, result in results.items())]
-    units = f"Each user's {measures[0]}"
+    units = f"Each user's {next(iter(results.values())).per_user[0]}, {_INTERVALS}"
     about = caption(units, scenario, protocol) if protocol else f"{units}."
     return Grid(header, rows, about, tuple(scenario_notices(results.values())))
 
