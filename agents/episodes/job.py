@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.support.checks import TooLargeError
 
 from ..core.policy import Predictor, RefusedError
 from ..core.result import Scores
@@ -72,16 +73,27 @@ class Job:
         notes: list[str],
         observer: Callable[[Rollout], None] | None,
     ) -> Scores:
-        with _global_seed(self._seed(episodes[0])):
-            run = Rollout(
-                policy, self.scenario, self.protocol, episodes, False, self.extra, observer
-            )
-            while not run.over:
-                run.step()
-        seconds = np.full(len(episodes), statistics.median(run.seconds or [0.0]) / len(episodes))
+        try:
+            with _global_seed(self._seed(episodes[0])):
+                run = Rollout(
+                    policy, self.scenario, self.protocol, episodes, False, self.extra, observer
+                )
+                while not run.over:
+                    run.step()
+        except TooLargeError:
+            if len(episodes) == 1:
+                raise
+        else:
+            return self._scores(run, len(episodes), notes)
+        # Outside the handler, whose traceback would keep the first attempt's arrays alive.
+        halves = episodes[: len(episodes) // 2], episodes[len(episodes) // 2 :]
+        return join([self._play(policy, half, notes, observer) for half in halves])
+
+    def _scores(self, run: Rollout, count: int, notes: list[str]) -> Scores:
+        seconds = np.full(count, statistics.median(run.seconds or [0.0]) / count)
         notes = notes + [caveats.WITHHELD] * run.reward_withheld
         notices = [*self.scenario.notices(), *self.protocol.notices(self.scenario)]
-        flags = caveats.flags(run.genie, notes, len(episodes), notices)
+        flags = caveats.flags(run.genie, notes, count, notices)
         return run.meter.scores() | {"seconds": seconds} | flags
 
 
