@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 from ofdma_gym import make_scenario
@@ -10,6 +11,7 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
+from .core.following import Following
 from .core.policy import Policy
 from .core.suite import Suite
 from .methods import SHIPPED
@@ -37,7 +39,8 @@ def make_policy(
             follow it, as in ``"greedy:particles=100"``.
         scenario: The cell that it will run on: a scenario, an env, a preset's name, a file or a
             dict. The default is the one that an agent was trained on, with the part of a trace that
-            was held out, or else its task's default.
+            was held out, or else its task's default. Given an env, the policy follows it: when a
+            reset changes the scenario, the policy is built again for the new one.
         seed: The seed of the policy's own random draws; None takes one from the system.
         **options: The policy's options, such as ``particles=100``.
 
@@ -57,7 +60,12 @@ def make_policy(
     source, typed = found
     if scenario is None:
         scenario = source.home if isinstance(source, SavedAgent) else usual_scenario(source)
-    return build(source, make_scenario(scenario), seed, typed | options)
+    build_for = partial(build, source, seed=seed, options=typed | options)
+    policy = build_for(make_scenario(scenario))
+    policy.options = typed | options
+    if hasattr(scenario, "unwrapped"):
+        policy.following = Following(scenario, build_for)
+    return policy
 
 
 def usual_scenario(name: str) -> str | None:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from types import MappingProxyType
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +13,9 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
-from ..support.aliases import Json
+from ..support.aliases import Json, Options
 from ..support.errors import PolicyError
+from .following import Following
 
 Generators = Sequence[np.random.Generator]
 
@@ -74,11 +76,16 @@ class Policy:
     Attributes:
         trained_on: For an agent, the recorded scenario that it learned on.
         varied: The fields of that scenario that were drawn anew for each episode.
+        options: The options that it was built with, if it was built by name.
+        following: The env that it was made for, if it was given one. When that env's scenario
+            changes, the policy is built again for the new one.
     """
 
     batched = True
     trained_on: Json | None = None
     varied: tuple[str, ...] = ()
+    options: Options = MappingProxyType({})
+    following: "Following[Policy] | None" = None
 
     def __init__(
         self,
@@ -131,6 +138,9 @@ class Policy:
         starts = np.asarray(episode_start).ravel().tolist()  # a list is quicker to test
         if len(starts) not in (1, len(rows)):
             raise ValueError(f"episode_start must have {len(rows)} values, not {len(starts)}")
+        # A genie's observation may not show where an episode starts.
+        if self.following and self._follow(self.following, any(starts) or bool(self.genie)):
+            state = self.state = None
         if state is None and not all(starts):
             state = self.state if self.state and len(self.state.rngs) == len(rows) else None
         if state is None:
@@ -143,6 +153,17 @@ class Policy:
         self.state = state
         actions = state.act(rows).to_action(self.scenario)
         return (actions[0] if observation.ndim == 1 else actions), state
+
+    def _follow(self, following: "Following[Policy]", may_have_changed: bool) -> bool:
+        """Become the policy of the env's scenario, and tell whether that is another."""
+        scenario = following.scenario(may_have_changed)
+        if scenario is None or scenario is self.scenario:
+            return False
+        if changed := scenario != self.scenario:
+            draws = {"seed": self.seed, "_seeds": self._seeds, "name": self.name}
+            vars(self).update(vars(following.build(scenario)) | draws)
+        self.scenario = scenario
+        return changed
 
     def _checked(self, observation: np.ndarray) -> np.ndarray:
         if observation.ndim not in (1, 2) or observation.shape[-1] != self._size:
