@@ -6,6 +6,7 @@ import pickle
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -23,7 +24,7 @@ from ..training.runs import RUNS, read_runs
 from ..training.saved_agent import SavedAgent
 from . import caveats, model_files, user_code
 from .caveats import Home
-from .fingerprint import fingerprint
+from .fingerprint import files_digest, fingerprint
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class PolicySpec:
     options: dict[str, object] = field(default_factory=dict)
     home: Home | None = None
     needs_scenario: bool = False
+
+    @cached_property
+    def digest(self) -> str:
+        """The ``identity``, which here also changes with any file that an option names."""
+        return self.identity + files_digest(self.options)
 
     @property
     def ours(self) -> bool:
@@ -238,7 +244,10 @@ def _users_own(policy: object, options: dict[str, object]) -> PolicySpec:
     home = home if isinstance(home, BaseScenario) else None
     source = user_code.pack(policy) or policy
     unsettled = getattr(policy, "needs_scenario", False) is True
-    return PolicySpec(str(name), source, fingerprint(policy), options, home, unsettled)
+    identity = fingerprint(policy) + files_digest(
+        policy.options if isinstance(policy, Policy) else {}
+    )
+    return PolicySpec(str(name), source, identity, options, home, unsettled)
 
 
 def _adapted(policy: object) -> object:

@@ -86,7 +86,7 @@ def sweep(
         **cell.to_dict(),
         "scenarios": [describe(comparison.scenario) for comparison in comparisons],
     }
-    with open_store(out, settings, {e.name: e.identity for e in field}, keep_all=True) as store:
+    with open_store(out, settings, {e.name: e.digest for e in field}, keep_all=True) as store:
         results = run(store)
         results.write(store.folder)
         plot_sweep(results, store.folder)

@@ -36,7 +36,7 @@ def describe(scenario: BaseScenario) -> Json:
 
 def job_key(job: Job, scenario: Json) -> str:
     """Return a name that only equal jobs share. ``scenario`` is the job's, as described above."""
-    policy = [job.entrant.identity, sorted(job.entrant.options.items())]
+    policy = [job.entrant.digest, sorted(job.entrant.options.items())]
     protocol = [job.protocol.slots, job.protocol.burn_in, job.protocol.seed]
     parts = [code_digest(), scenario, policy, protocol, job.episodes, job.extra]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:24]
@@ -100,6 +100,6 @@ def _protect(
             raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
         if policies.get(name, identity) != identity:
             raise ValueError(
-                f"{folder} holds results of {name!r} from before its code or weights changed; "
+                f"{folder} holds results of {name!r} from before its code or files changed; "
                 "name another folder"
             )

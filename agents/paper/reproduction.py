@@ -74,7 +74,7 @@ def reproduce(
             for one in comparisons_of(points, field, Scenario(), own, extra)
         ]
     settings = {"command": "reproduce", **vars(rules)}
-    with open_store(out, settings, {e.name: e.identity for e in field}, keep_all=False) as store:
+    with open_store(out, settings, {e.name: e.digest for e in field}, keep_all=False) as store:
         scores = iter(runner.run([one for plan in plans.values() for one in plan], store))
         sweeps = {
             name: collect(FIGURES[name].points, plan, list(islice(scores, len(plan))))
