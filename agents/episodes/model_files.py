@@ -1,5 +1,7 @@
 """Naming a model that Stable-Baselines3 or the RL Zoo saved. Nothing is opened without trust."""
 
+import os
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,10 @@ from . import user_code
 
 def is_model(path: Path) -> bool:
     """Tell whether ``path`` names an SB3 file or the folder of a Zoo run."""
-    return (path.suffix.lower() == ".zip" and not path.is_dir()) or _zoo_settings(path) is not None
+    if os.path.isdir(path):
+        return _zoo_settings(path) is not None
+    # SB3 adds no .zip to a name with a dot in it, such as ppo_lr0.001.
+    return path.suffix.lower() == ".zip" or (os.path.isfile(path) and zipfile.is_zipfile(path))
 
 
 def load_model(path: Path, options: Options) -> object:

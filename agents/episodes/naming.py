@@ -20,7 +20,7 @@ from ..core.policy import Policy, Predictor, RefusedError
 from ..suites import suite_of
 from ..support.aliases import Json
 from ..support.parsing import TypedPolicy, parse_options, split_policy
-from ..training.runs import RUNS, read_runs
+from ..training.runs import agents_in
 from ..training.saved_agent import SavedAgent
 from . import caveats, model_files, user_code
 from .caveats import Home
@@ -218,10 +218,11 @@ def _stored(text: str, typed: TypedPolicy) -> PolicySpec | None:
         return None
     if path.is_dir() and typed.factory:  # a package, which may hold anything
         return None
-    if (path / RUNS).is_file():
-        agents = tuple(map(SavedAgent.read, read_runs(path)))
+    if os.path.isdir(path) and (agents := agents_in(path)):
         digest = hashlib.sha256(" ".join(agent.digest() for agent in agents).encode()).hexdigest()
         return PolicySpec(text, agents, digest[:16], parse_options(typed.rest), agents[0].home)
+    if not (typed.factory or os.path.exists(path)) and os.path.isfile(f"{path}.zip"):
+        path = Path(f"{path}.zip")  # as SB3's load finds it
     if model_files.is_model(path):
         options = parse_options(typed.rest)
         spec = _users_own(model_files.load_model(path, options), {})

@@ -1,5 +1,6 @@
 """A folder of runs that differ only in their seeds: ``runs.json``, and an agent's folder each."""
 
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_json
 from ofdma_gym.support import checks
 
-from .saved_agent import CARD, SavedAgent
+from .saved_agent import CARD, SavedAgent, seed_folders
 
 RUNS, FORMAT = "runs.json", 1
 MAX_RUNS = 1000
@@ -67,6 +68,26 @@ def read_runs(folder: PathLike) -> list[Path]:
             "with ofdma-gym train --resume, or name one run's folder"
         )
     return [Path(folder, name) for name in runs.folders.values()]
+
+
+def agents_in(folder: Path) -> tuple[SavedAgent, ...]:
+    """Read the agents of a ``folder`` of runs; none if it is no such folder.
+
+    Without ``runs.json``, its folders ``seed-0``, ``seed-1`` and so on must differ only in the seed.
+    """
+    if (folder / RUNS).is_file():
+        return tuple(map(SavedAgent.read, read_runs(folder)))
+    agents = sorted(map(SavedAgent.read, seed_folders(folder)), key=lambda run: run.recipe.seed)
+    for one, other in itertools.pairwise(agents):
+        first, second = (a.scenario | a.recipe.to_dict() | {"vary": a.vary} for a in (one, other))
+        apart = [n for n in first | second if first.get(n) != second.get(n) and n != "seed"]
+        if apart or one.recipe.seed == other.recipe.seed:
+            how = f"differ in {apart[0]}" if apart else f"both have the seed {one.recipe.seed}"
+            raise ValueError(
+                f"{one.source} and {other.source} {how}, so they are not runs of one training; "
+                f"name each folder, or use ofdma-gym train --seeds, which writes {RUNS}"
+            )
+    return tuple(agents)
 
 
 def stored_run(folder: PathLike) -> SavedAgent | None:

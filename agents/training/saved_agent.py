@@ -62,7 +62,7 @@ class SavedAgent:
     def described(cls, folder: PathLike) -> "SavedAgent":
         """Like ``read``, but with no weights, which ``folder`` need not have yet."""
         path = Path(folder, CARD)
-        if not path.exists() and Path(folder, "runs.json").exists():
+        if not path.exists() and (Path(folder, "runs.json").exists() or seed_folders(folder)):
             raise ValueError(f"{folder} holds several agents; name one of its seed folders")
         if not path.exists():
             raise ValueError(f"{folder} has no {CARD}; name a folder that ofdma-gym train wrote")
@@ -147,6 +147,12 @@ class SavedAgent:
     def check_fits(self, scenario: BaseScenario, any_mcs: bool) -> None:
         """Refuse a ``scenario`` that the agent does not fit; ``any_mcs`` allows any MCS table."""
         self.recipe.check_fits(self, scenario, any_mcs)
+
+
+def seed_folders(folder: PathLike) -> list[Path]:
+    """Return the folders such as ``seed-0`` in ``folder``, unless it is an agent's own."""
+    found = [] if Path(folder, CARD).exists() else Path(folder).glob("[sS]eed*[0-9]")
+    return sorted(path for path in found if path.is_dir())
 
 
 def write_card(folder: PathLike, scenario: Json, recipe: BaseRecipe) -> None:
