@@ -100,6 +100,6 @@ def _protect(
             raise ValueError(f"{folder} also holds {name!r}; list it, or name another folder")
         if policies.get(name, identity) != identity:
             raise ValueError(
-                f"{folder} holds results of {name!r} from before its code or files changed; "
-                "name another folder"
+                f"{folder} holds results of {name!r} from before its code or weights changed, or "
+                "a file that it reads; name another folder"
             )

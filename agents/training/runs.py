@@ -73,11 +73,17 @@ def read_runs(folder: PathLike) -> list[Path]:
 def agents_in(folder: Path) -> tuple[SavedAgent, ...]:
     """Read the agents of a ``folder`` of runs; none if it is no such folder.
 
-    Without ``runs.json``, its folders ``seed-0``, ``seed-1`` and so on must differ only in the seed.
+    Without ``runs.json``, its folders ``seed-0``, ``seed-1`` and so on must be alike but for seeds.
     """
     if (folder / RUNS).is_file():
         return tuple(map(SavedAgent.read, read_runs(folder)))
-    agents = sorted(map(SavedAgent.read, seed_folders(folder)), key=lambda run: run.recipe.seed)
+    folders = seed_folders(folder)
+    if lacking := [own for own in folders if not (own / CARD).exists()]:
+        raise ValueError(
+            f"{lacking[0]} has no {CARD}, and {folder} no {RUNS}: only agents that ofdma-gym train "
+            "wrote are scored as runs; name each model's file"
+        )
+    agents = sorted(map(SavedAgent.read, folders), key=lambda run: run.recipe.seed)
     for one, other in itertools.pairwise(agents):
         first, second = (a.scenario | a.recipe.to_dict() | {"vary": a.vary} for a in (one, other))
         apart = [n for n in first | second if first.get(n) != second.get(n) and n != "seed"]
