@@ -89,7 +89,7 @@ def test_utility_is_shown_only_where_it_differs():
 
 def test_unequal_users_get_a_table_of_their_own():
     results = evaluate("fp-rus", CELL.replace(user_gains_db=[0, 0, -90]), 2, 5, 0)
-    assert re.search(r"\| 2 +\| +0.00 \|", str(results))
+    assert re.search(r"\| 2 +\| +0.0000 ± 0.0000 \|", str(results))
     assert sum(results["fp-rus"].user_goodput) == pytest.approx(results["fp-rus"].goodput)
 
 

@@ -51,7 +51,7 @@ def test_a_row_of_runs_is_the_interquartile_mean_of_their_own_rows(scenario, nam
     assert [run.score for run in row.runs] == own
     half = (row.score_ci95[1] - row.score_ci95[0]) / 2
     line = next(line for line in str(results).splitlines() if "five" in line)
-    assert re.findall(r"([\d.]+) ± ([\d.]+)", line) == [(f"{row.score:.2f}", f"{half:.2f}")]
+    assert re.findall(r"([\d.]+) ± ([\d.]+)", line)[0] == (f"{row.score:.2f}", f"{half:.2f}")
     assert results.difference("five", names[-1])[0] == pytest.approx(
         row.score - alone[names[-1]].score
     )
