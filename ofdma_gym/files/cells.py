@@ -35,7 +35,7 @@ def rows(path: PathLike, text: str, separator: str) -> Iterator[tuple[int, list[
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            if any(cells) and cells[0].partition(" ")[0] != "#":
+            if any(cells) and cells[0].partition(" ")[0] not in ("#", "%"):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None

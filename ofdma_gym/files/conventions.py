@@ -29,7 +29,10 @@ _LINEAR = re.compile(r"(?<![a-z])lin(ear)?(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"(?<![a-z])(amp(litude)?|mag(nitude)?|abs)s?(?![a-z])", re.IGNORECASE)
 _SQUARED = re.compile(r"sq|pow|2$", re.IGNORECASE)
 _LOSS = re.compile(r"(?<![a-z])(path.?)?loss|attenuation", re.IGNORECASE)
-_UNCLEAR = "unclear"
+_LEVEL = re.compile(r"si?nr|(?<![a-z])rs(si?|r[pq])(?![a-z])", re.IGNORECASE)
+_UNCLEAR, _UNSTATED = "unclear", "nothing says otherwise"
+#: For errors about a file that may be a log and no trace.
+LOG_ADVICE = "a log of wideband SNR or CQI goes in snr_log, on the NR task"
 
 
 def axis_called(word: str) -> str | None:
@@ -125,18 +128,39 @@ def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, st
     unclear = "say which with trace_unit='db', 'linear' (power) or 'amplitude'"
     if _LOSS.search(name):
         raise ValueError(f"{place} is named like a loss; save gains, or if they are, {unclear}")
-    own = {_unit_in(name, is_name=True), _unit_in(variable.note)} - {None}
+    own = {unit_in(name, is_name=True), unit_in(variable.note)} - {None}
     groups = variable.name.removesuffix(name)
-    around = {_unit_in(groups), _unit_in(Path(path).stem)} - {None}
+    around = {unit_in(groups), unit_in(Path(path).stem)} - {None}
     said, source = (own, "its name or header") if own else (around, "the file's or group's name")
     if len(said) > 1 or _UNCLEAR in said:
         raise ValueError(f"{place}: {source} leaves the unit in doubt; {unclear}")
     if said - {"linear"} == set() and _AMPLITUDE.search(name) and not _SQUARED.search(name):
         raise ValueError(f"{place} could hold amplitudes or powers; {unclear}")
-    return (str(said.pop()), f"{source} says so") if said else ("linear", "nothing says otherwise")
+    return (str(said.pop()), f"{source} says so") if said else ("linear", _UNSTATED)
 
 
-def _unit_in(text: str, is_name: bool = False) -> str | None:
+def refuse_doubt(path: str, variable: Variable, reason: str, values: np.ndarray) -> None:
+    """Refuse ``values`` that are linear for no better ``reason`` than that no unit is stated.
+
+    That is where both the name and the values suggest something else. Linear gains that fade have
+    a deviation near their mean, and levels in dB a far smaller one.
+    """
+    if reason != _UNSTATED:
+        return
+    some = np.asarray(values[:: max(values.size // 2**16, 1)], float)
+    name, low, high = variable.leaf or f"{variable.note} {Path(path).stem}", some.min(), some.max()
+    holds = f"{variable.place(path)} has values from {low:g} to {high:g}"
+    if "cqi" in name.lower() and 0 <= low <= high <= 15 and not (some % 1).any():
+        raise ValueError(f"{holds}, named like CQIs; {LOG_ADVICE}, or set trace_unit='linear'")
+    like_db = 0 <= low <= high <= 100 and some.mean() > 4 and some.std() < 0.75 * some.mean()
+    if like_db and _LEVEL.search(variable.leaf):
+        raise ValueError(
+            f"{holds}, which could be dB or linear power; add trace_unit='db' or "
+            "trace_unit='linear'"
+        )
+
+
+def unit_in(text: str, is_name: bool = False) -> str | None:
     """Return the unit that ``text`` states. A level, as in "SNR 10 dB", states none."""
     text, said = text[:10_000], set()
     for match in _DB.finditer(text):

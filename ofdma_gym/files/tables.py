@@ -18,6 +18,7 @@ from .reading import PathLike, read_text
 TITLE_LINES = 100
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _AVERAGE = re.compile(r"(mean|average|avg|median):?", re.IGNORECASE)
+_UNIT = re.compile(r"(?<=\w) +[\[(][^\[(\])]*[\])]|(gain|nr|power) +(in +)?db", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,15 @@ class Header(NamedTuple):
 
 def column_name(cell: str) -> str:
     """Return a header's ``cell`` as a name: "Gain (dB)" is gain_db."""
-    return re.sub(r"\W+", "_", cell.lower()).strip("_")
+    return re.sub(r"_?\W+", "_", cell.lower()).strip("_")
+
+
+def header_cells(line: str, separator: str) -> list[str]:
+    """Split a header, which may be a comment. Among spaces, a unit stays with its name."""
+    line = line.lstrip("#%")
+    if separator == " ":
+        line = _UNIT.sub(lambda name: name[0].replace(" ", "_"), line)
+    return split(line, separator)
 
 
 def read_table(
@@ -101,7 +110,7 @@ def find_header(text: str, needed: Callable[[list[str]], Sequence[str]]) -> Head
         if found and _is_row(line):
             break
         for separator in SEPARATORS:
-            names = [column_name(cell) for cell in split(line.lstrip("#"), separator)]
+            names = [column_name(cell) for cell in header_cells(line, separator)]
             if wanted := needed(names):
                 found += _readings(Header(number, separator, names), wanted, lines)
                 break
@@ -109,7 +118,7 @@ def find_header(text: str, needed: Callable[[list[str]], Sequence[str]]) -> Head
 
 
 def _is_row(line: str) -> bool:
-    if line.startswith("#"):
+    if line.startswith(("#", "%")):
         return False
     splits = (list(filter(None, split(line, separator))) for separator in SEPARATORS)
     return any(2 * sum(map(is_number, cells)) > len(cells) for cells in splits)
@@ -129,7 +138,7 @@ def _readings(
         fits = all(is_number(named.get(name, "")) for name in wanted)
         if fits or separator == header.separator:
             misfit = abs(len(cells) - len(names)) if fits else len(names)
-            rank = (not fits, separator != header.separator, misfit, line.startswith("#"))
+            rank = (not fits, separator != header.separator, misfit, line.startswith(("#", "%")))
             yield rank, Header(header.line, separator, names)
 
 
@@ -140,17 +149,22 @@ def _has_row_label(header: str, row: str, separator: str) -> bool:
     return bool(re.match(r'"\d+".[^" ]', row))
 
 
-def wrong_columns(path: PathLike, text: str, wanted: str) -> ValueError:
-    """Return the error for the table ``text`` at ``path``, which lacks the columns ``wanted``."""
+def likely_header(text: str) -> list[str]:
+    """Return the cells of the line of ``text`` that looks most like a header, for a message."""
     lines = first_lines(text)[:TITLE_LINES]
     above = [line for line in itertools.takewhile(lambda x: not _is_row(x), lines) if line.strip()]
     if len(above) == len(list(filter(str.strip, lines))):
         above = above[:1]
-    for line in reversed(above):
-        splits = (list(filter(None, split(line.lstrip("#%"), mark))) for mark in SEPARATORS)
-        if names := next((cells for cells in splits if len(cells) > 1), None):
-            found = ", ".join(map(show, names[:20])) + ", …" * (len(names) > 20)
-            return ValueError(f"{path} has the columns {found}; it needs {wanted}")
+    splits = ([list(filter(None, header_cells(x, mark))) for mark in SEPARATORS] for x in above)
+    found = [next((cells for cells in line if len(cells) > 1), line[0]) for line in splits][::-1]
+    return min(found, key=lambda cells: (len(cells) < 2, any(map(is_number, cells))), default=[])
+
+
+def wrong_columns(path: PathLike, text: str, wanted: str) -> ValueError:
+    """Return the error for the table ``text`` at ``path``, which lacks the columns ``wanted``."""
+    if names := likely_header(text):
+        found = ", ".join(map(show, names[:20])) + ", …" * (len(names) > 20)
+        return ValueError(f"{path} has the columns {found}; it needs {wanted}")
     return ValueError(f"{path} has no header in its first {TITLE_LINES} lines; it needs {wanted}")
 
 
@@ -165,7 +179,7 @@ def read_columns(
         if header.names.count(name) > 1:
             raise ValueError(f"{path}, line {header.line}: the column {name} is repeated; keep one")
     places, width = [header.names.index(name) for name in names], len(header.names)
-    numbers, summaries = Numbers(header.separator), _Summaries(path)
+    numbers, summaries = Numbers(header.separator), Summaries(path)
     values, imaginary, lines = array("d"), {}, array("q")
     body = "\n" * header.line + "".join(text.split("\n", header.line)[header.line :])
     for line, cells in rows(path, body, header.separator):
@@ -197,7 +211,7 @@ def read_columns(
     return Table(columns, np.array(lines))
 
 
-class _Summaries:
+class Summaries:
     """Notices a row such as "Total". A label that many rows share is data, not a summary."""
 
     def __init__(self, path: PathLike) -> None:
@@ -206,6 +220,7 @@ class _Summaries:
         self._counts: Counter[str] = Counter()
 
     def note(self, line: int, cells: list[str], read: list[int]) -> None:
+        """Look at the ``cells`` on a ``line``, of which the places ``read`` must be numbers."""
         for place, cell in enumerate(cells):
             if cell[:1].isalpha() and (_TOTAL.fullmatch(cell) or _AVERAGE.fullmatch(cell)):
                 self._lines[cell] = line
@@ -214,6 +229,7 @@ class _Summaries:
                     raise self._error(cell)
 
     def refuse(self, lines: Sequence[int]) -> None:
+        """Raise ValueError if one of the table's ``lines`` sums up others."""
         for label, line in self._lines.items():
             alone = self._counts[label] == 1 < len(lines)
             if label.lower().startswith("sub") or (

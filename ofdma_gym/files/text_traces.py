@@ -8,7 +8,7 @@ import numpy as np
 
 from ..support.checks import show
 from .cells import SEPARATORS, Numbers, is_number, rows, split
-from .conventions import AXES, AXIS_NAMES, axis_called, find_unit
+from .conventions import AXES, AXIS_NAMES, LOG_ADVICE, axis_called, find_unit
 from .reading import read_text
 from .tables import (
     TITLE_LINES,
@@ -25,8 +25,11 @@ MAX_CSV_BYTES = 2**26
 _PARTS = (("real", "imag"), ("re", "im"))
 _NEEDED = (
     "slot,user,subchannel and gain or gain_db; or, if it is a matrix of gains and nothing else, "
-    "the meaning of its rows and columns, as in trace_axes='slot,subchannel'"
+    "the meaning of its rows and columns, as in trace_axes='slot,subchannel'; "
+    f"{LOG_ADVICE}"
 )
+# Named like a channel, but its number, or a setting of the radio.
+_NO_GAIN = re.compile(r"(wi_?fi_)?chan(nel)?_?(id|idx|index|no|nr|num|number|width)?|tx_?power.*")
 
 
 def fad_variable(path: str) -> Variable:
@@ -90,11 +93,18 @@ def _value_columns(path: str, header: Header, wanted: str | None) -> list[str]:
         ]
     if len(options) == 1:
         return options[0]
-    found = ", ".join(show(name) for name in header.names[:20] if name)
     both = f", with both {options[0][0]} and {options[1][0]}" if options else ""
-    raise ValueError(
-        f"{path} has the columns {found}{both}; it needs one column gain or gain_db, or "
-        "trace_variable to name the column of gains"
+    raise _no_gains(path, header, both)
+
+
+def _no_gains(path: str, header: Header, remark: str) -> ValueError:
+    found = ", ".join(show(name) for name in header.names[:20] if name)
+    others = [n for n in header.names if n and not axis_called(n) and not _NO_GAIN.fullmatch(n)]
+    example = max(others or header.names, key=named_like_a_channel)
+    return ValueError(
+        f"{path} has the columns {found}{remark}; it needs one column gain or gain_db, or "
+        f"trace_variable to name the column of gains, as in trace_variable={show(example)}; "
+        f"{LOG_ADVICE}"
     )
 
 
@@ -102,6 +112,8 @@ def _table(path: str, text: str, header: Header, reading: Reading) -> Variable:
     axes, names = _axis_columns(header.names), _value_columns(path, header, reading.variable)
     table = read_columns(path, text, header, [*axes.values(), *names], may_be_complex=names[0])
     lines, values = table.lines, table.columns[names[0]]
+    if not reading.variable and _NO_GAIN.fullmatch(names[0]) and (values == values.round()).all():
+        raise _no_gains(path, header, f", and the whole numbers of {names[0]} look like no gains")
     if len(names) == 2:
         values = values + 1j * table.columns[names[1]]
     index = np.zeros((len(lines), len(AXES)))
@@ -110,7 +122,7 @@ def _table(path: str, text: str, header: Header, reading: Reading) -> Variable:
     for row, place in np.argwhere((index < 0) | (index % 1 != 0) | (index > 2**53))[:1]:
         raise ValueError(
             f"{path}, line {lines[row]}: {AXES[place]} must be a whole number counted from 0 or 1, "
-            f"not {index[row, place]:g}"
+            f"not {index[row, place]:g}; {LOG_ADVICE}"
         )
     order = np.lexsort(index.T[::-1])
     try:

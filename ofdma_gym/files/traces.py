@@ -14,7 +14,7 @@ import numpy as np
 
 from ..support import checks
 from . import matlab
-from .conventions import UNITS, arranged, check_axes, find_unit, name_axes
+from .conventions import UNITS, arranged, check_axes, find_unit, name_axes, refuse_doubt
 from .hdf5 import datasets
 from .numpy_files import MAX_MAPPED_BYTES as MAX_MAPPED_BYTES
 from .numpy_files import npy_variables, npz_variables
@@ -189,6 +189,7 @@ def _load(path: str, reading: Reading, *_version: int) -> Trace:
         if unit in ("db", "amplitude"):
             check_loadable(place, 8 * math.prod(variable.shape))
         values = _as_gains(place, arranged(variable.read(), axes), unit)
+        refuse_doubt(path, variable, reason, values)
         source = Source(variable.name, variable.shape, axes, unit, reason)
         return Trace(path, values, _user_means(path, values), None, reading, source)
 

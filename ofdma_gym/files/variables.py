@@ -103,6 +103,11 @@ def listing(variables: Sequence[Variable]) -> str:
 def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Variable:
     """Pick the trace, which ``trace_variable`` may name, or refuse if that would be a guess."""
     holds = f"{path} holds {listing(variables)}"
+    paths = _paths(variables)
+    advice = (
+        f"{holds}: the gains and delays of paths, which are no subchannels; save the frequency "
+        "response, as Sionna's cir_to_ofdm_channel or Paths.cfr returns it"
+    )
     if wanted is not None:
         if [v.name for v in variables] == [""]:
             raise ValueError(f"{path} holds one array with no name; leave trace_variable out")
@@ -111,10 +116,15 @@ def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Vari
         ]
         if len(found) != 1:
             raise ValueError(f"{holds}; trace_variable={checks.show(wanted)} must name one of them")
+        if found[0] in paths:
+            raise ValueError(advice)
         return found[0]
     if len(variables) == 1:
         return variables[0]
     arrays = [v for v in variables if v.kind in ("real", "complex", "pickled") and v.long_axes]
+    arrays = [v for v in arrays if v not in paths]
+    if paths and not any(map(_likely, arrays)):
+        raise ValueError(advice)
     if not arrays:
         raise ValueError(f"{holds}; it needs a plain array of numbers")
     evident = None if any(v.kind == LINK for v in variables) else _evident(arrays)
@@ -125,6 +135,13 @@ def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Vari
             f"trace_variable={checks.show(example)}"
         )
     return evident
+
+
+def _paths(variables: Sequence[Variable]) -> list[Variable]:
+    """Return the gains ``a`` and the delays ``tau`` of a channel's paths, if both are there."""
+    a, tau = ([v for v in variables if v.leaf == name and v.shape] for name in ("a", "tau"))
+    are_paths = a and tau and a[0].kind == "complex" and tau[0].shape[-1] in a[0].shape
+    return a + tau if are_paths else []
 
 
 def _plain(name: str) -> str:

@@ -203,7 +203,11 @@ PATHS = {"a": np.ones((2, 1, 1, 1, 4, 9), complex), "tau": np.ones((2, 1, 4))}
 @pytest.mark.parametrize(
     ("arrays", "fields", "words"),
     [
-        (PATHS, {}, r"'a' \(2, 1, 1, 1, 4, 9\) complex, 'tau' \(2, 1, 4\) real.*trace_variable"),
+        (PATHS, {}, r"'a' \(2, 1, 1, 1, 4, 9\) complex, 'tau' \(2, 1, 4\) real.*frequency resp"),
+        (PATHS, {"trace_variable": "a"}, "save the frequency response"),
+        ({"dl_snr": 5 + 20 * np.linspace(0, 1, 9)}, {}, "5 to 25.*trace_unit='db'"),
+        ({"rssi": GAINS + 30}, {}, "trace_unit='db'"),
+        ({"wideband_cqi": np.arange(16)}, {}, "CQIs.*snr_log"),
         (PATHS, {"trace_variable": "h"}, "'a'.*'tau'.*must name one"),
         ({"h": np.ones((9, 110, 2))}, {"n_users": 2}, "110.*trace_axes='slot,subchannel,user'"),
         ({"h": np.ones((1, 2, 1, 9, 4))}, {}, "trace_axes='user,slot,subchannel'"),
@@ -309,3 +313,42 @@ def test_inspect_gives_the_means_and_speeds_of_a_known_channel(tmp_path, capsys)
 
 def test_damaged_files_give_only_clear_errors(tmp_path):
     assert [(path.name, fault) for path, _, fault in fuzz(tmp_path, 650, seed=0) if fault] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "fields", "words"),
+    [
+        ("packet,channel,rssi\n0,6,-40\n1,6,-42\n", {}, "'packet', 'channel', 'rssi'.*='rssi'"),
+        ("slot,tx_power,level\n0,20,1\n1,20,2\n", {}, "'tx_power', 'level'.*='level'"),
+        ("slot,dl_snr\n0,5\n1,25\n2,14\n", {}, "trace_unit='db'"),
+        ("cqi\n7\n15\n9\n", {"trace_axes": "slot"}, "CQIs.*snr_log"),
+        ("Time\tRNTI\tSINR(dB)\n0.40321\t1\t12.5\n", {}, "snr_log"),
+    ],
+)
+def test_a_table_that_may_hold_no_linear_gains_is_refused(text, fields, words, tmp_path):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=words):
+        Scenario(channel="trace", trace=tmp_path / "t.csv", **fields)
+
+
+@pytest.mark.parametrize(
+    ("header", "gains"),
+    [
+        ("slot user gain [dB]", [10, 100]),
+        ("slot user gain (in dB)", [10, 100]),
+        ("slot user SNR in dB", [10, 100]),
+        ("% slot user gain dB", [10, 100]),
+        ("% Made in MATLAB\n%slot user gain", [10, 20]),
+    ],
+)
+def test_a_header_split_by_spaces_keeps_its_unit(header, gains, tmp_path):
+    (tmp_path / "t.txt").write_text(f"{header}\n0 0 10\n% a remark\n1 0 20\n")
+    assert gains_in(tmp_path / "t.txt").ravel() == pytest.approx(gains)
+
+
+def test_linear_snrs_that_fade_and_gains_named_channel_need_no_setting(tmp_path):
+    snr = 10 * np.random.default_rng(0).exponential(size=(50, 2, 3))
+    np.savez(tmp_path / "t.npz", snr=snr)
+    assert gains_in(tmp_path / "t.npz") == pytest.approx(snr)
+    (tmp_path / "t.csv").write_text("slot,channel,rssi\n0,0.5,-40\n1,2,-42\n")
+    assert gains_in(tmp_path / "t.csv").ravel().tolist() == [0.5, 2]
