@@ -25,7 +25,7 @@ def transport_block_size(
     Args:
         n_prbs: The block's resource blocks, from 1 to 4,096; or an array of such numbers.
         mcs: The MCS index, from 0; or an array that broadcasts with ``n_prbs``.
-        table: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own curves.
+        table: ``"nr-64qam"``, ``"nr-256qam"``, or a file or folder of your own curves.
         res_per_prb: The resource elements of a PRB that carry data. The standard counts up to 156.
 
     Examples:
@@ -43,7 +43,7 @@ def effective_snr(snr: ArrayLike, mcs: ArrayLike, table: PathLike | Points = "nr
     Args:
         snr: The linear SNR of each PRB, (P,); or (..., P) for several blocks.
         mcs: The MCS index, from 0; or one for each block.
-        table: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own curves.
+        table: ``"nr-64qam"``, ``"nr-256qam"``, or a file or folder of your own curves.
 
     Returns:
         The linear effective SNR of each block.
@@ -66,7 +66,7 @@ def block_error_rate(
     Args:
         snr: The linear SNR of each of the block's PRBs, (P,); or (..., P) for several blocks.
         mcs: The MCS index, from 0; or one for each block.
-        table: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own curves.
+        table: ``"nr-64qam"``, ``"nr-256qam"``, or a file or folder of your own curves.
         res_per_prb: The resource elements of a PRB that carry data.
 
     Examples:

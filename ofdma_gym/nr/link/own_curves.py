@@ -5,8 +5,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ...files.tables import read_table
 from ...support import checks
+from .curve_files import COLUMNS, files_of, read_curves
 
 #: The built-in tables, and their numbers in TS 38.214.
 TABLES = {"nr-64qam": 1, "nr-256qam": 2}
@@ -22,12 +22,12 @@ _LIMITS: dict[str, dict[str, Any]] = {
     "bler": {"low": 0, "high": 1},
     "eesm_beta": {"low": 1e-3, "high": 1e6},
 }
-_COLUMNS = tuple(_LIMITS)
-_NOISE = 0.05  # a simulated curve may rise by this much from one SNR to a higher one
+NOISE = 0.05  # a simulated curve may rise by this much from one SNR to a higher one
+_NEVER = 1e-8  # an error rate too small to tell from none
 
 
 def check_curves(name: str, value: object) -> str | Points:
-    """Check the ``value`` of the setting ``name``: a table's name, a CSV file or a list of points.
+    """Check the ``value`` of the setting ``name``: a table's name, files or a list of points.
 
     Returns:
         The table's name, or the sorted points.
@@ -37,15 +37,16 @@ def check_curves(name: str, value: object) -> str | Points:
         return value.strip().lower()
     if isinstance(value, str) and not os.path.splitext(value)[1] and not os.path.exists(value):
         raise checks.unknown(f"{name} table of the NR task", value, TABLES)
-    if isinstance(value, str | os.PathLike):
-        table = read_table(value, [_COLUMNS[:4]], max_bytes=2**22, optional=_COLUMNS[4:])
-        columns = [table.columns[column] for column in _COLUMNS if column in table.columns]
-        places = [f"{value}, line {line}" for line in table.lines]
-        return _checked(str(value), list(zip(*columns, strict=True)), places)
+    if paths := files_of(value, MAX_MCS):
+        source = str(value) if isinstance(value, str | os.PathLike) else name
+        # One point past the limit is enough to refuse them.
+        points = itertools.chain.from_iterable(map(read_curves, paths))
+        found = list(itertools.islice(points, MAX_POINTS + 1))
+        return _checked(source, [row for _, row in found], [place for place, _ in found])
     if isinstance(value, list | tuple):
         return _checked(name, value, [f"{name} row {i}" for i in range(len(value))])
     raise ValueError(
-        f"{name} must be {' or '.join(TABLES)}, a CSV file or rows of {list(_COLUMNS[:4])}, "
+        f"{name} must be {' or '.join(TABLES)}, a file of curves or rows of {list(COLUMNS[:4])}, "
         f"not {checks.show(value)}"
     )
 
@@ -57,15 +58,16 @@ def by_mcs(points: Points) -> list[Points]:
 
 def _checked(source: str, rows: Sequence[Sequence[object]], places: list[str]) -> Points:
     if not 2 <= len(rows) <= MAX_POINTS:
-        raise ValueError(f"{source} must have 2 to {MAX_POINTS:,} points, not {len(rows):,}")
+        count = len(rows) if len(rows) < 2 else "more"
+        raise ValueError(f"{source} must have 2 to {MAX_POINTS:,} points, not {count}")
     found: dict[tuple[float, float], tuple[float, ...]] = {}
     for place, row in zip(places, map(checks.plain, rows), strict=True):
         if not isinstance(row, list | tuple) or len(row) not in (4, 5) or len(row) != len(rows[0]):
             raise ValueError(
-                f"{place} must be {list(_COLUMNS[:4])}, with eesm_beta in all rows or none; "
+                f"{place} must be {list(COLUMNS[:4])}, with eesm_beta in all rows or none; "
                 f"not {checks.show(row)}"
             )
-        cells = zip(_COLUMNS, row, strict=False)
+        cells = zip(COLUMNS, row, strict=False)
         point = tuple(checks.number(f"{place}: {c}", v, **_LIMITS[c]) for c, v in cells)
         checks.integer(f"{place}: mcs", point[0], **_LIMITS["mcs"])
         if (point[0], point[2]) in found:
@@ -85,16 +87,17 @@ def _checked(source: str, rows: Sequence[Sequence[object]], places: list[str]) -
 
 def _check_curve(place: str, curve: Points) -> None:
     _, efficiencies, snrs, errors, *betas = zip(*curve, strict=True)
-    for column, values in zip(_COLUMNS[1::3], (efficiencies, *betas), strict=False):
+    for column, values in zip(COLUMNS[1::3], (efficiencies, *betas), strict=False):
         if len(set(values)) > 1:
             raise ValueError(f"{place} has several values of {column}; give each MCS one")
     for snr, error, least in zip(snrs, errors, itertools.accumulate(errors, min), strict=True):
-        if error > least + _NOISE:
+        # A real receiver's curve may have a bump before it falls, where most blocks fail anyway.
+        if error > least + NOISE and not least > 0.5 > min(errors):
             raise ValueError(
                 f"{place}: bler rises from {least:g} to {error:g} at {snr:g} dB; it must be the "
                 "error rate, which falls as the SNR grows"
             )
-    if errors[0] - min(errors) < _NOISE:
+    if errors[0] - min(errors) < NOISE * errors[0] or errors[0] < _NEVER:
         raise ValueError(
             f"{place}: bler stays near {errors[0]:g}; add points at SNRs where the curve falls"
         )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .block_size import RES_PER_PRB, block_sizes
-from .own_curves import TABLES, Points, by_mcs
+from .own_curves import NOISE, TABLES, Points, by_mcs
 
 _SURE = 6.0  # the z of a point at which no block, or every block, was seen to fail
 _TEN_PERCENT = float(-ndtri(0.1))
@@ -135,7 +135,8 @@ def _interpolated(curves: list[Points], n_prbs: int, res_per_prb: int) -> Link:
     lines = [_knots(curve) for curve in curves]
     longest = max(map(len, lines))
     knots = np.array([np.pad(line, ((0, longest - len(line)), (0, 0)), "edge") for line in lines])
-    centre, safe = np.array([[_reaches(line, z) for z in (0, _TEN_PERCENT)] for line in lines]).T
+    falls = [line[:-1] if line[-1, 1] == line[-2, 1] else line for line in lines]
+    centre, safe = np.array([[_reaches(line, z) for z in (0, _TEN_PERCENT)] for line in falls]).T
     shape = (n_prbs + 1, 1)
     width = np.tile((safe - centre) / _TEN_PERCENT, shape)
     return Link(efficiency, beta, bits, count, np.tile(centre, shape), width, knots)
@@ -150,11 +151,15 @@ def _usual_beta(efficiency: float) -> float:
 
 
 def _knots(curve: Points) -> np.ndarray:
-    """Return the (dB, z) points of a curve, from where it starts to fall to where it stops."""
+    """Return the (dB, z) points of a curve, from where it starts to fall to where it stops.
+
+    If it stops above 0, one more point keeps that error floor at every higher SNR.
+    """
     snr_db, errors = np.array(curve)[:, 2:4].T
-    z = np.clip(-ndtri(np.minimum.accumulate(errors)), -_SURE, _SURE)
+    least = np.minimum.accumulate(errors)
+    z = np.clip(-ndtri(np.where(errors > least + NOISE, errors, least)), -_SURE, _SURE)
     rising = np.flatnonzero(np.diff(z) > 0)
-    return np.column_stack([snr_db, z])[rising[0] : rising[-1] + 2]
+    return np.column_stack([snr_db, z])[rising[0] : rising[-1] + 2 + (z[-1] < _SURE)]
 
 
 def _reaches(knots: np.ndarray, z: float) -> float:
