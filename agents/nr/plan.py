@@ -14,6 +14,7 @@ class Claim:
     priority: float  # 0 if the user cannot get a new block
     opening: float  # multiplies it until the user has won a group
     shrink: float  # multiplies the priority with each group that the user wins
+    huddle: float  # multiplies the rates of the groups next to each that it wins
     wanted: float  # the bits after which it takes only groups that nobody else wants
     bonus: float  # standard deviations added to its SNRs when groups are compared
     margin_db: float  # taken off its SNR when the MCS is chosen
@@ -35,6 +36,7 @@ class Plan(NamedTuple):
         mcs: Each user's MCS index, (B, K).
         power: Each user's linear power over nominal, (B, K).
         scratch: Room for a kernel's own use, (K + 2, N).
+        lean_db: Added to a user's SNRs when groups are given out, (B, K, G).
     """
 
     snr_db: np.ndarray
@@ -44,6 +46,7 @@ class Plan(NamedTuple):
     mcs: np.ndarray
     power: np.ndarray
     scratch: np.ndarray
+    lean_db: np.ndarray
 
     @classmethod
     def blank(cls, batch: int, scenario: NrScenario) -> "Plan":
@@ -57,4 +60,5 @@ class Plan(NamedTuple):
             mcs=np.zeros((batch, k), np.int64),
             power=np.ones((batch, k)),
             scratch=np.zeros((k + 2, scenario.n_subchannels)),
+            lean_db=np.zeros((batch, k, g)),
         )

@@ -126,6 +126,7 @@ def _claim(
             record.served = max(rule.memory * record.served + own.payload * (own.ack > 0), 1e-3)
             record.waited += 1
             claim.opening, claim.shrink, claim.wanted = 1.0, rule.shrink, rule.reserve * own.queued
+            claim.huddle = 1.0
             slots_left = radio.cell.deadline - own.oldest_age
             if own.resent or own.queued == 0:
                 claim.priority = 0.0
@@ -189,7 +190,7 @@ def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
             if claims[k].priority > 0:
                 for g in range(n_groups):
                     hope_db = plan.snr_db[e, k, g] + claims[k].bonus * plan.doubt_db[e, k, g]
-                    rates[k, g] = look_up(radio.rates, hope_db)
+                    rates[k, g] = look_up(radio.rates, hope_db + plan.lean_db[e, k, g])
                 claims[k].priority *= claims[k].opening
                 claims[k].best = _best_free(rates[k], free)
         for _ in range(n_groups):
@@ -213,4 +214,8 @@ def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
             bits = rates[user, claim.best] * width
             satisfied = 0 < claim.wanted <= bits
             claim.wanted -= bits
+            if claim.huddle != 1:
+                for g in range(max(claim.best - 1, 0), min(claim.best + 2, n_groups)):
+                    rates[user, g] *= claim.huddle
+                claim.best = _best_free(rates[user], free)
             claim.priority = max(claim.priority * (_LAST if satisfied else claim.shrink), 1e-250)

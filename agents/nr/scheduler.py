@@ -3,6 +3,8 @@
 import functools
 import inspect
 import json
+import os
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -13,61 +15,81 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 
 from ..core.policy import Generators, PolicyState
+from ..learning.method import Arrays
 from . import rules
 from .links.base import LinkEstimator
 from .links.belief import Belief
 from .links.genie import CausalGenie, Genie
+from .links.learned import Learned, read_weights
 from .links.one_level import Olla, Salad
 from .plan import Plan
+from .power import POWERS, PowerControl
 
 LINKS: dict[str, type[LinkEstimator]] = {
     "olla": Olla,
     "salad": Salad,
     "belief": Belief,
+    "learned": Learned,
     "causal-genie": CausalGenie,
     "genie": Genie,
 }
+#: A name among ``LINKS``, the folder of a trained tracker, or that tracker's weights.
+LinkLike = str | os.PathLike[str] | Arrays
 TUNED = Path(__file__).with_name("tuned.json")
 
 
 class NrScheduler(PolicyState):
     """A policy of the NR task, at work on a batch of episodes.
 
-    Each slot it listens, gives out the groups, and then picks each block's MCS.
+    Each slot it listens, gives out the groups, and then picks each block's power and MCS.
 
     Args:
         rule: One of ``RULES``.
         scenario: The cell.
         rngs: A generator for each episode.
-        link: One of ``LINKS``.
-        **options: Options of the rule and of the link estimator. Those that are left out take the
-            values that were tuned for this pair and this kind of traffic.
+        link: One of ``LINKS``, or a tracker that you trained.
+        power: One of ``POWERS``.
+        **options: Options of the rule, the link estimator and the power control. Those that are
+            left out take the values that were tuned for these three and this kind of traffic.
 
     Attributes:
         heard: The last observations, decoded.
         plan: The slot as it takes shape.
         rule: The rule.
         link: The link estimator.
+        alone: Whether the cell has no neighbours, so that spare power harms nobody.
     """
 
     scenario: NrScenario
+    alone = True
 
     def __init__(
         self,
         rule: str,
         scenario: NrScenario,
         rngs: Generators,
-        link: str = "olla",
+        link: LinkLike = "olla",
+        power: str = "nominal",
         **options: float,
     ) -> None:
         super().__init__(scenario, rngs)
-        rule, link = checks.choice("rule", rule, rules.RULES), checks.choice("link", link, LINKS)
+        rule, power = (
+            checks.choice("rule", rule, rules.RULES),
+            checks.choice("power", power, POWERS),
+        )
+        link, trained = resolve_link(link)
         of_rule, of_link = rules.options_of(rule, scenario.has_packets), link_options(link)
-        title = f"option of {rule} with link={link} and traffic={scenario.traffic}"
-        checks.known(title, options, [*of_rule, *of_link])
-        options = tuned_options(rule, link, scenario) | options
+        title = f"option of {rule} with link={link}, power={power} and traffic={scenario.traffic}"
+        checks.known(title, options, [*of_rule, *of_link, *POWERS[power]])
+        options = tuned_options(rule, link, scenario, power) | options
         self.heard, self.plan = Heard.blank(len(rngs), scenario), Plan.blank(len(rngs), scenario)
-        self.link = LINKS[link](scenario, self.plan, rngs, **_among(options, of_link))
+        kind: Callable[..., LinkEstimator] = LINKS[link]
+        if trained:
+            kind = functools.partial(Learned, weights=trained)
+        self.link = kind(scenario, self.plan, rngs, **_among(options, of_link))
+        self.power = PowerControl(
+            self.link.radio, self.plan, power, **_among(options, POWERS[power])
+        )
         self.rule = rules.Rule(rule, self.link.radio, self.plan, **_among(options, of_rule))
         self._own_size = scenario.n_users * row_size(scenario)
 
@@ -86,6 +108,7 @@ class NrScheduler(PolicyState):
     def act(self, observations: np.ndarray) -> NrAllocation:
         self.listen(observations)
         self.rule.share_out(self.heard)
+        self.power.apply(self.heard)
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
@@ -98,9 +121,25 @@ class NrScheduler(PolicyState):
         return 10 ** (self.link.estimate_db()[:, :, by_prb].swapaxes(1, 2) / 10)
 
 
+def resolve_link(link: object) -> tuple[str, Arrays | None]:
+    """Return the name of a ``link`` among ``LINKS``, and its weights if they are a user's own."""
+    if isinstance(link, dict):
+        return "learned", link
+    if folder := tracker_folder(link):
+        return "learned", read_weights(folder)
+    return checks.choice("link", link, LINKS), None
+
+
+def tracker_folder(link: object) -> Path | None:
+    """Return the folder that ``link`` names, unless it is no path or the name of one of ours."""
+    if isinstance(link, str) and link.lower() not in LINKS:
+        return Path(link) if os.path.exists(link) or "/" in link or "\\" in link else None
+    return Path(link) if isinstance(link, os.PathLike) else None
+
+
 def link_options(link: str) -> list[str]:
     """Return the options of the estimator named ``link``."""
-    return list(inspect.signature(LINKS[link]).parameters)[3:]
+    return inspect.getfullargspec(LINKS[link]).args[4:]
 
 
 def tuned_for(scenario: NrScenario) -> str:
@@ -110,10 +149,13 @@ def tuned_for(scenario: NrScenario) -> str:
     return "nr-cqi" if scenario.cqi_period else "nr-full-buffer"
 
 
-def tuned_options(rule: str, link: str, scenario: NrScenario) -> dict[str, float]:
-    """Return the default options of a ``rule`` and a ``link`` in ``scenario``."""
+def tuned_options(
+    rule: str, link: str, scenario: NrScenario, power: str = "nominal"
+) -> dict[str, float]:
+    """Return the default options of a ``rule``, a ``link`` and a ``power`` in ``scenario``."""
     rule = rule if scenario.has_packets else rules.WITHOUT_PACKETS.get(rule, rule)
-    return _tuned().get(tuned_for(scenario), {}).get(f"{rule}:link={link}", {})
+    tuned = _tuned().get(tuned_for(scenario), {})
+    return tuned.get(f"{rule}:link={link}", {}) | tuned.get(f"{rule}:link={link},power={power}", {})
 
 
 @functools.cache
@@ -121,5 +163,5 @@ def _tuned() -> dict[str, dict[str, dict[str, float]]]:
     return json.loads(TUNED.read_text(encoding="utf-8"))
 
 
-def _among(options: dict[str, float], names: list[str]) -> dict[str, float]:
+def _among(options: dict[str, float], names: Collection[str]) -> dict[str, float]:
     return {name: value for name, value in options.items() if name in names}

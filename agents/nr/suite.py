@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from ofdma_gym.nr.task import TASK
-from ofdma_gym.support import checks
 
 from ..core.result import Scores
 from ..core.suite import Suite
 from . import rules
-from .scheduler import LINKS, NrScheduler, link_options
+from .power import POWERS
+from .scheduler import LINKS, NrScheduler, link_options, resolve_link
 from .scoring import NrMeter, NrResult, result_of
 
 
@@ -27,7 +27,7 @@ class _NrSuite(Suite):
     meter = NrMeter
 
     def genie(self, name: str, options: Mapping[str, object]) -> str | None:
-        return LINKS[checks.choice("link", options.get("link", "olla"), LINKS)].genie
+        return LINKS[resolve_link(options.get("link", "olla"))[0]].genie
 
     def summarise(
         self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
@@ -42,7 +42,8 @@ class _NrSuite(Suite):
 
     def options_of(self, name: str) -> list[str]:
         of_links = (option for link in LINKS for option in link_options(link))
-        return list(dict.fromkeys(["link", *rules.options_of(name, True), *of_links]))
+        of_power = ("power", *POWERS["fractional"])
+        return list(dict.fromkeys(["link", *rules.options_of(name, True), *of_links, *of_power]))
 
 
 SUITE = _NrSuite()

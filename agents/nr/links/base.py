@@ -51,6 +51,14 @@ class LinkEstimator(ABC):
         """Return the (B, K, G) SNRs. The plan's own may be stale for users that cannot send."""
         return self.plan.snr_db
 
+    def long_run(self, out: np.ndarray) -> None:
+        """Put each user's long-run level and its deviation, in dB, in the (B, K, 2) ``out``."""
+        out[..., 0] = self.plan.snr_db.mean(axis=2)
+
+    def forgetting(self) -> float:
+        """Return the share of the fading's variance that is new after the delay; 0 if unknown."""
+        return 0.0
+
     @abstractmethod
     def choose_mcs(self, heard: Heard) -> None:
         """Pick the MCS of each user that has won groups, for the queues in ``heard``."""

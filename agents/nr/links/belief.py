@@ -71,12 +71,10 @@ class Belief(LinkEstimator):
         return (self._model.ahead * self._posterior.mean).sum(axis=2) @ self._model.basis.T
 
     def long_run(self, out: np.ndarray) -> None:
-        """Put each user's long-run level and its deviation, in dB, in the (B, K, 2) ``out``."""
         out[..., 0] = self._posterior.mean[:, :, 0, 0]
         out[..., 1] = np.sqrt(np.abs(self._model.prior[0] + self._posterior.covariance[:, :, 0, 0]))
 
     def forgetting(self) -> float:
-        """Return the share of the fading's variance that is new after the feedback delay."""
         return float(1 - self._model.ahead[0, 1] ** 2)
 
     def choose_mcs(self, heard: Heard) -> None:

@@ -1,0 +1,193 @@
+"""The link estimator that was learned from ACKs and CQI reports alone."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ofdma_gym.files.reading import read_arrays, read_json
+from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.support import checks
+from ofdma_gym.support.jit import kernel
+
+from ...core.policy import Generators
+from ...learning.method import Arrays, check_arrays
+from ..plan import Plan
+from ..radio import Radio, pool_db
+from . import network
+from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
+from .network import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Network
+
+SHIPPED = Path(__file__).parents[1] / "learning" / "shipped" / "nr-tracker"
+_MAX_BYTES = 2**26
+
+
+class Learned(LinkEstimator):
+    """Follows the SNRs with a trained network, and picks the MCS with the most expected bits.
+
+    Args:
+        scenario: The cell. Of its channel, as by OLLA, only the middle of the mean SNRs is read.
+        plan: As ``LinkEstimator`` says.
+        rngs: A generator for each episode.
+        margin_db: Taken off the SNR when the MCS is chosen.
+        bonus: The standard deviations that are added to each SNR when groups are given out.
+        weights: The network's; by default those of the shipped tracker.
+
+    Attributes:
+        feedback: What the network was last told.
+    """
+
+    def __init__(
+        self,
+        scenario: NrScenario,
+        plan: Plan,
+        rngs: Generators,
+        margin_db: float = 0.0,
+        bonus: float = 0.0,
+        *,
+        weights: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        super().__init__(scenario, plan, rngs)
+        self._margin_db = checks.number("margin_db", margin_db, -30, 30)
+        self._bonus = checks.number("bonus", bonus, -10, 10)
+        weights = weights or shipped_weights()
+        self._network = Network(weights, distances(scenario), scenario.delay, np)
+        self._width, self._start_db = weights["out"].shape[1], start_db(scenario)
+        checks.size("a learned link", 8 * self._width * plan.snr_db.size, "lower n_users")
+        self._memory = Memory.blank(
+            self._width, np.tile(self._start_db, len(rngs)), scenario.n_groups
+        )
+        edges = cqi_edges_db(scenario)
+        middles = (edges[:-1] + edges[1:]) / 2
+        self._reports = np.array(
+            [[-99, *middles[1:-1], edges[-2]], [edges[1], *middles[1:-1], 99]], np.float32
+        )
+        self._widths = group_widths(scenario)
+
+    def restart(self, row: int) -> None:
+        users = slice(row * self.scenario.n_users, (row + 1) * self.scenario.n_users)
+        blank = Memory.blank(self._width, self._start_db, self.scenario.n_groups)
+        for own, new in zip(self._memory, blank, strict=True):
+            own[(slice(None), users) if own.ndim == 3 else users] = new
+
+    def update(self, heard: Heard, gains: np.ndarray) -> None:
+        self.feedback = self._feedback(heard)
+        self._memory, _ = self._network.hear(self._memory, self.feedback)
+        snr_db, variance = self._network.ahead(self._memory)
+        self._shared = self._memory.variance * self._network.dials[FIRST_DOUBT]
+        self.plan.snr_db[:] = snr_db.reshape(self.plan.snr_db.shape)
+        self.plan.doubt_db[:] = np.sqrt(variance + self._shared[:, None]).reshape(
+            self.plan.snr_db.shape
+        )
+        self.plan.claims["margin_db"], self.plan.claims["bonus"] = self._margin_db, self._bonus
+
+    def long_run(self, out: np.ndarray) -> None:
+        out[..., 0] = self._memory.rating.reshape(out.shape[:2])
+        out[..., 1] = np.sqrt(self._shared).reshape(out.shape[:2])
+
+    def choose_mcs(self, heard: Heard) -> None:
+        net, shared = self._network, self._shared.reshape(heard.users.shape)
+        _choose_mcs(self.radio, net.dials, net.alike, shared, heard.users, self.plan)
+
+    def _feedback(self, heard: Heard) -> Feedback:
+        own, link = heard.users.ravel(), self.radio.link
+        used = heard.groups.reshape(len(own), -1)
+        sent = (own["ack"] != 0) & (own["n_prbs"] > 0)
+        prbs = (used | ~sent[:, None]) * self._widths
+        # The earlier transmissions of a block are taken to have met the same SNR.
+        gain = np.where(sent, np.maximum(own["power"] * own["transmission"], 1e-9), 1)
+        low_db, high_db = self._reports[:, heard.cqi.reshape(used.shape)]
+        parts = (
+            prbs / prbs.sum(axis=1, keepdims=True),
+            own["ack"] * sent,
+            link.centre_db[np.maximum(own["n_prbs"], 1), own["mcs"]] - 10 * np.log10(gain),
+            link.beta[own["mcs"]] / gain,
+            sent & (own["transmission"] == 1),
+            own["cqi_age"] == self.scenario.delay,
+            low_db,
+            high_db,
+        )
+        return Feedback._make(part.astype(np.float32) for part in parts)
+
+
+def group_widths(scenario: NrScenario) -> np.ndarray:
+    """Return the PRBs of each group of ``scenario``."""
+    return np.bincount(np.arange(scenario.n_subchannels) // scenario.group_size).astype(np.float32)
+
+
+def distances(scenario: NrScenario) -> np.ndarray:
+    """Return the PRBs between the middles of each two groups of ``scenario``, (G, G)."""
+    widths = group_widths(scenario)
+    middles = widths.cumsum() - widths / 2
+    return np.abs(middles[:, None] - middles)
+
+
+def start_db(scenario: NrScenario) -> np.ndarray:
+    """Return each user's first rating in ``scenario``, (K,)."""
+    return mean_snr_db(scenario) - 3
+
+
+def check_weights(weights: Arrays, source: object) -> Arrays:
+    """Return a tracker's ``weights``, or say that those of ``source`` are damaged."""
+    out = weights.get("out", np.zeros(0))
+    width = out.shape[1] if out.ndim == 2 else 1
+    check_arrays(weights, network.first_weights(width, np.random.default_rng(0)), source)
+    if not all(v.dtype == np.float32 and np.isfinite(v).all() for v in weights.values()):
+        raise ValueError(f"{source} is damaged: its weights must be finite float32 numbers")
+    return weights
+
+
+def read_card(folder: Path) -> dict[str, object]:
+    """Return the ``agent.json`` of the tracker in ``folder``, or say that it holds none."""
+    card = read_json(folder / "agent.json", 2**22) if (folder / "agent.json").exists() else {}
+    recipe, scenario = card.get("recipe"), card.get("scenario")
+    is_tracker = isinstance(recipe, dict) and recipe.get("method") == "tracker"
+    if not (is_tracker and isinstance(scenario, dict) and "group_size" in scenario):
+        raise ValueError(
+            f"link={folder} holds no tracker; name a folder that ofdma-gym train --method tracker "
+            "wrote for an NR scenario"
+        )
+    checks.format_version(folder / "agent.json", card.get("format"), 2)
+    return card
+
+
+def read_weights(folder: Path) -> Arrays:
+    """Return the weights of the tracker in ``folder``."""
+    read_card(folder)
+    return check_weights(read_arrays(folder / "weights.npz", _MAX_BYTES), folder)
+
+
+@functools.cache
+def shipped_weights() -> Arrays:
+    """Return the weights of the shipped tracker. They are shared: don't write."""
+    return read_weights(SHIPPED)
+
+
+@kernel
+def _choose_mcs(
+    radio: Radio,
+    dials: np.ndarray,
+    alike: np.ndarray,
+    shared: np.ndarray,
+    heard: np.ndarray,
+    plan: Plan,
+) -> None:
+    """Pool each block's groups as ``Network.odds`` does."""
+    for e in range(heard.shape[0]):
+        for k in range(heard.shape[1]):
+            if plan.claims[e, k].n_prbs == 0:
+                continue
+            count, doubt, likeness = gather_levels(plan, e, k), 0.0, 0.0
+            for g in range(len(alike)):
+                if plan.user[e, g] == k:
+                    doubt += max(plan.doubt_db[e, k, g] ** 2 - shared[e, k], 0.0) / count
+                    for other in range(len(alike)):
+                        likeness += (plan.user[e, other] == k) * alike[g, other] / count**2
+            snr_db = pool_db(radio.betas, plan.scratch[0, :count])
+            snr_db -= dials[CONCAVITY] * doubt * (1 - likeness)
+            variance = doubt * likeness + shared[e, k] + dials[NOISE]
+            plan.mcs[e, k] = most_expected(
+                radio.link, plan.claims[e, k], snr_db, variance, heard[e, k].queued
+            )
