@@ -4,8 +4,9 @@ To move or rename something that is released, add a row to ``MOVED``:
 
 - ``"old.module": "home other.home"`` says which modules now hold a module's names. A package takes
   its submodules along.
-- ``"module:Name": "home:NewName"`` follows one name. If ``module`` still exists, it must end with
-  ``add_released_names(__name__)``.
+- ``"module:Name": "home:NewName"`` follows one name.
+
+A module that has a row and still exists must end with ``add_released_names(__name__)``.
 """
 
 import pkgutil
@@ -102,6 +103,7 @@ MOVED = {
         "learning.tracker": "acknak.learning.tracker",
         "learning.trained": "learning.sb3.trained",
         "learning.vec_env": "learning.sb3.vec_env acknak.learning.subchannel_env",
+        "nr.correction": "nr.features",
         "plotting": "support.plotting",
         "policies": "acknak.policies",
         "policies.base": "acknak.policies.base core.policy",
@@ -176,6 +178,9 @@ def or_old_submodule(package: str, lookup: Callable[[str], object]) -> Callable[
     def extended(name: str) -> object:
         if homes := _homes(f"{package}:{name}"):
             return pkgutil.resolve_name(homes[0])
+        for home in map(import_module, _homes(package)):
+            if name in vars(home) and not name.startswith("__") and not _is_package(package):
+                return vars(home)[name]
         return old_submodule(package, name) if _homes(f"{package}.{name}") else lookup(name)
 
     return extended

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_gym.nr.scenario import FULL_BUFFER, NrScenario
+from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 
 from ....core.policy import Generators, Policy
 from ....learning.method import Arrays, check_arrays
 from ...correction import OUTPUTS, Corrected, shapes
+from ...leaders import require_traffic, start_rule
 from ...rules import options_of
 from ...scheduler import link_options
-from .method import start_rule
 
 #: The entry among an agent's weights that holds the options of the rule that it corrects. They are
 #: kept there so that the agent stays the same if the rule is tuned again.
@@ -46,12 +46,9 @@ def agent_policy(
     """
     if networks is not None:
         networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
-    if (saved.scenario["traffic"] != FULL_BUFFER) != scenario.has_packets:
-        raise ValueError(
-            f"{saved.source} was trained with traffic={saved.scenario['traffic']!r}, and does not "
-            f"fit traffic={scenario.traffic!r}, whose score is another; train an agent for that"
-        )
-    zeros = {n: np.zeros(shape) for n, shape in shapes(scenario.has_packets).items()}
+    require_traffic(saved.source, saved.scenario["traffic"], scenario)
+    sizes = shapes(scenario.has_packets, saved.recipe.width, saved.recipe.tastes)
+    zeros = {name: np.zeros(shape) for name, shape in sizes.items()}
     options = np.zeros(len(option_names(scenario.has_packets)))
     check_arrays(saved.weights, zeros | {OPTIONS: options}, saved.source)
     silent = {n: zeros[n] for n in zeros if networks not in ("both", n.partition(".")[0])}

@@ -7,6 +7,7 @@ search, which is steadier than the search itself.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.nr.simulator import NrSimulator
 
 from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
-from ...correction import HIDDEN, shapes
+from ...correction import shapes
+from ...leaders import start_rule
 from ...scheduler import tuned_options
-from ...scoring import NrMeter
+from ..play import play
 from .agent import OPTIONS, option_names, start
-from .method import start_rule
 
 _MOMENTUM = 0.8
 _DECAY = 0.03  # per unit of learning rate; it stops weights that don't matter from wandering off
@@ -32,7 +33,7 @@ class Learner(BaseLearner):
 
     def __init__(self, setup: Setup) -> None:
         self._setup, recipe, has_packets = setup, setup.recipe, setup.scenario.has_packets
-        self._shapes = shapes(has_packets)
+        self._shapes = shapes(has_packets, recipe.width, recipe.tastes)
         self.round_steps = recipe.envs * recipe.population * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
         for cell in setup.variation.corners() if setup.variation else [setup.scenario]:
@@ -42,7 +43,8 @@ class Learner(BaseLearner):
         rng = np.random.default_rng(recipe.seed)
         first = {name: np.zeros(shape) for name, shape in self._shapes.items()}
         for name in (name for name in first if name.endswith(".first")):
-            first[name][:, :HIDDEN] = rng.normal(0, _FIRST_SPREAD, (len(first[name]), HIDDEN))
+            hidden = first[name][:, : recipe.width]
+            hidden[:] = rng.normal(0, _FIRST_SPREAD, hidden.shape)
         self._first = self._flat(first)
         self._agent, self._search = self._first.copy(), self._first.copy()
         self._velocity = np.zeros_like(self._first)
@@ -61,7 +63,7 @@ class Learner(BaseLearner):
         recipe = self._setup.recipe
         directions = rng.standard_normal((recipe.population // 2, len(self._search)))
         trials = self._search + recipe.noise * np.concatenate([directions, -directions])
-        scores = _play(self._named(trials), scenario, recipe.population, rng)
+        scores = play(partial(start, self._named(trials), scenario), scenario, [rng], len(trials))
         gains = np.subtract(*np.split(scores, 2))
         scale = np.sqrt(np.mean(gains**2)) + _SMALL_DIFFERENCE * scores.mean() + 1e-12
         return gains @ directions / scale
@@ -85,19 +87,3 @@ class Learner(BaseLearner):
         parts = zip(self._shapes.items(), np.split(flat, ends[:-1], axis=-1), strict=True)
         named = {name: part.reshape(*flat.shape[:-1], *shape) for (name, shape), part in parts}
         return named | {OPTIONS: self._options}
-
-
-def _play(
-    weights: Arrays, scenario: NrScenario, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return the score of each of ``count`` sets of weights, on one episode."""
-    simulator = NrSimulator(scenario, 1, EPISODE_SLOTS, copies=count)
-    state = start(weights, scenario, [rng] * count)
-    observations = simulator.reset([rng]).observation
-    for row in range(count):
-        state.restart(row)
-    meter = NrMeter(simulator, None, "")
-    for _ in range(EPISODE_SLOTS):
-        actions = state.act(observations).to_action(scenario)
-        observations = simulator.step(actions, actions.shape).observation
-    return meter.scores()["score"]

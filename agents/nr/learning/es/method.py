@@ -1,15 +1,16 @@
 """The method ``"es"`` as training sees it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 from ofdma_gym.core.variation import Variation
-from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
 from ....learning.method import Method
 from ....learning.recipe import BaseRecipe
+from ...leaders import require_one_score, yardsticks
+from ...leaders import start_rule as start_rule
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,12 @@ class EsRecipe(BaseRecipe):
         noise: The standard deviation by which their weights differ from the present ones.
         learning_rate: The first step size, which falls linearly.
         seed: The seed of training.
+        width: The hidden units of each network.
+        tastes: Whether a user also learns which groups to prefer.
     """
 
     method = "es"
+    formerly: ClassVar[dict[str, object]] = {"width": 6, "tastes": False}
 
     steps: int = setting(6_400_000, checks.integer, "slots, in whole rounds", low=1, high=10**12)
     checkpoint_every: int = setting(
@@ -43,6 +47,8 @@ class EsRecipe(BaseRecipe):
         0.04, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
     )
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+    width: int = setting(6, checks.integer, "hidden units of each network", low=1, high=256)
+    tastes: bool = setting(True, checks.boolean, "whether users learn which groups to prefer")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,23 +56,7 @@ class EsRecipe(BaseRecipe):
             raise ValueError(f"population={self.population} must be even, since it plays in pairs")
 
     def check_variation(self, variation: Variation) -> None:
-        cells: list[Any] = [variation.scenario, *variation.corners()]
-        kinds = {cell.has_packets for cell in cells}
-        if len(kinds) > 1:
-            raise ValueError(
-                "traffic cannot vary between a full buffer and packets, whose scores differ; "
-                "train an agent for each"
-            )
-
-
-def start_rule(has_packets: bool) -> str:
-    """Return the rule that an agent corrects, where traffic ``has_packets`` or not."""
-    return "least-work" if has_packets else "pf"
-
-
-def _yardsticks(scenario: NrScenario) -> tuple[str, ...]:
-    usual = "m-lwdf" if scenario.has_packets else "pf"
-    return usual, f"{start_rule(scenario.has_packets)}:link=belief"
+        require_one_score(variation)
 
 
 METHOD = Method(
@@ -74,6 +64,6 @@ METHOD = Method(
     EsRecipe,
     learner="ofdma_agents.nr.learning.es.learner:Learner",
     policy="ofdma_agents.nr.learning.es.agent:agent_policy",
-    yardsticks=_yardsticks,
+    yardsticks=yardsticks,
     options=("networks",),
 )

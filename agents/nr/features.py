@@ -1,0 +1,168 @@
+"""What a learned policy is told of each user, and how its answers change that user's claim.
+
+Every feature is of order one, and none depends on the number of users or groups. So one network,
+run for one user at a time, serves any cell.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma_gym.nr.feedback import HeardUser
+from ofdma_gym.nr.state import NO_PACKETS
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import inlined, kernel
+
+from .links.base import LinkEstimator
+from .plan import Claim, Plan
+from .radio import Radio, look_up
+
+#: The features. With a full buffer those before BIAS stay 0.
+(
+    EFFORT,  # the logarithm of the share of the time left that its oldest packet needs
+    TRIES,  # how many round trips that packet has left
+    LAST,  # whether it is too late for a retransmission
+    SPARE,  # the round trips that it could wait, if it then had the whole band
+    AHEAD,  # the share of its time that the packets with earlier deadlines would take
+    HARM,  # how many packets could no longer be in time if it went first
+    BACKLOG,  # its queue against its oldest packet
+    LOAD,  # the share of the band that all users' traffic would take at its rate
+    PRESSURE,  # the efforts of all users whose packets can still be in time
+    BIAS,
+    LEVEL,  # its mean believed SNR, against what the fastest MCS needs
+    PEAK,  # how far its best group is above that mean
+    DOUBT,  # the belief's standard deviation on that group
+    FADE,  # how far its mean is above its long-run level
+    UNKNOWN,  # the standard deviation of that level, which falls as the episode goes on
+    RANK,  # its bid under the rule, against the highest
+    RIVALS,  # how many users can be served, per group
+    BUSY,  # how much it was sent in the last few slots, whose feedback is still to come
+    SPEED,  # how much the channel changes over the feedback delay
+    # These describe the user's block, once the groups are given out:
+    SHARE,  # its share of the band
+    GAIN,  # its groups' mean SNR against the user's mean
+    BLOCK_DOUBT,  # the mean standard deviation of those
+    CONTRAST,  # its SNR against that of all the slot's new blocks
+    FULLNESS,  # the queue against what the block can carry
+    N_FEATURES,
+) = range(25)
+
+
+class Features(NamedTuple):
+    """The features of a batch. Those of a user who cannot get a new block keep their last values.
+
+    Attributes:
+        values: (B, K, N_FEATURES).
+        long_run: The estimator's long-run level of each user and its deviation in dB, (B, K, 2).
+        needs: Room for the slots that each oldest packet needs, and those it has left, (K, 2).
+    """
+
+    values: np.ndarray
+    long_run: np.ndarray
+    needs: np.ndarray
+
+    @classmethod
+    def blank(cls, link: LinkEstimator) -> "Features":
+        """Return room for the features of the batch that ``link`` follows."""
+        users = link.plan.claims.shape
+        return cls(np.zeros((*users, N_FEATURES)), np.zeros((*users, 2)), np.zeros((users[1], 2)))
+
+    def restart(self, row: int, link: LinkEstimator) -> None:
+        """Begin a new episode in one ``row`` of the batch that ``link`` follows."""
+        self.values[row] = 0.0
+        self.values[row, :, BIAS] = 1.0
+        self.values[row, :, SPEED] = np.clip(math.log(link.forgetting() + 1e-9) / 3 + 1, -1, 1)
+
+
+@inlined
+def clip(value: float, bound: float) -> float:
+    """Return ``value``, but no further than ``bound`` from 0."""
+    return min(max(value, -bound), bound)
+
+
+@inlined
+def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: Features) -> float:
+    """Fill in the features that concern one user alone, and its needs; return its best rate."""
+    cell, x, snr_db = radio.cell, work.values[e, k], plan.snr_db[e, k]
+    mean, best = simd.total(snr_db) / len(snr_db), 0
+    for g in range(len(snr_db)):
+        best = g if snr_db[g] > snr_db[best] else best
+    x[LEVEL] = clip((mean - radio.link.centre_db[-1, -1]) / 8 + 1, 2.5)
+    x[PEAK], x[DOUBT] = (snr_db[best] - mean) / 3, plan.doubt_db[e, k, best] / 2 - 1.5
+    x[FADE], x[UNKNOWN] = (mean - work.long_run[e, k, 0]) / 2, work.long_run[e, k, 1] / 2 - 1
+    if cell.traffic != NO_PACKETS:
+        capacity, left = look_up(radio.rates, mean) * cell.n_prbs, cell.deadline - own.oldest_age
+        needed, left = own.oldest_bits / capacity, max(left, 1)
+        work.needs[k, 0], work.needs[k, 1] = needed, left
+        offered = cell.packets_per_slot * cell.packet_bits * plan.snr_db.shape[1]
+        x[EFFORT] = clip(simd.log(needed / left) + 1, 3.0)
+        x[TRIES], x[LAST] = min(left / cell.delay, 5.0) / 1.5 - 2, 2.0 * (left <= cell.delay)
+        x[SPARE] = clip((left - needed) / cell.delay - 1.5, 1.5)
+        x[BACKLOG] = min(simd.log(own.queued / own.oldest_bits), 3.0) / 2
+        x[LOAD] = clip(simd.log(offered / capacity), 2.0)
+    return look_up(radio.rates, snr_db[best])
+
+
+@inlined
+def _compare(claims: np.ndarray, needs: np.ndarray, k: int, x: np.ndarray) -> None:
+    """Fill in the features that set user k's oldest packet against those that can be in time."""
+    ahead = harm = pressure = 0.0
+    for j in range(len(claims)):
+        needed, left = needs[j, 0], needs[j, 1]
+        if claims[j].priority > 0 and needed < left:
+            pressure += needed / left
+            if j != k:
+                ahead += needed * (left < needs[k, 1])
+                harm += min(max(1.3 * (needed + needs[k, 0]) / left - 0.8, 0.0) * 2, 1.0)
+    x[AHEAD], x[HARM] = min(2 * ahead / needs[k, 1], 3.0), min(harm, 3.0)
+    x[PRESSURE] = min(2 * pressure, 4.0) - 1.5
+
+
+@kernel
+def describe_users(
+    radio: Radio, by_rate: bool, heard: np.ndarray, plan: Plan, features: Features
+) -> None:
+    """Fill in the ``features`` up to SPEED, from what was ``heard`` and the claims of ``plan``."""
+    for e in range(len(heard)):
+        claims, values, rivals, top = plan.claims[e], features.values[e], 0, -np.inf
+        for k in range(len(claims)):
+            if claims[k].priority > 0:
+                rate = _describe(radio, heard[e, k], e, k, plan, features)
+                values[k, RANK] = simd.log(claims[k].priority * (rate if by_rate else 1.0))
+                rivals, top = rivals + 1, max(top, values[k, RANK])
+        for k in range(len(claims)):
+            if claims[k].priority > 0:
+                values[k, RANK] = max(values[k, RANK] - top, -3.0)
+                values[k, RIVALS] = clip(simd.log(rivals / radio.cell.n_groups) + 1, 3.0)
+                if radio.cell.traffic != NO_PACKETS:
+                    _compare(claims, features.needs, k, values[k])
+
+
+@inlined
+def note_block(radio: Radio, claim: Claim, x: np.ndarray) -> None:
+    """Count what a user's ``claim`` has won, if anything, in its feature BUSY among ``x``."""
+    x[BUSY] += (3 * math.sqrt(claim.n_prbs / radio.cell.n_prbs) - x[BUSY]) / (radio.cell.delay + 1)
+
+
+@inlined
+def adjust(
+    claim: Claim, by_rate: bool, bid: float, size: float, ask: float, bonus: float, opening: float
+) -> None:
+    """Change a ``claim`` by numbers of order one, each of which leaves it as it is at 0.
+
+    Args:
+        claim: The rule's claim for one user.
+        by_rate: Whether the rule's bids are rates, which lie closer together than its others.
+        bid: Raises its priority.
+        size: Keeps more of that priority with each group that it wins.
+        ask: Asks for more room for its queue.
+        bonus: Favours doubtful groups.
+        opening: Raises its priority for a first group alone.
+    """
+    unit = 0.15 if by_rate else 1.5
+    claim.priority *= simd.exp(clip(unit * bid, 20.0))
+    claim.opening = simd.exp(clip(2 * unit * opening, 20.0))
+    claim.shrink = min(claim.shrink * simd.exp(clip(size * (0.04 if by_rate else 0.15), 5.0)), 1.0)
+    claim.wanted *= simd.exp(0.5 * clip(ask, 10.0))
+    claim.bonus += 0.5 * bonus

@@ -1,0 +1,44 @@
+"""Playing whole episodes for a learner, with no env in between."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
+from ofdma_gym.nr.simulator import NrSimulator
+
+from ...core.policy import Generators, PolicyState
+from ..scoring import NrMeter
+
+State = TypeVar("State", bound=PolicyState)
+
+
+def play(
+    start: Callable[[Generators], State],
+    scenario: NrScenario,
+    rngs: Generators,
+    copies: int = 1,
+    note: Callable[[State], None] | None = None,
+) -> np.ndarray:
+    """Return the scores of some episodes.
+
+    Args:
+        start: Makes the policy's state, from a generator for each copy of each episode.
+        scenario: The cell.
+        rngs: A generator for each episode.
+        copies: How often each episode is played side by side, with the same luck.
+        note: Is shown the policy's state in every slot.
+    """
+    simulator = NrSimulator(scenario, len(rngs), EPISODE_SLOTS, copies)
+    state = start([rng for rng in rngs for _ in range(copies)])
+    observations = simulator.reset(rngs).observation
+    for row in range(len(state.rngs)):
+        state.restart(row)
+    meter = NrMeter(simulator, None, "")
+    for _ in range(EPISODE_SLOTS):
+        actions = state.act(observations).to_action(scenario)
+        if note:
+            note(state)
+        observations = simulator.step(actions, actions.shape).observation
+    return meter.scores()["score"]
