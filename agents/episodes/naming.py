@@ -257,8 +257,9 @@ def _adapted(policy: object) -> object:
     if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm | sb3.BasePolicy):
         return policy
     from ..learning import TrainedModel
+    from ..learning.sb3.view_model import ViewModel, is_of_view
 
-    return TrainedModel(policy)
+    return ViewModel.of(policy) if is_of_view(policy) else TrainedModel(policy)
 
 
 add_released_names(__name__)

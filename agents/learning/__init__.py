@@ -12,6 +12,7 @@ _HOMES = {
     "OfdmaVecEnv": "learning.sb3.vec_env",
     "SubchannelVecEnv": "acknak.learning.subchannel_env",
     "TrainedModel": "learning.sb3.trained",
+    "UserVecEnv": "nr.learning.user_vec_env",
 }
 __all__ = list(_HOMES)
 __dir__ = __all__.copy

@@ -1,0 +1,72 @@
+"""A model that was trained on a view, whose observation space knows how to play the plain env."""
+
+import contextlib
+import copy
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
+
+from ofdma_gym import make_scenario
+from ofdma_gym.core.scenario import BaseScenario
+
+from ...core.policy import Policy, RefusedError
+from ..torch_tools import one_thread
+from .trained import was_normalised
+
+
+def is_of_view(model: BaseAlgorithm | BasePolicy) -> bool:
+    """Tell whether ``model`` was trained on a view."""
+    return hasattr(model.observation_space, "policy")
+
+
+class ViewModel:
+    """Calling it with a scenario builds the policy.
+
+    Args:
+        network: The model's ``policy``.
+        normalizer: The ``VecNormalize`` that it was trained behind, if any.
+        name: Its name in results.
+
+    Attributes:
+        scenario: The one that it was trained on, or None if that cannot be built again.
+    """
+
+    def __init__(self, network: BasePolicy, normalizer: VecNormalize | None, name: str) -> None:
+        self._network, self._normalizer, self.name = network, normalizer, name
+        space: Any = network.observation_space
+        self._space = space
+        self.scenario: BaseScenario | None = None
+        with contextlib.suppress(ValueError, OSError):  # its trace or its own channel is not here
+            self.scenario = make_scenario(space.trained_on)
+        self.needs_scenario = self.scenario is None
+
+    @classmethod
+    def of(cls, model: BaseAlgorithm | BasePolicy) -> "ViewModel":
+        """Take a ``model`` in memory, with the normalisation of the env that it holds."""
+        if isinstance(model, BasePolicy):
+            return cls(model, None, type(model).__name__)
+        env, normalizer = model.get_env(), model.get_vec_normalize_env()
+        while isinstance(env, VecEnvWrapper):
+            if type(env) not in (VecCheckNan, VecMonitor, VecNormalize):
+                raise RefusedError(
+                    f"the model was trained behind {type(env).__name__}, which cannot be applied "
+                    "to the users of another cell; leave it out, or use UserView.policy"
+                )
+            env = env.venv
+        if normalizer is None and was_normalised(model):
+            raise RefusedError(
+                "the model was trained behind VecNormalize, and the env that it holds has none; "
+                "restore it with VecNormalize.load"
+            )
+        return cls(model.policy, normalizer and copy.deepcopy(normalizer), type(model).__name__)
+
+    def __call__(self, scenario: BaseScenario) -> Policy:
+        return self._space.policy(self.name, self._predict, scenario)
+
+    def _predict(self, rows: Any, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
+        rows = self._normalizer.normalize_obs(rows) if self._normalizer else rows
+        with one_thread():
+            return self._network.predict(rows, state, starts, deterministic=True)

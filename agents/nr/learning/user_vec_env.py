@@ -1,0 +1,67 @@
+"""The view of each user as a Stable-Baselines3 vector env."""
+
+from functools import partial
+from typing import Any
+
+from ofdma_gym.scenarios import ScenarioLike
+
+from ...learning.sb3.vec_env import OfdmaVecEnv
+from ..scheduler import LinkLike
+from ..view.rewards import PACKET_DISCOUNT
+from ..view.vector import UserView, nr_by_default
+
+_ROLLOUT_SLOTS, _MINIBATCHES = 125, 8
+
+
+class UserVecEnv(OfdmaVecEnv):
+    """``UserView`` for Stable-Baselines3, which sees an env for each user of each cell.
+
+    It needs no ``VecNormalize``. Give the trained model, or its zip, to ``evaluate`` as it is.
+
+    Args:
+        n_cells: The number of episodes that run side by side.
+        scenario: An NR scenario, a preset's name, a file or a dict. None is ``nr-full-buffer``.
+        link: The link estimator, as ``UserView`` takes it.
+        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> env = UserVecEnv(2, "nr-xr")
+        >>> PPO("MlpPolicy", env, **env.ppo_kwargs).n_envs
+        16
+    """
+
+    def __init__(
+        self,
+        n_cells: int,
+        scenario: ScenarioLike = None,
+        link: LinkLike = "belief",
+        **settings: Any,
+    ) -> None:
+        wrappers = [partial(UserView, link=link)]
+        super().__init__(n_cells, nr_by_default(scenario), wrappers, **settings)
+
+    @property
+    def ppo_kwargs(self) -> dict[str, Any]:
+        """Settings with which PPO learns here: ``PPO("MlpPolicy", env, **env.ppo_kwargs)``.
+
+        With packets λ is 1. A user's critic sees little of the others, so leaning on it would make
+        users selfish.
+        """
+        packets = self.scenario.has_packets
+        return {
+            "n_steps": _ROLLOUT_SLOTS,
+            "batch_size": max(self.num_envs * _ROLLOUT_SLOTS // _MINIBATCHES, 2),
+            "n_epochs": 3,
+            "gamma": PACKET_DISCOUNT if packets else 0.99,
+            "gae_lambda": 0.9 if packets else 0.97,
+            "learning_rate": partial(_falling, 1e-3),
+            "policy_kwargs": {"net_arch": [32, 32], "log_std_init": -0.7 if packets else -1.0},
+        }
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
+
+
+def _falling(first: float, progress_left: float) -> float:
+    return first * max(progress_left, 0.0)

@@ -1,0 +1,159 @@
+"""What each user is paid for a slot. A station can work out both rewards from its own records."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.simulator import NrSimulator
+from ofdma_gym.nr.traffic import packet_at
+from ofdma_gym.support import simd
+from ofdma_gym.support.jit import kernel
+
+from ..plan import Plan
+from ..radio import Radio, look_up, width_of
+from .bidding import Bidding
+
+_BAND_PRICE = 0.68  # of a group at nominal power; the rest of its price is for the power
+_MEMORY = 0.98
+_USUAL_LOSS = 0.15  # of a user before its first packet
+_PACKET_REWARD = 4.0
+PACKET_DISCOUNT = 0.95
+
+
+class Rewards(ABC):
+    """The rewards of the episodes that ``simulator`` has just begun, and that ``bidding`` plays."""
+
+    def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
+        self._simulator, self._bidding = simulator, bidding
+
+    @abstractmethod
+    def of_slot(self) -> np.ndarray:
+        """Return the (B, K) rewards of the slot just sent, before the next is observed."""
+
+
+class BitsLessRent(Rewards):
+    """With full buffers: a block's bits times their worth, less the rent of its groups.
+
+    The rent is the best bid that the block displaced, as in a second-price auction, and so
+    nobody gains by outbidding a user who would use them better. A block is paid
+    in the slot in which it is sent, although its ACK comes later; no observation shows the payment.
+    """
+
+    def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
+        super().__init__(simulator, bidding)
+        self._totals = np.ones((len(bidding.rngs), 2))
+
+    def of_slot(self) -> np.ndarray:
+        simulator, bidding = self._simulator, self._bidding
+        heard, records, plan = bidding.heard, bidding.rule.records, bidding.plan
+        blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay].copy()
+        rewards = np.zeros(blocks.shape)
+        _pay(bidding.link.radio, heard, records, bidding.worth, blocks, plan, self._totals, rewards)
+        return rewards
+
+
+class PacketsSaved(Rewards):
+    """With packets: the whole cell's packets in time, less those that it could expect to be.
+
+    A user's packet is expected in time as often as its earlier ones were. That takes the arrivals,
+    which no action changes, out of the reward. The change in a rough forecast for the packets under
+    way is added, which brings the credit forward and, at ``PACKET_DISCOUNT``, favours no policy.
+    """
+
+    def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
+        super().__init__(simulator, bidding)
+        shape = simulator.state.users.shape
+        self._settled, self._lost = np.zeros(shape), np.zeros(shape)
+        self._forecast = np.zeros(shape[0])
+        self._usual = np.full(shape, _USUAL_LOSS)
+
+    def of_slot(self) -> np.ndarray:
+        state, plan = self._simulator.state, self._bidding.plan
+        settled = state.users["settled"].copy()
+        lost = settled - state.users["in_time"]
+        saved = (self._usual * (settled - self._settled) - (lost - self._lost)).sum(axis=1)
+        self._settled, self._lost = settled, lost
+        self._usual = (lost + _USUAL_LOSS) / (settled + 1)
+        forecast, radio = np.zeros(len(lost)), self._bidding.link.radio
+        slot = self._simulator.slot
+        _forecast(radio, slot, state.users, state.packets, self._usual, plan, forecast)
+        saved += PACKET_DISCOUNT * forecast - self._forecast
+        self._forecast = forecast
+        return np.repeat(_PACKET_REWARD * saved[:, None], lost.shape[1], axis=1)
+
+
+@kernel
+def _forecast(
+    radio: Radio,
+    slot: int,
+    users: np.ndarray,
+    packets: np.ndarray,
+    usual: np.ndarray,
+    plan: Plan,
+    forecast: np.ndarray,
+) -> None:
+    """Add up the discounted rewards to be expected of each cell's packets that are not settled."""
+    cell, n_users = radio.cell, users.shape[1]
+    work = plan.scratch[:n_users, 0]
+    for e in range(len(users)):
+        for k in range(n_users):
+            snr_db = simd.total(plan.snr_db[e, k]) / cell.n_groups
+            work[k] = users[e, k].queued / (look_up(radio.rates, snr_db) * cell.n_prbs)
+        for k in range(n_users):
+            user, needed = users[e, k], 0.0
+            for other in range(n_users):  # those with less to send go first
+                needed += work[other] * (work[other] <= work[k])
+            for number in range(user.unsettled, user.next_packet):
+                packet = packet_at(packets[e, k], number)
+                left = packet.arrival + cell.deadline - slot
+                if packet.lost or packet.took:
+                    risk = 1.0 * packet.lost
+                else:
+                    late = 1 / (1 + (0.6 * max(left, 0.1) / (needed + 1e-9)) ** 3)
+                    risk = late + (1 - late) * 0.4 / (1 + max(left / cell.delay, 0.0) ** 2)
+                forecast[e] += PACKET_DISCOUNT ** (left + cell.delay - 2) * (usual[e, k] - risk)
+
+
+@kernel
+def _pay(
+    radio: Radio,
+    heard: Heard,
+    records: np.ndarray,
+    worth: np.ndarray,
+    blocks: np.ndarray,
+    plan: Plan,
+    totals: np.ndarray,
+    rewards: np.ndarray,
+) -> None:
+    """Fill in ``rewards``, in units of a user's even share of the best bids.
+
+    Bids promise more than blocks deliver, so rents are scaled by the ratio of the two, whose
+    running ``totals`` are kept for each cell.
+    """
+    n_users = blocks.shape[1]
+    for e in range(len(blocks)):
+        rents, best_bids, promised, earned = plan.scratch[:n_users, 0], 1e-300, 0.0, 0.0
+        rents[:] = 0.0
+        for g in range(radio.cell.n_groups):
+            holder, best, displaced = plan.user[e, g], 0.0, 0.0
+            for k in range(n_users):
+                holder = k if heard.users[e, k].resent and heard.groups[e, k, g] else holder
+            for k in range(n_users):
+                bits = look_up(radio.rates, plan.snr_db[e, k, g]) * width_of(radio.cell, g)
+                best = max(best, bits / records[e, k].served)
+                if k == holder:
+                    promised += bits / records[e, k].served
+                else:
+                    displaced = max(displaced, bits * plan.claims[e, k].priority)
+            best_bids += best
+            if holder >= 0:
+                share = _BAND_PRICE + (1 - _BAND_PRICE) * blocks[e, holder].power
+                rents[holder] += share * displaced
+        for k in range(n_users):
+            sent = heard.users[e, k].resent or plan.claims[e, k].n_prbs > 0
+            gain = sent * blocks[e, k].decoded * blocks[e, k].payload * worth[e, k]
+            rewards[e, k] = (gain - rents[k] * totals[e, 0] / totals[e, 1]) * n_users / best_bids
+            earned += gain
+        totals[e, 0] = _MEMORY * totals[e, 0] + earned / best_bids
+        totals[e, 1] = _MEMORY * totals[e, 1] + promised / best_bids
