@@ -2,8 +2,10 @@
 
 from ...learning.shipped_agents import Shipped
 from .es.method import METHOD as ES
+from .ppo.method import METHOD as PPO
+from .tracker.method import METHOD as TRACKER
 
-METHODS = (ES,)
+METHODS = (ES, PPO, TRACKER)
 SHIPPED = (
     Shipped("learned", "nr", "nr-packets", lambda cell: cell.has_packets),
     Shipped("learned", "nr", "nr-full-buffer"),

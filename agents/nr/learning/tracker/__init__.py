@@ -1,0 +1,1 @@
+"""The method ``"tracker"``: a link estimator that learns from ACKs alone."""
