@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.fading import link_gain
 from ..support import simd
-from ..support.jit import inlined, kernel
+from ..support.jit import inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode
 from .feedback import write_row
@@ -84,7 +84,7 @@ def _clear(values: np.ndarray) -> None:
         values[i] = 0.0
 
 
-@inlined
+@spliced
 def _transmit(
     sent: np.ndarray,
     channel: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -117,7 +117,7 @@ def _transmit(
         utility[n] = worth[n] * np.log1p(power[n] * gain[n])
 
 
-@inlined
+@spliced
 def _deliver(
     due: np.ndarray, table: np.ndarray, budget: float, rows: np.ndarray, user_acked: np.ndarray
 ) -> None:

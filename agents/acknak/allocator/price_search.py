@@ -11,7 +11,7 @@ import numpy as np
 
 from ofdma_gym import Allocation, Scenario
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from . import best_power, own_utility, winners
 from .best_power import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
@@ -122,7 +122,7 @@ def _differ(one: np.ndarray, other: np.ndarray, n: int) -> bool:
     return one[USER, n] != other[USER, n] or one[MCS, n] != other[MCS, n]
 
 
-@kernel
+@spliced
 def _predict_crossing(
     cheap: np.ndarray, dear: np.ndarray, low: float, high: float, budget: float
 ) -> float:
@@ -149,7 +149,7 @@ def _predict_crossing(
     return (left + right) / 2
 
 
-@kernel
+@spliced
 def _bracket(
     slot: Slot, memo: Memo, budget: float, prices: _Prices, contested: bool, ends: np.ndarray
 ) -> float:
@@ -182,7 +182,7 @@ def _bracket(
     return high
 
 
-@kernel
+@spliced
 def _spend_budget(ends: np.ndarray, budget: float) -> float:
     """Mix one schedule's two ends into ``ends[0]`` (Table I, steps 7 and 8); return the utility."""
     mixed, cheap, dear = ends[0], ends[1], ends[2]
@@ -228,7 +228,7 @@ def _mu_min(wanted: bool | None, slot: Slot, memo: Memo, budget: float, negligib
     return least
 
 
-@kernel
+@spliced
 def _solve(
     slot: Slot, memo: Memo, search: _Search, guess: float, chosen: np.ndarray
 ) -> tuple[float, float, float, float]:
@@ -239,27 +239,29 @@ def _solve(
     floor = max(top - _DEPTH, -290.0)
     if not guess > floor:  # no price yet: about one unit of utility per subchannel's share
         guess = math.log(max(simd.largest(slot.worth[0]), 1e-100) * len(slot.worth) / budget)
-    prices = _Prices(start=max(min(guess, top), floor), floor=floor)
-    price = _bracket(slot, memo, budget, prices, True, ends)
-    tied = False
-    for n in range(chosen.shape[1]):
-        tied |= _differ(ends[1], ends[2], n)
-    if not tied:
-        utility = _spend_budget(ends, budget)
-        _copy(ends[0], chosen)
-        return price, utility, 0.0, 0.0
-
-    mu, unspent = math.exp(price), budget - simd.total(ends[2, POWER])
-    dual, utility = simd.total(ends[2, VALUE]) + mu * unspent, -np.inf
-    _copy(ends[2], finalists[0])
-    _copy(ends[1], finalists[1])
-    for i in range(2):  # steps 8 and 9
-        _copy(finalists[i], ends[0])
-        _bracket(slot, memo, budget, _Prices(start=price, floor=floor), False, ends)
+    price, tied = max(min(guess, top), floor), False
+    utility, dual, unspent = -np.inf, -np.inf, 0.0
+    for turn in range(3):  # the contest; after a tie, steps 8 and 9 on each of its two ends
+        if tied:
+            _copy(finalists[turn - 1], ends[0])
+        high = _bracket(slot, memo, budget, _Prices(start=price, floor=floor), not tied, ends)
+        if not tied:
+            price = high
+            for n in range(chosen.shape[1]):
+                tied |= _differ(ends[1], ends[2], n)
+            if tied:
+                unspent = budget - simd.total(ends[2, POWER])
+                dual = simd.total(ends[2, VALUE]) + math.exp(price) * unspent
+                _copy(ends[2], finalists[0])
+                _copy(ends[1], finalists[1])
+                continue
         reached = _spend_budget(ends, budget)
-        if reached > utility:
+        if reached > utility or not tied:
             utility = reached
             _copy(ends[0], chosen)
+        if not tied:
+            return price, utility, 0.0, 0.0
+    mu = math.exp(price)
     gap_bound = (mu - _mu_min(bounds, slot, memo, budget, 1e-9 * mu)) * unspent
     return price, utility, gap_bound, max(dual - utility, 0.0)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ofdma_gym.acknak.allocation import IDLE
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from . import own_utility
-from .best_power import LOG_RAB, RICIAN, Memo, Slot, contest, evaluate, jensen
+from .best_power import CAPACITY, INVERSE_B, LOG_RAB, RATE, RICIAN, A, Memo, Slot, contest, evaluate
 from .utility_table import UtilityTable, surplus_at
 
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
@@ -22,42 +22,40 @@ _BEST, _BEST_ROW = -2, -1
 _TIE = 1 + 1e-10
 
 
-@kernel
 def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
     """Fill the (``OUTLOOK_STEPS``, M + 2) ``outlook``, in which one look-up can rule out a user.
 
     It holds each MCS row's Jensen bound per unit of worth, then the best of them and its row. These
     depend only on how far ln μ is below a link's strength. ``table`` and ``law`` are ``Slot``'s.
     """
-    eager = simd.largest(table[:, LOG_RAB])
-    for step in range(len(outlook)):
-        log_cost = eager - step / _OUTLOOK_DENSITY
-        cost = math.exp(log_cost)
-        for m in range(len(table)):
-            outlook[step, m] = jensen(table, law, m, 1.0, table[m, LOG_RAB] - log_cost, cost)
+    log_cost = table[:, LOG_RAB].max() - np.arange(len(outlook))[:, None] / _OUTLOOK_DENSITY
+    cost, excess = np.exp(log_cost), table[:, LOG_RAB] - log_cost
+    if law == CAPACITY:
+        bounds = excess - 1.0 + cost
+    else:
+        bounds = table[:, RATE] - cost * table[:, INVERSE_B] * (1.0 + excess)
+    outlook[:, :_BEST] = np.where(excess > 0, bounds, table[:, RATE] * (1.0 - table[:, A]))
+    _complete(outlook)
+
+
+def tabulate_own_outlook(table: np.ndarray, utility: UtilityTable, outlook: np.ndarray) -> None:
+    """Fill ``outlook`` as `tabulate_outlook` does, for the ``table`` of an own ``utility``."""
+    _own_bounds(utility, table[:, LOG_RAB].max(), outlook)
     _complete(outlook)
 
 
 @kernel
-def tabulate_own_outlook(table: np.ndarray, utility: UtilityTable, outlook: np.ndarray) -> None:
-    """Fill ``outlook`` as `tabulate_outlook` does, for the ``table`` of an own ``utility``."""
-    eager = simd.largest(table[:, LOG_RAB])
+def _own_bounds(utility: UtilityTable, eager: float, outlook: np.ndarray) -> None:
     for step in range(len(outlook)):
         j = surplus_at(utility, 1.0, 1.0, math.exp(eager - step / _OUTLOOK_DENSITY))
-        for m in range(len(table)):
+        for m in range(outlook.shape[1] - 2):
             outlook[step, m] = utility.surplus[j, m]
-    _complete(outlook)
 
 
-@inlined
 def _complete(outlook: np.ndarray) -> None:
-    for step in range(len(outlook)):
-        bounds, best = outlook[step], 0
-        for m in range(len(bounds) - 2):
-            best = m if bounds[m] > bounds[best] else best
-        bounds[_BEST], bounds[_BEST_ROW] = bounds[best], best
-    for m in range(outlook.shape[1] - 1):  # the last step stands for all deeper ones
-        outlook[-1, m] = np.inf
+    bounds = outlook[:, :_BEST]
+    outlook[:, _BEST], outlook[:, _BEST_ROW] = bounds.max(axis=1), bounds.argmax(axis=1)
+    outlook[-1, :_BEST_ROW] = np.inf  # the last step stands for all deeper ones
 
 
 @inlined
@@ -66,7 +64,7 @@ def _step(memo: Memo, n: int, k: int, log_mu: float) -> np.uint32:
     return np.uint32(min(max(depth, 0.0), OUTLOOK_STEPS - 1.0))
 
 
-@kernel
+@spliced
 def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
     """Prepare to search a new slot, and return the ln μ_max above which no link wants power.
 

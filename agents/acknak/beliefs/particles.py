@@ -12,7 +12,7 @@ import numpy as np
 
 from ofdma_gym.acknak.slot import nak_heard, packet_error
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.streams import fill_normal_rows
 
@@ -123,7 +123,7 @@ def likelihood(snr: float, ack: float, a: float, b: float, flip: float) -> float
     return nak if ack < 0 else 1.0 - nak
 
 
-@kernel
+@spliced
 def weigh(
     cloud: np.ndarray,
     heard: Arrays,
@@ -183,7 +183,7 @@ def _project_all(
 ) -> None:
     for e in range(len(gains)):
         for n in range(len(basis)):
-            project(clouds[e], 0, basis[n], gains[e, n], scratch)
+            project(clouds[e], np.int64(0), basis[n], gains[e, n], scratch)  # or it compiles twice
 
 
 add_released_names(__name__)
