@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.actions import IDLE, checked_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
+from ..support.streams import fill_uniform_rows
 from . import allocation, feedback, slot
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, LOG_THROUGHPUT, Scenario
@@ -123,8 +124,7 @@ class Simulator(BaseSimulator):
 
     def _run_slot(self, actions: np.ndarray) -> None:
         if self.slot % self._draws.shape[1] == 0:
-            for rng, draws in zip(self._luck_rngs, self._draws, strict=True):
-                rng.random(out=draws)
+            fill_uniform_rows(self._luck_rngs, self._draws)
         _, totals, _, user_acked = out = self._new_outputs()
         channel, utility = self.channel, self.scenario.utility
         view = (channel.slots, channel.now, channel.basis, channel.scale)

@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.streams import Streams
 from .actions import checked_actions
 from .fading import FadingWindow, block_slots, make_fading
 from .scenario import BaseScenario
@@ -98,6 +99,7 @@ class BaseSimulator(ABC):
         self.observation = np.empty((n_envs, 0), np.float32)
         self.info: dict[str, np.ndarray] = {}
         self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
+        self._cell_rngs = Streams(r for r in self._channel_rngs for _ in range(scenario.n_cells))
         self._side_seeds = np.zeros((n_envs, 4), np.uint64)
 
     @staticmethod
@@ -133,8 +135,7 @@ class BaseSimulator(ABC):
             _restart(luck_rng, words[1])
             self._side_seeds[i] = words[2]
         self.slot = -1
-        cells = range(self.scenario.n_cells)
-        self.channel.reset([rng for rng in self._channel_rngs for _ in cells])
+        self.channel.reset(self._cell_rngs)
         self.slot = 0
         step = self._begin()
         self.observation, _, self.info = step
@@ -185,8 +186,8 @@ class BaseSimulator(ABC):
         self.channel.advance()
 
 
-def _streams(count: int) -> list[np.random.Generator]:
-    return [np.random.Generator(np.random.SFC64(0)) for _ in range(count)]
+def _streams(count: int) -> Streams:
+    return Streams(np.random.Generator(np.random.SFC64(0)) for _ in range(count))
 
 
 def _words(rng: np.random.Generator) -> np.ndarray:

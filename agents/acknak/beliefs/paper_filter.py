@@ -13,7 +13,8 @@ import numpy as np
 
 from ofdma_gym import Feedback, Scenario
 from ofdma_gym.support import checks, simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import kernel, spliced
+from ofdma_gym.support.streams import Streams
 
 from ..allocator import Sampled
 from .model import MAX_PARTICLES, ChannelModel
@@ -53,7 +54,7 @@ class PaperFilter:
     ) -> None:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k, d = len(rngs), scenario.n_users, scenario.delay
-        self._model, self._rngs = model, rngs
+        self._model, self._rngs = model, Streams(rngs)
         self._link = AckModel(
             basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error
         )
@@ -113,7 +114,7 @@ class PaperFilter:
         return Sampled(gains_of(then, self._model.basis), weights[:, None])
 
 
-@inlined
+@spliced
 def _mark_lonely(move: _Transition, reach: np.ndarray) -> None:
     """Set to −1 each source's ``reach``, a squared distance, if no other particle is within it."""
     now, then, k, rho = move.now, move.then, move.user, move.rho
@@ -130,7 +131,7 @@ def _mark_lonely(move: _Transition, reach: np.ndarray) -> None:
             reach[j] = reach[j] if near else -1.0
 
 
-@inlined
+@spliced
 def _step_2c(move: _Transition, log_weights: np.ndarray, scratch: np.ndarray) -> None:
     """Fill ``scratch[2]`` with the user's ln ν at slot t."""
     now, then, k, predicted = move.now, move.then, move.user, scratch[2]

@@ -11,7 +11,8 @@ import numpy as np
 
 from ofdma_gym import Feedback, Scenario
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import kernel, spliced
+from ofdma_gym.support.streams import Streams
 
 from ..allocator import Rician, Sampled
 from .model import MAX_PARTICLES, ChannelModel
@@ -44,7 +45,7 @@ class ParticleFilter:
     ) -> None:
         particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
         batch, k = len(rngs), scenario.n_users
-        self._model, self._rngs = model, rngs
+        self._model, self._rngs = model, Streams(rngs)
         self._link = AckModel(
             basis=model.basis, table=scenario.mcs_table, flip=scenario.feedback_error
         )
@@ -97,7 +98,7 @@ class ParticleFilter:
         return moved
 
 
-@inlined
+@spliced
 def _resample(
     cloud: np.ndarray, k: int, weights: np.ndarray, offset: float, scratch: np.ndarray
 ) -> None:
