@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
-import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
@@ -21,6 +20,7 @@ from ofdma_gym.tasks import task_of
 
 from ...core.policy import RefusedError
 from ...support.aliases import Json
+from . import normalisation
 from .trained import TrainedModel
 
 #: A wrapper's class, or a function that wraps an env of any kind.
@@ -54,27 +54,34 @@ class ModelFile:
 
         ``normalize`` is the path of its ``VecNormalize``, False, or None to look beside it.
         """
+        model, remark = _bytes(path), ""
+        _, data = _network(model, path)  # a damaged file is refused before any work starts
+        normalised = normalisation.trained_normalised(data)
         if normalize is None or normalize is True:
-            found = _normalizer_beside(path)
-            if normalize and found is None:
-                raise ValueError(f"no saved VecNormalize lies beside {path}; give normalize=FILE")
+            found, remark = _own_normalizer(path, data)
+            if found is None and normalised:
+                raise RefusedError(
+                    f"{path} was trained behind VecNormalize; give normalize=FILE, the file that "
+                    f"VecNormalize.save wrote, or normalize=false if only rewards were normalised."
+                    + remark
+                )
+            if found is None and normalize:
+                raise ValueError(
+                    f"no saved VecNormalize of its own lies beside {path}; give normalize=FILE"
+                )
             normalize = found
+            remark += f" {normalisation.UNKNOWN}" * (found is None and normalised is None)
+        elif normalize and normalised is False:
+            remark = " The model shows no sign that it was trained with that."
         note = "Its file does not record its env, so it ran " + (
             f"behind {getattr(wrap, '__name__', 'wrap')}" if wrap else "with no wrappers"
         )
         note += f", normalised by {Path(str(normalize)).name}." if normalize else "."
         saved = _bytes(Path(str(normalize))) if normalize else normalize
-        model = _bytes(path)
-        _network(model, path)  # a damaged file is refused before any work starts
-        return cls(model, saved, wrap, note)
+        return cls(model, saved, wrap, note + remark)
 
     def __call__(self, scenario: BaseScenario) -> TrainedModel:
         network, data = _network(self.model, "the model")
-        if self.normalizer is None and _was_normalised(data):
-            raise RefusedError(
-                "the model was trained behind VecNormalize; give normalize=FILE, the file that "
-                "VecNormalize.save wrote, or normalize=false if only rewards were normalised"
-            )
         env: Any = gymnasium.make(task_of(scenario).env_id, scenario=scenario)
         env = self.wrap(env) if self.wrap else env
         venv = env if isinstance(env, vec_env.VecEnv) else vec_env.DummyVecEnv([lambda: env])
@@ -148,26 +155,16 @@ def _network(model: bytes, name: object) -> tuple[BasePolicy, Json]:
     return network, data
 
 
-def _was_normalised(data: Json) -> bool:
-    """On-policy models keep a raw observation only behind VecNormalize; all keep their last."""
-    if "n_steps" in data and data.get("_last_original_obs") is not None:
-        return True
-    last, space = data.get("_last_obs"), data["observation_space"]
-    pairs = [(last[key], space[key]) for key in last] if isinstance(last, dict) else [(last, space)]
-    boxes = [(x, box) for x, box in pairs if x is not None and hasattr(box, "low")]
-    return any(np.any((x < box.low - 1e-6) | (x > box.high + 1e-6)) for x, box in boxes)
-
-
-def _normalizer_beside(path: Path) -> Path | None:
-    """Look under the names that SB3's checkpoints and examples use, the most particular first."""
-    words = path.stem.split("_")
-    names = ["_".join([*words[:-2], "vecnormalize", *words[-2:]])] * (words[-1] == "steps")
-    names += [
-        f"{stem}{word}"
-        for stem in (f"{path.stem}_", "")
-        for word in ("vecnormalize", "vec_normalize")
-    ]
-    return next((p for name in names if (p := path.with_name(f"{name}.pkl")).is_file()), None)
+def _own_normalizer(path: Path, data: Json) -> tuple[Path | None, str]:
+    """Return the VecNormalize of the model at ``path``, and a remark on one that is not its own."""
+    normalised = normalisation.trained_normalised(data)
+    named, common = normalisation.named_after(path), normalisation.in_the_folder(path)
+    if named and normalised is not False:
+        return named, ""
+    if common and normalised is not False and normalisation.belongs_to(_bytes(common), data):
+        return common, ""
+    other = named or common
+    return None, f" {other.name} was not saved with this model, so it is not used." if other else ""
 
 
 def _normalised(venv: vec_env.VecEnv, saved: bytes) -> vec_env.VecNormalize:

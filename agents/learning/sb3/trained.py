@@ -8,7 +8,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -19,6 +18,7 @@ from ofdma_gym.wrappers.batched import simulator_of
 from ...core.policy import RefusedError
 from ..torch_tools import one_thread
 from .layers import HOW_TO_TELL, Layers
+from .normalisation import UNKNOWN, trained_normalised
 
 _FOR_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
 
@@ -64,7 +64,7 @@ class TrainedModel:
         self._rows, self._wrapped = 1, False
         self.scenario = self.trained_on = layers.scenario
         self.needs_scenario, self.varied = layers.scenario is None, layers.varied
-        self.notes: tuple[str, ...] = ()
+        self.notes = () if normalised else _doubts(model)
         sees_channel = any(issubclass(kind, GenieObservation) for kind in layers.kinds)
         self.name = type(model).__name__ + " (genie)" * sees_channel
 
@@ -119,11 +119,25 @@ class TrainedModel:
 
 
 def was_normalised(model: object) -> bool:
-    """Tell whether ``model`` shows that it was trained behind ``VecNormalize``.
+    """Tell whether ``model`` shows that it was trained behind ``VecNormalize``."""
+    return isinstance(model, BaseAlgorithm) and trained_normalised(vars(model)) is True
 
-    Off-policy models keep no sign of it that loading into an env would leave.
-    """
-    return isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
+
+def _doubts(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
+    """Return the notes on a ``model`` that is about to run without ``VecNormalize``."""
+    if not isinstance(model, BaseAlgorithm):
+        return ()
+    normalised = trained_normalised(vars(model))
+    if normalised:
+        return ("It was trained behind VecNormalize, and ran without one.",)
+    # Steps on its present env leave a last observation and fill a replay buffer; loading does not.
+    loaded = vars(model).get("_last_obs") is None or not _has_experience(model)
+    return (UNKNOWN,) if normalised is None and loaded else ()
+
+
+def _has_experience(model: BaseAlgorithm) -> bool:
+    buffer = vars(model).get("replay_buffer")
+    return buffer is not None and buffer.size() > 0
 
 
 def _acting_part(model: BaseAlgorithm | BasePolicy) -> Any:

@@ -1,0 +1,91 @@
+"""Telling whether a model was trained behind ``VecNormalize``, and which saved one is its own.
+
+Stable-Baselines3 records neither. But a model keeps ``_last_obs``, its last observation as it saw
+it, and ``_last_original_obs``. On-policy models and ARS set the latter only behind VecNormalize.
+Off-policy models always do: to the same observation before it was normalised, or else to the one
+before. Each function takes a model's attributes, as ``vars`` or its file gives them.
+"""
+
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...support.aliases import JsonView
+
+UNKNOWN = "Nothing shows whether it was trained behind VecNormalize, and it ran without one."
+_NAMES = ("vecnormalize", "vec_normalize")
+
+
+def trained_normalised(model: JsonView) -> bool | None:
+    """Tell whether ``model`` was trained behind VecNormalize; None if nothing shows."""
+    last, original = model.get("_last_obs"), model.get("_last_original_obs")
+    if last is not None and _outside(last, model["observation_space"]):
+        return True
+    if original is None:
+        return False
+    if "buffer_size" not in model:
+        return True
+    if last is None:  # loading into an env clears it
+        return None
+    # Raw observations repeat exact values. Normalising keeps none but 0, and the bounds of a clip.
+    shared = np.abs(np.intersect1d(_flat(last), _flat(original)))
+    return False if np.any((shared > 0) & (shared <= 1)) else None
+
+
+def named_after(path: Path) -> Path | None:
+    """Return the saved VecNormalize whose name ties it to the model at ``path``, if any."""
+    stem = path.stem if path.suffix.lower() == ".zip" else path.name
+    words = stem.split("_")
+    checkpoint = ["_".join([*words[:-2], _NAMES[0], *words[-2:]])] * (words[-1] == "steps")
+    return _first(path, [*checkpoint, *(f"{stem}_{name}" for name in _NAMES)])
+
+
+def in_the_folder(path: Path) -> Path | None:
+    """Return a saved VecNormalize beside the model at ``path`` that may be any model's."""
+    return _first(path, list(_NAMES))
+
+
+def belongs_to(saved: bytes, model: JsonView) -> bool:
+    """Tell whether the ``saved`` VecNormalize is the one that ``model`` ended its training with.
+
+    It is if it turns the last raw observation into the one that the model kept. ARS keeps only its
+    first, so for it the number of observations must agree with its steps instead.
+    """
+    try:
+        normalizer = pickle.loads(saved)
+        if "n_delta" in model:
+            return _counted_alike(normalizer, model)
+        seen = _flat(model["_last_obs"])
+        raws = normalizer.old_obs, model["_last_original_obs"]
+        made = (_flat(normalizer.normalize_obs(raw)) for raw in raws if raw is not None)
+        return any(own.shape == seen.shape and np.allclose(own, seen, 1e-4, 1e-4) for own in made)
+    except Exception:  # a pickle can fail in any way
+        return False
+
+
+def _counted_alike(normalizer: Any, model: JsonView) -> bool:
+    """Besides its steps, ARS shows the normaliser one observation for each candidate's reset."""
+    parts = normalizer.obs_rms
+    count = (next(iter(parts.values())) if isinstance(parts, dict) else parts).count
+    resets = model["n_envs"] * (1 + model["_n_updates"] * model["pop_size"])
+    return bool(abs(count - model["num_timesteps"] - resets) < 1)
+
+
+def _first(path: Path, names: list[str]) -> Path | None:
+    return next((p for name in names if (p := path.with_name(f"{name}.pkl")).is_file()), None)
+
+
+def _flat(observation: Any) -> np.ndarray:
+    if isinstance(observation, dict):
+        return np.concatenate([np.ravel(observation[key]) for key in sorted(observation)])
+    return np.ravel(observation)
+
+
+def _outside(observation: Any, space: Any) -> bool:
+    if isinstance(observation, dict):
+        return any(_outside(part, space[key]) for key, part in observation.items())
+    if not hasattr(space, "low"):
+        return False
+    return bool(np.any((observation < space.low - 1e-6) | (observation > space.high + 1e-6)))
