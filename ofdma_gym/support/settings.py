@@ -52,8 +52,14 @@ def recorded(value: object) -> Any:
         return os.fspath(value)
     if isinstance(value, dict):
         return {name: recorded(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [recorded(item) for item in value]
     if value is None or isinstance(value, str | int | float):
         return value
     return CUSTOM + getattr(value, "recorded_name", type(value).__name__)
+
+
+def for_spec(keywords: Settings) -> dict[str, Any]:
+    """Return ``keywords`` as an env's spec can write them, but for objects of the user's own."""
+    plain = {name: recorded(value) for name, value in keywords.items()}
+    return {name: keywords[name] if CUSTOM in repr(v) else v for name, v in plain.items()}

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from ..core.simulator import BaseSimulator, Info
+from ..support.settings import for_spec
 
 #: What each wrapper here takes: a single env, or the native vector env.
 SingleOrVectorEnv = gymnasium.Env | VectorEnv
@@ -134,7 +135,7 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
         return super().__new__(cls)
 
     def __init__(self, env: Any, **options: Any) -> None:
-        RecordConstructorArgs.__init__(self, **options)
+        RecordConstructorArgs.__init__(self, **for_spec(options))
         simulator_of(env)
         gymnasium.Wrapper.__init__(self, env)
         self.options = options

@@ -1,5 +1,7 @@
 """Domain randomisation: a new scenario for every episode."""
 
+from collections.abc import Iterator
+from types import MappingProxyType
 from typing import Any
 
 import gymnasium
@@ -7,9 +9,11 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from ..core.scenario import BaseScenario
 from ..core.variation import Variation
 from ..support import checks
-from ..support.settings import Settings
+from ..support.notices import quietly
+from ..support.settings import Settings, for_spec
 from .batched import simulator_of
 
 _STREAM = 0x5CE  # sets the draws of scenarios apart from the env's own, which have the same seed
@@ -19,11 +23,20 @@ class _Drawing:
     """Draws the next episode's settings, and leaves them with the env for its next reset."""
 
     env: Any
+    _depth = 0  # how many such wrappers lie inside this one
+    _kept: Settings = MappingProxyType({})  # the latest values of fields that only some draws read
 
     def _vary(self, settings: Settings) -> None:
         simulator = simulator_of(self.env)
         if not settings:
             raise ValueError("RandomScenario needs a setting to vary, such as snr_db=(0, 20)")
+        inner = list(_drawing_layers(self.env))
+        if twice := [n for layer in inner for n in layer.variation.settings if n in settings]:
+            raise ValueError(
+                f"a RandomScenario inside this one already draws {twice[0]}, so this one's draws "
+                "would be ignored; vary it in one of them"
+            )
+        self._depth = len(inner)
         self.variation = Variation(simulator.scenario, settings)
         self.variation.require_same_spaces(simulator, "make one env for each size")
         # A channel or a traffic that varies brings the fields that it reads, and drops the others.
@@ -38,7 +51,9 @@ class _Drawing:
     def reset(self, *, seed: Any = None, options: Settings | None = None) -> Any:
         first = seed if np.ndim(seed) == 0 else seed[0]
         if first is not None:
-            sequence = np.random.SeedSequence(checks.seed(first), spawn_key=(_STREAM,))
+            sequence = np.random.SeedSequence(
+                checks.seed(first), spawn_key=(_STREAM + self._depth,)
+            )
             self._rng, self._drawn = np.random.default_rng(sequence), False
         self._draw()
         self._drawn = False
@@ -55,10 +70,25 @@ class _Drawing:
         if self._rng is None:
             self._rng = np.random.default_rng(self.env.np_random.integers(2**63))
         if not self._drawn:
-            drawn, self._drawn = self.variation.draw(self._rng), True
-            self.env.unwrapped.change_scenario(
-                {name: getattr(drawn, name) for name in self.drawn_fields}
-            )
+            with quietly():  # the ends of the ranges have been announced
+                drawn, self._drawn = self.variation.draw(self._rng), True
+                self.env.unwrapped.change_scenario(self._changes(drawn))
+
+    def _changes(self, drawn: BaseScenario) -> Settings:
+        """Return what was ``drawn``. A field that only comes with it stays as it last was."""
+        now = self.env.unwrapped.next_scenario
+        brought = self.drawn_fields - self.variation.settings.keys() - now.unread(vars(now)).keys()
+        self._kept = {**self._kept, **{name: getattr(now, name) for name in brought}}
+        unread = drawn.unread(vars(drawn))
+        kept = {name: value for name, value in self._kept.items() if name not in unread}
+        return {name: getattr(drawn, name) for name in self.drawn_fields} | kept
+
+
+def _drawing_layers(env: object) -> Iterator[_Drawing]:
+    while isinstance(env, gymnasium.Wrapper | VectorWrapper):
+        if isinstance(env, _Drawing):
+            yield env
+        env = env.env
 
 
 class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
@@ -91,8 +121,8 @@ class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
         gymnasium.Wrapper.__init__(self, env)
         self._vary({name: _as_given(values) for name, values in settings.items()})
         # A spec may go through JSON, which would turn a range into a list of two choices.
-        ranges: Any = {n: {"range": list(v)} for n, v in settings.items() if isinstance(v, tuple)}
-        RecordConstructorArgs.__init__(self, **(settings | ranges))
+        ranges = {n: {"range": v} for n, v in settings.items() if isinstance(v, tuple)}
+        RecordConstructorArgs.__init__(self, **for_spec(settings | ranges))
 
 
 class VectorRandomScenario(_Drawing, VectorWrapper):
