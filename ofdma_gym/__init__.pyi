@@ -20,6 +20,7 @@ from .nr.scenario import NrScenario as NrScenario
 from .nr.task import NR_ENV_ID as NR_ENV_ID
 from .nr.task import NR_PRESETS as NR_PRESETS
 from .scenarios import make_scenario as make_scenario
+from .support.notices import ScenarioWarning as ScenarioWarning
 from .vector import NetworkVectorEnv as NetworkVectorEnv
 from .vector import NrVectorEnv as NrVectorEnv
 from .vector import OfdmaVectorEnv as OfdmaVectorEnv
