@@ -11,7 +11,7 @@ from ..core.suite import Suite
 from . import rules
 from .power import POWERS
 from .scheduler import LINKS, NrScheduler, link_options, resolve_link
-from .scoring import NrMeter, NrResult, result_of
+from .scoring import NrMeter, NrResult, late_feedback, result_of
 
 
 def pair(rule: str, link: str) -> str:
@@ -33,6 +33,9 @@ class _NrSuite(Suite):
         self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
     ) -> dict[str, NrResult]:
         return {name: result_of(own, scenario) for name, own in scores.items()}
+
+    def notices(self, scenario: Any, slots: int, burn_in: int) -> list[str]:
+        return late_feedback(scenario.delay, slots, burn_in)
 
     def leaderboard(self, scenario: Any) -> list[str]:
         distinct = [
