@@ -62,7 +62,8 @@ class Olla(_OneLevel):
     """Outer-loop link adaptation, as base stations run it.
 
     A NAK lowers the level by a step, and an ACK raises it by step·τ/(1 − τ), so the level settles
-    where a share τ of first transmissions fails.
+    where a share τ of first transmissions fails. With packets fewer fail: the ACK of a block that
+    the queue did not fill is ignored, since its MCS was slower than the level allowed.
 
     Args:
         scenario: The cell.
@@ -104,6 +105,7 @@ class Salad(_OneLevel):
     and s is the scale of that curve. When recent blocks did better than predicted, it sometimes
     probes with a risky MCS. An integral term keeps the error rate at the target. Probes alone
     can fail one block in eight, so here they also grow rarer once that term can go no lower.
+    The step is fixed, where the paper also adapts its learning rate online.
 
     Args:
         scenario: The cell.
