@@ -35,7 +35,7 @@ _NAME_AND_VALUE = re.compile(
     re.IGNORECASE,
 )
 _TITLE_LINES = 100
-_NAMES = ("trace", "trace_variable", "mcs")  # text, even if it is all digits
+_NAMES = ("trace", "trace_variable", "mcs", "snr_log", "traffic_log")  # text, even if all digits
 
 
 def read_settings(path: PathLike) -> dict[str, object]:
@@ -50,12 +50,20 @@ def read_settings(path: PathLike) -> dict[str, object]:
         raise ValueError(f"{path}: {error}") from None
     if not settings:
         raise ValueError(f"{path} holds no setting; write lines such as n_users = 4")
-    for name in ("mcs", "trace", "path_gains"):
-        value = settings.get(name)
+    for name in settings.keys() & {"mcs", "path_gains", *kind.recordings}:
         built_in = kind.table_names if name == "mcs" else ()
-        if isinstance(value, str) and value.strip().lower() not in ("", *built_in):
-            settings[name] = str(Path(path).parent / value)
+        settings[name] = _beside(Path(path).parent, settings[name], built_in)
     return settings
+
+
+def _beside(folder: Path, value: object, built_in: tuple[str, ...]) -> object:
+    """Return a path, or a list of paths, as seen from ``folder``, and any other value as it is."""
+    if isinstance(value, list):
+        return [
+            _beside(folder, item, built_in) if isinstance(item, str) else item for item in value
+        ]
+    is_path = isinstance(value, str) and value.strip().lower() not in ("", *built_in)
+    return str(folder / str(value)) if is_path else value
 
 
 def _key(name: str) -> str:

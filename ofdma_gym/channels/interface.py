@@ -13,6 +13,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "gauss-markov": ("n_taps", "alpha"),
     **dict.fromkeys(LTE, _DOPPLER),
     **dict.fromkeys(NR, (*_DOPPLER, "delay_spread_ns")),
+    "awgn": (),
     "trace": (
         "trace",
         "normalize_trace",

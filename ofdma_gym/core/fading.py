@@ -7,6 +7,7 @@ import numpy as np
 
 from ..channels.base import Fading
 from ..channels.custom import Custom
+from ..channels.flat import Flat
 from ..channels.gauss_markov import GaussMarkov
 from ..channels.jakes import Jakes
 from ..channels.profiles import LTE, NR
@@ -22,6 +23,8 @@ def make_fading(scenario: BaseScenario) -> Fading:
         return Custom(*sizes, channel)
     if channel == "gauss-markov":
         return GaussMarkov(*sizes, scenario.n_taps, scenario.alpha)
+    if channel == "awgn":
+        return Flat(*sizes)
     if channel == "trace":
         trace = scenario.read_trace().part(scenario.trace_slots)
         return Replay(trace, scenario.normalize_trace, scenario.delay)

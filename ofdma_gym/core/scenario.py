@@ -90,6 +90,8 @@ class BaseScenario(_SharedFields):
     table_names: ClassVar[tuple[str, ...]]
     #: For each field that chooses among kinds, the fields that each kind reads.
     switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = {"channel": FIELDS}
+    #: Each field that names recorded files, and the field that says which part of them to use.
+    recordings: ClassVar[dict[str, str]] = {"trace": "trace_range"}
 
     # The default of each is None, which the class supplies to pickles that lack the field.
     trace_range: tuple[float, float] | None = setting(
@@ -192,7 +194,17 @@ class BaseScenario(_SharedFields):
 
         Each is a ``ScenarioWarning`` when the scenario is made, and a line under every table.
         """
-        return []
+        added = {name: db for name, db in vars(self).items() if name in ("snr_db", "snr_spread_db")}
+        if self.normalize_trace is not False or not any(added.values()):
+            return []
+        return [
+            f"{' ± '.join(f'{db:g}' for db in added.values())} dB is added to the trace's levels. "
+            f"To take them as they stand, set {' and '.join(f'{name}=0' for name in added)}."
+        ]
+
+    def recorded_files(self) -> dict[str, str | tuple[str, ...]]:
+        """Return the path, or the paths, of each of the ``recordings`` that is set."""
+        return {name: files for name in self.recordings if (files := getattr(self, name))}
 
     def read_trace(self) -> Trace:
         """Return the whole of the trace's file, whatever ``trace_range`` is."""

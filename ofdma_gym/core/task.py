@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -24,6 +24,37 @@ class Preset(NamedTuple):
     settings: Settings
 
 
+class Line(NamedTuple):
+    """One series of a ``Preview``.
+
+    Attributes:
+        label: Its name in the legend.
+        x: Where its values are.
+        y: The values.
+        style: ``"held"`` if each holds until the next, ``"points"`` or ``"curve"``.
+        marks: The x and y of the points that a curve was made from, (2, P).
+    """
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    style: str
+    marks: np.ndarray | None = None
+
+
+class Preview(NamedTuple):
+    """A user's file as a run would read it: some ``facts`` by name, a table, and ``lines``."""
+
+    facts: dict[str, str]
+    header: list[str]
+    rows: list[list[str]]
+    caption: str
+    lines: list[Line]
+    x_label: str
+    y_label: str
+    logarithmic: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """One environment. Its heavy parts are named, not imported, so that importing stays quick.
@@ -40,6 +71,8 @@ class Task:
         episode_slots: The slots in an episode, unless the user says otherwise.
         episodes: The episodes in an evaluation, likewise.
         burn_in: The first slots of an episode that an evaluation does not score, likewise.
+        previews: For each field that names files, other than ``trace``, ``module:function`` of
+            what turns a scenario into their ``Preview``.
     """
 
     name: str
@@ -53,6 +86,7 @@ class Task:
     episode_slots: int
     episodes: int
     burn_in: int
+    previews: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def simulator_type(self) -> Any:

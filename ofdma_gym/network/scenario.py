@@ -66,7 +66,8 @@ class NetworkScenario(NrScenario):
     """Everything that defines ``OFDMA-Network-v0``. All fields are given by keyword.
 
     It has the fields of ``NrScenario``, which describe each cell, and those below. The geometry
-    sets the SNRs, so ``snr_db``, ``snr_spread_db``, ``user_gains_db`` and traces are errors.
+    sets the SNRs, so ``snr_db``, ``snr_spread_db``, ``user_gains_db``, ``snr_log`` and traces are
+    errors.
 
     Args:
         n_users: K, the users of each cell.
@@ -96,6 +97,7 @@ class NetworkScenario(NrScenario):
     snr_db: float = setting(None, _set_by_geometry, "not in a network")
     snr_spread_db: float = setting(None, _set_by_geometry, "not in a network")
     user_gains_db: tuple[float, ...] | None = setting(None, _set_by_geometry, "not in a network")
+    snr_log: str | tuple[str, ...] | None = setting(None, _set_by_geometry, "not in a network")
     deployment: str = setting("uma", checks.choice, "uma or umi", options=tuple(DEPLOYMENTS))
     n_sites: int = setting(7, _check_sites, "sites of three cells: 1, 7 or 19")
     carrier_ghz: float = setting(3.5, checks.number, "the carrier frequency", low=0.5, high=100)

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..channels.interface import FIELDS, Channel
 from ..core.scenario import MAX_SUBCHANNELS, BaseScenario, shared
+from ..files.traces import check_range
 from ..support import checks
 from ..support.settings import setting
 from .carrier import departures
 from .link.own_curves import TABLES, Points, by_mcs, check_curves
+from .logs.rules import check_logs, log_notices, logged_users
+from .logs.series import Log, load_log
+from .logs.settings import SNR_LOG, TRAFFIC_LOG, Reading, check_columns, check_files, check_rows
 
 EPISODE_SLOTS = 1000
 FULL_BUFFER = "full-buffer"
@@ -20,11 +24,13 @@ TRAFFIC = {
     FULL_BUFFER: ("reward_memory",),
     "xr": ("rate_mbps", "deadline_s", "frame_rate"),
     "ftp": ("rate_mbps", "deadline_s", "packet_bytes"),
+    "log": ("deadline_s", TRAFFIC_LOG, *(f"{TRAFFIC_LOG}_{part}" for part in Reading._fields[1:])),
 }
 MAX_GROUPS = 1024
 MAX_DEADLINE_SLOTS = 100_000
 MAX_PACKETS_PER_SLOT = 100
 
+_STEP: dict[str, Any] = {"low": 1e-9, "high": 1e6, "kw_only": True}
 _STANDARD_ROWS = {"nr-64qam": 29, "nr-256qam": 28}
 # Traffic and throughput need the slot's length, whatever the channel.
 _CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in FIELDS.items()}
@@ -47,21 +53,21 @@ class NrScenario(BaseScenario):
         n_users: K, the number of users.
         n_subchannels: N, the number of resource blocks (PRBs).
         group_size: PRBs are given out in groups of this many; the last group may be short.
-        channel: A 3GPP profile such as ``"tdl-a"``, ``"gauss-markov"``, ``"trace"``, or a
-            ``Channel`` of your own.
+        channel: A 3GPP profile such as ``"tdl-a"``, ``"gauss-markov"``, ``"awgn"`` for no fading,
+            ``"trace"``, or a ``Channel`` of your own.
         delay_spread_ns: A TDL channel's RMS delay spread, in nanoseconds.
         doppler_hz: A 3GPP channel's maximum Doppler shift, in Hz.
         slot_s: The length of a slot, in seconds.
         subchannel_hz: A 3GPP channel's PRB spacing, in Hz.
         snr_db: The middle of the users' mean SNRs per PRB at nominal power, in dB.
         snr_spread_db: Each episode draws each user's mean SNR uniformly within this many dB of it.
-        mcs: ``"nr-64qam"``, ``"nr-256qam"``, or a CSV file of your own link curves.
+        mcs: ``"nr-64qam"``, ``"nr-256qam"``, or a file, a list or a folder of link curves.
         delay: The slots from a block to its ACK or NAK.
         max_transmissions: How often a block is sent before it is given up.
         cqi_period: The slots between a user's channel reports; 0 for none.
-        traffic: ``"full-buffer"``, ``"xr"`` or ``"ftp"``.
+        traffic: ``"full-buffer"``, ``"xr"``, ``"ftp"`` or ``"log"``.
         rate_mbps: Each user's mean load in Mbit/s, for ``xr`` and ``ftp``.
-        deadline_s: The seconds in which a packet must be decoded, for ``xr`` and ``ftp``.
+        deadline_s: The seconds in which a packet must be decoded.
         frame_rate: Video frames a second, for ``xr``.
         packet_bytes: The size of a packet, for ``ftp``.
         reward_memory: The share of a user's running average that outlasts a slot, in the reward
@@ -73,6 +79,19 @@ class NrScenario(BaseScenario):
         normalize_trace: Whether to scale the trace's mean gain to 1.
         reward: ``"score"`` for rewards whose mean over an episode is its score. None, or
             ``"default"``, is the reward that ``NrEnv`` describes first.
+        snr_log: A file of each user's mean SNR or CQI over time, or a list with a file for each
+            user. It sets ``n_users``, and ``snr_db`` is then an offset that defaults to 0.
+        snr_log_columns: Roles and their columns, by name or by number from 1, such as
+            ``"time=Time,user=RNTI,snr_db=SINR(dB)"``. ``snr`` (linear) or ``cqi`` may stand for
+            ``snr_db``, and ``time_ms``, ``time_us`` or ``time_ns`` for ``time``.
+        snr_log_rows: The rows to keep, such as ``"cellId=1,rnti=1|2"``.
+        snr_log_step_s: The seconds between a user's rows, where there is no column of times.
+        traffic_log: A file of packets, or a list with a file for each user, for ``log``.
+        traffic_log_columns: Likewise. The roles are ``bytes`` or ``bits``, ``time`` or ``gap`` (to
+            the next packet), and ``user``.
+        traffic_log_rows: Likewise.
+        traffic_log_step_s: Likewise.
+        log_range: The part of the logs to use, as two fractions of their time. None is all of it.
         task: Always ``"nr"``. It marks this task's files and results.
 
     Examples:
@@ -86,6 +105,7 @@ class NrScenario(BaseScenario):
         "channel": _CHANNELS,
         "traffic": TRAFFIC,
     }
+    recordings = BaseScenario.recordings | dict.fromkeys((SNR_LOG, TRAFFIC_LOG), "log_range")
 
     n_users: int = shared("n_users", 8)
     n_subchannels: int = shared("n_subchannels", 51)
@@ -99,7 +119,7 @@ class NrScenario(BaseScenario):
     snr_spread_db: float = setting(
         10.0, checks.number, "each user's mean SNR is drawn within this of snr_db", low=0, high=100
     )
-    mcs: str | Points = setting("nr-64qam", check_curves, "nr-64qam, nr-256qam or a CSV of curves")
+    mcs: str | Points = setting("nr-64qam", check_curves, "nr-64qam, nr-256qam or files of curves")
     delay: int = shared("delay", 4)
     max_transmissions: int = setting(
         4, checks.integer, "transmissions of a block before it is given up", low=1, high=32
@@ -110,7 +130,7 @@ class NrScenario(BaseScenario):
     traffic: str = setting(FULL_BUFFER, checks.choice, ", ".join(TRAFFIC), options=tuple(TRAFFIC))
     rate_mbps: float = setting(4.0, checks.number, "xr, ftp: each user's load", low=1e-6, high=1e5)
     deadline_s: float = setting(
-        0.01, checks.number, "xr, ftp: a packet's deadline", low=0, high=1e6, above=True
+        0.01, checks.number, "xr, ftp, log: a packet's deadline", low=0, high=1e6, above=True
     )
     frame_rate: float = setting(60.0, checks.number, "xr: frames a second", low=1e-3, high=1e4)
     packet_bytes: int = setting(2500, checks.integer, "ftp: a packet's size", low=1, high=10**9)
@@ -125,9 +145,49 @@ class NrScenario(BaseScenario):
     reward: str | None = setting(
         None, _check_reward, "default, or score: its mean is the episode's score", kw_only=True
     )
+    snr_log: str | tuple[str, ...] | None = setting(
+        None, check_files, "a log of SNR or CQI over time, or one for each user: a,b", kw_only=True
+    )
+    snr_log_columns: str | None = setting(
+        None, check_columns, "its columns, such as time=Time,user=RNTI,snr_db=5", kw_only=True
+    )
+    snr_log_rows: str | None = setting(
+        None, check_rows, "its rows to keep, such as cellId=1", kw_only=True
+    )
+    snr_log_step_s: float | None = setting(
+        None, checks.number, "the time between its rows, if it has no times", **_STEP
+    )
+    traffic_log: str | tuple[str, ...] | None = setting(
+        None, check_files, "log: a file of packets, or one for each user: a,b", kw_only=True
+    )
+    traffic_log_columns: str | None = setting(
+        None, check_columns, "log: its columns, such as bytes=1,gap=2", kw_only=True
+    )
+    traffic_log_rows: str | None = setting(
+        None, check_rows, "log: its rows to keep, such as port=5004", kw_only=True
+    )
+    traffic_log_step_s: float | None = setting(
+        None, checks.number, "log: the time between its rows, if it has no times", **_STEP
+    )
+    log_range: tuple[float, float] | None = setting(
+        None, check_range, "the part of the logs to use, in fractions, such as 0,0.8", kw_only=True
+    )
     task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
 
+    def _default(self, name: str) -> object:
+        if name in ("snr_db", "snr_spread_db") and self.snr_log:
+            return 0.0
+        if name == "n_users" and self.channel != "trace" and (counts := logged_users(self)):
+            return next(iter(counts.values()))
+        return super()._default(name)
+
+    def _axes_advice(self, name: str) -> str:
+        if name == "n_subchannels" and self.read_trace().values.shape[2] == 1:
+            return "one wideband level a slot; give such a file as snr_log, in place of a trace"
+        return super()._axes_advice(name)
+
     def _check(self) -> None:
+        check_logs(self)
         if self.n_groups > MAX_GROUPS:
             raise ValueError(
                 f"n_subchannels={self.n_subchannels} with group_size={self.group_size} makes "
@@ -146,20 +206,44 @@ class NrScenario(BaseScenario):
                 f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots"
             )
         if self.packets_per_slot > MAX_PACKETS_PER_SLOT or self.packet_bits < 8:
-            fix = "lower frame_rate" if self.traffic == "xr" else "raise packet_bytes"
+            fixes = {"xr": "lower frame_rate", "ftp": "raise packet_bytes"}
+            fix = fixes.get(self.traffic, "check the unit of its times")
+            load = "traffic_log" if self.traffic_log else "rate_mbps"
             raise ValueError(
-                f"rate_mbps={self.rate_mbps:g} makes {self.packets_per_slot:g} packets of "
-                f"{self.packet_bits:g} bits a slot for each user; the limits are "
-                f"{MAX_PACKETS_PER_SLOT} packets, of at least 8 bits: {fix}"
+                f"{load}={checks.show(getattr(self, load))} makes {self.packets_per_slot:g} "
+                f"packets of {self.packet_bits:g} bits a slot for each user; the limits "
+                f"are {MAX_PACKETS_PER_SLOT} packets, of at least 8 bits: {fix}"
             )
 
     def notices(self) -> list[str]:
-        return [*super().notices(), *departures(self)]
+        notices = [*super().notices(), *departures(self), *log_notices(self, EPISODE_SLOTS)]
+        if self.channel == "trace" and self.n_subchannels == 1:
+            notices.append("The trace makes a cell of one PRB. Give wideband levels as snr_log.")
+        return notices
+
+    def read_snr_log(self) -> Log:
+        """Return the part of ``snr_log`` that ``log_range`` covers."""
+        return self._read_log(SNR_LOG)
+
+    def read_traffic_log(self) -> Log:
+        """Return the part of ``traffic_log`` that ``log_range`` covers."""
+        return self._read_log(TRAFFIC_LOG)
+
+    def _read_log(self, name: str) -> Log:
+        if getattr(self, name) is None:
+            raise ValueError(f"this scenario has no {name}; give it one")
+        reading = Reading(name, *(getattr(self, f"{name}_{part}") for part in Reading._fields[1:]))
+        return load_log(getattr(self, name), reading, self.log_range)
 
     @property
     def usual_snr_db(self) -> tuple[float, float]:
         """What a station knows of its users' mean SNRs: their middle, and how far they spread."""
-        return self.snr_db, self.snr_spread_db
+        if self.snr_log is None:
+            return self.snr_db, self.snr_spread_db
+        from .logs.replay import level_statistics  # it loads numba
+
+        levels = level_statistics(self)
+        return levels.mean_db, math.sqrt(3 * (levels.between + levels.within))
 
     @property
     def n_groups(self) -> int:
@@ -184,6 +268,9 @@ class NrScenario(BaseScenario):
     @property
     def packet_bits(self) -> float:
         """A packet's mean size in bits; 0 with a full buffer."""
+        if self.traffic_log:
+            log = self.read_traffic_log()
+            return float(log.bits_per_s.sum() / log.packets_per_s.sum())
         if self.traffic == "xr":
             return 1e6 * self.rate_mbps / self.frame_rate
         return 8.0 * self.packet_bytes if self.has_packets else 0.0
@@ -191,4 +278,6 @@ class NrScenario(BaseScenario):
     @property
     def packets_per_slot(self) -> float:
         """The mean number of packets that arrive for one user in a slot; 0 with a full buffer."""
+        if self.traffic_log:
+            return float(self.read_traffic_log().packets_per_s.mean() * self.slot_s)
         return 1e6 * self.rate_mbps * self.slot_s / self.packet_bits if self.has_packets else 0.0

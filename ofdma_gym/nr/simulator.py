@@ -9,6 +9,7 @@ from ..core.actions import IDLE
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
 from . import allocation, feedback, score, slot
 from .link.tables import cqi_scale, make_link
+from .logs.replay import BLOCK_SLOTS, LOGGED, Arrivals, Levels
 from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
 
@@ -38,13 +39,18 @@ class NrSimulator(BaseSimulator):
         self, scenario: NrScenario, n_envs: int, episode_slots: int | None, copies: int = 1
     ) -> None:
         self.cell = cell = Cell.of(scenario)
-        k, arrays = scenario.n_users, layout(cell, scenario.n_users)
+        self._arrivals = arrivals = Arrivals(scenario) if scenario.traffic_log else None
+        k, slots = scenario.n_users, episode_slots or EPISODE_SLOTS
+        arrays = layout(cell, k, arrivals.most_kept if arrivals else 1)
         own_bytes = sum(math.prod(shape) * kind.itemsize for shape, kind in arrays)
         own_values = copies * (own_bytes // 8 + k * (feedback.row_size(scenario) + cell.n_prbs))
-        super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
+        own_values += 2 * k * (cell.delay + BLOCK_SLOTS) if scenario.snr_log else 0
+        super().__init__(scenario, n_envs, slots, own_values)
+        self._levels = Levels(scenario, self.n_envs, slots) if scenario.snr_log else None
         self._copies, rows = copies, self.n_envs * copies * scenario.n_cells
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
-        self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool)))
+        logged = arrivals.table if arrivals else np.empty(0, LOGGED)
+        self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool), logged))
         self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
         widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
@@ -73,17 +79,28 @@ class NrSimulator(BaseSimulator):
     def snr(self, lag: int) -> np.ndarray:
         """Return the (B, N, K) linear SNRs at nominal power, ``lag`` slots before the next."""
         fading = np.repeat(self.channel.gains(lag), self._copies, axis=0)
-        return fading * (self.state.users["snr"] / self.channel.scale)[:, None]
+        means = self._logged_snrs(lag) if self._levels else self.state.users["snr"]
+        return fading * (means / self.channel.scale)[:, None]
+
+    def _logged_snrs(self, lag: int) -> np.ndarray:
+        assert self._levels is not None
+        return self._levels.at(self.slot - lag).repeat(self._copies, axis=0)
 
     def _begin(self) -> Step:
         for array in (*self.state, self.returns):
-            array[...] = 0
+            if array is not self.state.logged:
+                array[...] = 0
         self.state.owner[:] = self.state.shown["user"] = IDLE
         users = self.state.users.reshape(self.n_envs, self._copies, -1)
         users["snr"] = self._mean_snrs()[:, None]
         for own, rng in zip(users, self._luck_rngs, strict=True):
             own["phase"] = rng.random(own.shape[1])
             own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, own.shape[1]))
+            if self._arrivals:
+                own["logged"], own["phase"] = self._arrivals.start(own["phase"][0])
+        if self._levels:  # drawn last, so that a log changes no other luck
+            self._levels.reset(self._luck_rngs)
+            self.state.users["snr"] = self._logged_snrs(0)
         users["average"], users["cqi_slot"] = self._first_average, -1
         return self._run(np.zeros(self._action_shape, np.float32), -1)
 
@@ -101,6 +118,8 @@ class NrSimulator(BaseSimulator):
             step = step._replace(reward=slots * scores - self.returns)
         self.returns += step.reward
         self._advance()
+        if self._levels:
+            self.state.users["snr"] = self._logged_snrs(0)
         return step
 
     def _score(self, slots: int) -> np.ndarray:

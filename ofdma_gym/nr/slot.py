@@ -13,7 +13,7 @@ from .allocation import MAX_POWER, mcs_of, power_of, winner
 from .harq import prbs_of
 from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
-from .state import NO_PACKETS, SHOWN_SLOTS, Block, Cell, State, User
+from .state import LOG, NO_PACKETS, SHOWN_SLOTS, Block, Cell, State, User
 
 _LEAST_AVERAGE = 1e-3
 _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts as spent
@@ -197,7 +197,10 @@ def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None
             rest[feedback.RESENT] = block.transmissions > 0
         if cell.traffic != NO_PACKETS:
             traffic.expire(cell, user, packets, slot, state.delays[e])
-            traffic.arrive(cell, user, packets, slot)
+            if cell.traffic == LOG:
+                traffic.replay(user, packets, slot, state.logged)
+            else:
+                traffic.arrive(cell, user, packets, slot)
             totals[REWARD] = totals[PACKETS]
         elif slot > 0:
             totals[REWARD] += _log_throughput(cell, user, out.user_acked[e, k]) / n_users

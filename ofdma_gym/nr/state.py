@@ -10,7 +10,7 @@ from ..support.released import add_released_names
 from .link.tables import make_link
 from .scenario import NrScenario
 
-NO_PACKETS, XR, FTP = range(3)
+NO_PACKETS, XR, FTP, LOG = range(4)
 #: How many of the latest slots a picture can show.
 SHOWN_SLOTS = 40
 
@@ -26,7 +26,7 @@ class Cell(NamedTuple):
         delay: From a block to its feedback.
         max_transmissions: How often a block is sent at most.
         cqi_period: Between a user's reports; 0 for none.
-        traffic: ``NO_PACKETS``, ``XR`` or ``FTP``.
+        traffic: ``NO_PACKETS``, ``XR``, ``FTP`` or ``LOG``.
         deadline: How many slots a packet may be sent in.
         packets_per_slot: A user's mean arrivals.
         packet_bits: A packet's mean size.
@@ -62,7 +62,7 @@ class Cell(NamedTuple):
             delay=scenario.delay,
             max_transmissions=scenario.max_transmissions,
             cqi_period=scenario.cqi_period,
-            traffic={"xr": XR, "ftp": FTP}.get(scenario.traffic, NO_PACKETS),
+            traffic={"xr": XR, "ftp": FTP, "log": LOG}.get(scenario.traffic, NO_PACKETS),
             deadline=scenario.deadline_slots,
             packets_per_slot=scenario.packets_per_slot,
             packet_bits=scenario.packet_bits,
@@ -89,7 +89,8 @@ class User:
     snr: float  # the mean per PRB at nominal power, linear
     ack_key: np.uint64
     traffic_key: np.uint64
-    phase: float  # of its video frames, in frame periods
+    phase: float  # of its video frames, in frame periods; or the slot of its next logged packet
+    logged: int  # the row of that packet
     average: float  # the running average of its acknowledged bits per slot
     cqi_slot: int  # when the latest report that has arrived was measured, or −1
     # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
@@ -152,6 +153,7 @@ class State(NamedTuple):
         shown: The latest slots' ``SHOWN`` records, (B, SHOWN_SLOTS, G), as a ring.
         scratch: Room for one block's SNRs, (N,).
         eligible: Room for one episode's users who may get a new block, (K,).
+        logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
     """
 
     users: np.ndarray
@@ -165,17 +167,21 @@ class State(NamedTuple):
     shown: np.ndarray
     scratch: np.ndarray
     eligible: np.ndarray
+    logged: np.ndarray
 
 
-def layout(cell: Cell, n_users: int) -> list[tuple[tuple[int, ...], np.dtype]]:
-    """Return one episode's shape and type of each batched array of ``State``."""
+def layout(cell: Cell, n_users: int, logged: int = 1) -> list[tuple[tuple[int, ...], np.dtype]]:
+    """Return one episode's shape and type of each batched array of ``State``.
+
+    ``logged`` is the most packets of a traffic log that a user can have to keep.
+    """
     d, reported = cell.delay, cell.n_groups * (cell.cqi_period > 0)
     return [
         ((n_users,), USER),
         ((d, n_users), BLOCK),
         ((d, cell.n_groups), np.dtype(np.int64)),
         ((d, cell.n_prbs), np.dtype(float)),
-        ((n_users, _packet_capacity(cell)), PACKET),
+        ((n_users, _packet_capacity(cell, logged)), PACKET),
         ((d, n_users, reported), np.dtype(np.int8)),
         ((n_users, reported), np.dtype(np.int8)),
         ((cell.deadline + 1,), np.dtype(np.int64)),
@@ -183,10 +189,10 @@ def layout(cell: Cell, n_users: int) -> list[tuple[tuple[int, ...], np.dtype]]:
     ]
 
 
-def _packet_capacity(cell: Cell) -> int:
+def _packet_capacity(cell: Cell, logged: int) -> int:
     """Return a power of two that a user's kept packets pass with a chance under 1e-25 a slot."""
-    if cell.traffic == NO_PACKETS:
-        return 1
+    if cell.traffic in (NO_PACKETS, LOG):
+        return 2 ** math.ceil(math.log2(logged))
     jitter = 0.008 / cell.slot_s if cell.traffic == XR else 0
     mean = cell.packets_per_slot * (cell.deadline + cell.delay + jitter)
     most = mean + 2 if cell.traffic == XR else mean + 12 * math.sqrt(mean) + 24

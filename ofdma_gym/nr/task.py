@@ -24,4 +24,5 @@ TASK = Task(
     episode_slots=EPISODE_SLOTS,
     episodes=200,
     burn_in=0,
+    previews={name: f"ofdma_gym.nr.previews:{name}" for name in ("snr_log", "traffic_log", "mcs")},
 )

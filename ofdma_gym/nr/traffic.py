@@ -52,6 +52,17 @@ def arrive(cell: Cell, user: User, packets: np.ndarray, slot: int) -> None:
 
 
 @inlined
+def replay(user: User, packets: np.ndarray, slot: int, logged: np.ndarray) -> None:
+    """Add the ``packets`` that reach ``user`` in ``slot``, from the ``logged`` ones."""
+    while user.phase < slot + 1:
+        row = logged[user.logged]
+        if row.bits > 0:
+            _enqueue(user, packets, slot, row.bits)
+        user.phase += row.gap
+        user.logged = row.next
+
+
+@inlined
 def fill(cell: Cell, user: User, packets: np.ndarray, block: Block, room: int) -> None:
     """Move up to ``room`` bits from the ``packets`` of ``user`` into ``block``, oldest first."""
     if cell.traffic == NO_PACKETS:

@@ -10,3 +10,46 @@ def sionna_table(category="1", index="1"):
         for mcs, first in ((14, 3), (3, -4))
     }
     return {"_comment": "BLER", "category": {category: {"index": {index: {"MCS": curves}}}}}
+
+
+def table(rows, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+DL_DATA_SINR = table(
+    [
+        ("Time", "CellId", "RNTI", "BWPId", "SINR(dB)"),
+        (0.40321, 2, 10, 0, 12.5),
+        (0.40371, 2, 2, 0, -3.25),
+        (0.70321, 2, 10, 0, 20),
+        (0.90371, 2, 2, 0, 4),
+        (1.00321, 2, 10, 0, 7),
+    ],
+    "\t",
+)
+NS3_COLUMNS = "time=Time,user=RNTI,snr_db=SINR(dB)"
+RX_PACKET_TRACE = table(
+    [
+        ("Time", "direction", "frame", "cellId", "bwpId", "rnti", "tbSize", "SINR(dB)", "CQI"),
+        (0.1, "DL", 10, 1, 0, 1, 114, 10.5, 9, ""),
+        (0.2, "UL", 20, 1, 0, 1, 24, -8.0, 0, ""),
+        (0.6, "DL", 60, 1, 0, 1, 228, 14.5, 11, ""),
+    ],
+    "\t",
+)
+DRIVE_TEST = table(
+    [
+        ("Timestamp", "Speed", "Operatorname", "CellID", "SNR", "CQI", "PINGAVG"),
+        ("2020.02.13_13.03.58", 30, "B", 11, 8.0, 12, "-"),
+        ("2020.02.13_13.03.59", 31, "B", 11, "-", "-", "-"),
+        ("2020.02.13_13.04.00", 33, "B", 12, 3.0, 7, "-"),
+        ("2020.02.13_13.04.00", 33, "B", 12, -2.0, 6, "-"),
+        ("2020.02.13_13.04.04", 35, "B", 12, 15.0, 14, "-"),
+        ("2020.02.13_13.04.05", 35, "B", 12, 16.0, 15, "-"),
+    ]
+)
+DRIVE_COLUMNS = "time=Timestamp,snr_db=SNR"
+VR_TRACE = (
+    "# Frame rate: 30 FPS\n# CSV Format: burstSizeBytes, timeToNextFrameSeconds\n"
+    "4728,0.0329\n4600,0.031\n5984,0.0361\n"
+)

@@ -73,6 +73,12 @@ def cqi_scale(table: str | Points, group_size: int) -> CqiScale:
     return CqiScale(link.centre_db[-1] + z * link.width_db[-1], link.beta)
 
 
+def cqi_edges_db(table: str | Points, group_size: int) -> np.ndarray:
+    """Return the 17 edges in dB of the reports 0 to 15 on that scale, the outer two nominal."""
+    needs = cqi_scale(table, group_size).needs_db
+    return np.r_[needs[0] - 4, needs, needs[-1] + 4]
+
+
 @functools.cache
 def _rows(name: str, table: int) -> np.ndarray:
     rows = np.genfromtxt(Path(__file__).parent / "data" / f"{name}.csv", delimiter=",", names=True)

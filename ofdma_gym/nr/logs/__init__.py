@@ -1,0 +1,1 @@
+"""Logs of users' signal and traffic over time: reading them, and playing them back."""
