@@ -38,7 +38,7 @@ class MapPainter:
         self._harming = LineCollection([], colors=_HARMS, label="its worst interferer")
         axes.add_collection(self._serving)
         axes.add_collection(self._harming)
-        axes.scatter(*_xy(self._cells).T, 30, "black", "^", zorder=3, label="cell")
+        axes.scatter(*_xy(self._cells).T, 30, "black", marker="^", zorder=3, label="cell")
         axes.scatter(*_xy(self._cells[0]), 150, "none", ec="black", zorder=3, label="cell 0")
         self._users = axes.scatter([], [], 28, [], vmin=-5, vmax=25, zorder=4, ec="white", lw=0.4)
         self.figure.colorbar(self._users, self.figure.add_axes((0.41, 0.25, 0.008, 0.45)))

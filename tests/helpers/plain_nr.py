@@ -46,7 +46,12 @@ class PlainCell:
 
     def step(self, action, snr, draws):
         """Send a slot over (N, K) `snr`, with a uniform draw per user; return reward and power."""
-        blocks = self.resent + self.new_blocks(np.clip(action.astype(float), -1, 1))
+        return self.send(self.choose(action), snr, draws)
+
+    def choose(self, action):
+        return self.resent + self.new_blocks(np.clip(action.astype(float), -1, 1))
+
+    def send(self, blocks, snr, draws):
         for block in blocks:
             block.snr = block.snr + block.power * snr[self.prbs(block.groups), block.user]
             block.transmissions += 1

@@ -12,7 +12,15 @@ from gymnasium.utils.env_checker import check_env
 from ofdma_agents import evaluate
 from ofdma_agents.acknak.suite import SCHEDULERS
 from ofdma_agents.catalog import NAMES
-from ofdma_gym import ENV_ID, NR_ENV_ID, NR_PRESETS, PRESETS, GenieObservation, make_scenario
+from ofdma_gym import (
+    ENV_ID,
+    NETWORK_ENV_ID,
+    NR_ENV_ID,
+    NR_PRESETS,
+    PRESETS,
+    GenieObservation,
+    make_scenario,
+)
 from tests.helpers import HAS_TORCH, SAMPLES, TINY, assert_same_vector_envs, play, random_actions
 
 CONFIGURATIONS = {
@@ -39,12 +47,24 @@ NR_CONFIGURATIONS = {
     "nr, one of each": {"n_users": 1, "n_subchannels": 1, "delay": 1, "max_transmissions": 1},
     "nr, gauss-markov": {**TINY, "channel": "gauss-markov", "mcs": "nr-256qam", "group_size": 1},
 }
-BOTH_TASKS = {
+NETWORK_CONFIGURATIONS = {
+    "network": {"n_users": 1, "n_subchannels": 4, "channel": "epa"},
+    "network-xr": {"scenario": "network-xr", "deployment": "umi", "n_sites": 1, "cqi_period": 3},
+    "network, own gains": {
+        "path_gains": [[[-120, -130]], [[-125, -110]]],
+        "channel": "gauss-markov",
+    },
+}
+ALL_TASKS = {
     name: {"id": env_id} | settings
-    for env_id, own in ((ENV_ID, CONFIGURATIONS), (NR_ENV_ID, NR_CONFIGURATIONS))
+    for env_id, own in (
+        (ENV_ID, CONFIGURATIONS),
+        (NR_ENV_ID, NR_CONFIGURATIONS),
+        (NETWORK_ENV_ID, NETWORK_CONFIGURATIONS),
+    )
     for name, settings in own.items()
 }
-every_configuration = pytest.mark.parametrize("settings", BOTH_TASKS.values(), ids=BOTH_TASKS)
+every_configuration = pytest.mark.parametrize("settings", ALL_TASKS.values(), ids=ALL_TASKS)
 
 
 @every_configuration
@@ -91,7 +111,7 @@ def test_a_copy_keeps_the_running_episode(settings, clone, wrap):
 def test_native_vector_env_equals_the_sync_one_across_autoresets(settings):
     settings = settings | {"num_envs": 3, "max_episode_steps": 55}
     native, sync = gym.make_vec(**settings), gym.make_vec(vectorization_mode="sync", **settings)
-    assert type(native).__name__ in ("OfdmaVectorEnv", "NrVectorEnv")
+    assert type(native).__name__ in ("OfdmaVectorEnv", "NrVectorEnv", "NetworkVectorEnv")
     assert_same_vector_envs(native, sync, 120)
 
 
