@@ -70,7 +70,7 @@ def make_policy(
 
 def usual_scenario(name: str) -> str | None:
     """Return the default preset of the task that has the policy ``name``, if only one has."""
-    first, *others = suites_with(name)
+    first, *others = (suite for suite in suites_with(name) if suite.builds_on is None)
     return None if others else next(iter(first.task.presets))
 
 
@@ -100,7 +100,7 @@ def build(
     suite = suite_of(scenario)
     name = source if isinstance(source, str) else source.source
     owners = suites_with(source) if isinstance(source, str) else [suite_of(source.scenario)]
-    if suite not in owners:
+    if suite not in owners and SUITES.get(suite.builds_on or "") not in owners:
         task = owners[0].task
         raise ValueError(
             f"{name} is a policy of {task.scenario_type.title}, and this is a scenario of "

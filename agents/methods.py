@@ -11,10 +11,11 @@ from ofdma_gym.tasks import TASKS, task_of
 
 from .acknak import learning as acknak
 from .learning.method import Method
+from .network import learning as network
 from .nr import learning as nr
 
-SHIPPED = (*acknak.SHIPPED, *nr.SHIPPED)
-_BUILT_IN = (*acknak.METHODS, *nr.METHODS)
+SHIPPED = (*acknak.SHIPPED, *nr.SHIPPED, *network.SHIPPED)
+_BUILT_IN = (*acknak.METHODS, *nr.METHODS, *network.METHODS)
 #: The methods by name. Where tasks share a name, this holds the first task's.
 METHODS = {m.name: next(first for first in _BUILT_IN if first.name == m.name) for m in _BUILT_IN}
 

@@ -6,11 +6,12 @@ from ofdma_gym.tasks import task_of
 
 from .acknak.suite import SUITE as ACKNAK
 from .core.suite import Suite
+from .network.suite import SUITE as NETWORK
 from .nr.suite import SUITE as NR
 from .support.aliases import JsonView
 
 #: The suites by their task's name. The first is the default.
-SUITES: dict[str, Suite] = {suite.task.name: suite for suite in (ACKNAK, NR)}
+SUITES: dict[str, Suite] = {suite.task.name: suite for suite in (ACKNAK, NR, NETWORK)}
 
 
 def suite_of(scenario: BaseScenario | JsonView | None) -> Suite:

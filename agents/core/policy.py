@@ -36,7 +36,7 @@ class PolicyState(ABC):
 
     Args:
         scenario: The cell.
-        rngs: A generator for each of the B episodes.
+        rngs: A generator for each of the B episodes. In a network, each cell counts as an episode.
     """
 
     def __init__(self, scenario: Any, rngs: Generators) -> None:
@@ -111,7 +111,8 @@ class Policy:
 
     def start(self, seeds: Sequence[int | np.random.SeedSequence]) -> PolicyState:
         """Return the state of a batch of episodes about to begin, one for each of ``seeds``."""
-        return self._start([np.random.Generator(np.random.SFC64(seed)) for seed in seeds])
+        rngs = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+        return self._start([rng for rng in rngs for _ in range(self.scenario.n_cells)])
 
     def predict(
         self,
@@ -141,17 +142,18 @@ class Policy:
         # A genie's observation may not show where an episode starts.
         if self.following and self._follow(self.following, any(starts) or bool(self.genie)):
             state = self.state = None
+        cells = rows.reshape(len(rows) * self.scenario.n_cells, -1)  # each hears only itself
         if state is None and not all(starts):
-            state = self.state if self.state and len(self.state.rngs) == len(rows) else None
+            state = self.state if self.state and len(self.state.rngs) == len(cells) else None
         if state is None:
             state, starts = self.start(self._seeds.spawn(len(rows))), [True]
-        elif not isinstance(state, PolicyState) or len(state.rngs) != len(rows):
+        elif not isinstance(state, PolicyState) or len(state.rngs) != len(cells):
             raise ValueError(f"state must be what predict returned for a batch of {len(rows)}")
-        for row in range(len(rows)) if any(starts) else ():
-            if starts[row % len(starts)]:
+        for row in range(len(cells)) if any(starts) else ():
+            if starts[row * len(starts) // len(cells)]:
                 state.restart(row)
         self.state = state
-        actions = state.act(rows).to_action(self.scenario)
+        actions = state.act(cells).to_action(self.scenario).reshape(len(rows), -1)
         return (actions[0] if observation.ndim == 1 else actions), state
 
     def _follow(self, following: "Following[Policy]", may_have_changed: bool) -> bool:

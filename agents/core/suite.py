@@ -50,6 +50,7 @@ class Suite(ABC):
         default_policies: What ``evaluate`` compares unless it is told.
         watched: The policy that ``watch`` shows unless it is told.
         meter: The task's meter.
+        builds_on: The task whose policies and agents play here too, if there is one.
     """
 
     task: Task
@@ -57,6 +58,7 @@ class Suite(ABC):
     default_policies: tuple[str, ...]
     watched: str
     meter: type[Meter]
+    builds_on: str | None = None
 
     @abstractmethod
     def genie(self, name: str, options: Options) -> str | None:

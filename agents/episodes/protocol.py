@@ -73,5 +73,6 @@ class Protocol:
 
     def blocks(self, scenario: BaseScenario) -> list[range]:
         """Split the episodes into jobs by the size of ``scenario``, never by who runs them."""
-        size = max(1, min(25, 2**15 // (scenario.n_users * scenario.n_subchannels)))
+        links = scenario.n_cells * scenario.links.n_users * scenario.n_subchannels
+        size = max(1, min(25, 2**15 // links))
         return [range(i, min(i + size, self.episodes)) for i in range(0, self.episodes, size)]

@@ -2,7 +2,8 @@
 
 The first runs before the groups are given out, and changes the user's claim and its taste in
 groups. The second runs after, and sets its block's power and how boldly its MCS is chosen. With its
-last layers at zero, the corrected policy is the hand-built one with ``power="full"``.
+last layers at zero, the corrected policy is the hand-built one with ``power="full"``, or at nominal
+power in a network.
 """
 
 import math
@@ -91,6 +92,7 @@ class Corrected(NrScheduler):
         scenario: The cell.
         rngs: A generator for each episode.
         weights: Arrays of ``shapes``. With a first axis of B, each episode has its own.
+        reuse: As ``NrScheduler`` takes it.
         **options: The options of the rule and of the belief.
     """
 
@@ -100,9 +102,10 @@ class Corrected(NrScheduler):
         scenario: NrScenario,
         rngs: Generators,
         weights: Mapping[str, np.ndarray],
+        reuse: int = 1,
         **options: float,
     ) -> None:
-        super().__init__(rule, scenario, rngs, "belief", "nominal", **options)
+        super().__init__(rule, scenario, rngs, "belief", "nominal", reuse, **options)
         arrays = (np.array(weights[name], float) for name in shapes(scenario.has_packets))
         layers = [array.reshape(-1, *array.shape[-2:]) for array in arrays]
         self._claim, self._block = (layers[0], layers[1]), (layers[2], layers[3])

@@ -85,14 +85,16 @@ def clip(value: float, bound: float) -> float:
 def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: Features) -> float:
     """Fill in the features that concern one user alone, and its needs; return its best rate."""
     cell, x, snr_db = radio.cell, work.values[e, k], plan.snr_db[e, k]
-    mean, best = simd.total(snr_db) / len(snr_db), 0
+    usable, total, best = plan.usable[e], 0.0, 0
     for g in range(len(snr_db)):
-        best = g if snr_db[g] > snr_db[best] else best
+        total += usable[g] * snr_db[g]
+        best = g if usable[g] and (snr_db[g] > snr_db[best] or not usable[best]) else best
+    mean, prbs = total / simd.total(usable), cell.n_prbs * simd.total(usable) / len(usable)
     x[LEVEL] = clip((mean - radio.link.centre_db[-1, -1]) / 8 + 1, 2.5)
     x[PEAK], x[DOUBT] = (snr_db[best] - mean) / 3, plan.doubt_db[e, k, best] / 2 - 1.5
     x[FADE], x[UNKNOWN] = (mean - work.long_run[e, k, 0]) / 2, work.long_run[e, k, 1] / 2 - 1
     if cell.traffic != NO_PACKETS:
-        capacity, left = look_up(radio.rates, mean) * cell.n_prbs, cell.deadline - own.oldest_age
+        capacity, left = look_up(radio.rates, mean) * prbs, cell.deadline - own.oldest_age
         needed, left = own.oldest_bits / capacity, max(left, 1)
         work.needs[k, 0], work.needs[k, 1] = needed, left
         offered = cell.packets_per_slot * cell.packet_bits * plan.snr_db.shape[1]

@@ -37,6 +37,7 @@ class Plan(NamedTuple):
         power: Each user's linear power over nominal, (B, K).
         scratch: Room for a kernel's own use, (K + 2, N).
         lean_db: Added to a user's SNRs when groups are given out, (B, K, G).
+        usable: 1 for each group that the cell may give out, and else 0, (B, G).
     """
 
     snr_db: np.ndarray
@@ -47,6 +48,7 @@ class Plan(NamedTuple):
     power: np.ndarray
     scratch: np.ndarray
     lean_db: np.ndarray
+    usable: np.ndarray
 
     @classmethod
     def blank(cls, batch: int, scenario: NrScenario) -> "Plan":
@@ -61,4 +63,5 @@ class Plan(NamedTuple):
             power=np.ones((batch, k)),
             scratch=np.zeros((k + 2, scenario.n_subchannels)),
             lean_db=np.zeros((batch, k, g)),
+            usable=np.ones((batch, g)),
         )

@@ -101,17 +101,18 @@ def options_of(name: str, has_packets: bool) -> list[str]:
 
 
 @inlined
-def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray) -> float:
+def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray, usable: np.ndarray) -> float:
     """Return the slots of the whole band that a user's oldest packet needs on ``radio``.
 
     Args:
         radio: The scenario's link.
         own: The user's record of ``HEARD``.
         snr_db: Its SNR on each group.
+        usable: Which of the groups make up its cell's band.
     """
     capacity = 0.0
     for g in range(len(snr_db)):
-        capacity += look_up(radio.rates, snr_db[g]) * width_of(radio.cell, g)
+        capacity += look_up(radio.rates, snr_db[g]) * width_of(radio.cell, g) * usable[g]
     return own.oldest_bits / capacity
 
 
@@ -136,7 +137,7 @@ def _claim(
             elif rule.kind == EDF:
                 claim.priority = 1 / (slots_left + 1 / (1 + record.waited))
             elif rule.kind == LEAST_WORK:
-                work = work_of(radio, own, plan.snr_db[e, k])
+                work = work_of(radio, own, plan.snr_db[e, k], plan.usable[e])
                 claim.priority = (1.0 if work <= slots_left else 1e-6) / work
             else:
                 claim.priority = (1 + own.oldest_age * (rule.kind == M_LWDF)) / record.served
@@ -157,9 +158,9 @@ def _best_free(rates: np.ndarray, free: np.ndarray) -> int:
 
 @inlined
 def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
-    """Take back every group, and mark with 1 those that no retransmission holds."""
+    """Take back every group, and mark with 1 the usable ones that no retransmission holds."""
     for g in range(len(free)):
-        plan.user[e, g], free[g] = IDLE, 1.0
+        plan.user[e, g], free[g] = IDLE, plan.usable[e, g]
     for k in range(plan.claims.shape[1]):
         plan.claims[e, k].n_prbs = 0
         for g in range(len(free) if heard.users[e, k].resent else 0):

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import json
 import os
 from collections.abc import Callable, Collection
@@ -48,7 +49,8 @@ class NrScheduler(PolicyState):
         scenario: The cell.
         rngs: A generator for each episode.
         link: One of ``LINKS``, or a tracker that you trained.
-        power: One of ``POWERS``.
+        power: One of ``POWERS``: by default ``"nominal"``, and ``"fractional"`` in a network.
+        reuse: With 3, cell c of a network gives out only every third group, from group c mod 3.
         **options: Options of the rule, the link estimator and the power control. Those that are
             left out take the values that were tuned for these three and this kind of traffic.
 
@@ -61,7 +63,6 @@ class NrScheduler(PolicyState):
     """
 
     scenario: NrScenario
-    alone = True
 
     def __init__(
         self,
@@ -69,10 +70,14 @@ class NrScheduler(PolicyState):
         scenario: NrScenario,
         rngs: Generators,
         link: LinkLike = "olla",
-        power: str = "nominal",
+        power: str | None = None,
+        reuse: int = 1,
         **options: float,
     ) -> None:
         super().__init__(scenario, rngs)
+        self.alone, reuse = scenario.n_cells == 1, _check_reuse(reuse, scenario)
+        if power is None:
+            power = "nominal" if self.alone else "fractional"
         rule, power = (
             checks.choice("rule", rule, rules.RULES),
             checks.choice("power", power, POWERS),
@@ -81,8 +86,10 @@ class NrScheduler(PolicyState):
         of_rule, of_link = rules.options_of(rule, scenario.has_packets), link_options(link)
         title = f"option of {rule} with link={link}, power={power} and traffic={scenario.traffic}"
         checks.known(title, options, [*of_rule, *of_link, *POWERS[power]])
-        options = tuned_options(rule, link, scenario, power) | options
+        options = tuned_options(rule, link, scenario, power, reuse) | options
         self.heard, self.plan = Heard.blank(len(rngs), scenario), Plan.blank(len(rngs), scenario)
+        sectors = np.arange(len(rngs))[:, None] % scenario.n_cells
+        self.plan.usable[:] = (np.arange(scenario.n_groups) - sectors) % reuse == 0
         kind: Callable[..., LinkEstimator] = LINKS[link]
         if trained:
             kind = functools.partial(Learned, weights=trained)
@@ -121,6 +128,16 @@ class NrScheduler(PolicyState):
         return 10 ** (self.link.estimate_db()[:, :, by_prb].swapaxes(1, 2) / 10)
 
 
+def _check_reuse(reuse: object, scenario: NrScenario) -> int:
+    if checks.integer("reuse", reuse, 1, 3) == 1:
+        return 1
+    if reuse != 3 or min(scenario.n_cells, scenario.n_groups) < 3:
+        raise ValueError(
+            f"reuse={reuse} must be 1, or else 3 in a network with at least three cells and groups"
+        )
+    return 3
+
+
 def resolve_link(link: object) -> tuple[str, Arrays | None]:
     """Return the name of a ``link`` among ``LINKS``, and its weights if they are a user's own."""
     if isinstance(link, dict):
@@ -143,19 +160,26 @@ def link_options(link: str) -> list[str]:
 
 
 def tuned_for(scenario: NrScenario) -> str:
-    """Return the preset whose tuned options serve ``scenario``."""
+    """Return the preset of one cell whose tuned options serve ``scenario``."""
     if scenario.has_packets:
         return f"nr-{scenario.traffic}"
     return "nr-cqi" if scenario.cqi_period else "nr-full-buffer"
 
 
 def tuned_options(
-    rule: str, link: str, scenario: NrScenario, power: str = "nominal"
+    rule: str, link: str, scenario: NrScenario, power: str = "nominal", reuse: int = 1
 ) -> dict[str, float]:
-    """Return the default options of a ``rule``, a ``link`` and a ``power`` in ``scenario``."""
+    """Return the default options of a ``rule``, a ``link``, a ``power`` and a ``reuse``.
+
+    In a ``scenario`` with neighbours, those that were tuned in a network override a lone cell's.
+    """
     rule = rule if scenario.has_packets else rules.WITHOUT_PACKETS.get(rule, rule)
-    tuned = _tuned().get(tuned_for(scenario), {})
-    return tuned.get(f"{rule}:link={link}", {}) | tuned.get(f"{rule}:link={link},power={power}", {})
+    presets = [tuned_for(scenario)]
+    if scenario.n_cells > 1:
+        presets.append("network-xr" if scenario.has_packets else "network-full-buffer")
+    keys = list(itertools.accumulate([f"{rule}:link={link}", f",power={power}", f",reuse={reuse}"]))
+    found = (_tuned().get(preset, {}).get(key, {}) for preset in presets for key in keys)
+    return {name: value for options in found for name, value in options.items()}
 
 
 @functools.cache

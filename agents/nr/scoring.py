@@ -44,22 +44,23 @@ class NrMeter(Meter):
 
     def scores(self) -> Scores:
         scenario, state = self.simulator.scenario, self.simulator.state
+        by_cell = (len(self._returns) // scenario.n_cells, scenario.n_cells, -1)
         bits, sent, failed, packets, in_time = (
-            (state.users[name] - self._users[name]).astype(float)
+            (state.users[name] - self._users[name]).astype(float).reshape(by_cell[0], -1)
             for name in ("delivered", "first_sent", "first_failed", "settled", "in_time")
         )
         seconds = scenario.slot_s * (self.simulator.slot - self._slot)
         microseconds = 1e6 * seconds
         scores = {
-            "return": self.simulator.returns - self._returns,
-            "throughput": bits.sum(axis=1) / microseconds,
+            "return": (self.simulator.returns - self._returns).reshape(by_cell).mean(axis=(1, 2)),
+            "throughput": bits.sum(axis=1) / microseconds / scenario.n_cells,
             "user_throughput": bits / microseconds,
             "first_sent": sent.sum(axis=1),
             "first_failed": failed.sum(axis=1),
         }
         if not scenario.has_packets:
             return scores | {"score": fair_throughput(bits, seconds)}
-        took = (state.delays - self._delays)[:, 1:].cumsum(axis=1)
+        took = (state.delays - self._delays).reshape(by_cell).sum(axis=1)[:, 1:].cumsum(axis=1)
         slots = 1 + (took < 0.95 * took[:, -1:]).sum(axis=1)
         return scores | {
             "score": percent_in_time(in_time, packets),
@@ -80,7 +81,7 @@ class NrResult(BaseResult):
 
     Attributes:
         traffic: The scenario's kind of traffic.
-        throughput: The cell's acknowledged Mbit/s.
+        throughput: The cell's acknowledged Mbit/s; in a network, the cells' mean.
         throughput_ci95: Its 95% interval over episodes.
         first_bler: The share of first transmissions that failed.
         user_throughput: Each of the K users' Mbit/s.

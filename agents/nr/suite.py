@@ -19,7 +19,9 @@ def pair(rule: str, link: str) -> str:
     return rule if link == "olla" else f"{rule}:link={link}"
 
 
-class _NrSuite(Suite):
+class NrSuite(Suite):
+    """The rules, each with any link estimator."""
+
     task = TASK
     policies = {rule: partial(NrScheduler, rule) for rule in rules.RULES}  # noqa: RUF012
     default_policies = ("round-robin", "pf", "pf:link=belief", "pf:link=causal-genie")
@@ -46,7 +48,9 @@ class _NrSuite(Suite):
     def options_of(self, name: str) -> list[str]:
         of_links = (option for link in LINKS for option in link_options(link))
         of_power = ("power", *POWERS["fractional"])
-        return list(dict.fromkeys(["link", *rules.options_of(name, True), *of_links, *of_power]))
+        return list(
+            dict.fromkeys(["link", *rules.options_of(name, True), *of_links, *of_power, "reuse"])
+        )
 
 
-SUITE = _NrSuite()
+SUITE = NrSuite()

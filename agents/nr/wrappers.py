@@ -31,47 +31,49 @@ class _Half(Transform):
                 "LinkAdaptation and Scheduling wrap OFDMA-NR-v0; on the paper's task use UserScores"
             )
         self._rule, self._link = rule, checks.choice("link", link, _BLIND)
-        self._rows = (simulator.n_envs, self.scenario.n_users, -1)
+        self._rows = (simulator.n_envs * self.scenario.n_cells, self.scenario.n_users, -1)
         self.reset()
 
     def reset(self) -> None:
-        rngs = self.simulator.side_streams()
+        cells = range(self.scenario.n_cells)
+        rngs = [rng for rng in self.simulator.side_streams() for _ in cells]
         self._scheduler = NrScheduler(self._rule, self.scenario, rngs, self._link)
         for row in range(len(rngs)):
             self._scheduler.restart(row)
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
-        self._scheduler.listen(observations)
+        self._scheduler.listen(observations.reshape(self._rows[0], -1))
         return observations
 
     def _checked(self, actions: np.ndarray) -> np.ndarray:
-        return checked_actions(actions, (self._rows[0], self.action_space.shape[0]))
+        return checked_actions(actions, (self.simulator.n_envs, self.action_space.shape[0]))
 
 
 class _LinkAdaptation(_Half):
     def __init__(self, simulator: BaseSimulator, rule: str = "pf", link: str = "belief") -> None:
         super().__init__(simulator, rule, link)
-        self.action_space = spaces.Box(-1.0, 1.0, (self.scenario.n_users,), np.float32)
+        size = self.scenario.n_cells * self.scenario.n_users
+        self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def act(self, actions: np.ndarray) -> np.ndarray:
         mcs, scheduler = self._checked(actions), self._scheduler
         scheduler.rule.share_out(scheduler.heard)
         whole = scheduler.allocation().to_action(self.scenario)
-        whole.reshape(self._rows)[:, :, -2] = mcs
-        return whole
+        whole.reshape(self._rows)[:, :, -2] = mcs.reshape(self._rows[:2])
+        return whole.reshape(len(mcs), -1)
 
 
 class _Scheduling(_Half):
     def __init__(self, simulator: BaseSimulator, link: str = "olla") -> None:
         super().__init__(simulator, "pf", link)
-        size = self.scenario.n_users * self.scenario.n_groups
+        size = self.scenario.n_cells * self.scenario.n_users * self.scenario.n_groups
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def act(self, actions: np.ndarray) -> np.ndarray:
         scheduler = self._scheduler
         scheduler.rule.grant(self._checked(actions).reshape(self._rows), scheduler.heard)
         scheduler.link.choose_mcs(scheduler.heard)
-        return scheduler.allocation().to_action(self.scenario)
+        return scheduler.allocation().to_action(self.scenario).reshape(len(actions), -1)
 
 
 class LinkAdaptation(TransformWrapper):
@@ -80,7 +82,8 @@ class LinkAdaptation(TransformWrapper):
     The action is K numbers, each read as the env reads its MCS column.
 
     Args:
-        env: ``OFDMA-NR-v0``, as a single env or the native vector env.
+        env: ``OFDMA-NR-v0``, as a single env or the native vector env. In a network, the cells'
+            actions are joined.
         rule: ``"round-robin"``, ``"pf"``, ``"m-lwdf"``, ``"edf"`` or ``"least-work"``.
         link: The estimator from which the rule takes the users' rates. The default learns from a
             block of any MCS; ``"olla"`` expects blocks of its own choosing.
@@ -103,7 +106,8 @@ class Scheduling(TransformWrapper):
     The action is K rows of G scores, flattened, read as the env reads its own.
 
     Args:
-        env: ``OFDMA-NR-v0``, as a single env or the native vector env.
+        env: ``OFDMA-NR-v0``, as a single env or the native vector env. In a network, the cells'
+            actions are joined.
         link: ``"olla"``, ``"salad"`` or ``"belief"``.
 
     Examples:

@@ -66,7 +66,8 @@ class LinkEstimator(ABC):
 
 def mean_snr_db(scenario: NrScenario) -> np.ndarray:
     """Return the middle of the range of each user's mean SNR in ``scenario``, (K,)."""
-    return scenario.snr_db + 10 * np.log10(make_fading(scenario).mean_gains() * scenario.user_gains)
+    gains = make_fading(scenario).mean_gains() * scenario.user_gains
+    return scenario.usual_snr_db[0] + 10 * np.log10(gains)
 
 
 def cqi_edges_db(scenario: NrScenario) -> np.ndarray:

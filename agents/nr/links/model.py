@@ -83,7 +83,7 @@ def model_of(scenario: NrScenario) -> Model:
         mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB,
         basis,
         np.einsum("gi,gj->gij", basis, basis).reshape(-1, size),
-        np.r_[scenario.snr_spread_db**2 / 3 + 1, variances[:kept]],
+        np.r_[scenario.usual_snr_db[1] ** 2 / 3 + 1, variances[:kept]],
         np.maximum(rest, 0),
         flat_step,
         np.repeat(flat_step, kept + 1, axis=1),

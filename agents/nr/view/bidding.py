@@ -48,7 +48,7 @@ class Bidding(NrScheduler):
     def __init__(
         self, rule: str, scenario: NrScenario, rngs: Generators, link: LinkLike, **options: float
     ) -> None:
-        super().__init__(rule, scenario, rngs, link, "nominal", **options)
+        super().__init__(rule, scenario, rngs, link, "nominal", 1, **options)
         self._features = Features.blank(self.link)
         self.worth = np.ones(self.plan.claims.shape)
         self._recent = np.zeros((*self.plan.claims.shape, 2))

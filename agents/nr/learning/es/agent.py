@@ -25,14 +25,21 @@ def option_names(has_packets: bool) -> list[str]:
     return [*options_of(start_rule(has_packets), has_packets), *link_options("belief")]
 
 
-def start(weights: Arrays, scenario: NrScenario, rngs: Generators) -> Corrected:
-    """Return the state of an agent with ``weights`` in ``scenario``, for the episodes ``rngs``."""
+def start(weights: Arrays, scenario: NrScenario, rngs: Generators, reuse: int = 1) -> Corrected:
+    """Return the state of an agent with ``weights`` and ``reuse`` in ``scenario``, for ``rngs``."""
     options = zip(option_names(scenario.has_packets), weights[OPTIONS].tolist(), strict=True)
-    return Corrected(start_rule(scenario.has_packets), scenario, rngs, weights, **dict(options))
+    return Corrected(
+        start_rule(scenario.has_packets), scenario, rngs, weights, reuse, **dict(options)
+    )
 
 
 def agent_policy(
-    name: str, saved: Any, scenario: NrScenario, seed: int | None, networks: str | None = "both"
+    name: str,
+    saved: Any,
+    scenario: NrScenario,
+    seed: int | None,
+    networks: str | None = "both",
+    reuse: int = 1,
 ) -> Policy:
     """Return the policy of a saved agent, or say why it does not fit.
 
@@ -43,6 +50,7 @@ def agent_policy(
         seed: The seed of the policy's draws. It makes none.
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
             ``"block"``, or None for neither, which may also be spelled ``"none"``.
+        reuse: The frequency reuse that it was trained with, in a network.
     """
     if networks is not None:
         networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
@@ -53,4 +61,4 @@ def agent_policy(
     check_arrays(saved.weights, zeros | {OPTIONS: options}, saved.source)
     silent = {n: zeros[n] for n in zeros if networks not in ("both", n.partition(".")[0])}
     weights = saved.weights | silent
-    return Policy(name, scenario, partial(start, weights, scenario), seed)
+    return Policy(name, scenario, partial(start, weights, scenario, reuse=reuse), seed)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
-from ofdma_gym.nr.simulator import NrSimulator
+from ofdma_gym.tasks import task_of
 
 from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
 from ...correction import shapes
@@ -37,7 +37,8 @@ class Learner(BaseLearner):
         self.round_steps = recipe.envs * recipe.population * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
         for cell in setup.variation.corners() if setup.variation else [setup.scenario]:
-            NrSimulator(cell, 1, EPISODE_SLOTS, recipe.population)  # refuses what cannot run
+            # This refuses what cannot run.
+            task_of(cell).simulator_type(cell, 1, EPISODE_SLOTS, recipe.population)
         tuned = tuned_options(start_rule(has_packets), "belief", setup.scenario)
         self._options = np.array([tuned[name] for name in option_names(has_packets)], np.float32)
         rng = np.random.default_rng(recipe.seed)

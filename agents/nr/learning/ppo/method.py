@@ -47,7 +47,9 @@ class NrPpoRecipe(BaseRecipe):
 
     def check_scenario(self, scenario: NrScenario) -> None:
         what = f"training with envs={self.envs} and n_users={scenario.n_users}"
-        checks.memory(what, 100_000 * self.envs * scenario.n_users, "lower one of them")
+        checks.memory(
+            what, 100_000 * self.envs * scenario.n_cells * scenario.n_users, "lower one of them"
+        )
 
     def check_variation(self, variation: Variation) -> None:
         require_one_score(variation)

@@ -48,7 +48,7 @@ class NrTrackerRecipe(BaseRecipe):
         per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(40, 5 * scenario.delay)
         checks.memory(
             f"training with envs={self.envs}, width={self.width} and n_users={scenario.n_users}",
-            self.envs * scenario.n_users * scenario.n_groups * per_link,
+            self.envs * scenario.n_cells * scenario.n_users * scenario.n_groups * per_link,
             "lower envs, width or the scenario's size",
         )
 

@@ -1,0 +1,87 @@
+"""The evolution strategy in a network, whose cells share one set of weights.
+
+A cell's power is what its neighbours feel. So all cells try the same weights for power, and the
+whole network's score judges those; a cell that judged them alone would only ever shout. The other
+weights hardly reach the neighbours. Each cell tries its own, which gives an episode as many trials
+as it has cells. The power reads the features directly, and no hidden unit, to keep the two apart.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
+from ofdma_gym.nr.score import HEAD_START
+
+from ...core.policy import Policy
+from ...learning.method import Setup
+from ...nr.features import BIAS, GAIN, LEVEL
+from ...nr.leaders import start_rule
+from ...nr.learning.es import agent
+from ...nr.learning.es.learner import Learner
+from ...nr.learning.play import play
+from ...nr.radio import Radio
+from ...nr.scheduler import NrScheduler, tuned_options
+
+if TYPE_CHECKING:
+    from ...training.saved_agent import SavedAgent
+
+_POWER_SCALE = 2.0  # weights for power are in dB, and need longer steps than the others
+
+
+class NetworkLearner(Learner):
+    """Trains the correction as ``setup`` says. It starts as the rule with its tuned power."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        scenario, reuse = setup.scenario, setup.recipe.reuse
+        rule, names = start_rule(scenario.has_packets), agent.option_names(scenario.has_packets)
+        NrScheduler(rule, scenario, [], reuse=reuse)  # refuses a reuse that does not fit
+        tuned = {"slope": 0.0, "pivot_db": 0.0}  # nominal power, for gains of a single cell
+        tuned |= tuned_options(rule, "belief", scenario, "fractional", reuse)
+        self._options = np.array([tuned[name] for name in names], np.float32)
+        # A block's SNR is top_db + 8·(LEVEL − 1) + 3·GAIN.
+        top_db = Radio.of(scenario).link.centre_db[-1, -1]
+        rows = np.array([BIAS, LEVEL, GAIN]) - BIAS * (not scenario.has_packets)
+        below_pivot = np.array([tuned["pivot_db"] - top_db + 8, -8, -3])
+        self._named(self._first)["block.first"][rows, -1] = tuned["slope"] * below_pivot
+        self._agent, self._search = self._first.copy(), self._first.copy()
+        self._shared, self._own = np.zeros_like(self._first), np.ones_like(self._first)
+        self._named(self._shared)["block.first"][:, -1] = _POWER_SCALE
+        for layer in ("block.first", "block.second"):
+            self._named(self._own)[layer][:, -1] = 0.0
+
+    def _slope(self, scenario: NrScenario, rng: np.random.Generator) -> np.ndarray:
+        recipe, size = self._setup.recipe, len(self._search)
+        pairs, cells = recipe.population // 2, scenario.n_cells
+        shared = self._shared * rng.standard_normal((pairs, size))
+        own = self._own * rng.standard_normal((pairs, cells, size))
+        directions = (shared[:, None] + own).reshape(-1, size)
+        trials = self._named(self._search + recipe.noise * np.r_[directions, -directions])
+        measure = "user_in_time" if scenario.has_packets else "user_throughput"
+        start = partial(agent.start, trials, scenario, reuse=recipe.reuse)
+        users = play(start, scenario, [rng], 2 * pairs, measure=measure)
+        if not scenario.has_packets:
+            users = np.log(HEAD_START + 1e6 * scenario.slot_s * EPISODE_SLOTS * users)
+        gains = np.subtract(*users.reshape(2, pairs, cells, -1).sum(axis=3))
+        whole = gains.mean(axis=1)
+        apart = gains - whole[:, None] * (cells > 1)
+        return _unit(whole) @ shared + np.tensordot(_unit(apart), own) / np.sqrt(cells)
+
+
+def agent_policy(
+    name: str,
+    saved: "SavedAgent",
+    scenario: NrScenario,
+    seed: int | None,
+    networks: str | None = "both",
+) -> Policy:
+    """Do as the NR task's ``agent_policy`` does, with the reuse that ``saved`` was trained with."""
+    return agent.agent_policy(
+        name, saved, scenario, seed, networks, saved.recipe.to_dict()["reuse"]
+    )
+
+
+def _unit(gains: np.ndarray) -> np.ndarray:
+    return gains / (np.sqrt(np.mean(gains**2)) + 1e-12)

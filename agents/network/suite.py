@@ -1,0 +1,27 @@
+"""The network task as the harness sees it. Its policies and scores are the NR task's."""
+
+from typing import Any
+
+from ofdma_gym.network.task import TASK
+
+from ..nr.leaders import start_rule
+from ..nr.scheduler import LINKS
+from ..nr.suite import NrSuite
+
+
+class _NetworkSuite(NrSuite):
+    task = TASK
+    builds_on = NrSuite.task.name
+
+    def leaderboard(self, scenario: Any) -> list[str]:
+        leader = start_rule(scenario.has_packets)
+        added = [f"{leader}:link=belief,power=nominal"]
+        if min(scenario.n_cells, scenario.n_groups) >= 3:
+            added += [f"{leader}:link={link},reuse=3" for link in LINKS]
+        return super().leaderboard(scenario) + added
+
+    def users_differ(self, scenario: Any) -> bool:
+        return scenario.path_gains is not None
+
+
+SUITE = _NetworkSuite()
