@@ -1,5 +1,6 @@
 """The view of each user as a Stable-Baselines3 vector env."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,7 @@ from ofdma_gym.scenarios import ScenarioLike
 
 from ...learning.sb3.vec_env import OfdmaVecEnv
 from ..scheduler import LinkLike
-from ..view.rewards import PACKET_DISCOUNT
 from ..view.vector import UserView, nr_by_default
-
-_ROLLOUT_SLOTS, _MINIBATCHES = 125, 8
 
 
 class UserVecEnv(OfdmaVecEnv):
@@ -48,15 +46,18 @@ class UserVecEnv(OfdmaVecEnv):
         With packets λ is 1. A user's critic sees little of the others, so leaning on it would make
         users selfish.
         """
-        packets = self.scenario.has_packets
+        if self.scenario.has_packets:
+            slots, epochs, gamma, trace, rate, noise = 125, 2, 0.95, 1.0, 6e-4, -0.9
+        else:
+            slots, epochs, gamma, trace, rate, noise = 250, 3, 0.99, 0.97, 1e-3, -1.0
         return {
-            "n_steps": _ROLLOUT_SLOTS,
-            "batch_size": max(self.num_envs * _ROLLOUT_SLOTS // _MINIBATCHES, 2),
-            "n_epochs": 3,
-            "gamma": PACKET_DISCOUNT if packets else 0.99,
-            "gae_lambda": 0.9 if packets else 0.97,
-            "learning_rate": partial(_falling, 1e-3),
-            "policy_kwargs": {"net_arch": [32, 32], "log_std_init": -0.7 if packets else -1.0},
+            "n_steps": slots,
+            "batch_size": self.num_envs * 125 // math.gcd(self.num_envs, 8),
+            "n_epochs": epochs,
+            "gamma": gamma,
+            "gae_lambda": trace,
+            "learning_rate": partial(_falling, rate),
+            "policy_kwargs": {"net_arch": [32, 32], "log_std_init": noise},
         }
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:

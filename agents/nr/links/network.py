@@ -129,7 +129,7 @@ class Network:
         xp, dials = self._xp, self.dials
         excess = xp.exp(snr_db.clip(-40, 60) / DB) / heard.beta[..., None]
         least = xp.amin(excess + 1e12 * (heard.share == 0), -1)
-        terms = heard.share * xp.exp((least[..., None] - excess).clip(-60, 0))
+        terms = heard.share * xp.exp((least[..., None] - excess).clip(-25, 0))
         pooled_db = DB * xp.log((heard.beta * (least - xp.log(terms.sum(-1)))).clip(1e-4, None))
         doubt = (heard.share * variance).sum(-1)
         alike = ((heard.share @ self.alike) * heard.share).sum(-1)

@@ -87,13 +87,14 @@ def _show(
 ) -> None:
     """Fill ``rows`` with the features, whose BIAS says who can send, then blocks heard and NAKs."""
     first = SHARE + _EXTRAS - rows.shape[2]
+    has_packets = first == 0  # most users are then idle, and what they saw last would be noise
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
             own, row, can_send = heard[e, k], rows[e, k], claims[e, k].priority > 0
             recent[e, k, 0] += (2.0 * (own.ack != 0) - recent[e, k, 0]) / _RECENT_SLOTS
             recent[e, k, 1] += (6.0 * (own.ack < 0) - recent[e, k, 1]) / _RECENT_SLOTS
             for i in range(first, SHARE):
-                row[i - first] = clip(values[e, k, i], BOUND) * (can_send or i > BIAS)
+                row[i - first] = clip(values[e, k, i], BOUND) * (can_send or not has_packets)
             row[BIAS - first] = can_send
             row[-3], row[-2], row[-1] = recent[e, k, 0], min(recent[e, k, 1], BOUND), own.resent
 

@@ -18,7 +18,6 @@ _BAND_PRICE = 0.68  # of a group at nominal power; the rest of its price is for 
 _MEMORY = 0.98
 _USUAL_LOSS = 0.15  # of a user before its first packet
 _PACKET_REWARD = 4.0
-PACKET_DISCOUNT = 0.95
 
 
 class Rewards(ABC):
@@ -58,7 +57,8 @@ class PacketsSaved(Rewards):
 
     A user's packet is expected in time as often as its earlier ones were. That takes the arrivals,
     which no action changes, out of the reward. The change in a rough forecast for the packets under
-    way is added, which brings the credit forward and, at ``PACKET_DISCOUNT``, favours no policy.
+    way is added. That cancels over an episode, but brings the credit forward: otherwise a discount
+    would favour the packets that are due first.
     """
 
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
@@ -78,7 +78,7 @@ class PacketsSaved(Rewards):
         forecast, radio = np.zeros(len(lost)), self._bidding.link.radio
         slot = self._simulator.slot
         _forecast(radio, slot, state.users, state.packets, self._usual, plan, forecast)
-        saved += PACKET_DISCOUNT * forecast - self._forecast
+        saved += forecast - self._forecast
         self._forecast = forecast
         return np.repeat(_PACKET_REWARD * saved[:, None], lost.shape[1], axis=1)
 
@@ -93,7 +93,7 @@ def _forecast(
     plan: Plan,
     forecast: np.ndarray,
 ) -> None:
-    """Add up the discounted rewards to be expected of each cell's packets that are not settled."""
+    """Add up the rewards to be expected of each cell's packets that are not settled."""
     cell, n_users = radio.cell, users.shape[1]
     work = plan.scratch[:n_users, 0]
     for e in range(len(users)):
@@ -112,7 +112,7 @@ def _forecast(
                 else:
                     late = 1 / (1 + (0.6 * max(left, 0.1) / (needed + 1e-9)) ** 3)
                     risk = late + (1 - late) * 0.4 / (1 + max(left / cell.delay, 0.0) ** 2)
-                forecast[e] += PACKET_DISCOUNT ** (left + cell.delay - 2) * (usual[e, k] - risk)
+                forecast[e] += usual[e, k] - risk
 
 
 @kernel

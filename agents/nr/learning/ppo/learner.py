@@ -1,7 +1,6 @@
 """Stock PPO on the view of each user, one episode in each cell at a time."""
 
 import math
-from typing import Any
 
 import torch
 from stable_baselines3 import PPO
@@ -24,20 +23,21 @@ class Learner(BaseLearner):
         self.round_steps = recipe.envs * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
         self._space = UserSpace(setup.scenario, recipe.link)
-        self._network = self._model(setup.scenario, recipe.seed, recipe.learning_rate).policy
+        self._network = self._model(setup.scenario, recipe.seed, 1.0).policy
 
-    def _model(self, scenario: NrScenario, seed: int, learning_rate: float) -> PPO:
+    def _model(self, scenario: NrScenario, seed: int, left: float) -> PPO:
         env = UserVecEnv(self._setup.recipe.envs, scenario, self._space.link)
         env.env.single_observation_space.options = self._space.options
-        settings: dict[str, Any] = env.ppo_kwargs | {"learning_rate": learning_rate}
+        settings, first = env.ppo_kwargs, self._setup.recipe.learning_rate
+        settings["learning_rate"] = first * left if first else settings["learning_rate"](left)
         with one_thread():
             model = PPO("MlpPolicy", env, seed=seed, device="cpu", **settings)
         model.set_logger(Logger(None, []))
         return model
 
     def train_round(self, index: int) -> None:
-        rate = self._setup.recipe.learning_rate * (1 - index / self.rounds)
-        model = self._model(self._setup.scenarios(index)[0], self._setup.seed(index), rate)
+        left = 1 - index / self.rounds
+        model = self._model(self._setup.scenarios(index)[0], self._setup.seed(index), left)
         model.policy.load_state_dict(self._network.state_dict())
         model.policy.optimizer.load_state_dict(self._network.optimizer.state_dict())
         with one_thread():

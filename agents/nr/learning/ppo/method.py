@@ -28,7 +28,7 @@ class NrPpoRecipe(BaseRecipe):
         checkpoint_every: The slots between checkpoints and evaluations.
         envs: The cells that run side by side.
         link: The estimator behind the users' observations, as ``UserView`` takes it.
-        learning_rate: The first step size, which falls linearly.
+        learning_rate: The first step size, which falls linearly. By default it is the env's.
         seed: The seed of training.
     """
 
@@ -41,7 +41,12 @@ class NrPpoRecipe(BaseRecipe):
     envs: int = setting(32, checks.integer, "cells run side by side", low=1, high=4096)
     link: str = setting("belief", _link, "belief, learned, olla, salad or a tracker's folder")
     learning_rate: float = setting(
-        1e-3, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
+        None,
+        checks.number,
+        "first step size, which falls linearly (default: 0.001, or 0.0006 with packets)",
+        low=0,
+        high=1,
+        above=True,
     )
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
 
