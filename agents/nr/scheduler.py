@@ -162,7 +162,7 @@ def link_options(link: str) -> list[str]:
 def tuned_for(scenario: NrScenario) -> str:
     """Return the preset of one cell whose tuned options serve ``scenario``."""
     if scenario.has_packets:
-        return f"nr-{scenario.traffic}"
+        return "nr-ftp" if scenario.traffic == "ftp" else "nr-xr"
     return "nr-cqi" if scenario.cqi_period else "nr-full-buffer"
 
 

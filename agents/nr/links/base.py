@@ -7,8 +7,9 @@ import numpy as np
 
 from ofdma_gym.core.fading import make_fading
 from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.link import tables
 from ofdma_gym.nr.link.errors import decibels
-from ofdma_gym.nr.link.tables import Link, cqi_scale
+from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel
@@ -72,8 +73,7 @@ def mean_snr_db(scenario: NrScenario) -> np.ndarray:
 
 def cqi_edges_db(scenario: NrScenario) -> np.ndarray:
     """Return the 17 edges in dB of the reports 0 to 15 in ``scenario``, the outer two nominal."""
-    needs = cqi_scale(scenario.mcs, min(scenario.group_size, scenario.n_subchannels)).needs_db
-    return np.r_[needs[0] - 4, needs, needs[-1] + 4]
+    return tables.cqi_edges_db(scenario.mcs, min(scenario.group_size, scenario.n_subchannels))
 
 
 @inlined

@@ -4,7 +4,8 @@ A user's SNR on the groups is ``basis · x``. The first number of x is the user'
 which never changes. The others are the strongest patterns of fading across the groups. Each has a
 velocity too, since 3GPP fading is smooth: a level that has been rising will go on rising for a
 while. For Rayleigh fading with a complex correlation ρ, the covariance in dB is
-(10/ln 10)²·Li₂(|ρ|²), where Li₂ is the dilogarithm.
+(10/ln 10)²·Li₂(|ρ|²), where Li₂ is the dilogarithm. Where a log moves the level, one last
+number is its distance from the long-run one.
 """
 
 import math
@@ -16,6 +17,7 @@ from scipy.special import spence
 from ofdma_gym.channels.base import Fading
 from ofdma_gym.core.fading import make_fading
 from ofdma_gym.nr.link.errors import DB
+from ofdma_gym.nr.logs.replay import level_statistics
 from ofdma_gym.nr.scenario import NrScenario
 
 from .base import mean_snr_db
@@ -77,17 +79,22 @@ def model_of(scenario: NrScenario) -> Model:
     basis = np.column_stack([np.ones(len(patterns)), patterns[:, :kept]])
     rest = np.diag(covariance) - patterns[:, :kept] ** 2 @ variances[:kept]
     step = np.array([np.eye(2), *[_step(fading)] * kept])
+    prior = np.r_[scenario.usual_snr_db[1] ** 2 / 3 + 1, variances[:kept]]
+    if scenario.snr_log and (levels := level_statistics(scenario)).within:
+        basis = np.column_stack([basis, basis[:, 0]])
+        prior = np.r_[levels.between + 1, prior[1:], levels.within]
+        step = np.array([*step, np.diag([levels.rho, 0.0])])
     ahead = np.linalg.matrix_power(step, scenario.delay)[:, 0]
-    size, flat_step = (kept + 1) ** 2, step.reshape(-1, 4).T
+    size, flat_step = len(prior) ** 2, step.reshape(-1, 4).T
     parts = (
         mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB,
         basis,
         np.einsum("gi,gj->gij", basis, basis).reshape(-1, size),
-        np.r_[scenario.usual_snr_db[1] ** 2 / 3 + 1, variances[:kept]],
+        prior,
         np.maximum(rest, 0),
         flat_step,
-        np.repeat(flat_step, kept + 1, axis=1),
-        np.tile(flat_step, kept + 1),
+        np.repeat(flat_step, len(prior), axis=1),
+        np.tile(flat_step, len(prior)),
         ahead.T,
         np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
     )

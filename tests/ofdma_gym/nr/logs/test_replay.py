@@ -114,3 +114,11 @@ def test_each_user_replays_its_own_packets_from_its_own_start(saved):
     for simulator in idle(scenario, 3, 200):  # the ring holds every packet until it is counted
         users = simulator.state.users
         assert (users["next_packet"] - users["unsettled"]).max() <= simulator.state.packets.shape[2]
+
+
+def test_the_belief_follows_a_level_that_moves(saved):
+    """With no drift in its model it would keep to the first level, far from the genie's score."""
+    log = saved("snr_db\n" + "3\n18\n" * 20)
+    scenario = NrScenario(snr_log=log, snr_log_step_s=0.1, channel="awgn")
+    results = evaluate(["pf:link=belief", "pf:link=genie"], scenario, 2, 1000, workers=1)
+    assert results["pf:link=belief"].score > 0.75 * results["pf:link=genie"].score
