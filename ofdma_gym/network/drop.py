@@ -21,7 +21,7 @@ AXES = np.exp(2j * np.pi * np.arange(SECTORS) / SECTORS)
 _AROUND = np.exp(1j * np.pi * np.arange(6) / 3)
 _SITES = np.r_[0, _AROUND, 2 * _AROUND, _AROUND + np.roll(_AROUND, 1)]
 # The step, in site distances, by which copies of the whole layout tile the plane.
-_PERIODS = {1: 0, 7: 2 + _AROUND[1], 19: 3 + 2 * _AROUND[1]}
+_PERIODS = {7: 2 + _AROUND[1], 19: 3 + 2 * _AROUND[1]}
 _FLOOR_M, _DEEPEST_M, _INSIDE_DB_PER_M = 3.0, 25.0, 0.5
 
 
@@ -90,11 +90,16 @@ def cell_places(scenario: "NetworkScenario") -> np.ndarray:
     return scenario.site_distance_m * np.repeat(_SITES[: scenario.n_sites], SECTORS)
 
 
+def copies_of_layout(scenario: "NetworkScenario") -> np.ndarray:
+    """Return 0, and where the middle of each copy stands if ``scenario`` wraps around."""
+    if scenario.n_sites not in _PERIODS:
+        return np.zeros(1)
+    return scenario.site_distance_m * _PERIODS[scenario.n_sites] * np.r_[0, _AROUND]
+
+
 def wrapped(scenario: "NetworkScenario", offsets: np.ndarray) -> np.ndarray:
     """Return ``offsets`` from the sites of ``scenario`` as from the nearest copy of each site."""
-    if scenario.path_gains is not None:
-        return offsets
-    shifts = scenario.site_distance_m * _PERIODS[scenario.n_sites] * np.r_[0, _AROUND]
+    shifts = copies_of_layout(scenario)
     return offsets - shifts[abs(offsets[..., None] - shifts).argmin(axis=-1)]
 
 

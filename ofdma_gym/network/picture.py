@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..nr.picture import GridPainter
-from .drop import AXES, cell_places, wrapped
+from .drop import AXES, cell_places, copies_of_layout, wrapped
 from .simulator import NetworkSimulator
 
 _SERVES, _HARMS = "#0072B2", "#D55E00"
@@ -28,8 +28,8 @@ class MapPainter:
         if scenario.path_gains is None:
             spacing = scenario.site_distance_m
             self._cells += _SECTOR_REACH * spacing * np.resize(AXES, scenario.n_cells)
-            axes.set(xlabel="metres")
-            reach = 0.6 * spacing
+            axes.set(xlabel="metres" + "; grey cells are wrapped copies" * (scenario.n_sites > 1))
+            reach = 0.85 * spacing
         else:
             axes.set(xlabel="the gains came with no places", xticks=[], yticks=[])
         reach += abs(self._cells).max()
@@ -38,6 +38,8 @@ class MapPainter:
         self._harming = LineCollection([], colors=_HARMS, label="its worst interferer")
         axes.add_collection(self._serving)
         axes.add_collection(self._harming)
+        copies = (self._cells + copies_of_layout(scenario)[1:, None]).ravel()
+        axes.scatter(*_xy(copies).T, 30, "0.7", marker="^", zorder=3)
         axes.scatter(*_xy(self._cells).T, 30, "black", marker="^", zorder=3, label="cell")
         axes.scatter(*_xy(self._cells[0]), 150, "none", ec="black", zorder=3, label="cell 0")
         self._users = axes.scatter([], [], 28, [], vmin=-5, vmax=25, zorder=4, ec="white", lw=0.4)

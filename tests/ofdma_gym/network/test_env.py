@@ -207,3 +207,14 @@ def test_the_cells_agents_play_the_gymnasium_env():
     assert all(truncated.values())
     with pytest.raises(ResetNeeded):
         agents.step({})
+
+
+def test_every_cell_replays_a_log_of_traffic(tmp_path):
+    lines = (f"{0.002 * i},{user},{10 + 20 * user}" for i in range(500) for user in range(2))
+    (tmp_path / "a.csv").write_text("\n".join(["time,user,bytes", *lines]))
+    logged = {"traffic": "log", "traffic_log": tmp_path / "a.csv"}
+    env = gym.make(NETWORK_ENV_ID, n_sites=1, n_subchannels=12, **logged)
+    env.reset(seed=0)
+    play(env, random_actions(env, 199))
+    arrived = env.unwrapped.simulator.state.users["arrived"]
+    assert arrived == pytest.approx(np.tile([50 * 80, 50 * 240], (3, 1)), rel=0.03)

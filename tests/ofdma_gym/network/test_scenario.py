@@ -69,6 +69,7 @@ def test_defaults_follow_the_deployment():
         ({"snr_db": 15}, "geometry sets the SNRs"),
         ({"snr_spread_db": 0}, "geometry sets the SNRs"),
         ({"user_gains_db": [0] * 4}, "geometry sets the SNRs"),
+        ({"snr_log": "a.csv"}, "geometry sets the SNRs"),
         ({"channel": "trace"}, "no interfering links"),
         ({"n_sites": 3}, "1, 7 or 19"),
         ({"n_users": 300}, "one cell's"),
