@@ -80,7 +80,7 @@ class Suite(ABC):
 
     def users_differ(self, scenario: BaseScenario) -> bool:
         """Whether the users of ``scenario`` differ on average, so that each deserves a row."""
-        return bool(scenario.user_gains_db) or scenario.channel == "trace"
+        return bool(scenario.user_gains_db or scenario.recorded_files())
 
     def options_of(self, name: str) -> list[str]:
         """Return the options of the hand-built policy ``name``."""

@@ -6,12 +6,12 @@ sent wherever the scores are.
 
 import contextlib
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from ofdma_gym.core.scenario import BaseScenario
-from ofdma_gym.files.traces import trace_digest
+from ofdma_gym.files.traces import paths_of, trace_digest
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.tasks import task_of
 
@@ -26,8 +26,8 @@ WITHHELD = (
     "Its wrappers were handed the reward and info that a base station can measure, in place of "
     "those that show the channel."
 )
-# No policy reads the reward, and another part of one trace is the same channel.
-IMMATERIAL = ("reward", "trace_range")
+# No policy reads the reward, and another part of one recording is the same channel.
+IMMATERIAL = ("reward", "trace_range", "log_range")
 
 
 def flags(genie: bool, notes: Iterable[str], episodes: int, notices: Iterable[str] = ()) -> Scores:
@@ -61,7 +61,8 @@ def differences(one: Home, other: Home, ignored: Collection[str] = IMMATERIAL) -
     ours, theirs = _recorded(one), _recorded(other)
     if task_of(ours) is not task_of(theirs):
         return {"task": task_of(ours).name}
-    skipped = {*ignored, *["trace"] * _same_trace(ours, theirs)}
+    files = {name: _files(ours, theirs, name) for name in task_of(ours).scenario_type.recordings}
+    skipped = {*ignored, *(name for name, (own, others) in files.items() if own == others)}
     found = {k: v for k, v in ours.items() if k not in skipped and v != theirs.get(k, v)}
     return {k: v for k, v in found.items() if v is not None} or found
 
@@ -82,11 +83,7 @@ def notes_on(policy: object, scenario: BaseScenario) -> list[str]:
         ignored = (*IMMATERIAL, *getattr(policy, "varied", ()))
         if other := differences(trained_on, scenario, ignored):
             notes.append(f"It was trained on another scenario, with {spelled(other)}.")
-        if share := _trained_share(_recorded(trained_on), scenario):
-            notes.append(
-                f"It was trained on {100 * share:.3g}% of the trace's slots that it is scored on; "
-                "use trace_range to keep the two apart."
-            )
+        notes += _overlaps(_recorded(trained_on), scenario)
     return notes
 
 
@@ -104,23 +101,28 @@ def _spelled(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
 
 
-def _same_trace(one: JsonView, other: JsonView) -> bool:
-    paths = one.get("trace"), other.get("trace")
-    if paths[0] is None or paths[1] is None:
-        return False
-    with contextlib.suppress(OSError, ValueError):
-        return trace_digest(paths[0]) == trace_digest(paths[1])
-    # The file has moved since. Its name is all that is left to go by.
-    return len({str(path).replace("\\", "/").rpartition("/")[2] for path in paths}) == 1
+def _files(one: JsonView, other: JsonView, name: str) -> list[list[str]]:
+    """Return what identifies each file that the field ``name`` holds, in two scenarios."""
+    both = [paths_of(scenario.get(name)) for scenario in (one, other)]
+    if all(both):
+        with contextlib.suppress(OSError, ValueError):
+            return [list(map(trace_digest, paths)) for paths in both]
+    # A file may have moved since. Its name is all that is left to go by.
+    return [[path.replace("\\", "/").rpartition("/")[2] for path in paths] for paths in both]
 
 
-def _trained_share(trained_on: JsonView, scenario: BaseScenario) -> float:
-    """Return the share of the scenario's part of a trace that lies in the part trained on."""
-    if not _same_trace(trained_on, scenario.to_dict()):
-        return 0.0
-    length, scored = len(scenario.read_trace().values), scenario.trace_slots
-    start, stop = (round(end * length) for end in trained_on.get("trace_range") or (0, 1))
-    return len(range(max(start, scored.start), min(stop, scored.stop))) / len(scored)
+def _overlaps(trained_on: JsonView, scenario: BaseScenario) -> Iterator[str]:
+    """Yield a note for each recording whose scored part reaches into the part trained on."""
+    scored_on = scenario.to_dict()
+    for name, part in scenario.recordings.items():
+        trained, scored = _files(trained_on, scored_on, name)
+        (start, stop), (first, last) = (x.get(part) or (0, 1) for x in (trained_on, scored_on))
+        share = (min(stop, last) - max(start, first)) / (last - first)
+        if share > 0 and (common := sum(file in trained for file in scored)):
+            yield (
+                f"It was trained on {100 * share * common / len(scored):.3g}% of the {name}'s "
+                f"slots that it is scored on; use {part} to keep the two apart."
+            )
 
 
 add_released_names(__name__)

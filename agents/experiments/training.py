@@ -38,7 +38,8 @@ def train(
     Args:
         out: The folder for the agent, its checkpoint, its learning curve and its logs.
         scenario: The cell to train on: a scenario, a preset's name, a file or a dict. It picks the
-            task. Of a trace, the last fifth is held out unless ``trace_range`` is set.
+            task. Of a trace or a log, the last fifth is held out unless ``trace_range`` or
+            ``log_range`` is set.
         resume: Whether to go on from the last checkpoint, with the stored scenario and recipe.
             Whatever is given again must agree with them. A run that was stopped before it stored
             anything starts afresh.

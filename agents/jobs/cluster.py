@@ -15,7 +15,7 @@ from typing import Any
 
 import distributed
 
-from ofdma_gym.files.traces import trace_digest
+from ofdma_gym.files.traces import paths_of, trace_digest
 from ofdma_gym.files.writing import atomic
 
 from ..core.result import Scores
@@ -56,14 +56,14 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
             "`dask scheduler`, and give its address like tcp://host:8786"
         ) from None
     executor, staffed = client.get_executor(pure=False), time.monotonic()
-    traces: dict[str, distributed.Future] = {}
+    sent: dict[str, distributed.Future] = {}
 
     def submit(job: Job) -> Future[Scores]:
-        path = job.scenario.trace
-        if path is not None and path not in traces:  # sent once, and kept by the scheduler
-            traces[path] = client.submit(bytes, Path(path).read_bytes(), pure=False)
-        trace = None if path is None else (trace_digest(path), traces[path])
-        return executor.submit(_run, _with_code(job), code_digest(), trace, _PYTHON)
+        paths = {path for own in job.scenario.recorded_files().values() for path in paths_of(own)}
+        for path in paths - sent.keys():  # sent once, and kept by the scheduler
+            sent[path] = client.submit(bytes, Path(path).read_bytes(), pure=False)
+        files = {path: (trace_digest(path), sent[path]) for path in paths}
+        return executor.submit(_run, _with_code(job), code_digest(), files, _PYTHON)
 
     def window() -> int:
         nonlocal staffed
@@ -98,7 +98,7 @@ def _with_code(job: Job) -> bytes | None:
     return pack(job, own) or pack(job)
 
 
-def _run(packed: Any, code: str, trace: tuple[str, bytes] | None, python: str) -> Scores:
+def _run(packed: Any, code: str, files: dict[str, tuple[str, bytes]], python: str) -> Scores:
     if python != _PYTHON:  # a job holds bytecode, which would crash another version
         raise ValueError(
             f"a Dask worker runs {_PYTHON}, and this command {python}; use the same version of "
@@ -111,11 +111,22 @@ def _run(packed: Any, code: str, trace: tuple[str, bytes] | None, python: str) -
         )
     with _one_at_a_time:
         job = pickle.loads(packed)
-        if trace is not None:
-            folder = distributed.get_worker().local_directory
-            copy = Path(folder, trace[0], Path(job.scenario.trace).name)  # it may say dB
-            if not copy.exists():
-                with atomic(copy) as scratch:
-                    scratch.write_bytes(trace[1])
-            job = replace(job, scenario=replace(job.scenario, trace=copy))
+        if files:
+            cell = job.scenario
+            fields = {name: getattr(cell, name) for name in cell.settings()}
+            for name, own in cell.recorded_files().items():
+                copies = [_copy(path, *files[path]) for path in paths_of(own)]
+                fields[name] = copies[0] if isinstance(own, str) else copies
+            job = replace(
+                job, scenario=type(cell)(**fields)
+            )  # its replace would read the old files
         return job.run()
+
+
+def _copy(path: str, digest: str, content: bytes) -> Path:
+    """Return this worker's copy of the file at ``path``, under its name, which may say dB."""
+    copy = Path(distributed.get_worker().local_directory, digest, Path(path).name)
+    if not copy.exists():
+        with atomic(copy) as scratch:
+            scratch.write_bytes(content)
+    return copy

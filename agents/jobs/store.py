@@ -9,7 +9,7 @@ from pathlib import Path
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.reading import PathLike, read_arrays, read_json
-from ofdma_gym.files.traces import trace_digest
+from ofdma_gym.files.traces import paths_of, trace_digest
 from ofdma_gym.files.writing import write_arrays, write_json
 from ofdma_gym.support import checks
 
@@ -29,8 +29,8 @@ def describe(scenario: BaseScenario) -> Json:
     for name, value in recorded.items():
         if isinstance(value, str) and not isinstance(getattr(scenario, name), str):
             recorded[name] = f"{value} {fingerprint(getattr(scenario, name))}"
-    if scenario.channel == "trace":
-        recorded["trace"] = trace_digest(scenario.trace)
+    for name, files in scenario.recorded_files().items():
+        recorded[name] = " ".join(map(trace_digest, paths_of(files)))
     return recorded
 
 

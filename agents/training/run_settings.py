@@ -26,7 +26,7 @@ class RunSettings:
         scenario: The cell to train on.
         recipe: The settings of the method.
         variation: The settings that are drawn anew for each round, if any are.
-        held_out: The part of a trace that is kept back from training and validation alike.
+        held_out: The part of a trace or a log that neither training nor validation sees.
     """
 
     scenario: BaseScenario
@@ -39,18 +39,19 @@ class RunSettings:
             self.recipe.check_scenario(scenario)
         if self.variation is not None:
             self.recipe.check_variation(self.variation)
-            if any(map(_is_whole_trace, self.variation.corners())):
+            for part in (part for cell in self.variation.corners() for part in _whole(cell)):
                 raise ValueError(
-                    "a trace that only vary names would be trained on in full; make it the "
-                    "scenario's channel too, or add the choice trace_range=[[0, 0.8]] to vary"
+                    f"a {part.removesuffix('_range')} that only vary names would be trained on in "
+                    f"full; name it in the scenario too, or add the choice {part}=[[0, 0.8]] "
+                    "to vary"
                 )
 
     @classmethod
     def new(cls, scenario: ScenarioLike, vary: Options | None, settings: Options) -> "RunSettings":
         """Check a new run's ``scenario``, what is to ``vary`` and the ``settings``."""
-        cell, held_out = make_scenario(scenario), None
-        if _is_whole_trace(cell):
-            cell, held_out = cell.replace(trace_range=_TRAINED_PART), _HELD_OUT_PART
+        cell = make_scenario(scenario)
+        if parts := _whole(cell):
+            cell = cell.replace(**dict.fromkeys(parts, _TRAINED_PART))
         method = method_for(cell, settings.get("method"))
         given = _own(method, settings)
         recipe = method.recipe_type(**given)
@@ -58,9 +59,9 @@ class RunSettings:
             if name in given:
                 raise ValueError(f"{name}={given[name]} has no use with {reason}; leave it out")
         variation = _variation(cell, vary)
-        if variation is not None and "trace_range" in variation.settings:
-            held_out = None  # the user has said which parts to train on
-        return cls(cell, recipe, variation, held_out)
+        if variation is not None:
+            parts -= variation.settings.keys()  # the user has said which parts to train on
+        return cls(cell, recipe, variation, _HELD_OUT_PART if parts else None)
 
     @classmethod
     def resumed(
@@ -68,8 +69,8 @@ class RunSettings:
     ) -> "RunSettings":
         """Return a ``stored`` run's plan, with any new ``scenario``, ``vary`` and ``settings``."""
         cell = make_scenario(stored.scenario if scenario is None else scenario)
-        if _is_whole_trace(cell):
-            cell = cell.replace(trace_range=stored.scenario.get("trace_range"))
+        if parts := _whole(cell):
+            cell = cell.replace(**{part: stored.scenario.get(part) for part in parts})
         held_out = tuple(stored.held_out) if stored.held_out else None
         method = method_for(cell, settings.get("method") or stored.recipe.method)
         kept = stored.recipe.to_dict() if method is stored.method else {}
@@ -99,8 +100,10 @@ class RunSettings:
         return then, self.recipe.to_dict() | cell | {"vary": self.agent({}).vary}
 
 
-def _is_whole_trace(scenario: BaseScenario) -> bool:
-    return scenario.channel == "trace" and scenario.trace_range is None
+def _whole(scenario: BaseScenario) -> set[str]:
+    """Return the fields, such as ``trace_range``, that leave a recording of ``scenario`` whole."""
+    parts = (scenario.recordings[name] for name in scenario.recorded_files())
+    return {part for part in parts if getattr(scenario, part) is None}
 
 
 def _variation(scenario: BaseScenario, vary: Options | None) -> Variation | None:

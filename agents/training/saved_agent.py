@@ -38,7 +38,7 @@ class SavedAgent:
         weights: The network's float32 arrays, by name.
         source: What error messages call the agent, usually its folder.
         vary: The recorded ranges and choices of the settings that varied in training.
-        held_out: The ``trace_range`` that training kept back for scoring, if it kept one.
+        held_out: The part of a trace or a log that training kept back for scoring, if it kept one.
     """
 
     scenario: Json
@@ -115,7 +115,11 @@ class SavedAgent:
     @property
     def home(self) -> Json:
         """The recorded settings of the scenario that it is scored on unless another is named."""
-        return self.scenario | ({"trace_range": self.held_out} if self.held_out else {})
+        if not self.held_out:
+            return self.scenario
+        parts = task_of(self.scenario).scenario_type.recordings.values()
+        cut = (part for part in parts if self.scenario.get(part) == [0, self.held_out[0]])
+        return self.scenario | dict.fromkeys(cut, self.held_out)
 
     def policy(
         self, name: str, scenario: BaseScenario, seed: int | None, **options: object

@@ -99,6 +99,11 @@ def _reopen(path: str, slots: range | None, *reading: str | None) -> Trace:
     return trace if slots is None else trace.part(slots)
 
 
+def paths_of(files: object) -> list[str]:
+    """Return the paths in a setting that names no file, one, or several."""
+    return list(map(str, files if isinstance(files, list | tuple) else [files] if files else []))
+
+
 def trace_digest(path: str) -> str:
     """Return sixteen hex digits that identify the bytes at ``path``, however they are read."""
     status = existing_file(path).stat()
