@@ -4,6 +4,7 @@
 on the time for each file. ``test_traces.py`` does a short one.
 """
 
+import json
 import random
 import sys
 import tempfile
@@ -14,17 +15,32 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
-from ofdma_gym import Scenario, make_scenario
-from tests.helpers import trace_writers
+from ofdma_gym import NrScenario, Scenario, make_scenario
+from ofdma_gym.nr.link.tables import make_link
+from ofdma_gym.support.notices import quietly
+from tests.helpers import log_files, trace_writers
 
 MEMORY_BYTES, CPU_SECONDS = 2**31, 2
 GAINS = np.random.default_rng(0).exponential(size=(6, 2, 3)).round(3)
 PIECES = [*(bytes([code]) for code in b"\"',;\t\n\r #=[]{}().-+ej\\\0\xff"), b"1e999", b"nan"]
 PIECES += [b"dB", b"Total", b"slot", b'"""', b"\xff\xfe", b"\xff\xff\xff\x7f", b"9" * 30, b"a."]
+PIECES += [b"%", b"UL", b"time", b":", b"/"]
 
 
 def trace(**settings):
     return lambda path: Scenario(channel="trace", trace=path, **settings)
+
+
+def snr_log(columns, **settings):
+    return lambda path: NrScenario(snr_log=path, snr_log_columns=columns, **settings).usual_snr_db
+
+
+def traffic_log(columns):
+    return lambda path: NrScenario(traffic="log", traffic_log=path, traffic_log_columns=columns)
+
+
+def curves(path):
+    return make_link(NrScenario(mcs=path).mcs, 2)
 
 
 def samples(folder, with_hdf5):
@@ -43,6 +59,13 @@ def samples(folder, with_hdf5):
             make_scenario,
         ),
         "h.json": ('{"n_users": 2, "mcs": [[1, 2, 3]], "channel": "epa"}', make_scenario),
+        "o.txt": (log_files.DL_DATA_SINR, snr_log(log_files.NS3_COLUMNS)),
+        "p.txt": (log_files.RX_PACKET_TRACE, traffic_log("user=6,bytes=7")),
+        "q.csv": (log_files.DRIVE_TEST, snr_log(log_files.DRIVE_COLUMNS)),
+        "r.txt": ("7\n9\n-\n15\n", snr_log("cqi=1", snr_log_step_s=1e-3)),
+        "s.csv": (log_files.VR_TRACE, traffic_log("bytes=1,gap=2")),
+        "t.json": (json.dumps(log_files.sionna_table()), curves),
+        "u.csv": (log_files.OPENAIR_CURVE, curves),
     }
     for name, (content, reader) in texts.items():
         yield name, content.encode(), reader
@@ -86,7 +109,7 @@ def fuzz(folder, rounds, seed, with_hdf5=False):
         path, fault, start = folder / f"{number}{name}", None, time.process_time()
         path.write_bytes(damaged(content, rng))
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), quietly():
                 warnings.simplefilter("error", RuntimeWarning)
                 read(path)
         except Exception as error:

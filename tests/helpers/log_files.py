@@ -1,6 +1,10 @@
 """Small files in the layouts that simulators and measuring tools write."""
 
 OPENAIR_HEADER = "SNR;MCS;TBS;rate;err0;trials0;err1;trials1;dci_err"
+OPENAIR_CURVE = OPENAIR_HEADER + "".join(
+    f"\n{snr};9;10504;1.3262;{errors};1500;0;0;0"
+    for snr, errors in ((3.5, 1500), (4.5, 853), (5, 96), (5.5, 0))
+)
 
 
 def sionna_table(category="1", index="1"):
