@@ -1,39 +1,101 @@
 """``ofdma-gym inspect``."""
 
 import argparse
+import contextlib
+import pkgutil
 from pathlib import Path
 
 from ofdma_gym import make_scenario
+from ofdma_gym.core.task import Preview
+from ofdma_gym.files.traces import Trace, paths_of
 from ofdma_gym.files.writing import refuse_existing
-from ofdma_gym.tasks import ALL_SETTINGS
+from ofdma_gym.support.notices import quietly
+from ofdma_gym.tasks import ALL_SETTINGS, TASKS
 
+from ..support.aliases import Options
+from ..support.parsing import parse_value
 from . import flags
 
-_FIELDS = ("trace_variable", "trace_axes", "trace_unit", "trace_range")
+# The task of each field that names files, other than a trace.
+_OWNERS = {name: task for task in TASKS.values() for name in task.previews}
+_KINDS = ("trace", *_OWNERS)
+_FIELDS = [name for name in ALL_SETTINGS if name.startswith((*_KINDS, "log_range"))]
 
 
 def register(commands: flags.Commands) -> None:
     """Add the subcommand."""
-    examples = ("walk.mat", "walk.h5 --trace-axes user,slot,subchannel --out walk.png")
+    examples = (
+        "walk.h5 --trace-axes user,slot,subchannel --out walk.png",
+        "drive.csv --snr-log-columns time=Timestamp,snr_db=SNR",
+        "PDSCH_table1.json",
+    )
     parser = flags.add_command(commands, "inspect", inspect, *examples)
-    parser.add_argument("file", metavar="FILE", help="the trace")
-    flags.add_setting_flags(parser, {name: ALL_SETTINGS[name] for name in _FIELDS})
-    parser.add_argument("--out", metavar="FILE", help="also draw the gains, as PNG, PDF or SVG")
+    about = "a trace, a log or link curves; the flags that a run takes can name it instead"
+    parser.add_argument("file", metavar="FILE", nargs="?", help=about)
+    for name in _FIELDS:
+        declared = _OWNERS[name].scenario_type.settings() if name in _OWNERS else ALL_SETTINGS
+        parser.add_argument(flags.flag(name), metavar="X", help=declared[name]["help"])
+    parser.add_argument("--out", metavar="FILE", help="also draw it, as PNG, PDF or SVG")
     parser.add_argument("--force", action="store_true", help="replace the picture if it exists")
 
 
 def inspect(args: argparse.Namespace) -> None:
-    """Show what would be read from a trace: its sizes, unit, mean gains and speed of fading."""
-    from ..results import trace_report
+    """Show a trace, a log or link curves as a run would read them."""
+    from ..results import file_report, trace_report
 
     if args.out is not None:
         if Path(args.out).suffix.lower() not in (".png", ".pdf", ".svg"):
             raise ValueError(f"--out {args.out} must end in .png, .pdf or .svg")
         if not args.force:
             refuse_existing(args.out, "add --force")
-    scenario = make_scenario(channel="trace", trace=args.file, **flags.given(args, _FIELDS))
-    trace = scenario.read_trace().part(scenario.trace_slots)
-    print(trace_report.describe(trace))
+    kind, fields, found, notices = _first_reading(args.file, flags.given(args, _FIELDS))
+    if isinstance(found, Trace):
+        print(trace_report.describe(found))
+    else:
+        print(file_report.describe(found, f"{flags.flag(kind)} {fields[kind]}", notices))
     if args.out is not None:
-        trace_report.draw(trace, Path(args.out))
+        if isinstance(found, Trace):
+            trace_report.draw(found, Path(args.out))
+        else:
+            names = ", ".join(Path(path).name for path in paths_of(fields[kind]))
+            file_report.draw(found, names, Path(args.out))
         print(f"\nWrote {args.out}.")
+
+
+def _first_reading(
+    file: str | None, given: Options
+) -> tuple[str, Options, Trace | Preview, list[str]]:
+    """Read the kind of file that the flags are for, or else the first kind that ``file`` can be."""
+    kinds = [kind for kind in _KINDS if any(name.startswith(kind) for name in given)]
+    if len(kinds) > 1 or (file is None) != any(kind in given for kind in kinds):
+        raise ValueError(
+            "inspect takes one file and its own flags; name it first, or with one of "
+            + ", ".join(map(flags.flag, _KINDS))
+        )
+    if not kinds and file is not None:
+        only_curves = Path(file).is_dir() or file.lower().endswith(".json")
+        kinds = ["mcs"] if only_curves else list(_KINDS[bool(given) :])
+    try:
+        return _read(kinds[0], {kinds[0]: file, **given})
+    except ValueError as error:
+        for kind in kinds[1:]:
+            with contextlib.suppress(ValueError):
+                return _read(kind, {kind: file, **given})
+        if len(kinds) > 1 and "snr_log" in str(error):
+            others = " or ".join(map(flags.flag, kinds[1:]))
+            raise ValueError(f"{error}. If it is no trace, inspect it with {others}") from None
+        raise
+
+
+def _read(kind: str, given: Options) -> tuple[str, Options, Trace | Preview, list[str]]:
+    if kind == "trace":
+        scenario = make_scenario(channel="trace", **given)
+        return kind, given, scenario.read_trace().part(scenario.trace_slots), []
+    task, fields = _OWNERS[kind], dict(given)
+    fields |= {name: parse_value(str(given[name])) for name in given if name.endswith("_s")}
+    for switch, choices in task.scenario_type.switches.items():  # such as traffic="log"
+        fields.update((switch, choice) for choice, read in choices.items() if kind in read)
+    with quietly():
+        scenario = make_scenario(task=task.name, **fields)
+    preview = pkgutil.resolve_name(task.previews[kind])(scenario)
+    return kind, given, preview, scenario.notices()

@@ -1,0 +1,49 @@
+"""A log or link curves, in words and in a picture, so that a misread file is seen before a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ofdma_gym.core.task import Preview
+
+from .tables import Grid, to_text
+
+_LISTED, _IN_LEGEND, _DRAWN_POINTS = 64, 8, 20_000
+_STYLES: dict[str, dict[str, object]] = {
+    "held": {"drawstyle": "steps-post", "linewidth": 1},
+    "points": {"linestyle": "", "marker": ".", "markersize": 3},
+    "curve": {"linewidth": 1},
+}
+
+
+def describe(preview: Preview, flag: str, notices: Sequence[str]) -> str:
+    """Return the ``flag`` that names a file, its ``preview``, and the scenario's ``notices``."""
+    facts = {"File": flag} | preview.facts
+    heading = "\n".join(f"{name + ':':<15}{fact}" for name, fact in facts.items())
+    cut = [f"The table shows the first {_LISTED} rows."] * (len(preview.rows) > _LISTED)
+    table = to_text(Grid(preview.header, preview.rows[:_LISTED], preview.caption))
+    return "\n\n".join([heading, table, *cut, *notices])
+
+
+def draw(preview: Preview, title: str, path: Path) -> None:
+    """Draw the lines of ``preview`` under ``title``, and save them to ``path``."""
+    from matplotlib import colormaps
+
+    from ..support import plotting
+
+    figure, lines = plotting.new_figure(), preview.lines[:_LISTED]
+    axes, every = figure.subplots(), -(-len(lines) // _IN_LEGEND)
+    for i, line in enumerate(lines):
+        colour = f"C{i}" if every == 1 else colormaps["viridis"](0.9 * i / len(lines))
+        label = line.label[:40] if i % every == 0 else None
+        step = -(-len(line.x) // _DRAWN_POINTS) or 1
+        axes.plot(line.x[::step], line.y[::step], color=colour, label=label, **_STYLES[line.style])
+        if line.marks is not None:
+            axes.plot(*line.marks, ".", color=colour, markersize=4)
+    if preview.logarithmic:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(1e-4, 1.5)
+    elif lines[0].style == "points":
+        axes.set_ylim(bottom=0)
+    axes.set_title(plotting.literal(title[:60]))
+    plotting.finish(axes, preview.x_label, preview.y_label)
+    plotting.save(figure, path)
