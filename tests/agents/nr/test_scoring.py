@@ -14,6 +14,7 @@ from ofdma_gym import (
     ScenarioWarning,
     make_scenario,
 )
+from tests.helpers import ROOT
 from tests.helpers.nr_cells import run
 
 
@@ -103,3 +104,14 @@ def test_users_with_too_few_packets_to_judge_are_noted():
     few, enough = (evaluate("edf", "nr-xr", 2, slots, workers=1) for slots in (1000, 3500))
     assert "100% of users have under 100 (the mean is 29)" in str(few)
     assert "Too few packets" not in str(enough)
+
+
+def test_the_docs_say_where_olla_and_salad_are_not_what_their_names_promise():
+    full, xr = (
+        evaluate({"it": "pf:target=0.2"}, preset, 25, workers=1)["it"].first_bler
+        for preset in ("nr-full-buffer", "nr-xr")
+    )
+    assert (full, xr) == pytest.approx((0.2, 0.15), abs=0.025)
+    docs = " ".join(" ".join(page.read_text().split()) for page in (ROOT / "docs").glob("*.md"))
+    assert "OLLA fails less often than its `target`" in docs
+    assert "`salad` has a fixed step" in docs

@@ -40,21 +40,23 @@ def test_the_mean_of_the_reward_score_is_the_episodes_score(preset):
     assert rewards.mean(axis=0) == pytest.approx(scores)
 
 
-def test_the_reward_score_does_not_pay_for_starving_a_weak_user():
-    def play(reward, weak_slots):
+def test_only_the_default_reward_pays_for_starving_a_weak_user():
+    def play(reward, starved):
         cell = NrScenario(snr_spread_db=0, user_gains_db=[-22] + [0] * 7, reward=reward)
         env, total, bits = gym.make(NR_ENV_ID, scenario=cell), 0.0, 0.0
         env.reset(seed=0)
         for slot in range(1000):
-            user = 0 if slot % 8 == 0 and slot < weak_slots else 1 + slot % 7
+            user = 1 + slot % 7 if starved else slot % 8
             plan = NrAllocation([user] * 13, [0] + [10] * 7, [1.0] * 8)
             _, gained, _, _, info = env.step(plan.to_action(cell))
             total, bits = total + gained, bits + info["user_acked_bits"]
         return total, stats.gmean(1000 + bits) / 5e5
 
-    (fair_return, fair_score), (mean_return, mean_score) = play("score", 1000), play("score", 0)
-    assert fair_score > mean_score
-    assert (fair_return, mean_return) == pytest.approx((1000 * fair_score, 1000 * mean_score))
+    (fair_return, fair_score), (mean_return, mean_score) = (play("default", s) for s in (0, 1))
+    assert fair_score > 1.2 * mean_score
+    assert fair_return < mean_return
+    assert play("score", False) == pytest.approx((1000 * fair_score, fair_score))
+    assert play("score", True) == pytest.approx((1000 * mean_score, mean_score))
 
 
 def test_the_default_reward_has_a_name_and_its_memory_is_not_ignored():
