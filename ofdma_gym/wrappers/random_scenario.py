@@ -76,7 +76,8 @@ class _Drawing:
 
     def _changes(self, drawn: BaseScenario) -> Settings:
         """Return what was ``drawn``. A field that only comes with it stays as it last was."""
-        now = self.env.unwrapped.next_scenario
+        base = self.env.unwrapped
+        now = getattr(base, "next_scenario", base.scenario)  # an evaluation's env has no next one
         brought = self.drawn_fields - self.variation.settings.keys() - now.unread(vars(now)).keys()
         self._kept = {**self._kept, **{name: getattr(now, name) for name in brought}}
         unread = drawn.unread(vars(drawn))
