@@ -9,7 +9,6 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
-from ..suites import suite_of
 from ..support.aliases import JsonView
 
 
@@ -69,6 +68,8 @@ class Protocol:
 
     def notices(self, scenario: BaseScenario) -> list[str]:
         """Return what a reader must know of scores of ``scenario`` under this protocol."""
+        from ..suites import suite_of  # here, since --help needs this module and not numba
+
         return suite_of(scenario).notices(scenario, self.slots, self.burn_in)
 
     def blocks(self, scenario: BaseScenario) -> list[range]:
