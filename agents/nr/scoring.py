@@ -116,7 +116,7 @@ class NrResult(BaseResult):
     def episode_values(self, measure: str) -> list[float | None]:
         values = super().episode_values(measure)
         if measure == "score" and self.traffic != FULL_BUFFER:
-            scored = self.episodes["user_packets"].any(axis=1)
+            scored = self.episodes["user_packets"].sum(axis=1) > 0
             return [value if has else None for value, has in zip(values, scored, strict=True)]
         return values
 

@@ -23,6 +23,7 @@ class _Drawing:
     """Draws the next episode's settings, and leaves them with the env for its next reset."""
 
     env: Any
+    variation: Variation
     _depth = 0  # how many such wrappers lie inside this one
     _kept: Settings = MappingProxyType({})  # the latest values of fields that only some draws read
 
