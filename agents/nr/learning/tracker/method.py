@@ -45,7 +45,7 @@ class NrTrackerRecipe(BaseRecipe):
                 f"delay={scenario.delay} is too long to learn; the limit is {MAX_DELAY}"
             )
         # Bytes for each group of each user: the recorded episodes, and a window's layers.
-        per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(40, 5 * scenario.delay)
+        per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(25, 5 * scenario.delay)
         checks.memory(
             f"training with envs={self.envs}, width={self.width} and n_users={scenario.n_users}",
             self.envs * scenario.n_cells * scenario.n_users * scenario.n_groups * per_link,
