@@ -76,6 +76,7 @@ class Policy:
     Attributes:
         trained_on: For an agent, the recorded scenario that it learned on.
         varied: The fields of that scenario that were drawn anew for each episode.
+        notes: What a reader of its score should know.
         options: The options that it was built with, if it was built by name.
         following: The env that it was made for, if it was given one. When that env's scenario
             changes, the policy is built again for the new one.
@@ -84,6 +85,7 @@ class Policy:
     batched = True
     trained_on: Json | None = None
     varied: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     options: Options = MappingProxyType({})
     following: "Following[Policy] | None" = None
 

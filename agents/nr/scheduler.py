@@ -182,6 +182,12 @@ def tuned_options(
     return {name: value for options in found for name, value in options.items()}
 
 
+def tuned_powers(scenario: NrScenario) -> list[str]:
+    """Return the policies that gained, when tuned for ``scenario``, from setting their powers."""
+    tuned = _tuned().get(tuned_for(scenario), {}) if scenario.n_cells == 1 else {}
+    return [name for name in tuned if name.endswith(",power=full")]
+
+
 @functools.cache
 def _tuned() -> dict[str, dict[str, dict[str, float]]]:
     return json.loads(TUNED.read_text(encoding="utf-8"))

@@ -6,11 +6,14 @@ from typing import Any
 
 from ofdma_gym.nr.task import TASK
 
+from ..core.policy import Policy
 from ..core.result import Scores
 from ..core.suite import Suite
+from ..support.aliases import Options
 from . import rules
+from .links.learned import read_card
 from .power import POWERS
-from .scheduler import LINKS, NrScheduler, link_options, resolve_link
+from .scheduler import LINKS, NrScheduler, link_options, resolve_link, tracker_folder, tuned_powers
 from .scoring import NrMeter, NrResult, late_feedback, result_of
 
 
@@ -43,7 +46,15 @@ class NrSuite(Suite):
         distinct = [
             r for r in rules.RULES if scenario.has_packets or r not in rules.WITHOUT_PACKETS
         ]
-        return [pair(rule, link) for rule in distinct for link in LINKS]
+        pairs = [pair(rule, link) for rule in distinct for link in LINKS]
+        return pairs + tuned_powers(scenario)
+
+    def make_policy(self, name: str, scenario: Any, seed: int | None, options: Options) -> Policy:
+        policy = super().make_policy(name, scenario, seed, options)
+        if folder := tracker_folder(options.get("link")):
+            card = read_card(folder)
+            policy.trained_on, policy.varied = card["scenario"], tuple(card.get("vary", ()))
+        return policy
 
     def options_of(self, name: str) -> list[str]:
         of_links = (option for link in LINKS for option in link_options(link))

@@ -22,6 +22,7 @@ from ...core.policy import RefusedError
 from ...support.aliases import Json
 from . import normalisation
 from .trained import TrainedModel
+from .view_model import ViewModel, is_of_view
 
 #: A wrapper's class, or a function that wraps an env of any kind.
 Wrap = Callable[..., Any]
@@ -49,13 +50,13 @@ class ModelFile:
     note: str
 
     @classmethod
-    def read(cls, path: Path, normalize: Any, wrap: Wrap | None) -> "ModelFile":
+    def read(cls, path: Path, normalize: Any, wrap: Wrap | None) -> "ModelFile | ViewModel":
         """Read the model at ``path``, to go behind ``wrap``.
 
         ``normalize`` is the path of its ``VecNormalize``, False, or None to look beside it.
         """
         model, remark = _bytes(path), ""
-        _, data = _network(model, path)  # a damaged file is refused before any work starts
+        network, data = _network(model, path)  # a damaged file is refused before any work starts
         normalised = normalisation.trained_normalised(data)
         if normalize is None or normalize is True:
             found, remark = _own_normalizer(path, data)
@@ -78,7 +79,12 @@ class ModelFile:
         )
         note += f", normalised by {Path(str(normalize)).name}." if normalize else "."
         saved = _bytes(Path(str(normalize))) if normalize else normalize
-        return cls(model, saved, wrap, note + remark)
+        if not is_of_view(network):
+            return cls(model, saved, wrap, note + remark)
+        if wrap:
+            raise ValueError(f"{path} knows the view that it was trained on; leave out wrap")
+        normalizer = pickle.loads(saved) if isinstance(saved, bytes) else None
+        return ViewModel(network, normalizer, path.stem, remark.strip())
 
     def __call__(self, scenario: BaseScenario) -> TrainedModel:
         network, data = _network(self.model, "the model")

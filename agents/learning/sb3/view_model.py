@@ -1,12 +1,12 @@
 """A model that was trained on a view, whose observation space knows how to play the plain env."""
 
 import contextlib
-import copy
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
 
 from ofdma_gym import make_scenario
@@ -29,13 +29,24 @@ class ViewModel:
         network: The model's ``policy``.
         normalizer: The ``VecNormalize`` that it was trained behind, if any.
         name: Its name in results.
+        note: What a reader of its score should know, if anything.
 
     Attributes:
         scenario: The one that it was trained on, or None if that cannot be built again.
     """
 
-    def __init__(self, network: BasePolicy, normalizer: VecNormalize | None, name: str) -> None:
-        self._network, self._normalizer, self.name = network, normalizer, name
+    def __init__(
+        self, network: BasePolicy, normalizer: VecNormalize | None, name: str, note: str = ""
+    ) -> None:
+        self._network, self.name, self._note = network, name, note
+        self._scale = None
+        if (
+            normalizer
+            and normalizer.norm_obs
+            and isinstance(seen := normalizer.obs_rms, RunningMeanStd)
+        ):
+            spread = np.sqrt(seen.var + normalizer.epsilon)
+            self._scale = seen.mean.copy(), spread, normalizer.clip_obs
         space: Any = network.observation_space
         self._space = space
         self.scenario: BaseScenario | None = None
@@ -61,12 +72,16 @@ class ViewModel:
                 "the model was trained behind VecNormalize, and the env that it holds has none; "
                 "restore it with VecNormalize.load"
             )
-        return cls(model.policy, normalizer and copy.deepcopy(normalizer), type(model).__name__)
+        return cls(model.policy, normalizer, type(model).__name__)
 
     def __call__(self, scenario: BaseScenario) -> Policy:
-        return self._space.policy(self.name, self._predict, scenario)
+        policy = self._space.policy(self.name, self._predict, scenario)
+        policy.notes = (self._note,) if self._note else ()
+        return policy
 
     def _predict(self, rows: Any, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
-        rows = self._normalizer.normalize_obs(rows) if self._normalizer else rows
+        if self._scale:
+            mean, spread, bound = self._scale
+            rows = np.clip((rows - mean) / spread, -bound, bound).astype(np.float32)
         with one_thread():
             return self._network.predict(rows, state, starts, deterministic=True)

@@ -14,6 +14,7 @@ from ofdma_gym.support.jit import kernel
 
 from ...core.policy import Generators
 from ...learning.method import Arrays, check_arrays
+from ...support.aliases import Json
 from ..plan import Plan
 from ..radio import Radio, pool_db
 from . import network
@@ -139,7 +140,7 @@ def check_weights(weights: Arrays, source: object) -> Arrays:
     return weights
 
 
-def read_card(folder: Path) -> dict[str, object]:
+def read_card(folder: Path) -> Json:
     """Return the ``agent.json`` of the tracker in ``folder``, or say that it holds none."""
     card = read_json(folder / "agent.json", 2**22) if (folder / "agent.json").exists() else {}
     recipe, scenario = card.get("recipe"), card.get("scenario")
