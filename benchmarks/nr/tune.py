@@ -3,7 +3,8 @@
 Usage: python benchmarks/nr/tune.py [PRESET [POLICY ...]]
 
 Each pair climbs one option at a time along a ladder of values, on episodes that no reported result
-uses, until no step helps. Every link estimator gets the same search and the same episodes.
+uses, until no step helps. Every link estimator gets the same search and the same episodes. The
+leading rule's pairs are then tuned with power=full too, which becomes a baseline where it helps.
 """
 
 import os
@@ -16,6 +17,7 @@ import sys
 
 from ofdma_agents import evaluate, make_policy
 from ofdma_agents.nr import rules
+from ofdma_agents.nr.leaders import start_rule
 from ofdma_agents.nr.scheduler import LINKS, TUNED, link_options
 from ofdma_gym import NR_PRESETS, make_scenario
 from ofdma_gym.files import write_json
@@ -31,6 +33,7 @@ LADDERS = {
     "step_db": (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0),
     "start_db": (-12, -9, -6, -3, 0, 3),
     "margin_db": (-2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3),
+    "slope": (-0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4, 0.6),
     "bonus": (-2, -1.5, -1, -0.5, 0, 0.5, 1),
 }
 FIRST_GUESS = {"shrink": 0.8, "window": 300, "reserve": 1.0, "target": 0.2, "step_db": 1.0}
@@ -66,7 +69,7 @@ def climb(preset: str, policy: str, start: dict[str, float], episodes: int) -> d
 def tune(preset: str, only: list[str]) -> None:
     """Tune the pairs of one preset. The leading rule's options are the others' first guess."""
     has_packets = make_scenario(preset).has_packets
-    leader = "least-work" if has_packets else "pf"
+    leader = start_rule(has_packets)
     others = [r for r in rules.RULES if has_packets or r not in rules.WITHOUT_PACKETS]
     for rule in dict.fromkeys([leader, *others]):
         for link in LINKS:
@@ -85,6 +88,24 @@ def tune(preset: str, only: list[str]) -> None:
             write_json(TUNED, tuned)
 
 
+def tune_power(preset: str, only: list[str]) -> None:
+    """Tune the leading rule with power=full, and keep each pair that is significantly better so."""
+    leader = start_rule(make_scenario(preset).has_packets)
+    for plain in (f"{leader}:link={link}" for link, kind in LINKS.items() if not kind.genie):
+        policy, tuned = f"{plain},power=full", json.loads(TUNED.read_text())
+        if only and policy not in only:
+            continue
+        best = climb(preset, policy, {"slope": 0.2} | tuned[preset][plain], LEADING_EPISODES)
+        name = policy + "".join(f",{option}={value}" for option, value in best.items())
+        # Other episodes, since the climb has picked out what was lucky on its own.
+        both = evaluate({"full": name, "plain": plain}, preset, 150, seed=SEED + 1, workers=1)
+        tuned[preset].pop(policy, None)
+        if both.difference("full", "plain")[1][0] > 0:
+            tuned[preset][policy] = best
+        write_json(TUNED, tuned)
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:2] or NR_PRESETS:
         tune(name, sys.argv[2:])
+        tune_power(name, sys.argv[2:])

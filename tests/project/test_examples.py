@@ -16,6 +16,7 @@ PRINTS = {
     "own_channel.py": "thompson",
 }
 TRAINS = ["plain_ppo.py", "sac_small.py", "recurrent_ppo_small.py", "recommended.py"]
+TRAINS += ["nr_ppo.py"]
 #: The library that each needs, and its arguments. ``test_other_libraries.py`` checks today's.
 FOR_LIBRARIES = {
     "cleanrl_style_ppo.py": ("torch", "--steps 1 --episodes 2"),
@@ -62,7 +63,7 @@ def run(name, code, tmp_path, monkeypatch):
 
 def test_no_example_is_left_out():
     found = {name for examples in CODE.values() for name in examples if not name.endswith(".md")}
-    assert found == {*PRINTS, *TRAINS, *FOR_LIBRARIES, "tutorial.ipynb"}
+    assert found == {*PRINTS, *TRAINS, *FOR_LIBRARIES, "nr_actor_critic.py", "tutorial.ipynb"}
 
 
 @every_version(PRINTS)
@@ -79,6 +80,15 @@ def test_training_example_runs_briefly(run, monkeypatch, capsys):
     model = run("200")["model"]
     assert model.num_timesteps >= 200
     assert f"| {type(model).__name__} " in capsys.readouterr().out
+
+
+@every_version(["nr_actor_critic.py"])
+def test_an_algorithm_of_ones_own_runs_briefly(run, monkeypatch, capsys):
+    pytest.importorskip("torch")
+    brief = lambda policies, **_: evaluate(policies, episodes=2, slots=20)  # noqa: E731
+    monkeypatch.setattr(ofdma_agents, "evaluate", brief, raising=False)
+    assert run("1")["actor"][-1].weight.any()
+    assert "| trained " in capsys.readouterr().out
 
 
 @every_version(FOR_LIBRARIES)
