@@ -21,6 +21,8 @@ MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "-nan", "null", 
 #: The names that tools give to a column of users.
 USER_NAME = re.compile(r"(c_?)?rnti|imsi|(ue|user)s?(_?(id|idx|index))?")
 
+# The start of a number, or of a failed one, as a spreadsheet's #DIV/0! is.
+_READING = re.compile(r"[-+]?([.,]?\d|(?i:inf(inity)?)$)|#[A-Z/0]+[!?]$")
 # What an error suggests for each role. Nothing is read on the strength of these.
 _HINTS = {
     "gap": "gap|next|interval|arrival_?time|iat",
@@ -35,6 +37,7 @@ _UNITS = {
     "us": "[uµμ]s|usecs?|micros(ec(ond)?s?)?",
     "ns": "ns|nsecs?|nanos(ec(ond)?s?)?",
     "s": "s|secs?|seconds?",
+    "days": "days",
     "bits": "bits?",
     "bytes": "bytes?",
     "other": "min(ute)?s?|hours?|[km]i?b|[km]bits?|[km]bytes?",
@@ -133,7 +136,13 @@ def find_columns(path: str, text: str, reading: Reading) -> Columns:
         numbers = [int(x) for role, x in given.items() if x.isdecimal() and role != "user"]
         return _by_number(path, lines, reading, numbers)
     wanted = [column_name(value)] if value else values
-    header = find_header(text, lambda names: [name for name in wanted if name in names][:1])
+    others = [*map(column_name, given.values()), *ROLES[reading.field]["time"], "user"]
+
+    def needed(names: list[str]) -> list[str]:
+        found = [name for name in wanted if name in names][:1]
+        return found and found + [name for name in others if name and name in names]
+
+    header = find_header(text, needed)
     if header is None:
         lack = f"no column {show(value)}" if value else f"no role {' or '.join(values)}"
         raise _lacking(path, reading, likely_header(text), lack)
@@ -146,26 +155,39 @@ def find_columns(path: str, text: str, reading: Reading) -> Columns:
 
 def _by_number(path: str, lines: list[str], reading: Reading, numbers: list[int]) -> Columns:
     """The rows begin where the first column that is read has a number, or a mark for none."""
-    rows = [(i, line) for i, line in enumerate(lines) if line.strip(" \t,;|")[:1] not in "#%"]
-    separator = _separator(
-        rows[len(rows) // 2][1] if len(rows) > 8 else rows[-1][1] if rows else ""
-    )
-    for index, (first, line) in enumerate(rows[:TITLE_LINES]):
+    filled = [(i, line) for i, line in enumerate(lines) if line.strip(" \t,;|")]
+    rows = [line for _, line in filled if not line.lstrip().startswith(("#", "%"))]
+    separator = _separator("".join(rows[-2:-1] if len(rows) > 8 else rows[-1:]))
+    for index, (first, line) in enumerate(filled[:TITLE_LINES]):
         cells = split(line, separator)
         cell = next((cell for n, cell in enumerate(cells, start=1) if cell and n in numbers), "?")
-        if not re.match(r"[-+]?[.,]?\d", cell) and cell.lower() not in MISSING:
+        if not _READING.match(cell) and cell.lower() not in MISSING:
             continue
-        if numbers == [1] and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x) for _, x in rows[index:]):
-            for number, row in (row for row in rows[index:] if "," in row[1]):
-                raise ValueError(
-                    f"{path}, line {number + 1}: {show(row)} could be one number or two; put a "
-                    "header above it, or write numbers like 1234.5"
-                )
-        above = header_cells(rows[index - 1][1], separator) if index else []
-        return Columns(path, reading, first, separator, above if len(above) >= len(cells) else [])
+        above = header_cells(filled[index - 1][1], separator) if index else []
+        is_header = len(above) == len(cells) or (len(above) > len(cells) and separator != " ")
+        if is_header and any(map(is_number, above)):
+            raise _unclear(path, *filled[index - 1], "a header or a row")
+        if len(cells) > 1 and list(filter(None, cells)) in (_counted(cells), _counted(cells[1:])):
+            raise _unclear(path, first, line, "a header or a row")
+        if numbers == [1] and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x) for _, x in filled[index:]):
+            for row in (row for row in filled[index:] if "," in row[1] and len(above) < 2):
+                raise _unclear(path, *row, "one number or two")
+        return Columns(path, reading, first, separator, above if is_header else [])
     raise ValueError(
         f"{path} has no number in column {max(numbers)} of its first {TITLE_LINES} lines; "
         f"check {reading.field}_columns, which counts from 1"
+    )
+
+
+def _counted(cells: list[str]) -> list[str]:
+    """Return the header that pandas gives to as many columns without names."""
+    return [str(place) for place in range(len(cells))]
+
+
+def _unclear(path: str, index: int, line: str, options: str) -> ValueError:
+    return ValueError(
+        f"{path}, line {index + 1}: {show(line)} could be {options}; name the columns in words "
+        "above the rows, and write numbers like 1234.5"
     )
 
 
@@ -186,13 +208,15 @@ def _lacking(path: str, reading: Reading, titles: list[str], lack: str) -> Value
         hints = ((role, hint) for role, hint in _HINTS.items() if role in roles)
         fits = ((r, x) for r, hint in hints for x in titles if re.search(hint, column_name(x)))
         example.update([(role, title[:80]) for role, title in fits][:1])
-    if not example.keys() & families["value"]:
-        example[families["value"][0]] = "1"
+    usual, *rest = families["value"]
+    others = ""
+    if example.keys().isdisjoint(families["value"]):
+        example[usual], others = "1", f"; or with {' or '.join(rest)} in place of {usual}"
     step = f" with {field}_step_s, the seconds between rows" * example.keys().isdisjoint(
         families["time"]
     )
     listed = ", ".join(show(title) for title in titles[:20]) + ", …" * (len(titles) > 20)
     return ValueError(
         f"{path} has {f'the columns {listed}' if titles else 'no header'}, and so {lack}; give the "
-        f"roles by name or by number, as in {field}_columns={spelled(example)!r}{step}"
+        f"roles by name or by number, as in {field}_columns={spelled(example)!r}{step}{others}"
     )

@@ -27,6 +27,9 @@ _LIMITS = {
     "bits": (0, 8e9, "check that the column holds sizes"),
 }
 _DOWNLINK, _UPLINK = {"dl", "downlink"}, {"ul", "uplink"}
+_WAY_NAME = re.compile(r"(link_?)?direction|dl_?ul|ul_?dl")
+# Of the years 2009 to 2050, as a spreadsheet counts them.
+_SERIAL_DAYS = (40_000, 55_000)
 # An RNTI names a user only within one of these.
 _CELL_NAME = re.compile(r"(cell|gnb|enb|bwp|cc|stream)_?(id)?|pci")
 
@@ -106,7 +109,8 @@ class LogTable:
         for line, cells in rows(path, body, columns.separator):
             if ways is None:
                 ways = [p for p, x in enumerate(cells) if x.lower() in _DOWNLINK | _UPLINK]
-                ways, width = [p for p in ways if p not in wanted][:1], width or len(cells)
+                ways = [p for p in ways or self._named(_WAY_NAME) if p not in wanted][:1]
+                width = width or len(cells)
                 self._cells |= {place: [] for place in ways}
                 reach = max(reach, *(place + 1 for place in ways), 0)
             summaries.note(line, cells[:2], [])
@@ -127,11 +131,17 @@ class LogTable:
         if unwanted:
             self.left_out[f"by {field}_rows"] = unwanted
         for place in ways or ():
-            self._drop_uplink(self._cells[place])
+            self._drop_uplink(place)
 
-    def _drop_uplink(self, ways: list[str]) -> None:
+    def _drop_uplink(self, place: int) -> None:
         """The task is a downlink, so of a file with both directions that one is meant."""
-        down = [row for row, way in enumerate(ways) if way.lower() not in _UPLINK]
+        ways = self._cells[place]
+        down = [row for row, way in enumerate(ways) if way.lower() in _DOWNLINK]
+        if not (_DOWNLINK | _UPLINK).isdisjoint(map(str.lower, ways)):
+            for row in (r for r, way in enumerate(ways) if way.lower() not in _DOWNLINK | _UPLINK):
+                keep = f"{self._reading.field}_rows={f'{self._columns.title(place)}=…'!r}"
+                fault = f"{show(ways[row])} is neither DL nor UL; choose the rows with {keep}"
+                raise self._error(row, place, fault)
         if 0 < len(down) < len(ways):
             self.left_out["of the uplink"] = len(ways) - len(down)
             self._lines = array("q", (self._lines[row] for row in down))
@@ -178,6 +188,10 @@ class LogTable:
             times = self._parsed(place) / PER_SECOND[bar + unit]
         for row in np.flatnonzero(times < (0 if stem == "gap" else -1e11))[:1]:
             raise self._error(row, place, f"{times[row]:g} s is no {stem}; check the column")
+        like_days = role == "time" and _SERIAL_DAYS[0] < times.min() < times.max() < _SERIAL_DAYS[1]
+        if like_days and np.median(np.diff(np.unique(times))) < 0.1:
+            fix = "give the column the role time_days, or else time_s"
+            raise self._error(0, place, f"{times[0]:g} could be a spreadsheet's date; {fix}")
         # Seconds since 1970 have ten digits, and milliseconds thirteen.
         if times.max() > 1e11 or (times.sum() if stem == "gap" else np.ptp(times)) > MAX_SECONDS:
             fix = f"if it is not in seconds, give it the role {stem}_ms, {stem}_us or {stem}_ns"

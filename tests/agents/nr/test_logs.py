@@ -1,14 +1,20 @@
 """Logs in the harness: what is held out, and what kept results depend on."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from ofdma_agents import evaluate
 from ofdma_agents.episodes.caveats import notes_on
+from ofdma_agents.episodes.fingerprint import code_digest
+from ofdma_agents.episodes.job import Job
 from ofdma_agents.jobs.store import describe
 from ofdma_agents.nr.scheduler import tuned_options
 from ofdma_agents.training.run_settings import RunSettings
 from ofdma_gym import NrScenario, make_scenario
+from ofdma_gym.files.traces import trace_digest
 
 
 @pytest.fixture
@@ -48,3 +54,21 @@ def test_replayed_traffic_takes_the_options_tuned_for_video(cell):
         "pf", "olla", NrScenario(traffic="xr")
     )
     assert tuned_options("pf", "olla", cell)
+
+
+def test_a_dask_worker_needs_only_its_own_copies_of_the_logs(cell, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    from ofdma_agents.jobs import cluster
+
+    jobs, run = [], Job.run
+    monkeypatch.setattr(Job, "run", lambda job: jobs.append(job) or run(job))
+    evaluate("pf", cell, 2, 400, workers=1)
+    packed, expected = cluster._with_code(jobs[0]), run(jobs[0])
+    paths = [cell.snr_log[0], cell.traffic_log]
+    files = {path: (trace_digest(path), Path(path).read_bytes()) for path in paths}
+    for path in paths:
+        Path(path).unlink()
+    worker = SimpleNamespace(local_directory=tmp_path / "worker")
+    monkeypatch.setattr(distributed, "get_worker", lambda: worker)
+    found = cluster._run(packed, code_digest(), files, cluster._PYTHON)
+    np.testing.assert_equal(found, expected)

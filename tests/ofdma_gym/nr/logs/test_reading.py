@@ -88,10 +88,12 @@ def test_times_are_read_as_people_write_them(first, second, seconds, saved):
     [
         ("Time (ms),SNR [dB]\n1000,10\n1500,20\n", {}),
         ("A title\n\n% time snr [dB]\n1.5 20\n1 10\n", {}),
+        (f"time_days,snr_db\n45352,10\n{45352 + 0.5 / 86400},20\n", {}),
+        ("time,direction,snr_db\n0,NW,10\n0.5,N,20\n", {}),
         ("time,snr\n0,10\n0.5,100\n", {}),
         ("snr_db\n10\n20,0\n", {"snr_log_step_s": 0.5}),
         ("time,snr_db\n7,10\n7,20\n", {"snr_log_step_s": 0.5, "columns": "time="}),
-        ("Run 3\n0,0 10\n0,5 20\n", {"columns": "time=1,snr_db=2"}),
+        ("Run 3 of 4\n0,0 10\n0,5 20\n", {"columns": "time=1,snr_db=2"}),
     ],
 )
 def test_other_layouts_give_the_same_readings(text, fields, saved):
@@ -131,6 +133,12 @@ def test_traffic_is_read_from_gaps_times_or_a_step(saved):
         (DL_DATA_SINR, {"columns": "SINR"}, "names with one value each"),
         ("7\n9\n", {}, "no header.*snr_log_step_s"),
         ("7,5\n9,5\n", {"columns": "snr_db=1", "snr_log_step_s": 1}, "one number or two"),
+        ("about 0,1\n1,2\n", {"columns": "time=1,snr_db=2"}, "a header or a row"),
+        ("0,1\n0.5,2.5\n", {"columns": "time=1,snr_db=2"}, "a header or a row"),
+        ("#DIV/0!\n7\n", {"columns": "cqi=1", "snr_log_step_s": 1}, "line 1"),
+        ("time,snr_db\n45352.41,1\n45352.42,2\n", {}, "time_days"),
+        ("time,snr_db\n1 000.5,1\n1 001.5,2\n", {}, "line 2"),
+        (RX_PACKET_TRACE.replace("DL", "DL.", 1), {"columns": NS3_COLUMNS}, "neither DL nor UL"),
         ("time,snr\n0,5\n1,-3\n", {}, "line 3.*role snr_db"),
         ("time,cqi\n0,5\n1,16\n", {}, "line 3.*0 to 15"),
         ("time,snr_db\n0,5\n1,2147483647\n", {}, "line 3.*-100 to 100"),
