@@ -1,0 +1,133 @@
+"""Four float64 numbers that a kernel treats as one, for loops too short for LLVM to vectorise well.
+
+``load`` gives such a value. It takes ``+``, ``-`` and ``*`` with another or with a float, and
+``v[i]`` reads one lane. Nothing checks the bounds, so pad an array to a multiple of ``LANES``. The
+first functions are the definitions, which also run without the JIT. The rest teaches them to numba.
+"""
+
+import operator
+from functools import partial
+
+import numpy as np
+from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
+from numba import types
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 4
+
+
+def padded(size: int) -> int:
+    """Round ``size`` up to whole vectors."""
+    return -(-size // LANES) * LANES
+
+
+def zeros() -> np.ndarray:
+    """Return four zeros."""
+    return np.zeros(LANES)
+
+
+def load(array: np.ndarray, start: int) -> np.ndarray:
+    """Return four floats from ``start`` on, counted through a whole C-contiguous ``array``.
+
+    A complex number counts as two.
+    """
+    return array.reshape(-1).view(float)[start : start + LANES].reshape(LANES).copy()
+
+
+def store(array: np.ndarray, start: int, values: np.ndarray) -> None:
+    """Put ``values`` where ``load`` would read them."""
+    array.reshape(-1).view(float)[start : start + LANES] = values
+
+
+def swapped(values: np.ndarray) -> np.ndarray:
+    """Return ``values`` with each two neighbours exchanged."""
+    return values[[1, 0, 3, 2]]
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_TYPE, _VECTOR = _Lanes(), ir.VectorType(ir.DoubleType(), LANES)
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: object, kind: _Lanes) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _holds_floats(kind: types.Type) -> bool:
+    floats = (types.float64, types.complex128)
+    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype in floats
+
+
+def _type_arithmetic(one: types.Type, other: types.Type) -> types.Type | None:
+    return _TYPE if {one, other} - {types.float64} == {_TYPE} else None
+
+
+type_callable(zeros)(lambda _: lambda: _TYPE)
+type_callable(load)(lambda _: lambda array, start: _TYPE if _holds_floats(array) else None)
+type_callable(store)(lambda _: lambda array, start, v: types.none if _holds_floats(array) else None)
+type_callable(swapped)(lambda _: lambda values: _TYPE)
+type_callable(operator.getitem)(lambda _: lambda v, i: types.float64 if v == _TYPE else None)
+
+
+def _address(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    array = cgutils.create_struct_proxy(call.args[0])(context, builder, value=given[0])
+    start = context.cast(builder, given[1], call.args[1], types.intp)
+    first = builder.bitcast(array.data, _VECTOR.element.as_pointer())
+    return builder.bitcast(builder.gep(first, [start]), _VECTOR.as_pointer())
+
+
+def _shuffled(builder: IRBuilder, vector: Value, order: list[int]) -> Value:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), LANES)(order))
+
+
+@lower_builtin(zeros)
+def _zeros(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    return _VECTOR(None)
+
+
+@lower_builtin(load, types.Array, types.Integer)
+def _load(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    return builder.load(_address(context, builder, call, given), align=8)
+
+
+@lower_builtin(store, types.Array, types.Integer, _TYPE)
+def _store(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    builder.store(given[2], _address(context, builder, call, given), align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(swapped, _TYPE)
+def _swapped(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    return _shuffled(builder, given[0], [1, 0, 3, 2])
+
+
+@lower_builtin(operator.getitem, _TYPE, types.Integer)
+def _lane(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    return builder.extract_element(*given)
+
+
+def _arithmetic(
+    name: str, context: BaseContext, builder: IRBuilder, call: Signature, given: list
+) -> Value:
+    def spread(number: Value) -> Value:
+        first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+        return _shuffled(builder, first, [0] * LANES)
+
+    vectors = (value if value.type == _VECTOR else spread(value) for value in given)
+    return getattr(builder, f"f{name}")(*vectors, flags=["contract"])
+
+
+for _name in ("add", "sub", "mul"):
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        type_callable(_operator)(lambda _: _type_arithmetic)
+        for _pair in ((_TYPE, _TYPE), (_TYPE, types.float64), (types.float64, _TYPE)):
+            lower_builtin(_operator, *_pair)(partial(_arithmetic, _name))
