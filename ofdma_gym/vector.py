@@ -15,6 +15,7 @@ from .render import FPS, Viewer
 from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .support.settings import Settings
+from .support.threads import MAX_THREADS
 from .tasks import ACKNAK, NETWORK, NR
 
 
@@ -29,6 +30,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         scenario: A scenario of the task, a preset's name, a file or a dict of fields.
         max_episode_steps: The slots in an episode. None is the task's own, and −1 no limit.
         render_mode: ``"rgb_array"`` or None.
+        threads: How many threads share the copies. It changes no result.
         **settings: Fields that override the scenario's.
     """
 
@@ -44,8 +46,10 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         scenario: ScenarioLike = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
+        threads: int = 1,
         **settings: object,
     ) -> None:
+        self._threads = checks.integer("threads", threads, 1, MAX_THREADS)
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
         )
@@ -136,6 +140,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
 
     def _run(self, scenario: BaseScenario) -> None:
         self.simulator = self.task.simulator_type(scenario, self.num_envs, self.max_episode_steps)
+        self.simulator.threads = self._threads
         self._viewer = Viewer(self.simulator)
 
     def _truncated(self) -> bool:

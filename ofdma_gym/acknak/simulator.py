@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from ..core.actions import IDLE, checked_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
-from ..support.streams import fill_uniform_rows
+from ..support.jit import Plain, plain
+from ..support.streams import fill_rows
+from ..support.threads import own_room, run_parts
 from . import allocation, feedback, slot
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, LOG_THROUGHPUT, Scenario
@@ -32,7 +34,6 @@ class Simulator(BaseSimulator):
     """
 
     scenario: Scenario
-    _given_info: dict[str, np.ndarray] | None
     plotted = "goodput"
     known_to_station = BaseSimulator.known_to_station | {"weights"}
     action_space = staticmethod(allocation.action_space)
@@ -44,7 +45,7 @@ class Simulator(BaseSimulator):
         own_values = n * (d * len(slot.RECORD) + block_slots(n) + 2 * k)
         super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
         self.weights = UserWeights(scenario, self.n_envs)
-        link = slot.SlotConstants(
+        self._link = slot.SlotConstants(
             scenario.mcs_table,
             scenario.power_budget,
             scenario.utility == "capacity",
@@ -53,11 +54,12 @@ class Simulator(BaseSimulator):
         )
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
         self._draws = np.empty((self.n_envs, block_slots(n), n))
-        memory = slot.Memory(self._records, self._draws, scratch=np.empty((4, n)))
-        self._link, self._memory = link[:], memory[:]  # as plain tuples
+        self._calls: list[Plain] = []
         self._user_acked = np.empty((self.n_envs, k))  # no step hands it out, so it is reused
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._rewarded = slot.TOTAL_UTILITY if scenario.reward == "expected" else slot.ACKED_UTILITY
+        self._fair = scenario.utility == FAIR
+        self._own = scenario.utility if isinstance(scenario.utility, Utility) else None
         self._logs = scenario.reward == LOG_THROUGHPUT
 
     @staticmethod
@@ -89,12 +91,21 @@ class Simulator(BaseSimulator):
         return Step(step.observation, reward.copy(), {k: v.copy() for k, v in info.items()})
 
     def _begin(self) -> Step:
+        if len(self._calls) != len(self._parts):
+            self._calls = [self._call(*part) for part in self._parts]
         self.weights.restart(slice(None))
         self._records[:] = 0.0
         self._records[:, :, slot.USER] = IDLE
         for output in self._new_outputs():
             output[:] = 0.0
         return self._step()
+
+    def _call(self, first: int, last: int) -> Plain:
+        """Return what ``send_slot`` needs for the episodes from ``first`` up to ``last``."""
+        scratch = own_room(np.empty((4, self.scenario.n_subchannels)))
+        memory = slot.Memory(self._records, self._draws, scratch)
+        slots, _, basis, scale = self.channel.view()
+        return plain((first, last, slots, basis, scale, self._link, memory))
 
     def step_single(
         self, action: ArrayLike, shape: tuple[int, ...]
@@ -104,36 +115,36 @@ class Simulator(BaseSimulator):
             self.step(action, shape)  # which refuses
         self._run_slot(checked_actions(action, shape))
         self.observation, totals, user_goodput, _ = self._outputs
-        self._given_info = None
+        self._info = None
         numbers = totals.ravel().tolist()
         reward = self.weights.log_throughput().item() if self._logs else numbers[self._rewarded]
         return self.observation[0], reward, _info(numbers, user_goodput[0])
 
-    @property
-    def info(self) -> dict[str, np.ndarray]:
-        """The ``info`` of the last step, with a row per episode."""
-        return _info(*self._outputs[1:3]) if self._given_info is None else self._given_info
-
-    @info.setter
-    def info(self, info: dict[str, np.ndarray]) -> None:
-        self._given_info = info
+    def _last_info(self) -> dict[str, np.ndarray]:
+        return _info(*self._outputs[1:3])
 
     def _send(self, actions: np.ndarray) -> Step:
-        self._run_slot(actions)
+        self._run_slot(actions.ravel())
         return self._step()
 
     def _run_slot(self, actions: np.ndarray) -> None:
-        if self.slot % self._draws.shape[1] == 0:
-            fill_uniform_rows(self._luck_rngs, self._draws)
-        _, totals, _, user_acked = out = self._new_outputs()
-        channel, utility = self.channel, self.scenario.utility
-        view = (channel.slots, channel.now, channel.basis, channel.scale)
-        weights = self.weights.values
-        slot.send_slot(actions.ravel(), self.slot, view, self._link, weights, self._memory, out)
+        number, out = self.slot, self._new_outputs()
+        if number % self._draws.shape[1] == 0:
+            run_parts(self._draw_luck, self._parts)
+        now, weights = self.channel.now, self.weights.values
+        if len(self._calls) == 1:
+            slot.send_slot(actions, number, now, weights, out, self._calls[0])
+        else:
+            run_parts(slot.send_slot, self._calls, actions, number, now, weights, out)
         self._advance()
-        if isinstance(utility, Utility):
-            totals[slot.TOTAL_UTILITY] = self._apply(utility)
-        self.weights.update(user_acked)
+        if self._own is not None:
+            out[1][slot.TOTAL_UTILITY] = self._apply(self._own)
+        if self._fair:
+            self.weights.update(self._user_acked)
+
+    def _draw_luck(self, part: tuple[int, int]) -> None:
+        draws = self._draws[slice(*part)]
+        fill_rows(self._luck_rngs.part(*part), draws, 0, uniforms=draws.shape[1])
 
     def _apply(self, utility: Utility) -> np.ndarray:
         user = self.sent[:, slot.USER].astype(int)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.fading import link_gain
+from ..core.fading import link_gain, two_tap_gain
 from ..support import simd
-from ..support.jit import inlined, kernel, spliced
+from ..support.jit import Plain, inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode
 from .feedback import write_row
@@ -98,9 +98,12 @@ def _transmit(
     rate, a, b, worth = scratch[0], scratch[1], scratch[2], scratch[3]
     user, mcs, power, gain = sent[USER], sent[MCS], sent[POWER], sent[GAIN]
     error, goodput, utility, ack = sent[ERROR], sent[GOODPUT], sent[UTILITY], sent[ACK]
+    for n in range(len(user) if basis.shape[1] != 2 else 0):
+        gain[n] = link_gain(taps, basis, n, np.uint32(max(user[n], 0.0)))
     for n in range(len(user)):
         k = np.uint32(max(user[n], 0.0))  # unsigned skips the wrap-around
-        gain[n], worth[n] = scale[k] * link_gain(taps, basis, n, k), weights[k]
+        fading = two_tap_gain(taps, basis, n, k) if basis.shape[1] == 2 else gain[n]
+        gain[n], worth[n] = scale[k] * fading, weights[k]
     for n in range(len(user)):
         row = table[np.uint32(mcs[n])]
         rate[n], a[n], b[n] = row[0] if user[n] != IDLE else 0.0, row[1], row[2]
@@ -134,36 +137,28 @@ def _deliver(
 
 @kernel
 def send_slot(
-    actions: np.ndarray,
-    slot: int,
-    channel: tuple[np.ndarray, int, np.ndarray, np.ndarray],
-    constants: tuple[np.ndarray, float, bool, float, float],
-    weights: np.ndarray,
-    memory: tuple[np.ndarray, np.ndarray, np.ndarray],
-    out: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    actions: np.ndarray, slot: int, now: int, weights: np.ndarray, out: Plain, part: Plain
 ) -> None:
-    """Send one slot of every episode.
-
-    Each named tuple may be given as a plain one, which numba takes from Python much faster.
+    """Send one slot of some episodes.
 
     Args:
         actions: The B·N·(K + 2) numbers of the actions, in any shape.
         slot: The slot's number, from 0.
-        channel: The episodes' channels, a ``ChannelView``.
-        constants: The scenario's ``SlotConstants``.
+        now: Its index in the channel's slots.
         weights: The (B, K) weights of the users' utilities.
-        memory: The simulator's ``Memory``, which gets this slot's record.
         out: The ``Outputs`` to fill.
+        part: The start and the end of the episodes; the channel's slots, basis and scale; the
+            ``SlotConstants``; and the ``Memory``, which gets this slot's record.
     """
-    (records, draws, scratch), (given, totals, user_goodput, user_acked) = memory, out
-    (slots, now, basis, scale), link = channel, SlotConstants(*constants)
+    first, last, slots, basis, scale, constants, (records, draws, scratch) = part
+    (given, totals, user_goodput, user_acked), link = out, SlotConstants(*constants)
     shape = (len(weights), records.shape[3], weights.shape[1] + 2)
     rows, observations = actions.reshape(shape), given.reshape(shape)
     flat = given.reshape(len(weights), shape[1] * shape[2])
     table, budget = link.table, link.budget
     newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
     draw = slot % draws.shape[1]
-    for i in range(len(rows)):
+    for i in range(first, last):
         sent = newest[i]
         _clear(flat[i])
         _clear(user_goodput[i])
@@ -201,8 +196,9 @@ def run_slot(
     user_acked: np.ndarray,
 ) -> None:
     """Call ``send_slot`` with its arrays one by one, as release 0.1.0 took them."""
-    memory, out = (records, draws, scratch), (observations, totals, user_goodput, user_acked)
-    send_slot(actions, slot, channel, link, weights, memory, out)
+    slots, now, basis, scale = channel
+    part = (0, len(weights), slots, basis, scale, link, (records, draws, scratch))
+    send_slot(actions, slot, now, weights, (observations, totals, user_goodput, user_acked), part)
 
 
 add_released_names(__name__)

@@ -30,6 +30,8 @@ class Fading(ABC):
     basis: np.ndarray | None = None
     #: How many slots an episode can have.
     last_slot: float = math.inf
+    #: Whether several threads may draw at once, each for episodes of its own.
+    thread_safe = False
 
     def __init__(self, n_users: int, n_subchannels: int) -> None:
         self.n_users, self.n_subchannels = n_users, n_subchannels

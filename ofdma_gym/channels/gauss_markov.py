@@ -22,6 +22,7 @@ class GaussMarkov(Fading):
     """
 
     basis: np.ndarray
+    thread_safe = True
 
     def __init__(self, n_users: int, n_subchannels: int, n_taps: int, alpha: float) -> None:
         super().__init__(n_users, n_subchannels)

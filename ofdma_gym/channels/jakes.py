@@ -6,15 +6,19 @@ are exactly Rayleigh, and over episodes the time correlation is exactly J0(2π·
 """
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import j0
 
+from ..support.jit import kernel
+from ..support.streams import fill_rows
 from .base import Fading, principal_basis
 from .profiles import Profile
 
 _SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
 _LONGEST_SHAPE = 128  # slots; only a long delay asks for more at once
+_AT_ONCE = 16  # episodes whose sums are made together, and still fit the processor's cache
 
 # The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.
 State = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -33,6 +37,7 @@ class Jakes(Fading):
     """
 
     basis: np.ndarray
+    thread_safe = True
 
     def __init__(
         self,
@@ -54,21 +59,38 @@ class Jakes(Fading):
         return _SINUSOIDS * (self.n_users * self.width + 4)
 
     def start(self, rng: np.random.Generator) -> State:
-        angles = 2 * np.pi * (np.arange(_SINUSOIDS) + rng.random()) / _SINUSOIDS
-        amplitudes = rng.standard_normal((_SINUSOIDS, self.n_users * self.width)).view(complex)
-        phasors = np.full(_SINUSOIDS, (2 * _SINUSOIDS) ** -0.5, complex)
-        return amplitudes, np.exp(1j * self._doppler * np.cos(angles)), phasors
+        amplitudes, turn, phasors = self.start_all([rng])
+        return amplitudes[0], turn[0], phasors[0]
 
     def advance(self, state: State, rng: np.random.Generator, slots: np.ndarray) -> State:
-        amplitudes, turn, phasors = state
-        path = phasors * turn[None].repeat(len(slots), axis=0).cumprod(axis=0)
-        shapes, out = _slow_shapes(self._doppler, len(slots)), slots.reshape(len(slots), -1)
-        if shapes is None:
-            np.matmul(path, amplitudes, out=out.view(complex))
-        else:
-            mixes = (shapes.T @ path.view(float)).view(complex) @ amplitudes
-            np.matmul(shapes, mixes.view(float), out=out)
-        return amplitudes, turn, path[-1].copy()
+        amplitudes, turn, phasors = state[0], state[1], state[2].copy()
+        self.advance_all((amplitudes[None], turn[None], phasors[None]), [rng], slots[None], 0)
+        return amplitudes, turn, phasors
+
+    def start_all(self, rngs: Sequence[np.random.Generator]) -> State:
+        draws = np.empty((len(rngs), 1 + _SINUSOIDS * self.n_users * self.width))
+        fill_rows(rngs, draws, 0, uniforms=1)
+        angles = 2 * np.pi * (np.arange(_SINUSOIDS) + draws[:, :1]) / _SINUSOIDS
+        amplitudes = draws[:, 1:].reshape(len(rngs), _SINUSOIDS, -1).copy().view(complex)
+        phasors = np.full(angles.shape, (2 * _SINUSOIDS) ** -0.5, complex)
+        return amplitudes, np.exp(1j * self._doppler * np.cos(angles)), phasors
+
+    def advance_all(
+        self, states: State, rngs: Sequence[np.random.Generator], slots: np.ndarray, first: int
+    ) -> None:
+        blocks = slots.reshape(*slots.shape[:2], -1)[:, first:]
+        shapes = _slow_shapes(self._doppler, blocks.shape[1])
+        for start in range(0, len(blocks), _AT_ONCE):
+            amplitudes, turn, phasors, out = (
+                a[start : start + _AT_ONCE] for a in (*states, blocks)
+            )
+            paths = np.empty((*out.shape[:2], _SINUSOIDS), complex)
+            _turn(turn, phasors, paths)
+            if shapes is None:
+                np.matmul(paths, amplitudes, out=out.view(complex))
+            else:
+                mixes = (shapes.T @ paths.view(float)).view(complex) @ amplitudes
+                np.matmul(shapes, mixes.view(float), out=out)
 
     def correlation(self, lag: int) -> float:
         return float(j0(self._doppler * lag))
@@ -76,6 +98,15 @@ class Jakes(Fading):
     def model_basis(self) -> np.ndarray:
         vectors, strengths, _ = np.linalg.svd(self.basis, full_matrices=False)
         return principal_basis(vectors, strengths**2)
+
+
+@kernel
+def _turn(turn: np.ndarray, phasors: np.ndarray, paths: np.ndarray) -> None:
+    """Move the (B, M) ``phasors`` through T slots, and note each in the (B, T, M) ``paths``."""
+    for e in range(len(paths)):
+        for t in range(paths.shape[1]):
+            for m in range(paths.shape[2]):
+                phasors[e, m] = paths[e, t, m] = phasors[e, m] * turn[e, m]
 
 
 @functools.lru_cache(maxsize=64)

@@ -20,7 +20,7 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     actions = np.asarray(actions)
     if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:
         actions = _converted(actions, shape)
-    if not _all_finite(actions.ravel()):
+    if not _all_finite(actions if len(shape) == 1 else actions.ravel()):
         place = np.argwhere(~np.isfinite(actions))[0].tolist()
         raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
     return actions

@@ -1,6 +1,7 @@
 """From a scenario to its fading process, and a batch of episodes running on it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ from ..channels.gauss_markov import GaussMarkov
 from ..channels.jakes import Jakes
 from ..channels.profiles import LTE, NR
 from ..channels.trace import Replay
+from ..support import lanes
 from ..support.jit import inlined, kernel
+from ..support.streams import Streams
+from ..support.threads import run_parts
 from .scenario import BaseScenario
 
 
@@ -47,6 +51,15 @@ class ChannelView(NamedTuple):
     scale: np.ndarray
 
 
+@dataclass
+class _Part:
+    """The episodes that one thread draws."""
+
+    rows: slice
+    rngs: Streams
+    states: Any = None
+
+
 class FadingWindow:
     """The channels of a batch of episodes, from d slots ago to some way ahead.
 
@@ -59,6 +72,7 @@ class FadingWindow:
         slots: The (B, T, K, width) slots, as ``Fading`` describes them.
         now: The index in ``slots`` of the slot about to be sent.
         basis: The (N, L) matrix from taps to subchannels; empty if ``slots`` holds gains.
+        spectrum: Its real and imaginary parts, tap by tap and padded: (L, 2, N + 4).
         scale: The K linear factors on the users' gains.
     """
 
@@ -67,23 +81,28 @@ class FadingWindow:
         shape = (scenario.n_users, fading.width)
         self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
+        parts = np.stack([self.basis.real.T, self.basis.imag.T], axis=1)
+        self.spectrum = np.ascontiguousarray(np.pad(parts, [(0, 0), (0, 0), (0, lanes.LANES)]))
         self.scale = scenario.user_gains
         self.now = self._delay
-        self._rngs: Sequence[np.random.Generator] = ()
-        self._states: Any = None
+        self._parts: list[_Part] = []
 
-    def reset(self, rngs: Sequence[np.random.Generator]) -> None:
-        """Start an episode from each of the generators ``rngs``."""
-        self._rngs = rngs
-        self._states = self.fading.start_all(rngs)
-        self._draw(0)
+    def reset(
+        self, rngs: Sequence[np.random.Generator], parts: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        """Start an episode from each of ``rngs``. A thread draws each of the ``parts`` of them."""
+        streams = rngs if isinstance(rngs, Streams) else Streams(rngs)
+        parts = parts if parts and self.fading.thread_safe else [(0, len(rngs))]
+        self._parts = [_Part(slice(*ends), streams.part(*ends)) for ends in parts]
+        run_parts(self._start, self._parts)
+        self.now = self._delay
 
     def advance(self) -> None:
         """Move on by one slot."""
         self.now += 1
         if self.now == self.slots.shape[1]:
-            self.slots[:, : self._delay] = self.slots[:, -self._delay :]
-            self._draw(self._delay)
+            run_parts(self._draw, self._parts)
+            self.now = self._delay
 
     def view(self) -> ChannelView:
         """Return the arrays that a kernel reads the gains from."""
@@ -95,9 +114,14 @@ class FadingWindow:
         _all_gains(self.slots, self.now - lag, self.basis, self.scale, gains)
         return gains
 
-    def _draw(self, first: int) -> None:
-        self.fading.advance_all(self._states, self._rngs, self.slots, first)
-        self.now = self._delay
+    def _start(self, part: _Part) -> None:
+        part.states = self.fading.start_all(part.rngs)
+        self.fading.advance_all(part.states, part.rngs, self.slots[part.rows], 0)
+
+    def _draw(self, part: _Part) -> None:
+        slots = self.slots[part.rows]
+        slots[:, : self._delay] = slots[:, -self._delay :]
+        self.fading.advance_all(part.states, part.rngs, slots, self._delay)
 
 
 @inlined
@@ -106,15 +130,48 @@ def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) 
     if basis.shape[1] == 0:
         return slot[k, n]
     row, taps = basis[n], slot[k]
-    real, imag = _turned(row[0], taps[0], taps[1])
-    if len(row) == 2:  # the paper's channel: a loop's set-up would cost more than its one turn
-        x, y = _turned(row[1], taps[2], taps[3])
+    alike, crossed = lanes.zeros(), lanes.zeros()
+    for pair in range(len(row) // 2):
+        factors, own = lanes.load(row, 4 * pair), lanes.load(taps, 4 * pair)
+        alike, crossed = alike + factors * own, crossed + factors * lanes.swapped(own)
+    real, imag = alike[0] + alike[2] - alike[1] - alike[3], lanes.total(crossed)
+    if len(row) % 2:
+        x, y = _turned(row[-1], taps[-2], taps[-1])
         real, imag = real + x, imag + y
-    else:
-        for tap in range(1, len(row)):
-            x, y = _turned(row[tap], taps[2 * tap], taps[2 * tap + 1])
-            real, imag = real + x, imag + y
     return real * real + imag * imag
+
+
+@inlined
+def two_tap_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) -> float:
+    """Do as ``link_gain`` does, more quickly, for a channel of two taps such as the paper's."""
+    factors, own = lanes.load(basis, 4 * n), lanes.load(slot, 4 * np.int64(k))
+    alike, imag = factors * own, lanes.total(factors * lanes.swapped(own))
+    return (alike[0] + alike[2] - alike[1] - alike[3]) ** 2 + imag * imag
+
+
+@inlined
+def band_gains(
+    slot: np.ndarray, spectrum: np.ndarray, k: int, first: int, count: int, gains: np.ndarray
+) -> None:
+    """Compute the gains of user ``k`` on ``count`` neighbouring subchannels from ``first`` on.
+
+    They go to the start of ``gains``, and up to three numbers after them are overwritten.
+    ``slot`` and ``spectrum`` are those of a ``FadingWindow``.
+    """
+    own, (n_taps, _, width) = slot[k], spectrum.shape
+    if n_taps == 0:
+        for i in range(count):
+            gains[i] = own[first + i]
+        return
+    for i in range(0, count, lanes.LANES):
+        cx, sy, sx, cy = lanes.zeros(), lanes.zeros(), lanes.zeros(), lanes.zeros()
+        for tap in range(n_taps):
+            at = first + i + 2 * tap * width
+            c, s = lanes.load(spectrum, at), lanes.load(spectrum, at + width)
+            x, y = own[np.uint64(2 * tap)], own[np.uint64(2 * tap + 1)]
+            cx, sy, sx, cy = cx + c * x, sy + s * y, sx + s * x, cy + c * y
+        real, imag = cx - sy, sx + cy
+        lanes.store(gains, i, real * real + imag * imag)
 
 
 @inlined

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.streams import Streams
+from ..support.threads import split
 from .actions import checked_actions
 from .fading import FadingWindow, block_slots, make_fading
 from .scenario import BaseScenario
@@ -65,7 +66,7 @@ class BaseSimulator(ABC):
         slot: The slots sent so far, or −1 before the first reset.
         channel: The hidden channels, with a row for each cell of each episode.
         observation: The (B, size) observations of the last step.
-        info: The ``info`` of the last step.
+        threads: How many threads share the episodes, from the next reset on.
     """
 
     #: The key of ``info`` whose recent values a picture plots.
@@ -97,7 +98,8 @@ class BaseSimulator(ABC):
         self.channel = FadingWindow(fading, links, cells)
         self.slot = -1
         self.observation = np.empty((n_envs, 0), np.float32)
-        self.info: dict[str, np.ndarray] = {}
+        self.threads, self._parts = 1, [(0, n_envs)]
+        self._info: dict[str, np.ndarray] | None = {}
         self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
         self._cell_rngs = Streams(r for r in self._channel_rngs for _ in range(scenario.n_cells))
         self._side_seeds = np.zeros((n_envs, 4), np.uint64)
@@ -126,6 +128,15 @@ class BaseSimulator(ABC):
     def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
         """Return a genie's (B, size) view in place of ``observations``, ``lag`` slots behind."""
 
+    @property
+    def info(self) -> dict[str, np.ndarray]:
+        """The ``info`` of the last step, with a row per episode."""
+        return self._last_info() if self._info is None else self._info
+
+    @info.setter
+    def info(self, info: dict[str, np.ndarray]) -> None:
+        self._info = info
+
     def reset(self, rngs: Sequence[np.random.Generator]) -> Step:
         """Start an episode from each of the B generators ``rngs``, and return the first step."""
         streams = zip(rngs, self._channel_rngs, self._luck_rngs, strict=True)
@@ -135,7 +146,8 @@ class BaseSimulator(ABC):
             _restart(luck_rng, words[1])
             self._side_seeds[i] = words[2]
         self.slot = -1
-        self.channel.reset(self._cell_rngs)
+        self._parts, cells = split(self.n_envs, self.threads), self.scenario.n_cells
+        self.channel.reset(self._cell_rngs, [(a * cells, b * cells) for a, b in self._parts])
         self.slot = 0
         step = self._begin()
         self.observation, _, self.info = step
@@ -180,6 +192,10 @@ class BaseSimulator(ABC):
     @abstractmethod
     def _send(self, actions: np.ndarray) -> Step:
         """Send a slot of checked actions, and call ``_advance`` once."""
+
+    def _last_info(self) -> dict[str, np.ndarray]:
+        """Build the ``info`` of a ``step_single`` that saved the time, and left it as None."""
+        raise NotImplementedError
 
     def _advance(self) -> None:
         self.slot += 1

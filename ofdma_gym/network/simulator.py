@@ -5,8 +5,9 @@ from gymnasium import spaces
 
 from ..core.simulator import Step
 from ..nr.simulator import NrSimulator
-from ..nr.slot import Outputs
 from ..support import checks
+from ..support.jit import Plain
+from ..support.threads import own_room
 from . import slot
 from .drop import Drop, drop_users
 from .scenario import NetworkScenario
@@ -24,6 +25,7 @@ class NetworkSimulator(NrSimulator):
     """
 
     scenario: NetworkScenario
+    _kernel = staticmethod(slot.run_slot)
 
     def __init__(
         self, scenario: NetworkScenario, n_envs: int, episode_slots: int | None, copies: int = 1
@@ -31,14 +33,15 @@ class NetworkSimulator(NrSimulator):
         super().__init__(scenario, n_envs, episode_slots, copies)
         users, cells = self.state.users.shape, scenario.n_cells
         checks.size(f"{users[0]:,} cells", 3 * self.state.users.size * cells, "lower num_envs")
+        self._kernel_alone = False
         self.drops: list[Drop] = []
         self.coupling = slot.Coupling(
             strongest=np.zeros((*users, scenario.n_faded), np.uint32),
             levels=np.zeros((*users, scenario.n_faded)),
             others=np.zeros((*users, cells)),
             sent=np.zeros((users[0] // cells, scenario.delay, scenario.n_groups, cells)),
-            gains=np.zeros((scenario.n_users, scenario.n_subchannels)),
-            no_basis=np.empty((0, 0), complex),
+            gains=np.zeros((scenario.n_users + 1, len(self.state.scratch))),
+            no_taps=np.empty((0, 0, 0)),
         )
 
     @staticmethod
@@ -64,7 +67,8 @@ class NetworkSimulator(NrSimulator):
         """
         users, lags = self.state.users, (lag, lag or self.cell.delay)
         sinrs = np.empty((len(users), self.cell.n_prbs, users.shape[1]))
-        slot.all_sinrs(self.cell, self.slot, lags, self.channel.view(), users, self.coupling, sinrs)
+        channel = self.channel.slots, self.channel.now, self.channel.spectrum
+        slot.all_sinrs(self.cell, self.slot, lags, channel, users, self.coupling, sinrs)
         return sinrs
 
     def _mean_snrs(self) -> np.ndarray:
@@ -88,9 +92,9 @@ class NetworkSimulator(NrSimulator):
     def _send(self, actions: np.ndarray) -> Step:
         return self._join(super()._send(actions))
 
-    def _run_slot(self, actions: np.ndarray, number: int, out: Outputs) -> None:
-        channel = self.channel.view()
-        slot.run_slot(actions, number, channel, self._radio, self.state, self.coupling, out)
+    def _call(self, first: int, last: int) -> Plain:
+        coupling = self.coupling._replace(gains=own_room(self.coupling.gains))
+        return *super()._call(first, last), coupling
 
     def _join(self, step: Step) -> Step:
         """Turn a step with a row for each cell into one with a row for each network."""

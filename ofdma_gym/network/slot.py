@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.actions import IDLE
-from ..core.fading import ChannelView, link_gain
+from ..core.fading import band_gains
 from ..nr import slot as nr
-from ..nr.harq import prbs_of
-from ..nr.link.tables import CqiScale, Link
+from ..nr.harq import width_of
+from ..nr.link.tables import Link
 from ..nr.state import Cell, State
-from ..support.jit import inlined, kernel
+from ..support.jit import Plain, inlined, kernel
 
 
 class Coupling(NamedTuple):
@@ -27,8 +27,9 @@ class Coupling(NamedTuple):
         levels: Their mean levels, (B·C, K, F).
         others: The mean level of every cell, or 0 for those and the user's own, (B·C, K, C).
         sent: Each cell's power on each group in slot t, at t mod d, (B, d, G, C).
-        gains: Room for one cell's fading over its noise and interference, (K, N).
-        no_basis: An empty basis, which says that ``gains`` are not taps.
+        gains: Room for one cell's fading over its noise and interference, and one row more to
+            work in, (K + 1, N + 4).
+        no_taps: An empty spectrum, which says that ``gains`` are not taps.
     """
 
     strongest: np.ndarray
@@ -36,10 +37,10 @@ class Coupling(NamedTuple):
     others: np.ndarray
     sent: np.ndarray
     gains: np.ndarray
-    no_basis: np.ndarray
+    no_taps: np.ndarray
 
 
-@kernel
+@inlined
 def _weigh_group(
     cell: Cell,
     coupling: Coupling,
@@ -49,7 +50,7 @@ def _weigh_group(
     powers: np.ndarray,
     own: np.ndarray,
     theirs: np.ndarray,
-    basis: np.ndarray,
+    spectrum: np.ndarray,
 ) -> None:
     """Fill in ``coupling.gains`` for user ``k`` on group ``g``, where the cells send ``powers``.
 
@@ -59,38 +60,36 @@ def _weigh_group(
     floor, link = 1.0, k * (1 + faded)
     for c in range(len(powers)):
         floor += others[c] * powers[c]
-    for n in prbs_of(cell, g):
-        gains[n] = floor
+    first, count, fading = g * cell.group_size, width_of(cell, g), coupling.gains[-1]
+    for n in range(count):
+        gains[first + n] = floor
     for i in range(faded):
         level = coupling.levels[row, k, i] * powers[coupling.strongest[row, k, i]]
         if level > 0:
-            for n in prbs_of(cell, g):
-                gains[n] += level * link_gain(theirs, basis, n, link + 1 + i)
-    for n in prbs_of(cell, g):
-        gains[n] = link_gain(own, basis, n, link) / gains[n]
+            band_gains(theirs, spectrum, link + 1 + i, first, count, fading)
+            for n in range(count):
+                gains[first + n] += level * fading[n]
+    band_gains(own, spectrum, link, first, count, fading)
+    for n in range(count):
+        gains[first + n] = fading[n] / gains[first + n]
 
 
 @inlined
-def _channel_row(channel: ChannelView, coupling: Coupling, row: int) -> int:
+def _channel_row(slots: np.ndarray, coupling: Coupling, row: int) -> int:
     """Return the channel of a cell. Neighbouring networks share theirs, if they are copies."""
     rows, n_cells = len(coupling.others), coupling.others.shape[2]
-    return row // (n_cells * (rows // len(channel.slots))) * n_cells + row % n_cells
+    return row // (n_cells * (rows // len(slots))) * n_cells + row % n_cells
 
 
 @kernel
-def run_slot(
-    actions: np.ndarray,
-    slot: int,
-    channel: ChannelView,
-    radio: tuple[Cell, Link, tuple[CqiScale, CqiScale]],
-    state: State,
-    coupling: Coupling,
-    out: nr.Outputs,
-) -> None:
-    """Do as the NR task's ``run_slot`` does, for networks whose cells have this ``coupling``."""
-    cell, link, cqi_scales = radio
+def run_slot(flat: np.ndarray, slot: int, index: int, outputs: Plain, part: Plain) -> None:
+    """Do as the NR task's ``run_slot`` does. ``part`` ends with a ``Coupling``."""
+    start, end, slots, spectrum, constants, tables, cqi_scales, arrays, coupled = part
+    cell, link, state = Cell(*constants), Link(*tables), State(*arrays)
+    coupling = Coupling(*coupled)
+    actions, out = nr.shaped(state, flat, outputs)
     n_users, n_cells, now = actions.shape[1], coupling.others.shape[2], slot % cell.delay
-    for b in range(len(coupling.sent)):
+    for b in range(start, end):
         sent, first = coupling.sent[b, now], b * n_cells
         for row in range(first, first + n_cells * (slot >= 0)):
             out.totals[nr.POWER, row] = nr.start_blocks(cell, link, state, row, slot, actions[row])
@@ -99,16 +98,16 @@ def run_slot(
                 sent[g, row - first] = 0.0 if k == IDLE else state.blocks[row, now, k].power
         for row in range(first, first + n_cells):
             if slot >= 0:
-                taps = channel.slots[_channel_row(channel, coupling, row), channel.now]
+                taps = slots[_channel_row(slots, coupling, row), index]
                 for k in range(n_users):
                     measures = nr.reports(cell, n_users, k, slot)
                     for g in range(cell.n_groups):
                         if measures or state.owner[row, now, g] == k:
-                            basis = channel.basis
-                            _weigh_group(cell, coupling, row, k, g, sent[g], taps, taps, basis)
-                gains, no_basis = coupling.gains, coupling.no_basis
-                nr.transmit(cell, link, state, row, slot, gains, no_basis)
-                nr.measure_cqi(cell, cqi_scales, state, row, slot, gains, no_basis)
+                            _weigh_group(cell, coupling, row, k, g, sent[g], taps, taps, spectrum)
+                gains, no_taps = coupling.gains, coupling.no_taps
+                nr.transmit(cell, link, state, row, slot, gains, no_taps)
+                if cell.cqi_period:
+                    nr.measure_cqi(cell, cqi_scales, state, row, slot, gains, no_taps)
             nr.open_slot(cell, state, row, slot + 1, out)
 
 
@@ -117,7 +116,7 @@ def all_sinrs(
     cell: Cell,
     slot: int,
     lags: tuple[int, int],
-    channel: ChannelView,
+    channel: tuple[np.ndarray, int, np.ndarray],
     users: np.ndarray,
     coupling: Coupling,
     sinrs: np.ndarray,
@@ -125,13 +124,15 @@ def all_sinrs(
     """Fill in the (B·C, N, K) ``sinrs`` of the ``users``, before ``slot`` is sent.
 
     ``lags`` says how many slots ago the signal is taken, and how many the interference.
+    ``channel`` is the ``slots``, ``now`` and ``spectrum`` of a ``FadingWindow``.
     """
+    every, now, spectrum = channel
     for row in range(len(users)):
-        slots = channel.slots[_channel_row(channel, coupling, row)]
-        own, theirs = slots[channel.now - lags[0]], slots[channel.now - lags[1]]
+        slots = every[_channel_row(every, coupling, row)]
+        own, theirs = slots[now - lags[0]], slots[now - lags[1]]
         sent = coupling.sent[row // coupling.others.shape[2], (slot - lags[1]) % cell.delay]
         for k in range(users.shape[1]):
             for g in range(cell.n_groups):
-                _weigh_group(cell, coupling, row, k, g, sent[g], own, theirs, channel.basis)
+                _weigh_group(cell, coupling, row, k, g, sent[g], own, theirs, spectrum)
             for n in range(cell.n_prbs):
                 sinrs[row, n, k] = users[row, k].snr * coupling.gains[k, n]

@@ -97,9 +97,9 @@ def winner(rows: np.ndarray, group: int, eligible: np.ndarray) -> int:
     """Return the ``eligible`` user whose row of ``rows`` bids most for ``group``; −1 if none."""
     user, top = IDLE, np.float32(0.0)
     for k in range(len(rows)):
-        score = min(rows[k, group], np.float32(1.0))
-        if eligible[k] and score > top:
-            user, top = k, score
+        score = min(rows[k, group], np.float32(1.0)) * np.float32(eligible[k])
+        user += (k - user) * int(score > top)  # a branch here would often be mispredicted
+        top = max(top, score)
     return user
 
 

@@ -6,9 +6,11 @@ from ..core.actions import IDLE
 from ..support import draws
 from ..support.jit import inlined
 from . import traffic
-from .link.errors import decibels, failure, pooled
+from .link.errors import decibels, failure_at, margin, pooled
 from .link.tables import Link
 from .state import Block, Cell, State, User
+
+_CERTAIN = 9.0  # Q(9) is a thousandth of the step between uniform numbers
 
 
 @inlined
@@ -18,10 +20,20 @@ def prbs_of(cell: Cell, group: int) -> range:
 
 
 @inlined
+def width_of(cell: Cell, group: int) -> int:
+    """Return how many PRBs a ``group`` of ``cell`` has."""
+    return min(cell.group_size, cell.n_prbs - group * cell.group_size)
+
+
+@inlined
 def decodes(link: Link, user: User, block: Block, snr: np.ndarray, slot: int) -> bool:
     """Draw whether ``user`` decodes ``block`` in ``slot``, from its PRBs' combined ``snr``."""
     snr_db = decibels(pooled(snr, link.beta[block.mcs]))
-    return draws.uniform(user.ack_key, slot) >= failure(link, block.mcs, block.n_prbs, snr_db)
+    z = margin(link, block.mcs, block.n_prbs, snr_db)
+    if abs(z) > _CERTAIN:
+        return z > 0
+    chance = failure_at(z, link.code_blocks[block.n_prbs, block.mcs])
+    return draws.uniform(user.ack_key, slot) >= chance
 
 
 @inlined

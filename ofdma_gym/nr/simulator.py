@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from ..core.actions import IDLE
-from ..core.simulator import MAX_GAIN, BaseSimulator, Step
+from ..core.actions import IDLE, checked_actions
+from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
+from ..support.jit import Plain, plain
+from ..support.lanes import LANES
+from ..support.threads import own_room, run_parts
 from . import allocation, feedback, score, slot
 from .link.tables import cqi_scale, make_link
 from .logs.replay import BLOCK_SLOTS, LOGGED, Arrivals, Levels
 from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class NrSimulator(BaseSimulator):
@@ -32,6 +38,7 @@ class NrSimulator(BaseSimulator):
 
     scenario: NrScenario
     plotted = "acked_bits"
+    _kernel = staticmethod(slot.run_slot)
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
 
@@ -50,14 +57,16 @@ class NrSimulator(BaseSimulator):
         self._copies, rows = copies, self.n_envs * copies * scenario.n_cells
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
         logged = arrivals.table if arrivals else np.empty(0, LOGGED)
-        self.state = State._make((*batched, np.empty(cell.n_prbs), np.empty(k, bool), logged))
+        scratch = np.empty(cell.n_prbs + LANES)
+        self.state = State._make((*batched, scratch, np.empty(k, bool), logged))
         self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
         widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
-        self._radio = (cell, link, tuple(cqi_scale(scenario.mcs, width) for width in widths))
+        self._radio = (cell, link, np.array([cqi_scale(scenario.mcs, width) for width in widths]))
         self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
-        self._action_shape = (rows, k, cell.n_groups + 2)
-        self._observation_shape = (rows, k, feedback.row_size(scenario))
+        self._shapes = (rows, k * feedback.row_size(scenario)), (len(slot.TOTALS), rows), (rows, k)
+        self._kernel_alone = scenario.reward != SCORE and not self._levels and copies == 1
+        self._calls: list[Plain] = []
 
     @staticmethod
     def genie_space(scenario: NrScenario) -> spaces.Box:
@@ -86,7 +95,25 @@ class NrSimulator(BaseSimulator):
         assert self._levels is not None
         return self._levels.at(self.slot - lag).repeat(self._copies, axis=0)
 
+    def step_single(
+        self, action: ArrayLike, shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, float, Info]:
+        # Building a batch's step only to take it apart would cost a third of the time.
+        if not (self._kernel_alone and 0 <= self.slot < self.channel.fading.last_slot):
+            return super().step_single(action, shape)
+        actions, channel = checked_actions(action, shape), self.channel
+        self.observation, totals, user_acked = out = self._new_outputs()
+        slot.run_slot(actions, self.slot, channel.now, out, self._calls[0])
+        self._advance()
+        numbers, self._info = totals.ravel().tolist(), None
+        self.returns[0] += numbers[slot.REWARD]
+        return self.observation[0], numbers[slot.REWARD], _info(numbers, user_acked[0])
+
+    def _last_info(self) -> dict[str, np.ndarray]:
+        return _info(*self._outputs[1:])
+
     def _begin(self) -> Step:
+        self._calls = [plain(self._call(*part)) for part in self._parts]
         for array in (*self.state, self.returns):
             if array is not self.state.logged:
                 array[...] = 0
@@ -102,7 +129,14 @@ class NrSimulator(BaseSimulator):
             self._levels.reset(self._luck_rngs)
             self.state.users["snr"] = self._logged_snrs(0)
         users["average"], users["cqi_slot"] = self._first_average, -1
-        return self._run(np.zeros(self._action_shape, np.float32), -1)
+        return self._run(np.zeros(users.size * (self.cell.n_groups + 2), np.float32), -1)
+
+    def _call(self, first: int, last: int) -> Plain:
+        """Return what the kernel needs for the episodes from ``first`` up to ``last``."""
+        state, channel = self.state, self.channel
+        state = state._replace(scratch=own_room(state.scratch), eligible=own_room(state.eligible))
+        ends = first * self._copies, last * self._copies
+        return *ends, channel.slots, channel.spectrum, *self._radio, state
 
     def _mean_snrs(self) -> np.ndarray:
         """Draw the linear mean SNRs of the new episodes' users, with a row for each episode."""
@@ -111,7 +145,7 @@ class NrSimulator(BaseSimulator):
         return self.channel.scale * 10 ** ((scenario.snr_db + scenario.snr_spread_db * draws) / 10)
 
     def _send(self, actions: np.ndarray) -> Step:
-        step = self._run(actions.reshape(self._action_shape), self.slot)
+        step = self._run(actions.ravel(), self.slot)
         if self.scenario.reward == SCORE:
             slots = self.slot + 1
             scores = self._score(slots).repeat(self.scenario.n_cells)
@@ -130,18 +164,21 @@ class NrSimulator(BaseSimulator):
         return score.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
-        shape = self._observation_shape
-        observations, totals, user_acked = out = slot.Outputs(
-            np.zeros(shape, np.float32), np.zeros((len(slot.TOTALS), shape[0])), np.zeros(shape[:2])
-        )
-        self._run_slot(actions, number, out)
-        info = {
-            "acked_bits": totals[slot.ACKED_BITS],
-            "user_acked_bits": user_acked,
-            "packets_in_time": totals[slot.PACKETS],
-            "power": totals[slot.POWER],
-        }
-        return Step(observations.reshape(shape[0], -1), totals[slot.REWARD], info)
+        observations, totals, user_acked = out = self._new_outputs()
+        run_parts(self._kernel, self._calls, actions, number, self.channel.now, out)
+        return Step(observations, totals[slot.REWARD], _info(totals, user_acked))
 
-    def _run_slot(self, actions: np.ndarray, number: int, out: slot.Outputs) -> None:
-        slot.run_slot(actions, number, self.channel.view(), self._radio, self.state, out)
+    def _new_outputs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Make room for the next step's ``slot.Outputs``, as a plain tuple."""
+        observed, totals, users = self._shapes
+        self._outputs = np.zeros(observed, _FLOAT32), np.zeros(totals), np.zeros(users)
+        return self._outputs
+
+
+def _info(totals: np.ndarray | list[float], user_acked: np.ndarray) -> Info:
+    return {
+        "acked_bits": totals[slot.ACKED_BITS],
+        "user_acked_bits": user_acked,
+        "packets_in_time": totals[slot.PACKETS],
+        "power": totals[slot.POWER],
+    }

@@ -1,16 +1,16 @@
 """One NR slot, compiled: give out the groups, transmit, and deliver the feedback that is due."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.actions import IDLE
-from ..core.fading import ChannelView, link_gain
-from ..support.jit import inlined, kernel
+from ..core.fading import band_gains
+from ..support import simd
+from ..support.jit import Plain, inlined, kernel
 from . import feedback, harq, traffic
 from .allocation import MAX_POWER, mcs_of, power_of, winner
-from .harq import prbs_of
+from .harq import prbs_of, width_of
 from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
 from .state import LOG, NO_PACKETS, SHOWN_SLOTS, Block, Cell, State, User
@@ -36,7 +36,7 @@ class Outputs(NamedTuple):
     user_acked: np.ndarray
 
 
-@kernel
+@inlined
 def start_blocks(
     cell: Cell, link: Link, state: State, e: int, slot: int, rows: np.ndarray
 ) -> float:
@@ -57,7 +57,7 @@ def start_blocks(
         if owner[g] == IDLE:
             k = owner[g] = winner(rows, g, eligible)
             if k != IDLE:
-                blocks[k].n_prbs += len(prbs_of(cell, g))
+                blocks[k].n_prbs += width_of(cell, g)
     for k in range(len(users)):
         if eligible[k] and blocks[k].n_prbs:
             block = blocks[k]
@@ -71,26 +71,28 @@ def start_blocks(
     return held + min(wanted, left)
 
 
-@kernel
+@inlined
 def transmit(
-    cell: Cell, link: Link, state: State, e: int, slot: int, taps: np.ndarray, basis: np.ndarray
+    cell: Cell, link: Link, state: State, e: int, slot: int, taps: np.ndarray, spectrum: np.ndarray
 ) -> None:
     """Send every block of the slot, new or repeated, over the channel ``taps``."""
     owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
     blocks, shown = state.blocks[e, slot % cell.delay], state.shown[e, slot % SHOWN_SLOTS]
+    room = state.scratch
     for k in range(len(blocks)):
         block, user, count = blocks[k], state.users[e, k], 0
         if block.n_prbs == 0:
             continue
         for g in range(cell.n_groups):
             if owner[g] == k:
+                band_gains(taps, spectrum, k, g * cell.group_size, width_of(cell, g), room[count:])
                 for n in prbs_of(cell, g):
-                    snr = block.power * user.snr * link_gain(taps, basis, n, k)
+                    snr = block.power * user.snr * room[count]
                     combined[n] = snr + (combined[n] if block.transmissions else 0.0)
-                    state.scratch[count] = combined[n]
+                    room[count] = combined[n]
                     count += 1
         block.transmissions += 1
-        block.decoded = harq.decodes(link, user, block, state.scratch[:count], slot)
+        block.decoded = harq.decodes(link, user, block, room[:count], slot)
     for g in range(cell.n_groups):
         block = blocks[max(owner[g], 0)]
         shown[g].user = owner[g]
@@ -108,26 +110,29 @@ def reports(cell: Cell, n_users: int, k: int, slot: int) -> bool:
 @kernel
 def measure_cqi(
     cell: Cell,
-    scales: tuple[CqiScale, CqiScale],
+    scales: np.ndarray,
     state: State,
     e: int,
     slot: int,
     taps: np.ndarray,
-    basis: np.ndarray,
+    spectrum: np.ndarray,
 ) -> None:
     """Have the users whose turn it is report the highest CQI that each group could carry.
 
-    ``scales`` are those of a full group and of the last one, whose shorter block needs more SNR.
+    ``scales`` holds the ``CqiScale`` of a full group, and that of the last one, whose shorter block
+    needs more SNR.
     """
     n_users = state.users.shape[1]
     for k in range(n_users):
         if not reports(cell, n_users, k, slot):
             continue
         for g in range(cell.n_groups):
-            scale = scales[1] if g == cell.n_groups - 1 else scales[0]
-            snr, best = state.scratch[: len(prbs_of(cell, g))], 0.0
+            own = scales[int(g == cell.n_groups - 1)]
+            scale = CqiScale(own[0], own[1])
+            snr, best = state.scratch[: width_of(cell, g)], 0.0
+            band_gains(taps, spectrum, k, g * cell.group_size, len(snr), state.scratch)
             for i in range(len(snr)):
-                snr[i] = state.users[e, k].snr * link_gain(taps, basis, g * cell.group_size + i, k)
+                snr[i] *= state.users[e, k].snr
                 best = max(best, snr[i])
             cqi, best_db = len(scale.beta), decibels(best)
             while cqi > 0 and (
@@ -143,7 +148,7 @@ def _log_throughput(cell: Cell, user: User, acked_bits: float) -> float:
     """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
     before, memory = user.average, cell.reward_memory
     user.average = max(memory * before + (1 - memory) * acked_bits, _LEAST_AVERAGE)
-    return math.log(before / (1e6 * cell.slot_s)) + math.log(user.average / before) / (1 - memory)
+    return simd.log(before / (1e6 * cell.slot_s)) + simd.log(user.average / before) / (1 - memory)
 
 
 @inlined
@@ -182,15 +187,15 @@ def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndar
         rest[-1] = (slot - user.cqi_slot) / (cell.cqi_period + cell.delay)
 
 
-@kernel
+@inlined
 def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
     """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
-    n_users, totals = state.users.shape[1], out.totals[:, e]
+    n_users, totals, now = state.users.shape[1], out.totals[:, e], slot % cell.delay
     for k in range(n_users):
         user, packets, row = state.users[e, k], state.packets[e, k], out.observations[e, k]
-        block, rest = state.blocks[e, slot % cell.delay, k], row[cell.n_groups :]
+        block, rest = state.blocks[e, now, k], row[cell.n_groups :]
         if block.transmissions:
-            _show_block(cell, block, state.owner[e, slot % cell.delay], k, row)
+            _show_block(cell, block, state.owner[e, now], k, row)
             out.user_acked[e, k] = block.payload if block.decoded else 0
             totals[ACKED_BITS] += out.user_acked[e, k]
             totals[PACKETS] += harq.settle(cell, state, e, k, slot)
@@ -210,30 +215,37 @@ def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None
         rest[feedback.FIRST] = slot == 0
 
 
+@inlined
+def shaped(state: State, actions: np.ndarray, out: Plain) -> tuple[np.ndarray, Outputs]:
+    """Give flat ``actions``, and the flat observations in ``out``, a row for each user."""
+    observations, totals, user_acked = out
+    cells, n_users = state.users.shape
+    rows = observations.reshape(cells, n_users, observations.shape[1] // n_users)
+    shape = (cells, n_users, state.owner.shape[2] + 2)
+    return actions.reshape(shape), Outputs(rows, totals, user_acked)
+
+
 @kernel
-def run_slot(
-    actions: np.ndarray,
-    slot: int,
-    channel: ChannelView,
-    radio: tuple[Cell, Link, tuple[CqiScale, CqiScale]],
-    state: State,
-    out: Outputs,
-) -> None:
-    """Send one slot of every episode, and open the next.
+def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Plain) -> None:
+    """Send one slot of some episodes, and open the next.
 
     Args:
-        actions: The (B, K, G + 2) actions.
+        actions: The B·K·(G + 2) numbers of the actions.
         slot: The slot's number, from 0; or −1 to send nothing and open the first.
-        channel: The channels. If there are fewer than B, neighbouring episodes share one.
-        radio: The scenario's constants.
-        state: The episodes.
-        out: The arrays to fill.
+        now: Its index in the channel's slots.
+        out: The ``Outputs`` to fill, with flat (B, K·row) observations.
+        part: The start and the end of the episodes; the channel's slots and spectrum; the ``Cell``,
+            the ``Link`` and the scales of CQI; and the ``State``. If there are fewer channels than
+            B, neighbouring episodes share one.
     """
-    cell, link, cqi_scales = radio
-    for e in range(len(actions)):
+    first, last, slots, spectrum, constants, tables, cqi_scales, arrays = part
+    cell, link, state = Cell(*constants), Link(*tables), State(*arrays)
+    rows, outputs = shaped(state, actions, out)
+    for e in range(first, last):
         if slot >= 0:
-            taps = channel.slots[e * len(channel.slots) // len(actions), channel.now]
-            out.totals[POWER, e] = start_blocks(cell, link, state, e, slot, actions[e])
-            transmit(cell, link, state, e, slot, taps, channel.basis)
-            measure_cqi(cell, cqi_scales, state, e, slot, taps, channel.basis)
-        open_slot(cell, state, e, slot + 1, out)
+            taps = slots[e * len(slots) // len(rows), now]
+            outputs.totals[POWER, e] = start_blocks(cell, link, state, e, slot, rows[e])
+            transmit(cell, link, state, e, slot, taps, spectrum)
+            if cell.cqi_period:
+                measure_cqi(cell, cqi_scales, state, e, slot, taps, spectrum)
+        open_slot(cell, state, e, slot + 1, outputs)

@@ -151,7 +151,7 @@ class State(NamedTuple):
         cqi: The latest that have arrived, (B, K, G), likewise.
         delays: How many settled packets took 0 … deadline slots, (B, deadline + 1).
         shown: The latest slots' ``SHOWN`` records, (B, SHOWN_SLOTS, G), as a ring.
-        scratch: Room for one block's SNRs, (N,).
+        scratch: Room for one block's SNRs, (N + 4,).
         eligible: Room for one episode's users who may get a new block, (K,).
         logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
     """

@@ -8,7 +8,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -17,6 +17,8 @@ from numba.core import event
 from . import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., object])
+#: A kernel's argument as ``plain`` gives it.
+Plain = tuple[Any, ...]
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
@@ -52,6 +54,16 @@ def spliced(function: F) -> F:
 def exact(function: F) -> F:
     """Like ``kernel``, for a function that must round as NumPy does, or that needs a container."""
     return _compile(function, {"nogil": True})
+
+
+def plain(value: tuple[object, ...]) -> Plain:
+    """Return nested named tuples as plain ones, which a kernel takes four times as quickly.
+
+    numba works out the type of every argument at every call, and for a named tuple it reads the
+    name of each field. So make the plain form once, and have the kernel name its parts again, as
+    ``Cell(*cell)`` does. It holds the same arrays, also after both forms are copied together.
+    """
+    return tuple(plain(part) if isinstance(part, tuple) else part for part in value)
 
 
 def record_dtype(*fields: tuple[str, str]) -> np.dtype:

@@ -17,6 +17,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .jit import inlined
+
 LANES = 4
 
 
@@ -46,6 +48,22 @@ def store(array: np.ndarray, start: int, values: np.ndarray) -> None:
 def swapped(values: np.ndarray) -> np.ndarray:
     """Return ``values`` with each two neighbours exchanged."""
     return values[[1, 0, 3, 2]]
+
+
+@inlined
+def total(values: np.ndarray) -> float:
+    """Return the sum of the four ``values``."""
+    pairs = values + swapped(values)
+    return pairs[0] + pairs[2]
+
+
+@inlined
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """Return the product of two arrays, the first of which is a vector of a padded length."""
+    sums = zeros()
+    for i in range(len(one) // LANES):
+        sums += load(one, LANES * i) * load(other, LANES * i)
+    return total(sums)
 
 
 class _Lanes(types.Type):

@@ -10,6 +10,10 @@ from numba.typed import List
 
 from .jit import exact
 
+# NumPy draws a process's first numbers, so that a short first run has less to compile.
+_WORTH_COMPILING = 10**6
+_drawn = 0
+
 
 class Streams(tuple[np.random.Generator, ...]):
     """The generators of a batch, from which one compiled call draws for every episode.
@@ -21,11 +25,16 @@ class Streams(tuple[np.random.Generator, ...]):
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return Streams, (tuple(self),)  # the list points into these generators, not their copies
 
+    def part(self, first: int, last: int) -> "Streams":
+        """Return those from ``first`` up to ``last``, which are kept along with their list."""
+        kept = vars(self).setdefault("_parts", {})
+        if (first, last) not in kept:
+            kept[first, last] = Streams(self[first:last])
+        return kept[first, last]
+
     @functools.cached_property
-    def listed(self) -> Sequence[np.random.Generator] | None:
-        """The list; or None for one episode, whose gain would not be worth a longer first run."""
-        if len(self) < 2 or numba.config.DISABLE_JIT:
-            return None
+    def listed(self) -> Sequence[np.random.Generator]:
+        """The same generators in numba's list."""
         listed = _list_of(self[0])
         for rng in self[1:]:
             _append(listed, rng)
@@ -34,23 +43,25 @@ class Streams(tuple[np.random.Generator, ...]):
 
 def fill_normal_rows(rngs: Sequence[np.random.Generator], out: np.ndarray, first: int = 0) -> None:
     """Fill each row of the float64 ``out[:, first:]`` with normals from its one of the ``rngs``."""
-    _fill_rows(rngs, out, first, normal=True)
+    fill_rows(rngs, out, first, uniforms=0)
 
 
-def fill_uniform_rows(rngs: Sequence[np.random.Generator], out: np.ndarray) -> None:
-    """Fill each row of the float64 ``out`` with numbers in [0, 1) from its one of the ``rngs``."""
-    _fill_rows(rngs, out, 0, normal=False)
-
-
-def _fill_rows(
-    rngs: Sequence[np.random.Generator], out: np.ndarray, first: int, normal: bool
+def fill_rows(
+    rngs: Sequence[np.random.Generator], out: np.ndarray, first: int, uniforms: int
 ) -> None:
-    listed = rngs.listed if isinstance(rngs, Streams) and len(rngs) == len(out) else None
-    if listed is not None and out.flags.c_contiguous:
-        _fill(listed, out.reshape(len(out), -1), first * math.prod(out.shape[2:]), normal)
-    else:
-        for rng, row in zip(rngs, out[:, first:], strict=True):
-            (rng.standard_normal if normal else rng.random)(out=row)
+    """Do as ``fill_normal_rows`` does, but begin each row with that many ``uniforms`` in [0, 1)."""
+    global _drawn
+    _drawn += out.size
+    worth_it = _drawn > _WORTH_COMPILING and not numba.config.DISABLE_JIT
+    if worth_it and isinstance(rngs, Streams) and len(rngs) == len(out) and out.flags.c_contiguous:
+        size = math.prod(out.shape[2:])
+        _fill(rngs.listed, out.reshape(len(out), -1), first * size, uniforms * size)
+        return
+    for rng, row in zip(rngs, out[:, first:], strict=True):
+        if uniforms:
+            rng.random(out=row[:uniforms])
+        if uniforms < len(row):
+            rng.standard_normal(out=row[uniforms:])
 
 
 @exact
@@ -66,11 +77,13 @@ def _append(listed: list[np.random.Generator], rng: np.random.Generator) -> None
 
 
 @exact
-def _fill(rngs: Sequence[np.random.Generator], out: np.ndarray, first: int, normal: bool) -> None:
+def _fill(rngs: Sequence[np.random.Generator], out: np.ndarray, first: int, uniforms: int) -> None:
     for e in range(len(out)):
         rng, row = rngs[e], out[e, first:]
-        for i in range(len(row)):
-            row[i] = rng.standard_normal() if normal else rng.random()
+        for i in range(min(uniforms, len(row))):
+            row[i] = rng.random()
+        for i in range(max(uniforms, 0), len(row)):
+            row[i] = rng.standard_normal()
 
 
 def states_of(rngs: Sequence[np.random.Generator]) -> np.ndarray:

@@ -28,7 +28,7 @@ def gaussian_tail(z: float) -> float:
     return 0.5 * math.erfc(z / math.sqrt(2.0))
 
 
-@kernel
+@inlined
 def pooled(snr: np.ndarray, beta: float) -> float:
     """Return the linear effective SNR of the linear ``snr`` of each PRB, for EESM's ``beta``."""
     least, total = snr[0], 0.0
@@ -36,17 +36,29 @@ def pooled(snr: np.ndarray, beta: float) -> float:
         least = min(least, snr[i])
     for i in range(len(snr)):  # relative to the weakest, so that no term underflows
         total += simd.exp((least - snr[i]) / beta)
-    return least - beta * math.log(total / len(snr))
+    return least - beta * simd.log(total / len(snr))
 
 
-@kernel
-def failure(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
-    """Return how often a block of ``mcs`` on ``n_prbs`` fails on ``link``, at ``snr_db``."""
+@inlined
+def margin(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
+    """Return the z of a block of ``mcs`` on ``n_prbs`` at ``snr_db``, by the curves of ``link``."""
     z = (snr_db - link.centre_db[n_prbs, mcs]) / link.width_db[n_prbs, mcs]
     knots = link.knots[mcs]
     for i in range(1, len(knots)):  # the first and the last segment go on beyond the points
         low, high = knots[i - 1], knots[i]
         if high[0] > low[0] and (i == 1 or snr_db > low[0]):
             z = low[1] + (snr_db - low[0]) * (high[1] - low[1]) / (high[0] - low[0])
-    one, count = gaussian_tail(z), link.code_blocks[n_prbs, mcs]
-    return one if count == 1 else -math.expm1(count * np.log1p(-one))
+    return z
+
+
+@inlined
+def failure_at(z: float, code_blocks: int) -> float:
+    """Return how often any of some ``code_blocks`` fails, if each does with the chance Q(``z``)."""
+    one = gaussian_tail(z)
+    return one if code_blocks == 1 else -math.expm1(code_blocks * np.log1p(-one))
+
+
+@kernel
+def failure(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
+    """Return how often a block of ``mcs`` on ``n_prbs`` fails on ``link``, at ``snr_db``."""
+    return failure_at(margin(link, mcs, n_prbs, snr_db), link.code_blocks[n_prbs, mcs])

@@ -1,0 +1,36 @@
+"""Compiled vectors against NumPy, and the gains that are summed with them."""
+
+import numpy as np
+import pytest
+
+from ofdma_gym.core.fading import band_gains, link_gain, two_tap_gain
+from ofdma_gym.support import lanes
+from ofdma_gym.support.jit import kernel
+
+
+@kernel
+def _mixed(table, out):
+    one, other = lanes.load(table, 1), lanes.load(table, 6)
+    one -= 2.0 * lanes.swapped(other) + lanes.zeros()
+    lanes.store(out, 1, one * other - 0.5)
+    return lanes.dot(table[0], table[1])
+
+
+def test_arithmetic_is_numpys():
+    table, out = np.random.default_rng(0).normal(size=(2, 8)), np.zeros(6)
+    one, other = table.ravel()[1:5], table.ravel()[6:10]
+    assert _mixed(table, out) == pytest.approx(table[0] @ table[1])
+    assert out == pytest.approx([0, *(one - 2 * other[[1, 0, 3, 2]]) * other - 0.5, 0])
+
+
+@pytest.mark.parametrize("n_taps", [1, 2, 5, 6])
+def test_gains_are_the_squared_responses(n_taps):
+    rng = np.random.default_rng(n_taps)
+    basis, slot = rng.normal(size=(9, 2 * n_taps)).view(complex), rng.normal(size=(3, 2 * n_taps))
+    wanted, found = np.abs(basis @ slot[2].view(complex)) ** 2, np.zeros(8)
+    for gain in (link_gain, two_tap_gain)[: 1 + (n_taps == 2)]:
+        assert [gain(slot, basis, n, 2) for n in range(9)] == pytest.approx(wanted)
+    spectrum = np.zeros((n_taps, 2, 13))
+    spectrum[:, 0, :9], spectrum[:, 1, :9] = basis.real.T, basis.imag.T
+    band_gains(slot, spectrum, 2, 3, 6, found)
+    assert found[:6] == pytest.approx(wanted[3:])
