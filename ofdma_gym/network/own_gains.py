@@ -12,7 +12,7 @@ from ..files.tables import read_table
 from ..files.variables import listing
 from ..support import checks
 
-MAX_GAINS = 2**17
+MAX_GAINS = 2**16
 #: What stands for a link with no path at all.
 NO_PATH_DB = -300.0
 
