@@ -71,4 +71,4 @@ def test_a_dask_worker_needs_only_its_own_copies_of_the_logs(cell, tmp_path, mon
     worker = SimpleNamespace(local_directory=tmp_path / "worker")
     monkeypatch.setattr(distributed, "get_worker", lambda: worker)
     found = cluster._run(packed, code_digest(), files, cluster._PYTHON)
-    np.testing.assert_equal(found, expected)
+    np.testing.assert_equal(found | {"seconds": 0}, expected | {"seconds": 0})
