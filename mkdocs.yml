@@ -53,6 +53,7 @@ nav:
       - nr-training.md
   - Both tasks:
       - scenarios.md
+      - your-data.md
       - files.md
       - evaluation.md
       - own-policies.md
