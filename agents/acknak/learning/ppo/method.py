@@ -1,13 +1,16 @@
 """PPO on the paper's task, as training sees it. This module needs no torch."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from ....learning.method import Method
-from ...scoring import Result
 from .recipe import Recipe
 
+if TYPE_CHECKING:  # scoring loads numba
+    from ...scoring import Result
 
-def goodput_columns(result: Result, yardsticks: Mapping[str, Result]) -> dict[str, float]:
+
+def goodput_columns(result: "Result", yardsticks: Mapping[str, "Result"]) -> dict[str, float]:
     """Return the curve's columns on the paper's task, for a ``result`` and its ``yardsticks``."""
     low, high = result.ci95 or (result.goodput, result.goodput)
     share = result.goodput / max(yardsticks["cgg"].goodput, 1e-300)
