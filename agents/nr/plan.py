@@ -47,8 +47,8 @@ class Plan(NamedTuple):
     mcs: np.ndarray
     power: np.ndarray
     scratch: np.ndarray
-    lean_db: np.ndarray
-    usable: np.ndarray
+    lean_db: np.ndarray = np.zeros((0, 0, 0))
+    usable: np.ndarray = np.zeros((0, 0))
 
     @classmethod
     def blank(cls, batch: int, scenario: NrScenario) -> "Plan":

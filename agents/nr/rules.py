@@ -66,6 +66,10 @@ class Rule:
     ) -> None:
         if radio.cell.traffic == NO_PACKETS:
             name = WITHOUT_PACKETS.get(name, name)
+        if not plan.usable.size:  # a plan may leave out its last two fields
+            plan = plan._replace(
+                lean_db=np.zeros_like(plan.snr_db), usable=np.ones(plan.user.shape)
+            )
         self._radio, self._plan = radio, plan
         self._settings = _Settings(
             RULES.index(name),

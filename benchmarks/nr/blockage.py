@@ -36,7 +36,9 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
     write_trace(folder / "blockage.npy")
-    cell = NrScenario(channel="trace", trace=str(folder / "blockage.npy"), trace_axes="slot,subchannel,user")
+    cell = NrScenario(
+        channel="trace", trace=str(folder / "blockage.npy"), trace_axes="slot,subchannel,user"
+    )
     tracker = folder / "tracker"
     train(tracker, cell, method="tracker", steps=320_000, resume=tracker.exists())
     best = {}

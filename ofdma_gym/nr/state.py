@@ -167,7 +167,7 @@ class State(NamedTuple):
     shown: np.ndarray
     scratch: np.ndarray
     eligible: np.ndarray
-    logged: np.ndarray
+    logged: np.ndarray = np.zeros(0, LOGGED)
 
 
 def layout(cell: Cell, n_users: int, logged: int = 1) -> list[tuple[tuple[int, ...], np.dtype]]:
