@@ -89,13 +89,13 @@ def _first_reading(
 
 def _read(kind: str, given: Options) -> tuple[str, Options, Trace | Preview, list[str]]:
     if kind == "trace":
-        scenario = make_scenario(channel="trace", **given)
+        scenario = make_scenario({"channel": "trace", **given})
         return kind, given, scenario.read_trace().part(scenario.trace_slots), []
     task, fields = _OWNERS[kind], dict(given)
     fields |= {name: parse_value(str(given[name])) for name in given if name.endswith("_s")}
     for switch, choices in task.scenario_type.switches.items():  # such as traffic="log"
         fields.update((switch, choice) for choice, read in choices.items() if kind in read)
     with quietly():
-        scenario = make_scenario(task=task.name, **fields)
+        scenario = make_scenario({"task": task.name} | fields)
     preview = pkgutil.resolve_name(task.previews[kind])(scenario)
     return kind, given, preview, scenario.notices()

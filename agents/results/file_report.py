@@ -8,11 +8,6 @@ from ofdma_gym.core.task import Preview
 from .tables import Grid, to_text
 
 _LISTED, _IN_LEGEND, _DRAWN_POINTS = 64, 8, 20_000
-_STYLES: dict[str, dict[str, object]] = {
-    "held": {"drawstyle": "steps-post", "linewidth": 1},
-    "points": {"linestyle": "", "marker": ".", "markersize": 3},
-    "curve": {"linewidth": 1},
-}
 
 
 def describe(preview: Preview, flag: str, notices: Sequence[str]) -> str:
@@ -36,7 +31,10 @@ def draw(preview: Preview, title: str, path: Path) -> None:
         colour = f"C{i}" if every == 1 else colormaps["viridis"](0.9 * i / len(lines))
         label = line.label[:40] if i % every == 0 else None
         step = -(-len(line.x) // _DRAWN_POINTS) or 1
-        axes.plot(line.x[::step], line.y[::step], color=colour, label=label, **_STYLES[line.style])
+        shape = "." if line.style == "points" else "-"
+        (drawn,) = axes.plot(line.x[::step], line.y[::step], shape, color=colour, label=label)
+        drawn.set(linewidth=1, markersize=3)
+        drawn.set_drawstyle("steps-post" if line.style == "held" else "default")
         if line.marks is not None:
             axes.plot(*line.marks, ".", color=colour, markersize=4)
     if preview.logarithmic:

@@ -30,9 +30,7 @@ def snr_log(scenario: NrScenario) -> Preview:
         rows.append([str(k), user.name, f"{len(held):,}", *spans, *(f"{x:.1f}" for x in figures)])
         lines.append(Line(f"user {k} ({user.name})", times, np.r_[levels, levels[-1]], "held"))
     header = ["readings", "time (s)", "usual step (s)", "longest (s)", "mean (dB)", "least", "most"]
-    caption = (
-        "Each level holds until the next. The fading of channel goes on top, unless it is awgn."
-    )
+    caption = "Each level holds until the next. A run adds its channel's fading; awgn has none."
     return Preview(
         _facts(log), ["user", "in the log", *header], rows, caption, lines, "time (s)", "SNR (dB)"
     )

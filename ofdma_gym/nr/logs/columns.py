@@ -203,7 +203,7 @@ def _separator(row: str) -> str:
 
 def _lacking(path: str, reading: Reading, titles: list[str], lack: str) -> ValueError:
     """Return an error that lists the columns, with a setting that their names suggest."""
-    field, families, example = reading.field, ROLES[reading.field], {}
+    field, families, example = reading.field, ROLES[reading.field], dict[str, str]()
     for roles in families.values():
         hints = ((role, hint) for role, hint in _HINTS.items() if role in roles)
         fits = ((r, x) for r, hint in hints for x in titles if re.search(hint, column_name(x)))
@@ -217,6 +217,6 @@ def _lacking(path: str, reading: Reading, titles: list[str], lack: str) -> Value
     )
     listed = ", ".join(show(title) for title in titles[:20]) + ", …" * (len(titles) > 20)
     return ValueError(
-        f"{path} has {f'the columns {listed}' if titles else 'no header'}, and so {lack}; give the "
+        f"{path} has {f'the columns {listed}' if titles else 'no header'}, with {lack}; give the "
         f"roles by name or by number, as in {field}_columns={spelled(example)!r}{step}{others}"
     )

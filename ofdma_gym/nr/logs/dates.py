@@ -25,7 +25,7 @@ def is_date(cell: str) -> bool:
 
 def seconds_of(path: str, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
     """Return the seconds since the first of the dates in ``cells``, on ``lines`` of ``path``."""
-    dates, clock = [], np.empty(len(cells))
+    dates, clock = list[str](), np.empty(len(cells))
     for row, cell in enumerate(cells):
         stamp = _STAMP.fullmatch(cell)
         if stamp is None or (dates and bool(stamp["date"]) != bool(dates[0])):
