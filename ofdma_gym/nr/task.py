@@ -24,5 +24,7 @@ TASK = Task(
     episode_slots=EPISODE_SLOTS,
     episodes=200,
     burn_in=0,
-    previews={name: f"ofdma_gym.nr.previews:{name}" for name in ("snr_log", "traffic_log", "mcs")},
+    previews={
+        name: f"ofdma_gym.nr.logs.previews:{name}" for name in ("snr_log", "traffic_log", "mcs")
+    },
 )

@@ -1,14 +1,18 @@
 """The NR task's logs and link curves as a run would read them, for ``ofdma-gym inspect``."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..core.task import Line, Preview
-from .link.functions import block_error_rate
-from .link.own_curves import by_mcs
-from .link.tables import make_link
-from .logs.replay import levels_db
-from .logs.series import Log
-from .scenario import NrScenario
+from ...core.task import Line, Preview
+from ..link.functions import block_error_rate
+from ..link.own_curves import by_mcs
+from ..link.tables import make_link
+from .replay import levels_db
+from .series import Log
+
+if TYPE_CHECKING:
+    from ..scenario import NrScenario
 
 _READ_AS = {
     "snr_db": "SNRs in dB",
@@ -19,7 +23,7 @@ _READ_AS = {
 }
 
 
-def snr_log(scenario: NrScenario) -> Preview:
+def snr_log(scenario: "NrScenario") -> Preview:
     """Show each user's levels in the SNR log of ``scenario``."""
     log, rows, lines = scenario.read_snr_log(), [], []
     for k, (user, levels) in enumerate(zip(log.users, levels_db(scenario), strict=True)):
@@ -36,7 +40,7 @@ def snr_log(scenario: NrScenario) -> Preview:
     )
 
 
-def traffic_log(scenario: NrScenario) -> Preview:
+def traffic_log(scenario: "NrScenario") -> Preview:
     """Show each user's packets in the traffic log of ``scenario``."""
     log, rows, lines = scenario.read_traffic_log(), [], []
     for k, user in enumerate(log.users):
@@ -60,7 +64,7 @@ def traffic_log(scenario: NrScenario) -> Preview:
     )
 
 
-def mcs(scenario: NrScenario) -> Preview:
+def mcs(scenario: "NrScenario") -> Preview:
     """Show the link curves of the user's own in ``scenario``."""
     if isinstance(scenario.mcs, str):
         raise ValueError(f"{scenario.mcs} is built in; name a file or a folder of link curves")
