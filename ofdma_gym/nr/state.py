@@ -8,6 +8,7 @@ import numpy as np
 from ..support.jit import record_dtype
 from ..support.released import add_released_names
 from .link.tables import make_link
+from .logs.replay import LOGGED
 from .scenario import NrScenario
 
 NO_PACKETS, XR, FTP, LOG = range(4)
