@@ -50,6 +50,10 @@ class PolicyState(ABC):
     def act(self, observations: np.ndarray) -> Any:
         """Take (B, size) ``observations``; return the next slot's plan, which has ``to_action``."""
 
+    def actions(self, observations: np.ndarray) -> np.ndarray:
+        """Do as ``act`` does, and return the plan as the env's actions."""
+        return self.act(observations).to_action(self.scenario)
+
     def expect(self, slots: int) -> None:  # noqa: B027
         """Take note, before the first slot, that each episode will last ``slots``."""
 
@@ -155,7 +159,7 @@ class Policy:
             if starts[row * len(starts) // len(cells)]:
                 state.restart(row)
         self.state = state
-        actions = state.act(cells).to_action(self.scenario).reshape(len(rows), -1)
+        actions = state.actions(cells).reshape(len(rows), -1)
         return (actions[0] if observation.ndim == 1 else actions), state
 
     def _follow(self, following: "Following[Policy]", may_have_changed: bool) -> bool:

@@ -124,6 +124,10 @@ class Rollout:
         action = np.asarray(action) if self._batched else _single(action, self._env.action_space)
         self._waited += 1
         try:
+            if self._env is self._bare_env and self._batched:  # nobody would read the env's info
+                shape = self._env.action_space.shape
+                self._observation = self._episodes.send(action, shape).observation
+                return
             self._observation, _, terminated, truncated, _ = self._env.step(action)
         except EpisodesOver:
             return

@@ -17,7 +17,7 @@ from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import Plain, inlined, kernel
 from ofdma_gym.support.released import add_released_names
 
 from ..core.policy import Generators
@@ -38,7 +38,7 @@ from .features import (
     describe_users,
     note_block,
 )
-from .plan import Plan
+from .plan import Plan, unpack
 from .power import fit_budget
 from .radio import Radio, look_up, width_of
 from .scheduler import NrScheduler
@@ -120,17 +120,13 @@ class Corrected(NrScheduler):
 
     def act(self, observations: np.ndarray) -> NrAllocation:
         self.listen(observations)
-        radio, users, plan, by_rate = (
-            self.link.radio,
-            self.heard.users,
-            self.plan,
-            self.rule.by_rate,
-        )
+        common, users, by_rate = self.link.common, self.heard.users, self.rule.by_rate
+        features, work = self._features[:], self._work[:]
         self.link.long_run(self._features.long_run)
-        describe_users(radio, by_rate, users, plan, self._features)
-        _correct_claims(radio, self._claim, by_rate, plan, self._features.values, self._work)
+        describe_users(common, by_rate, users, features)
+        _correct_claims(common, self._claim, by_rate, self._features.values, work)
         self.rule.share_out(self.heard)
-        _correct_blocks(radio, self._block, self.alone, users, plan, self._features, self._work)
+        _correct_blocks(common, self._block, self.alone, users, features, work)
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
@@ -190,8 +186,10 @@ def _lean(
 
 @kernel
 def _correct_claims(
-    radio: Radio, layers: Layers, by_rate: bool, plan: Plan, values: np.ndarray, work: _Work
+    common: Plain, layers: Layers, by_rate: bool, values: np.ndarray, room: Plain
 ) -> None:
+    radio, plan = unpack(common)
+    work = _Work(*room)
     out, has_tastes = work.units[layers[1].shape[1] :], layers[1].shape[2] == _ALL_OUTPUTS
     for e in range(len(values)):
         if has_tastes:
@@ -237,14 +235,11 @@ def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
 
 @kernel
 def _correct_blocks(
-    radio: Radio,
-    layers: Layers,
-    fill: bool,
-    heard: np.ndarray,
-    plan: Plan,
-    features: Features,
-    work: _Work,
+    common: Plain, layers: Layers, fill: bool, heard: np.ndarray, described: Plain, room: Plain
 ) -> None:
+    radio, plan = unpack(common)
+    features = Features(*described)
+    work = _Work(*room)
     out = work.units[layers[1].shape[1] :]
     for e in range(len(heard)):
         total_db, groups = 0.0, 0

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.nr.state import dtype_of
+from ofdma_gym.nr.state import Cell, dtype_of
+from ofdma_gym.support.jit import Plain, inlined
+
+from .radio import Radio
 
 
 class Claim:
@@ -65,3 +69,10 @@ class Plan(NamedTuple):
             lean_db=np.zeros((batch, k, g)),
             usable=np.ones((batch, g)),
         )
+
+
+@inlined
+def unpack(common: Plain) -> tuple[Radio, Plan]:
+    """Name the parts of ``common``, which is ``plain((radio, plan))``: how a kernel takes them."""
+    (cell, link, rates, betas), plan = common
+    return Radio(Cell(*cell), Link(*link), rates, betas), Plan(*plan)

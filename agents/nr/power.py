@@ -5,9 +5,9 @@ import numpy as np
 from ofdma_gym.nr.allocation import MAX_POWER
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import Plain, inlined, kernel, plain
 
-from .plan import Plan
+from .plan import Plan, unpack
 from .radio import Radio, linear
 
 #: The ways to set powers, and the further options that each reads.
@@ -30,7 +30,7 @@ class PowerControl:
     def __init__(
         self, radio: Radio, plan: Plan, power: str, slope: float = 0.0, pivot_db: float = 10.0
     ) -> None:
-        self._radio, self._plan, self._power = radio, plan, power
+        self._common, self._power = plain((radio, plan)), power
         self._slope = checks.number("slope", slope, -1, 2)
         self._pivot_db = checks.number("pivot_db", pivot_db, -50, 100)
 
@@ -38,7 +38,7 @@ class PowerControl:
         """Set the power of each block that the plan holds, around the retransmissions ``heard``."""
         if self._power != "nominal":
             fill = self._power == "full"
-            _by_snr(self._radio, self._slope, self._pivot_db, fill, heard.users, self._plan)
+            _by_snr(self._common, self._slope, self._pivot_db, fill, heard.users)
 
 
 @inlined
@@ -62,9 +62,8 @@ def _in_range(power: float) -> float:
 
 
 @kernel
-def _by_snr(
-    radio: Radio, slope: float, pivot_db: float, fill: bool, heard: np.ndarray, plan: Plan
-) -> None:
+def _by_snr(common: Plain, slope: float, pivot_db: float, fill: bool, heard: np.ndarray) -> None:
+    radio, plan = unpack(common)
     for e in range(len(heard)):
         for k in range(heard.shape[1]):
             total, count = 0.0, 0

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ofdma_gym.nr.harq import width_of as width_of
 from ofdma_gym.nr.link.block_size import RES_PER_PRB
 from ofdma_gym.nr.link.errors import DB, decibels, pooled
 from ofdma_gym.nr.link.tables import Link, make_link
@@ -56,12 +57,6 @@ def look_up(table: np.ndarray, snr_db: float) -> float:
 def linear(snr_db: float) -> float:
     """Return ``snr_db`` as a linear ratio."""
     return simd.exp(snr_db / DB)
-
-
-@inlined
-def width_of(cell: Cell, group: int) -> int:
-    """Return how many PRBs a ``group`` of ``cell`` has."""
-    return min(cell.group_size, cell.n_prbs - group * cell.group_size)
 
 
 @inlined

@@ -14,10 +14,10 @@ from ofdma_gym.core.actions import IDLE
 from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
-from ofdma_gym.support import checks
-from ofdma_gym.support.jit import inlined, kernel, record_dtype
+from ofdma_gym.support import checks, simd
+from ofdma_gym.support.jit import Plain, inlined, kernel, plain, record_dtype
 
-from .plan import Plan
+from .plan import Plan, unpack
 from .radio import Radio, look_up, width_of
 from .scoring import HEAD_START
 
@@ -51,6 +51,7 @@ class Rule:
         reserve: A user asks for room for this many times the bits in its queue.
 
     Attributes:
+        settings: The rule and its options, as ``set_claims`` takes them.
         by_rate: Whether a user bids its priority times its rate on the group.
         records: (B, K) records of ``RECORD``.
     """
@@ -70,14 +71,14 @@ class Rule:
             plan = plan._replace(
                 lean_db=np.zeros_like(plan.snr_db), usable=np.ones(plan.user.shape)
             )
-        self._radio, self._plan = radio, plan
-        self._settings = _Settings(
+        self._common, self._plan = plain((radio, plan)), plan
+        settings = _Settings(
             RULES.index(name),
             checks.number("shrink", shrink, 0.01, 1),
             1 - 1 / checks.number("window", window, 2, 1e9),
             checks.number("reserve", reserve, 0.01, 100),
         )
-        self.by_rate = self._settings.kind in (PF, M_LWDF)
+        self.settings, self.by_rate = plain(settings), settings.kind in (PF, M_LWDF)
         self.records = np.zeros(plan.claims.shape, RECORD)
 
     def restart(self, row: int) -> None:
@@ -88,15 +89,15 @@ class Rule:
 
     def claim(self, heard: Heard) -> None:
         """Take what was ``heard``, and set each user's claim on the coming slot."""
-        _claim(self._radio, self._settings, heard.users, self.records, self._plan)
+        set_claims(self._common, self.settings, heard.users, self.records)
 
     def share_out(self, heard: Heard) -> None:
         """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
-        _share_out(self._radio, self.by_rate, heard, self._plan)
+        give_out(self._common, self.by_rate, heard[:])
 
     def grant(self, scores: np.ndarray, heard: Heard) -> None:
         """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
-        _grant(self._radio, scores, self._plan.claims["priority"] > 0, heard, self._plan)
+        _grant(self._common, scores, self._plan.claims["priority"] > 0, heard[:])
 
 
 def options_of(name: str, has_packets: bool) -> list[str]:
@@ -121,9 +122,9 @@ def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray, usable: np.ndarray
 
 
 @kernel
-def _claim(
-    radio: Radio, rule: _Settings, heard: np.ndarray, records: np.ndarray, plan: Plan
-) -> None:
+def set_claims(common: Plain, settings: Plain, heard: np.ndarray, records: np.ndarray) -> None:
+    radio, plan = unpack(common)
+    rule = _Settings(*settings)
     for e in range(len(heard)):
         first = IDLE
         for k in range(heard.shape[1]):
@@ -155,8 +156,8 @@ def _claim(
 def _best_free(rates: np.ndarray, free: np.ndarray) -> int:
     best, top = 0, -1.0
     for g in range(len(free)):
-        if rates[g] * free[g] > top:
-            best, top = g, rates[g] * free[g]
+        best += (g - best) * int(rates[g] * free[g] > top)  # with no branch to mispredict
+        top = max(top, rates[g] * free[g])
     return best
 
 
@@ -172,9 +173,9 @@ def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
 
 
 @kernel
-def _grant(
-    radio: Radio, scores: np.ndarray, eligible: np.ndarray, heard: Heard, plan: Plan
-) -> None:
+def _grant(common: Plain, scores: np.ndarray, eligible: np.ndarray, decoded: Plain) -> None:
+    radio, plan = unpack(common)
+    heard = Heard(*decoded)
     free = plan.scratch[-1, : radio.cell.n_groups]
     for e in range(len(scores)):
         _clear(heard, e, plan, free)
@@ -185,7 +186,9 @@ def _grant(
 
 
 @kernel
-def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
+def give_out(common: Plain, by_rate: bool, decoded: Plain) -> None:
+    radio, plan = unpack(common)
+    heard = Heard(*decoded)
     n_users, n_groups = plan.snr_db.shape[1:]
     rates, free = plan.scratch, plan.scratch[-1, :n_groups]
     for e in range(len(plan.user)):
@@ -198,20 +201,20 @@ def _share_out(radio: Radio, by_rate: bool, heard: Heard, plan: Plan) -> None:
                     rates[k, g] = look_up(radio.rates, hope_db + plan.lean_db[e, k, g])
                 claims[k].priority *= claims[k].opening
                 claims[k].best = _best_free(rates[k], free)
-        for _ in range(n_groups):
+        left = int(simd.total(free))
+        while left:
             user, top = IDLE, 0.0
             for k in range(n_users):
-                claim = claims[k]
-                if claim.priority > 0:
-                    bid = claim.priority * (rates[k, claim.best] if by_rate else 1.0)
-                    if bid > top and not free[claim.best]:  # taken, so the bid was only a bound
-                        claim.best = _best_free(rates[k], free)
-                        bid = claim.priority * (rates[k, claim.best] if by_rate else 1.0)
-                    if bid > top:
-                        user, top = k, bid
-            if user == IDLE or not free[claims[user].best]:
+                bid = claims[k].priority * (rates[k, np.uint32(claims[k].best)] if by_rate else 1.0)
+                user += (k - user) * int(bid > top)
+                top = max(top, bid)
+            if user == IDLE:
                 break
             claim = claims[user]
+            if not free[claim.best]:  # taken, so the bid was only a bound
+                claim.best = _best_free(rates[user], free)
+                continue
+            left -= 1
             width = width_of(radio.cell, claim.best)
             plan.user[e, claim.best], free[claim.best] = user, 0.0
             claim.priority /= 1.0 if claim.n_prbs else claim.opening

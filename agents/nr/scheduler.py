@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ofdma_gym.nr.allocation import NrAllocation
+from ofdma_gym.nr.allocation import NrAllocation, encode
 from ofdma_gym.nr.feedback import Heard, read, row_size, rows_of
 from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.nr.state import Cell
 from ofdma_gym.support import checks
+from ofdma_gym.support.jit import Plain, kernel, plain
 
 from ..core.policy import Generators, PolicyState
 from ..learning.method import Arrays
@@ -22,8 +24,8 @@ from .links.base import LinkEstimator
 from .links.belief import Belief
 from .links.genie import CausalGenie, Genie
 from .links.learned import Learned, read_weights
-from .links.one_level import Olla, Salad
-from .plan import Plan
+from .links.one_level import Olla, Salad, choose_by_level, olla
+from .plan import Plan, unpack
 from .power import POWERS, PowerControl
 
 LINKS: dict[str, type[LinkEstimator]] = {
@@ -99,6 +101,13 @@ class NrScheduler(PolicyState):
         )
         self.rule = rules.Rule(rule, self.link.radio, self.plan, **_among(options, of_rule))
         self._own_size = scenario.n_users * row_size(scenario)
+        self._shape = (len(rngs), self._own_size)
+        self._action_size = scenario.n_users * (scenario.n_groups + 2)
+        self._cell = plain(self.link.radio.cell)
+        self._in_one_call: Plain = ()
+        if type(self) is NrScheduler and isinstance(self.link, Olla) and power == "nominal":
+            ruled = self.rule.settings, self.rule.records, self.rule.by_rate
+            self._in_one_call = plain((self.link.common, self.heard, self.link.state, *ruled))
 
     def restart(self, row: int) -> None:
         self.plan.mcs[row] = self.plan.snr_db[row] = self.plan.doubt_db[row] = 0
@@ -108,7 +117,7 @@ class NrScheduler(PolicyState):
     def listen(self, observations: np.ndarray) -> None:
         """Take the (B, size) ``observations``, and bring the estimates and claims up to date."""
         size = self._own_size if self.link.genie else observations.shape[1]
-        read(self.link.radio.cell, rows_of(observations[:, :size], self.scenario), self.heard)
+        _read(self._cell, rows_of(observations[:, :size], self.scenario), self.heard[:])
         self.link.update(self.heard, observations[:, size:])
         self.rule.claim(self.heard)
 
@@ -119,6 +128,13 @@ class NrScheduler(PolicyState):
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
+    def actions(self, observations: np.ndarray) -> np.ndarray:
+        if not self._in_one_call or observations.shape != self._shape:
+            return super().actions(observations)
+        actions = np.empty((len(observations), self._action_size), np.float32)
+        _slot_with_olla(np.ascontiguousarray(observations), actions, self._in_one_call)
+        return actions
+
     def allocation(self) -> NrAllocation:
         """Return the plan as it stands. The next slot overwrites its arrays."""
         return NrAllocation(self.plan.user, self.plan.mcs, self.plan.power)
@@ -126,6 +142,25 @@ class NrScheduler(PolicyState):
     def shown_belief(self) -> np.ndarray:
         by_prb = np.arange(self.scenario.n_subchannels) // self.scenario.group_size
         return 10 ** (self.link.estimate_db()[:, :, by_prb].swapaxes(1, 2) / 10)
+
+
+@kernel
+def _read(cell: Plain, rows: np.ndarray, heard: Plain) -> None:
+    read(Cell(*cell), rows, Heard(*heard))
+
+
+@kernel
+def _slot_with_olla(observations: np.ndarray, actions: np.ndarray, parts: Plain) -> None:
+    """Do as ``act`` and ``to_action`` do. These steps cost less than five calls from Python."""
+    common, decoded, state, settings, records, by_rate = parts
+    (radio, plan), heard = unpack(common), Heard(*decoded)
+    batch, n_users = records.shape
+    read(radio.cell, observations.reshape(batch, n_users, -1), heard)
+    olla(common, state, decoded)
+    rules.set_claims(common, settings, heard.users, records)
+    rules.give_out(common, by_rate, decoded)
+    choose_by_level(common, heard.users, state[-1])
+    encode(plan.user, plan.mcs, plan.power, radio.cell.n_mcs, actions.reshape(batch, n_users, -1))
 
 
 def _check_reuse(reuse: object, scenario: NrScenario) -> int:

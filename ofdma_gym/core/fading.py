@@ -72,7 +72,7 @@ class FadingWindow:
         slots: The (B, T, K, width) slots, as ``Fading`` describes them.
         now: The index in ``slots`` of the slot about to be sent.
         basis: The (N, L) matrix from taps to subchannels; empty if ``slots`` holds gains.
-        spectrum: Its real and imaginary parts, tap by tap and padded: (L, 2, N + 4).
+        spectrum: Its real and imaginary parts, tap by tap: (L, 2, at least N + 4).
         scale: The K linear factors on the users' gains.
     """
 
@@ -81,8 +81,9 @@ class FadingWindow:
         shape = (scenario.n_users, fading.width)
         self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
+        spare = lanes.padded(len(self.basis)) + lanes.LANES - len(self.basis)
         parts = np.stack([self.basis.real.T, self.basis.imag.T], axis=1)
-        self.spectrum = np.ascontiguousarray(np.pad(parts, [(0, 0), (0, 0), (0, lanes.LANES)]))
+        self.spectrum = lanes.aligned(np.pad(parts, [(0, 0), (0, 0), (0, spare)]))
         self.scale = scenario.user_gains
         self.now = self._delay
         self._parts: list[_Part] = []

@@ -74,8 +74,8 @@ class NrAllocation:
                 f"user must have one value for each of {g} groups, and mcs and power one for each "
                 f"of {k} users; their shapes are {shapes}"
             )
-        rows = np.full((self.user.size // g, k, g + 2), -1.0, np.float32)
-        if not _encode(*self._batched(), scenario.n_mcs, rows):
+        rows = np.empty((self.user.size // g, k, g + 2), np.float32)
+        if not encode(*self._batched(), scenario.n_mcs, rows):
             raise ValueError(
                 f"keep user in -1..{k - 1}, mcs in 0..{scenario.n_mcs - 1} and power from "
                 f"{1 / MAX_POWER:.4f} to {MAX_POWER:.3f}; not user={show(self.user)}, "
@@ -88,6 +88,8 @@ class NrAllocation:
 
     def _batched(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         parts = (self.user, self.mcs, self.power)
+        if self.user.ndim == 2:
+            return parts
         user, mcs, power = (np.ascontiguousarray(p).reshape(-1, p.shape[-1]) for p in parts)
         return user, mcs, power
 
@@ -132,10 +134,13 @@ def _decode(
 
 
 @kernel
-def _encode(
+def encode(
     user: np.ndarray, mcs: np.ndarray, power: np.ndarray, n_mcs: int, rows: np.ndarray
 ) -> bool:
-    """Fill ``rows``, and tell whether every value was within its range."""
+    """Fill the (B, K, G + 2) ``rows`` of actions, and tell whether every value was in range."""
+    flat = rows.reshape(rows.size)
+    for i in range(len(flat)):
+        flat[i] = -1.0
     for e in range(len(rows)):
         for g in range(user.shape[1]):
             if not IDLE <= user[e, g] < mcs.shape[1]:
@@ -148,5 +153,6 @@ def _encode(
             ):
                 return False
             rows[e, k, -2] = (2 * mcs[e, k] + 1) / n_mcs - 1
-            rows[e, k, -1] = min(max(DB * simd.log(power[e, k]) / POWER_RANGE_DB, -1.0), 1.0)
+            power_db = 0.0 if power[e, k] == 1 else DB * simd.log(power[e, k])
+            rows[e, k, -1] = min(max(power_db / POWER_RANGE_DB, -1.0), 1.0)
     return True

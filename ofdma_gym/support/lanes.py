@@ -20,11 +20,20 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .jit import inlined
 
 LANES = 4
+_LINE = 64  # bytes
 
 
 def padded(size: int) -> int:
     """Round ``size`` up to whole vectors."""
     return -(-size // LANES) * LANES
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """Copy ``array`` to the start of a cache line, so that no vector in it lies across two."""
+    room = np.empty(array.nbytes + _LINE, np.uint8)
+    copy = room[-room.ctypes.data % _LINE :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def zeros() -> np.ndarray:

@@ -12,7 +12,7 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, plain
 
 from ...core.policy import Generators
 from ..plan import Claim, Plan
@@ -29,6 +29,10 @@ class LinkEstimator(ABC):
         scenario: The cell.
         plan: Where it leaves its estimates and MCS, and finds the groups and powers.
         rngs: A generator for each episode.
+
+    Attributes:
+        radio: The scenario's link.
+        common: That and the plan, as a kernel takes them.
     """
 
     #: What it sees of the channel, as ``Policy.genie`` says.
@@ -37,6 +41,7 @@ class LinkEstimator(ABC):
     def __init__(self, scenario: NrScenario, plan: Plan, rngs: Generators) -> None:
         self.scenario, self.plan, self.rngs = scenario, plan, rngs
         self.radio = Radio.of(scenario)
+        self.common = plain((self.radio, plan))
 
     def restart(self, row: int) -> None:  # noqa: B027
         """Begin a new episode in one ``row`` of the batch."""
@@ -88,7 +93,7 @@ def gather_levels(plan: Plan, e: int, k: int) -> int:
     return count
 
 
-@kernel
+@inlined
 def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
     """Return the MCS of ``link`` that sends most of ``queued`` on ``n_prbs`` at ``snr_db``.
 
@@ -103,7 +108,7 @@ def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
     return best
 
 
-@kernel
+@inlined
 def most_expected(link: Link, claim: Claim, snr_db: float, variance: float, queued: float) -> int:
     """Return the MCS of ``link`` with the most expected bits of ``queued``.
 
@@ -114,14 +119,18 @@ def most_expected(link: Link, claim: Claim, snr_db: float, variance: float, queu
         variance: Its variance, in dB².
         queued: The bits that there are to send.
     """
-    n, best, most = claim.n_prbs, 0, 0.0
+    n, best = claim.n_prbs, 0
     steepness = LOGISTIC / np.sqrt(variance + link.width_db[n, len(link.beta) // 2] ** 2)
     snr_db = max(snr_db - claim.margin_db, link.centre_db[n, 0] - 30 / steepness)
-    for m in range(len(link.beta)):
-        excess = steepness * (link.centre_db[n, m] - snr_db)
-        bits = min(link.bits[n, m], queued)
-        if bits > most and excess < 40:
+    centres, sizes, safe = link.centre_db[n], link.bits[n], 0
+    for m in range(len(centres)):
+        safe = max(safe, sizes[m] * (centres[m] <= snr_db))
+    most = 0.49 * min(safe, queued)  # a row that is safe half the time sets a floor
+    for m in range(len(centres) - 1, -1, -1):
+        excess = steepness * (centres[m] - snr_db)
+        bits, risk = min(sizes[m], queued), max(excess, 0.0)
+        if bits >= most * (1 + risk + risk * risk / 2) and excess < 40:  # e^x is more than that
             worth = bits / (1.0 + simd.exp(excess))
-            if worth > most:
+            if worth >= most:
                 best, most = m, worth
     return best

@@ -7,11 +7,11 @@ from ofdma_gym.nr.harq import prbs_of
 from ofdma_gym.nr.link.errors import decibels, failure, pooled
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, simd
-from ofdma_gym.support.jit import kernel
+from ofdma_gym.support.jit import Plain, kernel
 
 from ...core.policy import Generators
-from ..plan import Plan
-from ..radio import Radio, look_up
+from ..plan import Plan, unpack
+from ..radio import look_up
 from .base import LinkEstimator
 
 _HOPELESS_DB = 3.0  # below a curve's centre
@@ -37,10 +37,10 @@ class Genie(LinkEstimator):
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
         self._snr = np.ascontiguousarray(gains).reshape(len(gains), -1, self.scenario.n_users)
-        _pool_groups(self.radio, heard.users, self._snr, self.plan)
+        _pool_groups(self.common, heard.users, self._snr)
 
     def choose_mcs(self, heard: Heard) -> None:
-        _choose_mcs(self.radio, self._margin_db, heard.users, self._snr, self.plan)
+        _choose_mcs(self.common, self._margin_db, heard.users, self._snr)
 
 
 class CausalGenie(Genie):
@@ -50,7 +50,8 @@ class CausalGenie(Genie):
 
 
 @kernel
-def _pool_groups(radio: Radio, heard: np.ndarray, snr: np.ndarray, plan: Plan) -> None:
+def _pool_groups(common: Plain, heard: np.ndarray, snr: np.ndarray) -> None:
+    radio, plan = unpack(common)
     for e in range(len(snr)):
         for k in range(snr.shape[2]):
             for g in range(radio.cell.n_groups):
@@ -62,9 +63,8 @@ def _pool_groups(radio: Radio, heard: np.ndarray, snr: np.ndarray, plan: Plan) -
 
 
 @kernel
-def _choose_mcs(
-    radio: Radio, margin_db: float, heard: np.ndarray, snr: np.ndarray, plan: Plan
-) -> None:
+def _choose_mcs(common: Plain, margin_db: float, heard: np.ndarray, snr: np.ndarray) -> None:
+    radio, plan = unpack(common)
     link = radio.link
     for e in range(len(snr)):
         for k in range(snr.shape[2]):

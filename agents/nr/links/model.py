@@ -19,6 +19,7 @@ from ofdma_gym.core.fading import make_fading
 from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.logs.replay import level_statistics
 from ofdma_gym.nr.scenario import NrScenario
+from ofdma_gym.support.lanes import aligned, padded
 
 from .base import mean_snr_db
 
@@ -32,7 +33,7 @@ _ROUGH_HALF_LIFE, _SMOOTH_HALF_LIFE = 1.04, 2.2
 
 
 class Model(NamedTuple):
-    """The model for Q numbers x and their Q velocities.
+    """The model for Q numbers x and their Q velocities. Zeros pad Q to whole vectors.
 
     A covariance is kept as its difference from the prior, in four flat Q × Q blocks: positions
     with positions, positions with velocities, velocities with positions, and velocities.
@@ -84,6 +85,9 @@ def model_of(scenario: NrScenario) -> Model:
         basis = np.column_stack([basis, basis[:, 0]])
         prior = np.r_[levels.between + 1, prior[1:], levels.within]
         step = np.array([*step, np.diag([levels.rho, 0.0])])
+    spare = padded(len(prior)) - len(prior)
+    basis, prior = np.pad(basis, [(0, 0), (0, spare)]), np.pad(prior, (0, spare))
+    step = np.pad(step, [(0, spare), (0, 0), (0, 0)])
     ahead = np.linalg.matrix_power(step, scenario.delay)[:, 0]
     size, flat_step = len(prior) ** 2, step.reshape(-1, 4).T
     parts = (
@@ -98,7 +102,7 @@ def model_of(scenario: NrScenario) -> Model:
         ahead.T,
         np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
     )
-    return Model._make((*map(np.ascontiguousarray, parts), _CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE))
+    return Model._make((*map(aligned, parts), _CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE))
 
 
 def _group_covariance(fading: Fading, scenario: NrScenario) -> np.ndarray:

@@ -13,10 +13,10 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import dtype_of
 from ofdma_gym.support import checks, draws, simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import Plain, inlined, kernel
 
 from ...core.policy import Generators
-from ..plan import Plan
+from ..plan import Plan, unpack
 from ..radio import Radio, pool_db
 from .base import LOGISTIC, LinkEstimator, cqi_edges_db, fastest, gather_levels, mean_snr_db
 
@@ -55,7 +55,7 @@ class _OneLevel(LinkEstimator):
         self._tracks["level_db"][row] = self._start
 
     def choose_mcs(self, heard: Heard) -> None:
-        _choose_mcs(self.radio, heard.users, self._tracks, self.plan)
+        choose_by_level(self.common, heard.users, self._tracks)
 
 
 class Olla(_OneLevel):
@@ -86,10 +86,10 @@ class Olla(_OneLevel):
         super().__init__(scenario, plan, rngs, start_db)
         target = checks.number("target", target, 0.001, 0.9)
         down = checks.number("step_db", step_db, 0, 30, above=True)
-        self._steps = (down * target / (1 - target), down)
+        self.state = (down * target / (1 - target), down, self._cqi_db, self._tracks)
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
-        _olla(self.radio, self._steps, self._cqi_db, heard, self._tracks, self.plan)
+        olla(self.common, self.state, heard[:])
 
 
 class _Salad(NamedTuple):
@@ -134,7 +134,7 @@ class Salad(_OneLevel):
         self._state.recent[row] = 0.0
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
-        _salad(self.radio, self._state, self._cqi_db, heard, self.plan)
+        _salad(self.common, self._state[:], self._cqi_db, heard[:])
 
 
 @inlined
@@ -162,15 +162,11 @@ def _publish(
 
 
 @kernel
-def _olla(
-    radio: Radio,
-    steps: tuple[float, float],
-    cqi_db: np.ndarray,
-    heard: Heard,
-    tracks: np.ndarray,
-    plan: Plan,
-) -> None:
-    up, down = steps
+def olla(common: Plain, state: Plain, decoded: Plain) -> None:
+    """Update the ``state`` of an ``Olla`` by the ``decoded`` observations, a plain ``Heard``."""
+    radio, plan = unpack(common)
+    heard = Heard(*decoded)
+    up, down, cqi_db, tracks = state
     for e in range(tracks.shape[0]):
         for k in range(tracks.shape[1]):
             own, track = heard.users[e, k], tracks[e, k]
@@ -187,7 +183,10 @@ def _scale_db(radio: Radio, n_prbs: int, mcs: int) -> float:
 
 
 @kernel
-def _salad(radio: Radio, salad: _Salad, cqi_db: np.ndarray, heard: Heard, plan: Plan) -> None:
+def _salad(common: Plain, state: Plain, cqi_db: np.ndarray, decoded: Plain) -> None:
+    radio, plan = unpack(common)
+    salad = _Salad(*state)
+    heard = Heard(*decoded)
     for e in range(salad.tracks.shape[0]):
         for k in range(salad.tracks.shape[1]):
             own, track, recent = heard.users[e, k], salad.tracks[e, k], salad.recent[e, k]
@@ -219,7 +218,9 @@ def _salad(radio: Radio, salad: _Salad, cqi_db: np.ndarray, heard: Heard, plan: 
 
 
 @kernel
-def _choose_mcs(radio: Radio, heard: np.ndarray, tracks: np.ndarray, plan: Plan) -> None:
+def choose_by_level(common: Plain, heard: np.ndarray, tracks: np.ndarray) -> None:
+    """Pick each block's MCS by the level in ``tracks``, for the queues that were ``heard``."""
+    radio, plan = unpack(common)
     for e in range(tracks.shape[0]):
         for k in range(tracks.shape[1]):
             n_prbs = plan.claims[e, k].n_prbs

@@ -6,13 +6,13 @@ import numpy as np
 
 from ofdma_gym.nr.allocation import NrAllocation
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support.jit import kernel
+from ofdma_gym.support.jit import Plain, kernel
 
 from ...core.policy import Generators
 from ..features import BIAS, SHARE, Features, adjust, clip, describe_users, note_block
-from ..plan import Plan
+from ..plan import unpack
 from ..power import fit_budget
-from ..radio import Radio, linear, look_up
+from ..radio import linear, look_up
 from ..scheduler import LinkLike, NrScheduler
 
 #: A user's action. Each number is in [−1, 1], and at 0 leaves the rule's choice as it is.
@@ -61,13 +61,13 @@ class Bidding(NrScheduler):
     def observe(self, observations: np.ndarray) -> np.ndarray:
         """Take the cells' ``observations``, and return a row for each user of each."""
         self.listen(observations)
-        radio, users, features = self.link.radio, self.heard.users, self._features
+        common, users, features = self.link.common, self.heard.users, self._features
         self.link.long_run(features.long_run)
-        describe_users(radio, self.rule.by_rate, users, self.plan, features)
+        describe_users(common, self.rule.by_rate, users, features[:])
         rows = np.empty((*users.shape, observation_size(self.scenario.has_packets)), np.float32)
         _show(users, self.plan.claims, features.values, self._recent, rows)
         if not self.scenario.has_packets:
-            _weigh(radio, self.rule.records, features.long_run, self.worth, rows)
+            _weigh(common, self.rule.records, features.long_run, self.worth, rows)
         return rows.reshape(users.size, -1)
 
     def decide(self, actions: np.ndarray) -> NrAllocation:
@@ -75,8 +75,9 @@ class Bidding(NrScheduler):
         actions = np.ascontiguousarray(actions, np.float32).reshape(*self.plan.claims.shape, -1)
         _bid(self.rule.by_rate, actions, self.plan.claims)
         self.rule.share_out(self.heard)
-        radio, users = self.link.radio, self.heard.users
-        _shape_blocks(radio, self.alone, actions, users, self.plan, self._features.values)
+        _shape_blocks(
+            self.link.common, self.alone, actions, self.heard.users, self._features.values
+        )
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
@@ -101,9 +102,10 @@ def _show(
 
 @kernel
 def _weigh(
-    radio: Radio, records: np.ndarray, long_run: np.ndarray, worth: np.ndarray, rows: np.ndarray
+    common: Plain, records: np.ndarray, long_run: np.ndarray, worth: np.ndarray, rows: np.ndarray
 ) -> None:
     """Set each user's ``worth``, and end its row with how far that is above its priority."""
+    radio, _ = unpack(common)
     n_users = records.shape[1]
     for e in range(len(records)):
         scale = 0.0
@@ -131,8 +133,9 @@ def _bid(by_rate: bool, actions: np.ndarray, claims: np.ndarray) -> None:
 
 @kernel
 def _shape_blocks(
-    radio: Radio, fill: bool, actions: np.ndarray, heard: np.ndarray, plan: Plan, values: np.ndarray
+    common: Plain, fill: bool, actions: np.ndarray, heard: np.ndarray, values: np.ndarray
 ) -> None:
+    radio, plan = unpack(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
             plan.power[e, k] = linear(_POWER_DB * clip(actions[e, k, POWER], 1.0))

@@ -8,10 +8,10 @@ from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.nr.traffic import packet_at
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import kernel
+from ofdma_gym.support.jit import Plain, kernel
 
-from ..plan import Plan
-from ..radio import Radio, look_up, width_of
+from ..plan import unpack
+from ..radio import look_up, width_of
 from .bidding import Bidding
 
 _BAND_PRICE = 0.68  # of a group at nominal power; the rest of its price is for the power
@@ -45,10 +45,10 @@ class BitsLessRent(Rewards):
 
     def of_slot(self) -> np.ndarray:
         simulator, bidding = self._simulator, self._bidding
-        heard, records, plan = bidding.heard, bidding.rule.records, bidding.plan
+        heard, records = bidding.heard[:], bidding.rule.records
         blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay].copy()
         rewards = np.zeros(blocks.shape)
-        _pay(bidding.link.radio, heard, records, bidding.worth, blocks, plan, self._totals, rewards)
+        _pay(bidding.link.common, heard, records, bidding.worth, blocks, self._totals, rewards)
         return rewards
 
 
@@ -69,15 +69,15 @@ class PacketsSaved(Rewards):
         self._usual = np.full(shape, _USUAL_LOSS)
 
     def of_slot(self) -> np.ndarray:
-        state, plan = self._simulator.state, self._bidding.plan
+        state = self._simulator.state
         settled = state.users["settled"].copy()
         lost = settled - state.users["in_time"]
         saved = (self._usual * (settled - self._settled) - (lost - self._lost)).sum(axis=1)
         self._settled, self._lost = settled, lost
         self._usual = (lost + _USUAL_LOSS) / (settled + 1)
-        forecast, radio = np.zeros(len(lost)), self._bidding.link.radio
+        forecast, common = np.zeros(len(lost)), self._bidding.link.common
         slot = self._simulator.slot
-        _forecast(radio, slot, state.users, state.packets, self._usual, plan, forecast)
+        _forecast(common, slot, state.users, state.packets, self._usual, forecast)
         saved += forecast - self._forecast
         self._forecast = forecast
         return np.repeat(_PACKET_REWARD * saved[:, None], lost.shape[1], axis=1)
@@ -85,15 +85,15 @@ class PacketsSaved(Rewards):
 
 @kernel
 def _forecast(
-    radio: Radio,
+    common: Plain,
     slot: int,
     users: np.ndarray,
     packets: np.ndarray,
     usual: np.ndarray,
-    plan: Plan,
     forecast: np.ndarray,
 ) -> None:
     """Add up the rewards to be expected of each cell's packets that are not settled."""
+    radio, plan = unpack(common)
     cell, n_users = radio.cell, users.shape[1]
     work = plan.scratch[:n_users, 0]
     for e in range(len(users)):
@@ -117,12 +117,11 @@ def _forecast(
 
 @kernel
 def _pay(
-    radio: Radio,
-    heard: Heard,
+    common: Plain,
+    decoded: Plain,
     records: np.ndarray,
     worth: np.ndarray,
     blocks: np.ndarray,
-    plan: Plan,
     totals: np.ndarray,
     rewards: np.ndarray,
 ) -> None:
@@ -131,6 +130,8 @@ def _pay(
     Bids promise more than blocks deliver, so rents are scaled by the ratio of the two, whose
     running ``totals`` are kept for each cell.
     """
+    radio, plan = unpack(common)
+    heard = Heard(*decoded)
     n_users = blocks.shape[1]
     for e in range(len(blocks)):
         rents, best_bids, promised, earned = plan.scratch[:n_users, 0], 1e-300, 0.0, 0.0

@@ -289,7 +289,7 @@ def peek(name):
 @pytest.mark.parametrize(
     ("scenario", "name", "genie"),
     [
-        *((CELL, name, True) for name in ("channel", "sent", "info", "_memory")),
+        *((CELL, name, True) for name in ("channel", "sent", "info", "_calls")),
         *((CELL, name, False) for name in ("slot", "weights", "no_such_thing")),
         ("nr-xr", "state", True),
         ("nr-xr", "scenario", False),
