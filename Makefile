@@ -27,8 +27,12 @@ lint: $(VENV)/.dev
 	ln -sfn "$(CURDIR)/agents" $(VENV)/typed/ofdma_agents
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p ofdma_gym -p ofdma_agents
 
+# The site has the repository's layout, so that a link works in both.
 docs: $(VENV)/.dev
-	$(BIN)/mkdocs build
+	rm -rf build/pages
+	mkdir -p build/pages
+	cp -R *.md CITATION.cff LICENSE docs examples build/pages
+	$(BIN)/zensical build --clean --strict
 
 benchmark: $(VENV)/.core
 	$(BIN)/python benchmarks/speed.py

@@ -1,17 +1,11 @@
+# Zensical reads this. `make docs` gathers the pages, and builds them into site/.
 site_name: ofdma-gym
-strict: true
+docs_dir: build/pages
 use_directory_urls: false # so that the built site also opens from a folder
-hooks: [docs/site_hooks.py]
-exclude_docs: site_*.py
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections]
 
 markdown_extensions:
   - pymdownx.superfences
@@ -38,32 +32,36 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 
 nav:
-  - Start:
-      - index.md
-      - From an idea to a table: first-table.md
-      - glossary.md
-      - leaderboards.md
-  - The paper's task:
-      - environment.md
-      - policies.md
-      - paper.md
-  - The NR task:
-      - nr.md
-      - nr-policies.md
-      - nr-training.md
-  - Both tasks:
-      - scenarios.md
-      - your-data.md
-      - files.md
-      - evaluation.md
-      - own-policies.md
-      - results.md
-      - sweeps.md
-      - wrappers.md
-      - training.md
-      - other-libraries.md
+  - Home: README.md
+  - Guide:
+      - docs/guide/first-run.md
+      - docs/guide/choose.md
+      - docs/guide/own-policy.md
+      - docs/guide/train.md
+      - docs/guide/own-algorithm.md
+      - docs/guide/report.md
+      - docs/guide/sweeps.md
+      - docs/guide/your-data.md
+      - docs/guide/troubleshooting.md
+  - Tasks:
+      - docs/tasks/paper.md
+      - docs/tasks/nr.md
+      - docs/tasks/network.md
+  - Results:
+      - docs/results/leaderboards.md
+      - docs/results/learning.md
+      - docs/results/paper.md
+      - docs/performance.md
   - Reference:
-      - api/ofdma_gym.md
-      - api/ofdma_agents.md
-      - performance.md
-      - architecture.md
+      - docs/reference/settings.md
+      - docs/reference/files.md
+      - docs/reference/commands.md
+      - docs/reference/scoring.md
+      - docs/reference/wrappers.md
+      - docs/reference/glossary.md
+      - docs/reference/architecture.md
+      - docs/reference/ofdma_gym.md
+      - docs/reference/ofdma_agents.md
+  - Project:
+      - CHANGELOG.md
+      - CONTRIBUTING.md

@@ -11,7 +11,7 @@ from ofdma_agents.cli.commands import build_parser
 from tests.helpers import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-FIRST_TABLE = ROOT / "docs" / "first-table.md"
+FIRST_TABLE = ROOT / "docs" / "guide" / "report.md"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # Workers would take longer to start than to work.
 FEW = ["--episodes", "2", "--slots", "3", "--burn-in", "1", "--workers", "1"]
@@ -40,4 +40,12 @@ def commands(block, on_nr=False):
             shrink = SHRINK_NR if on_nr or " nr-" in line else SHRINK
             if arguments[0] == "reproduce" and "--figure" not in arguments:
                 arguments += ["--figure", "alpha"]  # another test draws all seven
-            yield arguments + shrink.get(arguments[0], [])
+            fewer = shrink.get(arguments[0], [])
+            if "--method" in arguments and "es" not in arguments:
+                fewer = ["--steps", "1", "--envs", "1"]
+            yield arguments + fewer
+
+
+def shrunk(code):
+    """Return Python code with its long training and its full evaluations cut short."""
+    return code.replace("learn(10_000_000)", "learn(1)").replace("episodes=200", "episodes=2")

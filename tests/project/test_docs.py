@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import runpy
 import sys
 
 import pytest
@@ -9,13 +10,17 @@ import pytest
 import ofdma_agents
 import ofdma_gym
 from ofdma_agents.cli import main
-from ofdma_gym import NrScenario
+from ofdma_gym import NetworkScenario, NrScenario
 from ofdma_gym.acknak.scenario import SETTINGS
 from tests.helpers import HAS_TORCH, RELEASES, ROOT, recorded
-from tests.helpers.pages import BLOCK, FIRST_TABLE, PAGES, blocks_of, commands
+from tests.helpers.pages import BLOCK, FIRST_TABLE, PAGES, blocks_of, commands, shrunk
 
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-NEEDS_TORCH = ("training.md", "own-policies.md", "results.md")
+DOCS = ROOT / "docs"
+TABLES = runpy.run_path(str(ROOT / "benchmarks" / "tables.py"))
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+# These name the releases' pages too.
+NEEDS_TORCH = ("training.md", "own-policies.md", "results.md", "train.md", "learning.md")
+ON_NR = ("first-table.md", FIRST_TABLE.name)
 
 
 def builds_on(later, block):
@@ -32,8 +37,8 @@ def blocks_to_run():
     seen = set()
     for page in PAGES:
         seen.update(blocks := blocks_of(page))
-        if blocks and page != FIRST_TABLE:  # which the tests of the wheel run
-            yield pytest.param(page.name, blocks, id=page.name)
+        if blocks:
+            yield pytest.param(page.name, blocks, id=str(page.relative_to(ROOT)))
     for release in reversed(RELEASES):
         for name, blocks in recorded(release, "code").items():
             blocks, kept = list(map(tuple, blocks)) if name.endswith(".md") else [], []
@@ -48,8 +53,11 @@ def blocks_to_run():
 @pytest.mark.parametrize(("name", "blocks"), list(blocks_to_run()))
 @pytest.mark.usefixtures("brief_validation")
 def test_code_blocks_run(name, blocks, tmp_path, monkeypatch):
-    if name in NEEDS_TORCH and not HAS_TORCH:
+    code = "".join(block for _, _, block in blocks)
+    if not HAS_TORCH and (name in NEEDS_TORCH or re.search("import torch|stable_baselines3", code)):
         pytest.skip("needs the train extra")
+    if "parallel_env" in code:
+        pytest.importorskip("pettingzoo")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     names = {"__name__": "docs"}
@@ -59,9 +67,9 @@ def test_code_blocks_run(name, blocks, tmp_path, monkeypatch):
             if title:
                 (tmp_path / title).write_text(block, encoding="utf-8")
             elif language == "python":
-                exec(compile(block, name, "exec"), names)
+                exec(compile(shrunk(block), name, "exec"), names)
             else:
-                for arguments in commands(block, on_nr=name == FIRST_TABLE.name):
+                for arguments in commands(block, on_nr=name in ON_NR):
                     assert main(arguments) == 0, arguments
     finally:
         sys.modules.pop("mine", None)
@@ -73,33 +81,52 @@ def test_every_block_names_its_language(page):
     assert 2 * len(BLOCK.findall(text)) == text.count("```")
 
 
+def anchors(page):
+    """Return the ids of a page's headings."""
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @every_page
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)', page.read_text("utf-8"))
+    for name, anchor in links:
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
 
 
-def test_every_scenario_field_is_documented():
-    text = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    assert [name for name in SETTINGS if f"`{name}`" not in text] == []
+def test_every_page_is_in_the_sites_menu():
+    menu = (ROOT / "mkdocs.yml").read_text("utf-8").split()
+    assert [page for page in PAGES if page.relative_to(ROOT).as_posix() not in menu] == []
+
+
+def test_the_manual_stays_short():
+    manual = [page for page in TABLES["pages"]() if not page.name.startswith("ofdma_")]
+    assert sum(len(page.read_text("utf-8").split()) for page in manual) <= 22_000
+
+
+@every_page
+def test_tables_of_results_are_the_stored_ones(page):
+    text = page.read_text("utf-8")
+    assert text == TABLES["with_tables"](text), "run python benchmarks/tables.py"
+
+
+def test_every_setting_is_documented():
+    pages = ("reference/settings.md", "reference/files.md", "tasks/network.md")
+    text = "".join((DOCS / page).read_text("utf-8") for page in pages)
+    settings = {*SETTINGS, *NrScenario.settings(), *NetworkScenario.settings()}
+    assert [name for name in settings if not re.search(rf"`{name}\b", text)] == []
 
 
 def test_the_map_from_the_paper_names_real_code():
-    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-    names = re.findall(r"`(ofdma_\w+\.[\w.]+)`", text)
+    names = re.findall(r"`(ofdma_\w+\.[\w.]+)`", (DOCS / "results/paper.md").read_text("utf-8"))
     assert len(names) > 10
     assert all(pkgutil.resolve_name(name) for name in names)
 
 
-def test_every_nr_field_is_documented():
-    text = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("nr", "scenarios")
-    )
-    assert [name for name in NrScenario.settings() if f"`{name}" not in text] == []
-
-
 def test_every_public_function_and_class_is_in_the_api_reference():
     for package in (ofdma_gym, ofdma_agents):
-        text = (ROOT / "docs" / "api" / f"{package.__name__}.md").read_text(encoding="utf-8")
+        text = (DOCS / "reference" / f"{package.__name__}.md").read_text(encoding="utf-8")
         public = [name for name in package.__all__ if callable(getattr(package, name))]
         assert [name for name in public if f"::: {package.__name__}.{name}\n" not in text] == []

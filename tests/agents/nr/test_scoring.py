@@ -112,6 +112,6 @@ def test_the_docs_say_where_olla_and_salad_are_not_what_their_names_promise():
         for preset in ("nr-full-buffer", "nr-xr")
     )
     assert (full, xr) == pytest.approx((0.2, 0.15), abs=0.025)
-    docs = " ".join(" ".join(page.read_text().split()) for page in (ROOT / "docs").glob("*.md"))
+    docs = " ".join((ROOT / "docs" / "tasks" / "nr.md").read_text("utf-8").split())
     assert "OLLA fails less often than its `target`" in docs
     assert "`salad` has a fixed step" in docs

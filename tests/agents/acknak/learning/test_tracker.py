@@ -101,7 +101,7 @@ def test_fairness_is_trained_with_the_reward_that_ranks_policies(tmp_path):
 
 @pytest.mark.parametrize("name", ["acknak-goodput", "acknak-fair"])
 def test_the_documented_command_is_the_shipped_agents(name, tmp_path, monkeypatch):
-    text = (ROOT / "docs" / "training.md").read_text(encoding="utf-8").replace("\\\n", " ")
+    text = (ROOT / "docs/results/learning.md").read_text(encoding="utf-8").replace("\\\n", " ")
     (line,) = (line for line in text.splitlines() if f"--out runs/{name} " in line)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(training, "require_extra", lambda *_: None)

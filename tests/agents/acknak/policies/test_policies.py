@@ -135,11 +135,11 @@ def test_a_policy_on_the_wrong_env_or_with_a_wrong_option_says_so():
 
 
 def test_the_stronger_policies_reach_the_shares_of_cgg_that_the_docs_publish():
-    page = (ROOT / "docs" / "leaderboards.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results" / "leaderboards.md").read_text(encoding="utf-8")
     names = ["olla", "thompson", "greedy-resampled", "optimistic", "greedy"]
     results = evaluate([*names, "cgg"], episodes=50)
     for name in names:  # the page's first table is the paper's scenario
-        published = float(re.search(rf"\| {name} +\|[^%\n]*?([\d.]+)%", page)[1]) / 100
+        published = float(re.search(rf"\| `{name}` \|[^%\n]*?([\d.]+)%", page)[1]) / 100
         low, high = results[name].share_of_cgg_ci95
         assert low - 0.005 < published < high + 0.005, name
     assert results.difference("optimistic", "greedy")[1][0] > 0

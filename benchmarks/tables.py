@@ -1,0 +1,193 @@
+"""Write every table of results in the README and the docs from the files in benchmarks/results.
+
+Usage: python benchmarks/tables.py [--measure PART ...]
+
+A table stands between the lines ``<!-- table: NAME -->`` and ``<!-- end -->``. With ``--measure``,
+those parts are first played again, on one core, and their files replaced.
+"""
+
+import argparse
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from ofdma_agents import evaluate
+from ofdma_agents.core.intervals import plus_minus, ratio_interval
+
+ROOT = Path(__file__).resolve().parents[1]
+STORE = ROOT / "benchmarks" / "results"
+MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+Rows = list[list[str]]
+
+
+class Part(NamedTuple):
+    """An evaluation of the preset that it is named after, by the default protocol.
+
+    Attributes:
+        policies: The rows. In these and in a table's, ``RULE`` stands for ``rule``.
+        reference: The policy that the paired ratios are taken to.
+        rule: The preset's leading rule.
+        options: Those that were tuned for a policy on this preset.
+    """
+
+    policies: Sequence[str]
+    reference: str
+    rule: str = ""
+    options: tuple[tuple[str, str], ...] = ()
+
+
+PAPER = ["ncgg", "cgg", "optimistic", "learned", "ppo", "ppo-model-free", "thompson"]
+PAPER += ["greedy-resampled", "olla", "greedy", "fp-rus"]
+HARDER = ["cgg", "learned", "optimistic", "ppo", "olla", "greedy", "fp-rus"]
+TINY = ["cgg", "optimal", "optimal:horizon=1", "greedy"]
+BELIEF = "RULE:link=belief"
+NR = ["pf:link=causal-genie", "learned", "ppo", "ppo-model-free", f"{BELIEF},power=full", BELIEF]
+NR += ["RULE", "pf", "round-robin"]
+WORTH = ["RULE", BELIEF, f"{BELIEF},power=full", "RULE:link=learned", "ppo", "ppo-model-free"]
+WORTH += ["learned:networks=claim", "learned:networks=block", "learned"]
+NETWORK = ["learned", f"{BELIEF},reuse=3", BELIEF, f"{BELIEF},power=nominal", "RULE"]
+
+
+def harder(olla: str, *more: str) -> Part:
+    """Return a part of the paper's task, with the options that were tuned for ``olla`` there."""
+    return Part([*HARDER, *more], "optimistic", options=(("olla", olla),))
+
+
+PARTS = {
+    "paper": Part(PAPER, "cgg"),
+    "pedestrian": harder("step_db=1.5,start_db=6"),
+    "vehicular": harder("target=0.05,step_db=0.25,start_db=6", "learned:tracker=false"),
+    "cell-edge": harder("target=0.05,step_db=1.5,start_db=6"),
+    "tiny": Part(TINY, "optimal"),
+    "nr-full-buffer": Part(NR + WORTH, BELIEF, "pf"),
+    "nr-xr": Part(NR + WORTH, BELIEF, "least-work"),
+    "nr-ftp": Part(NR, BELIEF, "least-work"),
+    "nr-cqi": Part(NR, BELIEF, "pf"),
+    "network-full-buffer": Part(NETWORK, BELIEF, "pf"),
+    "network-xr": Part(NETWORK, BELIEF, "least-work"),
+}
+#: Parts that a program measures: Python's arguments, in which FOLDER is an empty folder.
+PROGRAMS = {
+    "claims": "-m ofdma_agents reproduce --out FOLDER",
+    "stock-ppo": "benchmarks/nr/stock_ppo.py FOLDER",
+    "blockage": "benchmarks/nr/blockage.py FOLDER",
+    "other-cells": "benchmarks/nr/other_cells.py",
+}
+
+
+def measure(name: str) -> None:
+    """Store the part's evaluation JSON, cut down to the scores and with the paired ratios."""
+    part = PARTS[name]
+    policies = {row: row for row in (row.replace("RULE", part.rule) for row in part.policies)}
+    policies |= {row: f"{row}:{options}" for row, options in part.options}
+    results = evaluate(policies, name, workers=1)
+    record = results.to_dict() | {"scenario": name}
+    reference = results[part.reference.replace("RULE", part.rule)].per_episode("score")
+    for row, whole in record["results"].items():
+        ratio, interval = ratio_interval(results[row].per_episode("score"), reference)
+        kept = {key: whole[key] for key in ("genie", "score", "score_ci95")}
+        record["results"][row] = kept | {"ratio": ratio, "ratio_ci95": interval}
+    rounded = json.loads(json.dumps(record), parse_float=lambda text: round(float(text), 7))
+    (STORE / f"{name}.json").write_text(json.dumps(rounded, indent=1) + "\n", encoding="utf-8")
+
+
+def run_program(name: str) -> None:
+    """Store what the part's program prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = [folder if word == "FOLDER" else word for word in PROGRAMS[name].split()]
+        printed = subprocess.check_output([sys.executable, *arguments], cwd=ROOT)
+    (STORE / f"{name}.txt").write_bytes(printed)
+
+
+def stored(name: str) -> dict[str, dict]:
+    """Return the stored result of each policy of a part."""
+    return json.loads((STORE / f"{name}.json").read_text(encoding="utf-8"))["results"]
+
+
+def scores(policies: Sequence[str], *columns: tuple[str, str, str]) -> Rows:
+    """Return a row for each policy. A column is a heading, a part, and "score" or "ratio"."""
+    rows = [["Policy", *(heading for heading, _, _ in columns)]]
+    for policy in policies:
+        found = [
+            (stored(part)[policy.replace("RULE", PARTS[part].rule)], key)
+            for _, part, key in columns
+        ]
+        cells = [plus_minus(own[key], own[f"{key}_ci95"], key == "ratio") for own, key in found]
+        rows.append([f"`{policy}`" + " (genie)" * found[0][0]["genie"], *cells])
+    return rows
+
+
+def printed(name: str, *headings: str) -> Rows:
+    """Return the table that a program printed: the columns with these ``headings``, or all."""
+    lines = (STORE / f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    rows = [[cell.strip() for cell in x.split("|")[1:-1]] for x in lines if x.startswith("| ")]
+    columns = [rows[0].index(heading) for heading in headings or rows[0]]
+    return [[row[column] for column in columns] for row in rows]
+
+
+def each(key: str, *parts: str) -> list[tuple[str, str, str]]:
+    """Return a column of ``key`` for each of the ``parts``, under its name."""
+    return [(f"`{part}`", part, key) for part in parts]
+
+
+GOODPUT = [("Goodput, bits per slot", "paper", "score"), ("Share of CGG", "paper", "ratio")]
+TABLES: dict[str, Callable[[], Rows]] = {
+    "paper-headline": partial(
+        scores, ["ncgg", "cgg", "optimistic", "ppo", "greedy", "fp-rus"], GOODPUT[1]
+    ),
+    "paper": partial(scores, PAPER, *GOODPUT),
+    "harder": partial(scores, HARDER, *each("score", "pedestrian", "vehicular", "cell-edge")),
+    "tracker": partial(
+        scores,
+        ["learned:tracker=false", "learned"],
+        ("Share of `optimistic`", "vehicular", "ratio"),
+    ),
+    "tiny": partial(
+        scores, TINY, ("Bits per slot", "tiny", "score"), ("Share of `optimal`", "tiny", "ratio")
+    ),
+    "claims": partial(printed, "claims"),
+    "nr-headline": partial(
+        scores,
+        ["learned", "ppo", BELIEF, "RULE"],
+        ("Full buffers, Mbit/s", "nr-full-buffer", "score"),
+        ("XR video, % in time", "nr-xr", "score"),
+    ),
+    "nr": partial(scores, NR, *each("score", "nr-full-buffer", "nr-cqi", "nr-xr", "nr-ftp")),
+    "worth": partial(scores, WORTH, *each("ratio", "nr-full-buffer", "nr-xr")),
+    "network": partial(scores, NETWORK, *each("score", "network-full-buffer", "network-xr")),
+    "stock-ppo": partial(printed, "stock-ppo"),
+    "blockage": partial(printed, "blockage", "policy", "score"),
+    "other-cells": partial(printed, "other-cells", "cell", "ratio"),
+}
+
+
+def pages() -> list[Path]:
+    """Return the files that may hold tables."""
+    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def with_tables(text: str) -> str:
+    """Return a page's ``text``, with each marked table as the stored results give it."""
+
+    def table(marked: re.Match[str]) -> str:
+        header, *rows = (f"| {' | '.join(row)} |" for row in TABLES[marked[2]]())
+        rule = "|---" * (header.count("|") - 1) + "|"
+        return "\n".join([marked[1], header, rule, *rows, "", marked[3]])
+
+    return MARKED.sub(table, text)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--measure", nargs="+", default=[], choices=[*PARTS, *PROGRAMS])
+    for name in parser.parse_args().measure:
+        (measure if name in PARTS else run_program)(name)
+    for page in pages():
+        page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
