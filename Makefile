@@ -32,7 +32,7 @@ docs: $(VENV)/.dev
 	rm -rf build/pages
 	mkdir -p build/pages
 	cp -R *.md CITATION.cff LICENSE docs examples build/pages
-	$(BIN)/zensical build --clean --strict
+	$(BIN)/python -m zensical build --clean --strict
 
 benchmark: $(VENV)/.core
 	$(BIN)/python benchmarks/speed.py
