@@ -37,7 +37,7 @@ def commands(block, on_nr=False):
         build_parser().parse_args(arguments)
         if "--scheduler" not in arguments:
             arguments = [word for word in arguments if word != "--quick"]
-            shrink = SHRINK_NR if on_nr or " nr-" in line else SHRINK
+            shrink = SHRINK_NR if on_nr or re.search(" (nr|network)-", line) else SHRINK
             if arguments[0] == "reproduce" and "--figure" not in arguments:
                 arguments += ["--figure", "alpha"]  # another test draws all seven
             fewer = shrink.get(arguments[0], [])

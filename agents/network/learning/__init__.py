@@ -67,4 +67,4 @@ METHODS = tuple(
         replace(TRACKER, recipe_type=NetworkTrackerRecipe),
     )
 )
-SHIPPED: tuple[Shipped, ...] = ()
+SHIPPED = (Shipped("learned", "network", "network-packets", lambda network: network.has_packets),)
