@@ -29,6 +29,7 @@ plugins:
             show_root_heading: true
             show_source: false
             heading_level: 3
+            docstring_section_style: list # a table is too wide for a phone
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 
 nav:
