@@ -1,4 +1,4 @@
-"""Times as ratios to those of the last release, each taken in a fresh process."""
+"""Speeds as ratios to those of the last release. Each side has a process of its own."""
 
 import compileall
 import io
@@ -14,10 +14,9 @@ from pathlib import Path
 from timing import figure
 
 RELEASE = "b97454c"
-HEADER = ["Work", f"Now / {RELEASE}", "Ratio", "Target"]
-_TURNS = 3
+HEADER = ["Work", f"Now / {RELEASE}", "Times as fast", "Target"]
+_TURNS = 12
 
-# Each script prints the CPU time that counts.
 _README_LOOP = """
 import time
 import gymnasium as gym
@@ -32,19 +31,29 @@ for _ in range(100):
     observation, reward, terminated, truncated, info = env.step(action)
 print(time.process_time())
 """
-_WARM = """
+# For each line that it reads, it prints the µs of a slot of that work.
+_TIMER = """
+import functools, sys, time
 import gymnasium as gym
-from timing import evaluating, seconds_per_step, stepping
+from ofdma_gym import ENV_ID, NR_ENV_ID
+from timing import evaluating, looping, stepping
 
-print(1e6 * seconds_per_step({work}, rounds=5)[0])
+work_of = functools.cache(lambda line: eval(line))
+for line in sys.stdin:
+    work, began = work_of(line), time.process_time()
+    work.run()
+    print(1e6 * (time.process_time() - began) / work.steps, flush=True)
 """
+_ON_NR = 'evaluating("{}", scenario="nr-full-buffer", slots=1000)'
+# Each work, and how many times as fast it should be.
 _WORKS = {
-    "Paper's task, one env": 'stepping(gym.make("OFDMA-AckNak-v0"), 5000)',
-    "Paper's task, 256 native envs": 'stepping(gym.make_vec("OFDMA-AckNak-v0", 256), 202)',
-    "Paper's task, `greedy`": 'evaluating("greedy")',
-    "NR, one env": 'stepping(gym.make("OFDMA-NR-v0"), 2000)',
-    "NR, `pf`": 'evaluating("pf", scenario="nr-full-buffer", slots=400)',
-    "NR, `pf:link=belief`": 'evaluating("pf:link=belief", scenario="nr-full-buffer", slots=400)',
+    "NR, one step by `gym.make`": ("stepping(gym.make(NR_ENV_ID), 3000)", 3),
+    "NR, `pf` by `predict` and `step`": ('looping("pf", 2, NR_ENV_ID)', 4),
+    "NR, `pf:link=belief` in `evaluate`": (_ON_NR.format("pf:link=belief"), 2),
+    "NR, `learned` in `evaluate`": (_ON_NR.format("learned"), 2),
+    "Paper's task, `greedy` in `evaluate`": ('evaluating("greedy")', 0.95),
+    "Paper's task, one env": ("stepping(gym.make(ENV_ID), 5000)", 0.95),
+    "Paper's task, 256 native envs": ("stepping(gym.make_vec(ENV_ID, 256), 202)", 0.95),
 }
 
 
@@ -54,17 +63,17 @@ def rows(checkout: Path | None) -> Iterator[list[str]]:
         old, new = Path(name, "old"), Path(name, "new")
         _install_release(checkout, old)
         new.mkdir()
-        now, then = _printed(_README_LOOP, new), _printed(_README_LOOP, old)
-        yield _row("The README's loop on an empty cache, seconds", now, then, "")
-        for what, work in _WORKS.items():
-            script = _WARM.format(work=work)
-            turns = [(_printed(script, new), _printed(script, old)) for _ in range(_TURNS)]
-            now, then = map(min, zip(*turns, strict=True))
-            yield _row(f"{what}, µs a slot", now, then, "≤ 1.1")
+        now, then = (_answer(_started(_README_LOOP, folder)) for folder in (new, old))
+        yield _row("The README's loop on an empty cache, seconds", now, then, 0.67)
+        with _started(_TIMER, new) as ours, _started(_TIMER, old) as theirs:
+            for what, (work, target) in _WORKS.items():
+                turns = [(_answer(ours, work), _answer(theirs, work)) for _ in range(_TURNS)]
+                now, then = map(min, zip(*turns, strict=True))
+                yield _row(f"{what}, µs a slot", now, then, target)
 
 
-def _row(what: str, top: float, bottom: float, target: str) -> list[str]:
-    return [what, f"{figure(top)} / {figure(bottom)}", figure(top / bottom), target]
+def _row(what: str, now: float, then: float, target: float) -> list[str]:
+    return [what, f"{figure(now)} / {figure(then)}", figure(then / now), f"≥ {target}"]
 
 
 def _install_release(checkout: Path | None, folder: Path) -> None:
@@ -81,13 +90,17 @@ def _install_release(checkout: Path | None, folder: Path) -> None:
         compileall.compile_dir(folder / package, quiet=1)
 
 
-def _printed(script: str, folder: Path) -> float:
-    """Run ``script`` in ``folder``, with a kernel cache there that starts empty."""
+def _started(script: str, folder: Path) -> subprocess.Popen[str]:
+    """Start ``script`` in ``folder``, with a kernel cache there that is empty at first."""
     path = os.pathsep.join(map(str, (folder, Path(__file__).resolve().parent)))
     variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": path}
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=folder, env=variables, capture_output=True, text=True
-    )
-    if done.returncode:
-        sys.exit(done.stderr)
-    return float(done.stdout.split()[-1])
+    command, pipe = [sys.executable, "-c", script], subprocess.PIPE
+    return subprocess.Popen(command, cwd=folder, env=variables, stdin=pipe, stdout=pipe, text=True)
+
+
+def _answer(process: subprocess.Popen[str], line: str = "") -> float:
+    """Return the number that ``process`` prints: after this ``line``, or else before it ends."""
+    if line:
+        print(line, file=process.stdin, flush=True)
+    printed = process.stdout.readline() if line else process.communicate()[0]
+    return float(printed or sys.exit("a timed process failed"))

@@ -18,6 +18,7 @@ RUNS_HEADER = ["Command", "Seconds", "Peak memory, GB"]
 _CASES = [
     ("greedy", "paper", {"n_users": 8, "n_subchannels": 32, "slots": 100, "episodes": 25}),
     ("pf", "nr-full-buffer", {"n_users": 8, "n_subchannels": 24, "slots": 200, "episodes": 25}),
+    ("pf", "network-full-buffer", {"n_users": 4, "n_subchannels": 24, "slots": 200, "episodes": 1}),
 ]
 _COMMANDS = [
     "evaluate",

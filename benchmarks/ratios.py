@@ -1,13 +1,16 @@
 """Times as ratios to a baseline that is timed in the same process."""
 
+import time
+from collections import defaultdict
 from collections.abc import Iterator
+from importlib.util import find_spec
 
 import gymnasium as gym
 import numpy as np
 from timing import Work, evaluating, figure, looping, seconds_per_step, stepping
 
 from ofdma_agents import make_policy, solve
-from ofdma_gym import ENV_ID, Utility
+from ofdma_gym import ENV_ID, NETWORK_ENV_ID, NR_ENV_ID, Utility
 
 HEADER = ["Comparison", "µs a slot", "Ratio", "Target"]
 
@@ -51,6 +54,49 @@ def others() -> Iterator[list[str]]:
     yield _row("`greedy`, α = 0.5 / default", fast, greedy, "")
     yield _row("`optimistic` / `greedy`", optimistic, greedy, "≤ 5")
     yield _row("`optimistic`, cell-edge / default", edge, optimistic, "")
+
+
+def threads() -> Iterator[list[str]]:
+    """Yield what a second thread gains on each native vector env, by the wall clock."""
+    for what, env_id, count, steps, target in (
+        ("256 NR envs", NR_ENV_ID, 256, 510, "≥ 1.6"),
+        ("16 networks", NETWORK_ENV_ID, 16, 210, "≥ 1.6"),
+        ("256 envs of the paper's task", ENV_ID, 256, 505, ""),
+    ):
+        envs = (gym.make_vec(env_id, count, threads=threads) for threads in (1, 2))
+        works = [stepping(env, steps) for env in envs]
+        one, two = seconds_per_step(*works, rounds=6, clock=time.perf_counter)
+        yield _row(f"{what}, one thread / two", one, two, target)
+
+
+def view() -> Iterator[list[str]]:
+    """Yield the per-user view's time over PPO's own, as ``examples/nr_ppo.py`` trains."""
+    import torch
+    from stable_baselines3 import PPO
+    from training_share import clock
+
+    from ofdma_agents.learning import UserVecEnv
+
+    torch.set_num_threads(1)
+    for preset in ("nr-full-buffer", "nr-xr"):
+        env, seconds = UserVecEnv(32, preset), defaultdict(float)
+        model = PPO("MlpPolicy", env, seed=1, device="cpu", **env.ppo_kwargs).learn(1)
+        clock(env, "step", seconds, "view")
+        clock(model, "learn", seconds, "all")
+        model.learn(1000 * env.num_envs)
+        own, rest = seconds["view"] / 32_000, (seconds["all"] - seconds["view"]) / 32_000
+        yield _row(f"The view with its env / PPO, {preset}", own, rest, "≤ 0.33")
+
+
+def sionna() -> Iterator[list[str]]:
+    """Yield the time of Sionna SYS, without its channel, over ours with it."""
+    what = "Sionna's slot / `pf` with our channel, batch 64"
+    if find_spec("sionna") is None:
+        yield [what, "benchmarks/nr/versus_sionna.py says how to install it", "", "≥ 6"]
+        return
+    from nr.versus_sionna import slot_times
+
+    yield _row(what, *slot_times(64), "≥ 6")
 
 
 def _row(what: str, top: float, bottom: float, target: str) -> list[str]:

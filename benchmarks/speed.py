@@ -1,8 +1,8 @@
-"""Print the tables of docs/performance.md, in Markdown. All of them take about seven minutes."""
+"""Print the tables of docs/performance.md, in Markdown. The main ones take about four minutes."""
 
 import os
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
 from pathlib import Path
@@ -14,16 +14,20 @@ from tabulate import tabulate
 
 
 def main() -> None:
-    """Print the tables that the command line names, or all."""
+    """Print the tables that the command line names, or the main ones."""
     tables = {
-        "targets": (ratios.HEADER, ratios.targets),
         "release": (against_release.HEADER, lambda: against_release.rows(options.release)),
-        "others": (ratios.HEADER, ratios.others),
+        "sionna": (ratios.HEADER, ratios.sionna),
+        "threads": (ratios.HEADER, ratios.threads),
+        "view": (ratios.HEADER, ratios.view),
         "growth": (growth.GROWTH_HEADER, growth.tenfold),
+        "targets": (ratios.HEADER, ratios.targets),
+        "others": (ratios.HEADER, ratios.others),
         "runs": (growth.RUNS_HEADER, growth.whole_runs),
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)} (default: all)")
+    names = f"any of {', '.join(tables)} (default: the first five)"
+    parser.add_argument("tables", nargs="*", help=names)
     parser.add_argument(
         "--release", type=Path, help="a checkout of the last release (default: taken from git)"
     )
@@ -32,7 +36,7 @@ def main() -> None:
         parser.error(f"there is no table {min(unknown)!r}; choose from {', '.join(tables)}")
     if options.release and not (options.release / "agents").is_dir():
         parser.error(f"{options.release} is not a checkout of ofdma-gym")
-    for name in options.tables or tables:
+    for name in options.tables or list(tables)[:5]:
         header, rows = tables[name]
         text = tabulate(list(rows()), header, tablefmt="github", disable_numparse=True)
         print(f"<!-- python benchmarks/speed.py {name} -->\n\n{text}\n", flush=True)

@@ -17,17 +17,19 @@ class Work(NamedTuple):
     steps: int
 
 
-def seconds_per_step(*works: Work, rounds: int) -> list[float]:
+def seconds_per_step(
+    *works: Work, rounds: int, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """Run the ``works`` in turns, so that they share the machine's moods; keep each one's best.
 
-    The times are CPU times, and the first round, which may compile, is never the best.
+    The times are CPU times by default, and the first round, which may compile, is never the best.
     """
     best = [float("inf")] * len(works)
     for _ in range(1 + rounds):
         for i, work in enumerate(works):
-            began = time.process_time()
+            began = clock()
             work.run()
-            best[i] = min(best[i], (time.process_time() - began) / work.steps)
+            best[i] = min(best[i], (clock() - began) / work.steps)
     return best
 
 
@@ -63,16 +65,17 @@ def evaluating(policy: str = "greedy", episodes: int = 25, slots: int = 100, **c
     return Work(lambda: evaluate(policy, scenario, episodes, slots, 0, workers=1), episodes * slots)
 
 
-def looping(name: str, episodes: int = 10) -> Work:
+def looping(name: str, episodes: int = 10, env_id: str = ENV_ID) -> Work:
     """Play the policy ``name`` through ``predict`` and ``step``, as the README does."""
-    env, policy = gym.make(ENV_ID), make_policy(name, seed=0)
+    env = gym.make(env_id)
+    policy, slots = make_policy(name, env.unwrapped.scenario, seed=0), env.spec.max_episode_steps
 
     def run() -> None:
         policy.set_random_seed(0)
         for seed in range(episodes):
             observation, _ = env.reset(seed=seed)
-            for _ in range(100):
+            for _ in range(slots):
                 action, _ = policy.predict(observation)
                 observation = env.step(action)[0]
 
-    return Work(run, 100 * episodes)
+    return Work(run, slots * episodes)

@@ -41,7 +41,7 @@ def zeros() -> np.ndarray:
     return np.zeros(LANES)
 
 
-def load(array: np.ndarray, start: int) -> np.ndarray:
+def load(array: np.ndarray, start: int | np.integer) -> np.ndarray:
     """Return four floats from ``start`` on, counted through a whole C-contiguous ``array``.
 
     A complex number counts as two.

@@ -78,7 +78,7 @@ def drift(
 
 @inlined
 def project(
-    cloud: np.ndarray, k: int, row: np.ndarray, gains: np.ndarray, scratch: np.ndarray
+    cloud: np.ndarray, k: int | np.integer, row: np.ndarray, gains: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Compute one user's gain on one subchannel, in each particle.
 
