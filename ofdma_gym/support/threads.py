@@ -1,13 +1,15 @@
 """Running the parts of a batch side by side. Kernels release the GIL, so plain threads will do.
 
 numba's ``parallel=True`` can abort a process that forks. Here a child starts threads of its own.
+``concurrent.futures`` is too slow to hand over work that lasts a fraction of a millisecond.
 """
 
 import functools
 import itertools
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -32,15 +34,38 @@ def run_parts(work: Callable[..., object], parts: Sequence[object], *shared: obj
     if len(parts) == 1:
         work(*shared, parts[0])
         return
-    pool = _pool(os.getpid(), len(parts) - 1)
-    others = [pool.submit(work, *shared, part) for part in parts[1:]]
+    waiting = _pool(os.getpid(), len(parts) - 1)
+    ended: SimpleQueue[BaseException | None] = SimpleQueue()
+    for part in parts[1:]:
+        waiting.put(functools.partial(_attempt, ended, work, *shared, part))
     try:
         work(*shared, parts[0])
     finally:
-        for other in others:
-            other.result()
+        errors = [ended.get() for _ in parts[1:]]
+    for error in filter(None, errors):
+        raise error
+
+
+def _attempt(
+    ended: SimpleQueue[BaseException | None], work: Callable[..., object], *arguments: object
+) -> None:
+    try:
+        work(*arguments)
+    except BaseException as error:  # raised again in the thread that waits
+        ended.put(error)
+    else:
+        ended.put(None)
 
 
 @functools.cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, "ofdma-gym")
+def _pool(process: int, threads: int) -> SimpleQueue[Callable[[], None]]:
+    """Start some ``threads`` in this ``process``, and return the queue whose calls they make."""
+    waiting: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            waiting.get()()
+
+    for _ in range(threads):
+        threading.Thread(target=serve, name="ofdma-gym", daemon=True).start()
+    return waiting
