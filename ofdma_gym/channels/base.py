@@ -32,6 +32,8 @@ class Fading(ABC):
     last_slot: float = math.inf
     #: Whether several threads may draw at once, each for episodes of its own.
     thread_safe = False
+    #: The fewest slots that are worth drawing at once, however many links there are.
+    least_block = 1
 
     def __init__(self, n_users: int, n_subchannels: int) -> None:
         self.n_users, self.n_subchannels = n_users, n_subchannels

@@ -38,6 +38,7 @@ class Jakes(Fading):
 
     basis: np.ndarray
     thread_safe = True
+    least_block = 24  # each block reads all the amplitudes, which take the room of 31 slots
 
     def __init__(
         self,

@@ -37,9 +37,9 @@ def make_fading(scenario: BaseScenario) -> Fading:
     return Jakes(*sizes, (LTE | NR)[channel], *turns)
 
 
-def block_slots(values_per_slot: int) -> int:
+def block_slots(values_per_slot: int, least: int = 1) -> int:
     """Return how many slots of ``values_per_slot`` to draw at once, to spread a call's cost."""
-    return max(1, min(51, 2**15 // values_per_slot))
+    return max(least, min(51, 2**15 // values_per_slot))
 
 
 class ChannelView(NamedTuple):
@@ -79,7 +79,8 @@ class FadingWindow:
     def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
         self.fading, self._delay = fading, scenario.delay
         shape = (scenario.n_users, fading.width)
-        self.slots = np.empty((n_envs, self._delay + block_slots(shape[0] * shape[1]), *shape))
+        block = block_slots(shape[0] * shape[1], fading.least_block)
+        self.slots = np.empty((n_envs, self._delay + block, *shape))
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
         spare = lanes.padded(len(self.basis)) + lanes.LANES - len(self.basis)
         parts = np.stack([self.basis.real.T, self.basis.imag.T], axis=1)

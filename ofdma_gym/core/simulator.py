@@ -88,7 +88,7 @@ class BaseSimulator(ABC):
         fading = make_fading(links)
         fading.plan(episode_slots)
         width = links.n_users * fading.width
-        channel_values = (d + block_slots(width)) * width + fading.state_values
+        channel_values = (d + block_slots(width, fading.least_block)) * width + fading.state_values
         batch = f"num_envs={n_envs}" if n_envs > 1 else "one episode"
         checks.size(
             f"{batch} with n_users={k}, n_subchannels={n} and delay={d}",
@@ -215,5 +215,5 @@ def _words(rng: np.random.Generator) -> np.ndarray:
 
 def _restart(stream: np.random.Generator, words: np.ndarray) -> None:
     """Give a stream a new state of four random words: ten times cheaper than a new generator."""
-    state = {"bit_generator": "SFC64", "state": {"state": words}}
-    stream.bit_generator.state = state | {"has_uint32": 0, "uinteger": 0}
+    state = {"bit_generator": "SFC64", "state": {"state": words}, "has_uint32": 0, "uinteger": 0}
+    stream.bit_generator.state = state
