@@ -11,13 +11,13 @@ from ofdma_gym import Scenario
 
 
 def clock(owner: Any, method: str, seconds: dict[str, float], name: str) -> None:
-    """Add the time spent in one of an object's methods to ``seconds[name]``."""
+    """Add the CPU time spent in one of an object's methods to ``seconds[name]``."""
     original = getattr(owner, method)
 
     def timed(*arguments: Any) -> Any:
-        began = time.perf_counter()
+        began = time.process_time()
         result = original(*arguments)
-        seconds[name] += time.perf_counter() - began
+        seconds[name] += time.process_time() - began
         return result
 
     setattr(owner, method, timed)

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.actions import IDLE, checked_actions
+from ..core.actions import IDLE, checked_actions, shaped_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
 from ..support.jit import Plain, plain
@@ -53,13 +53,14 @@ class Simulator(BaseSimulator):
             scenario.feedback_error,
         )
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
-        self._draws = np.empty((self.n_envs, block_slots(n), n))
+        self._block = block_slots(n)
+        self._draws = np.empty((self.n_envs, self._block, n))
         self._calls: list[Plain] = []
         self._user_acked = np.empty((self.n_envs, k))  # no step hands it out, so it is reused
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
+        self._totals = np.empty(self._shapes[1])  # likewise, for a single env
         self._rewarded = slot.TOTAL_UTILITY if scenario.reward == "expected" else slot.ACKED_UTILITY
-        self._fair = scenario.utility == FAIR
-        self._own = scenario.utility if isinstance(scenario.utility, Utility) else None
+        self._kernel_alone = scenario.utility != FAIR and isinstance(scenario.utility, str)
         self._logs = scenario.reward == LOG_THROUGHPUT
 
     @staticmethod
@@ -96,7 +97,9 @@ class Simulator(BaseSimulator):
         self.weights.restart(slice(None))
         self._records[:] = 0.0
         self._records[:, :, slot.USER] = IDLE
-        for output in self._new_outputs():
+        run_parts(self._draw_luck, self._parts)
+        self._outputs = self._new_outputs()
+        for output in self._outputs:
             output[:] = 0.0
         return self._step()
 
@@ -111,40 +114,41 @@ class Simulator(BaseSimulator):
         self, action: ArrayLike, shape: tuple[int, ...]
     ) -> tuple[np.ndarray, float, dict[str, Any]]:
         # Building a batch's step only to take it apart would cost a single env a fifth of its time.
-        if not 0 <= self.slot < self.channel.fading.last_slot:
-            self.step(action, shape)  # which refuses
-        self._run_slot(checked_actions(action, shape))
-        self.observation, totals, user_goodput, _ = self._outputs
-        self._info = None
-        numbers = totals.ravel().tolist()
-        reward = self.weights.log_throughput().item() if self._logs else numbers[self._rewarded]
-        return self.observation[0], reward, _info(numbers, user_goodput[0])
+        channel = self.channel
+        if not (self._kernel_alone and 0 <= self.slot < channel.fading.last_slot):
+            return super().step_single(action, shape)
+        actions, weights = shaped_actions(action, shape), self.weights.values
+        observed, totals, user_goodput = self._shapes[0], self._totals, np.empty(weights.shape)
+        out = np.empty(observed, _FLOAT32), totals, user_goodput, self._user_acked
+        if not slot.send_slot(actions, self.slot, channel.now, weights, out, self._calls[0]):
+            checked_actions(actions, shape)  # which refuses
+        self.observation, self._outputs = out[0], out
+        self._advance()
+        numbers, self._info = totals.ravel().tolist(), None
+        return self.observation[0], numbers[self._rewarded], _info(numbers, user_goodput[0])
 
     def _last_info(self) -> dict[str, np.ndarray]:
-        return _info(*self._outputs[1:3])
+        return _info(self._totals.copy(), self._outputs[2])
 
     def _send(self, actions: np.ndarray) -> Step:
-        self._run_slot(actions.ravel())
+        _, totals, _, user_acked = out = self._outputs = self._new_outputs()
+        shared = actions.ravel(), self.slot, self.channel.now, self.weights.values, out
+        run_parts(slot.send_slot, self._calls, *shared)
+        self._advance()
+        if isinstance(self.scenario.utility, Utility):
+            totals[slot.TOTAL_UTILITY] = self._apply(self.scenario.utility)
+        self.weights.update(user_acked)
         return self._step()
 
-    def _run_slot(self, actions: np.ndarray) -> None:
-        number, out = self.slot, self._new_outputs()
-        if number % self._draws.shape[1] == 0:
+    def _advance(self) -> None:
+        self.slot += 1
+        self.channel.advance()
+        if self.slot % self._block == 0:
             run_parts(self._draw_luck, self._parts)
-        now, weights = self.channel.now, self.weights.values
-        if len(self._calls) == 1:
-            slot.send_slot(actions, number, now, weights, out, self._calls[0])
-        else:
-            run_parts(slot.send_slot, self._calls, actions, number, now, weights, out)
-        self._advance()
-        if self._own is not None:
-            out[1][slot.TOTAL_UTILITY] = self._apply(self._own)
-        if self._fair:
-            self.weights.update(self._user_acked)
 
     def _draw_luck(self, part: tuple[int, int]) -> None:
         draws = self._draws[slice(*part)]
-        fill_rows(self._luck_rngs.part(*part), draws, 0, uniforms=draws.shape[1])
+        fill_rows(self._luck_rngs.part(*part), draws, 0, uniforms=self._block)
 
     def _apply(self, utility: Utility) -> np.ndarray:
         user = self.sent[:, slot.USER].astype(int)
@@ -155,13 +159,7 @@ class Simulator(BaseSimulator):
     def _new_outputs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Make room for the next step's ``slot.Outputs``, as a plain tuple."""
         observed, totals, users = self._shapes
-        self._outputs = (
-            np.empty(observed, _FLOAT32),
-            np.empty(totals),
-            np.empty(users),
-            self._user_acked,
-        )
-        return self._outputs
+        return np.empty(observed, _FLOAT32), np.empty(totals), np.empty(users), self._user_acked
 
     def _step(self) -> Step:
         observations, totals, user_goodput, _ = self._outputs

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.actions import all_finite
 from ..core.fading import link_gain, two_tap_gain
-from ..support import simd
+from ..support import lanes, simd
 from ..support.jit import Plain, inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode
@@ -138,8 +139,8 @@ def _deliver(
 @kernel
 def send_slot(
     actions: np.ndarray, slot: int, now: int, weights: np.ndarray, out: Plain, part: Plain
-) -> None:
-    """Send one slot of some episodes.
+) -> bool:
+    """Send one slot of some episodes, unless there is just one and its action is not finite.
 
     Args:
         actions: The B·N·(K + 2) numbers of the actions, in any shape.
@@ -149,7 +150,12 @@ def send_slot(
         out: The ``Outputs`` to fill.
         part: The start and the end of the episodes; the channel's slots, basis and scale; the
             ``SlotConstants``; and the ``Memory``, which gets this slot's record.
+
+    Returns:
+        Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
+    if len(weights) == 1 and not all_finite(actions.reshape(actions.size)):
+        return False
     first, last, slots, basis, scale, constants, (records, draws, scratch) = part
     (given, totals, user_goodput, user_acked), link = out, SlotConstants(*constants)
     shape = (len(weights), records.shape[3], weights.shape[1] + 2)
@@ -160,6 +166,8 @@ def send_slot(
     draw = slot % draws.shape[1]
     for i in range(first, last):
         sent = newest[i]
+        lanes.prefetch(slots[i, now])
+        lanes.prefetch(draws[i, draw])
         _clear(flat[i])
         _clear(user_goodput[i])
         _clear(user_acked[i])
@@ -174,9 +182,10 @@ def send_slot(
         totals[TOTAL_POWER, i], totals[ACKED_BITS, i], totals[ACKED_UTILITY, i] = power, bits, worth
         totals[TOTAL_GOODPUT, i] = simd.total(sent[GOODPUT])
         totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])
+    return True
 
 
-def sender_for(arguments: tuple[object, ...]) -> Callable[..., None]:
+def sender_for(arguments: tuple[object, ...]) -> Callable[..., bool]:
     """Return ``send_slot``, whatever the ``arguments``, for programs of an earlier release."""
     return send_slot
 

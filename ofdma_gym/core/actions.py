@@ -17,12 +17,18 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     Actions of another type are first clipped to [−1, 1]. It raises ValueError if the shape is not
     ``shape``, or an entry is not a finite real number.
     """
-    actions = np.asarray(actions)
-    if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:
-        actions = _converted(actions, shape)
-    if not _all_finite(actions if len(shape) == 1 else actions.ravel()):
+    actions = shaped_actions(actions, shape)
+    if not all_finite(actions if len(shape) == 1 else actions.ravel()):
         place = np.argwhere(~np.isfinite(actions))[0].tolist()
         raise ValueError(f"the action is NaN or infinite at index {place}; it must be finite")
+    return actions
+
+
+def shaped_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Do as ``checked_actions`` does, but leave ``all_finite`` to the caller's kernel."""
+    actions = np.asarray(actions)
+    if actions.dtype is not _FLOAT32 or actions.shape != shape or not actions.flags.c_contiguous:
+        return _converted(actions, shape)
     return actions
 
 
@@ -37,7 +43,8 @@ def _converted(actions: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def _all_finite(values: np.ndarray) -> bool:
+def all_finite(values: np.ndarray) -> bool:
+    """Tell whether the float32 vector ``values`` is free of NaN and infinity."""
     finite = True
     for i in range(len(values)):
         finite &= abs(values[i]) < np.float32(np.inf)

@@ -1,6 +1,7 @@
 """A batch of episodes of the NR task."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from gymnasium import spaces
@@ -38,7 +39,7 @@ class NrSimulator(BaseSimulator):
 
     scenario: NrScenario
     plotted = "acked_bits"
-    _kernel = staticmethod(slot.run_slot)
+    _kernel: Callable[..., None] = staticmethod(slot.run_slot)
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
 

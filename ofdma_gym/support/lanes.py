@@ -20,7 +20,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .jit import inlined
 
 LANES = 4
-_LINE = 64  # bytes
+_LINE = 8  # the floats of a cache line
 
 
 def padded(size: int) -> int:
@@ -29,9 +29,10 @@ def padded(size: int) -> int:
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
-    """Copy ``array`` to the start of a cache line, so that no vector in it lies across two."""
-    room = np.empty(array.nbytes + _LINE, np.uint8)
-    copy = room[-room.ctypes.data % _LINE :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    """Copy a float ``array`` to the start of a cache line, so that no vector lies across two."""
+    room = np.empty(array.size + _LINE)
+    first = -(room.ctypes.data // room.itemsize) % _LINE
+    copy = room[first : first + array.size].reshape(array.shape)
     copy[...] = array
     return copy
 
@@ -57,6 +58,17 @@ def store(array: np.ndarray, start: int, values: np.ndarray) -> None:
 def swapped(values: np.ndarray) -> np.ndarray:
     """Return ``values`` with each two neighbours exchanged."""
     return values[[1, 0, 3, 2]]
+
+
+def fetch(array: np.ndarray, start: int) -> None:
+    """Ask the processor to bring near what ``load`` would read, and do not wait for it."""
+
+
+@inlined
+def prefetch(array: np.ndarray) -> None:
+    """Fetch all of a float ``array`` that will soon be read, and lies apart from the last."""
+    for i in range(0, array.size, _LINE):
+        fetch(array, i)
 
 
 @inlined
@@ -101,6 +113,7 @@ def _type_arithmetic(one: types.Type, other: types.Type) -> types.Type | None:
 type_callable(zeros)(lambda _: lambda: _TYPE)
 type_callable(load)(lambda _: lambda array, start: _TYPE if _holds_floats(array) else None)
 type_callable(store)(lambda _: lambda array, start, v: types.none if _holds_floats(array) else None)
+type_callable(fetch)(lambda _: lambda array, start: types.none if _holds_floats(array) else None)
 type_callable(swapped)(lambda _: lambda values: _TYPE)
 type_callable(operator.getitem)(lambda _: lambda v, i: types.float64 if v == _TYPE else None)
 
@@ -129,6 +142,15 @@ def _load(context: BaseContext, builder: IRBuilder, call: Signature, given: list
 @lower_builtin(store, types.Array, types.Integer, _TYPE)
 def _store(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
     builder.store(given[2], _address(context, builder, call, given), align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(fetch, types.Array, types.Integer)
+def _fetch(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    place = builder.bitcast(_address(context, builder, call, given), ir.IntType(8).as_pointer())
+    arguments = [place, *map(ir.IntType(32), (0, 3, 1))]  # to read, to keep, and as data
+    kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+    builder.call(builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind), arguments)
     return context.get_dummy_value()
 
 

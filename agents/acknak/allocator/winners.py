@@ -16,7 +16,7 @@ from .utility_table import UtilityTable, surplus_at
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
 USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
 
-OUTLOOK_STEPS, _OUTLOOK_DENSITY = 2048, 64
+OUTLOOK_STEPS, _OUTLOOK_DENSITY = 1024, 32
 #: The last two columns of the outlook: the best bound of any MCS row, and that row.
 _BEST, _BEST_ROW = -2, -1
 _TIE = 1 + 1e-10

@@ -15,7 +15,7 @@ from ofdma_gym.nr.link.errors import decibels, gaussian_tail
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, simd
 from ofdma_gym.support.jit import Plain, inlined, kernel, plain
-from ofdma_gym.support.lanes import LANES, aligned, dot, load, store, total, zeros
+from ofdma_gym.support.lanes import LANES, aligned, dot, load, prefetch, store, total, zeros
 
 from ...core.policy import Generators
 from ..plan import Plan, unpack
@@ -290,6 +290,7 @@ def _update(common: Plain, belief: Plain, options: Plain, decoded: Plain) -> Non
             own, claim = heard.users[e, k], plan.claims[e, k]
             claim.margin_db, claim.bonus = margin_db, bonus
             _drift(model, posterior.mean[e, k], posterior.covariance[e, k])
+            prefetch(posterior.covariance[e, min(k + 1, heard.users.shape[1] - 1)])
             if own.ack != 0 and own.n_prbs > 0:
                 _hear_block(radio, model, heard, e, k, posterior, plan)
             if own.cqi_age == radio.cell.delay:

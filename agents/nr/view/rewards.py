@@ -46,7 +46,7 @@ class BitsLessRent(Rewards):
     def of_slot(self) -> np.ndarray:
         simulator, bidding = self._simulator, self._bidding
         heard, records = bidding.heard[:], bidding.rule.records
-        blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay].copy()
+        blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay]
         rewards = np.zeros(blocks.shape)
         _pay(bidding.link.common, heard, records, bidding.worth, blocks, self._totals, rewards)
         return rewards

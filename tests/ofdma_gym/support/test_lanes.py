@@ -13,6 +13,7 @@ def _mixed(table, out):
     one, other = lanes.load(table, 1), lanes.load(table, 6)
     one -= 2.0 * lanes.swapped(other) + lanes.zeros()
     lanes.store(out, 1, one * other - 0.5)
+    lanes.prefetch(table)
     return lanes.dot(table[0], table[1])
 
 
@@ -34,3 +35,10 @@ def test_gains_are_the_squared_responses(n_taps):
     spectrum[:, 0, :9], spectrum[:, 1, :9] = basis.real.T, basis.imag.T
     band_gains(slot, spectrum, 2, 3, 6, found)
     assert found[:6] == pytest.approx(wanted[3:])
+
+
+def test_an_aligned_copy_is_equal_and_starts_a_cache_line():
+    table = np.arange(12.0).reshape(3, 4).T
+    copy = lanes.aligned(table)
+    assert np.array_equal(copy, table)
+    assert (copy.ctypes.data % 64, copy.flags.c_contiguous) == (0, True)
