@@ -14,7 +14,7 @@ import gymnasium
 from ofdma_agents import make_policy
 from ofdma_gym import NETWORK_ENV_ID, NR_ENV_ID
 
-SLOTS, REPEATS = 1000, 5
+SLOTS, REPEATS = 1000, 3
 
 
 def seconds_per_slot(envs: gymnasium.vector.VectorEnv) -> float:
@@ -30,10 +30,13 @@ if __name__ == "__main__":
     batches = {
         "21 lone cells": gymnasium.make_vec(NR_ENV_ID, 21, n_users=4),
         "a network of 21": gymnasium.make_vec(NETWORK_ENV_ID),
+        "84 lone cells": gymnasium.make_vec(NR_ENV_ID, 84, n_users=4),
+        "four networks of 21": gymnasium.make_vec(NETWORK_ENV_ID, 4),
         "a network of 57": gymnasium.make_vec(NETWORK_ENV_ID, n_sites=19),
     }
     times = [[seconds_per_slot(envs) for envs in batches.values()] for _ in range(REPEATS)]
-    lone, small, large = best = [min(own) for own in zip(*times, strict=True)]
+    lone, small, many, batch, large = best = [min(own) for own in zip(*times, strict=True)]
     for name, seconds in zip(batches, best, strict=True):
         print(f"{name}: {1e6 * seconds:.0f} µs a slot")
-    print(f"network over lone cells: {small / lone:.2f}; 57 cells over 21: {large / small:.2f}")
+    print(f"network over lone cells: {small / lone:.2f}, and in a batch {batch / many:.2f}")
+    print(f"57 cells over 21: {large / small:.2f}")

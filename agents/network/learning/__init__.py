@@ -67,4 +67,7 @@ METHODS = tuple(
         replace(TRACKER, recipe_type=NetworkTrackerRecipe),
     )
 )
-SHIPPED = (Shipped("learned", "network", "network-packets", lambda network: network.has_packets),)
+SHIPPED = (
+    Shipped("learned", "network", "network-packets", lambda network: network.has_packets),
+    Shipped("learned", "network", "network-full-buffer"),
+)

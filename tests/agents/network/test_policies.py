@@ -48,7 +48,20 @@ def test_every_policy_of_the_leaderboard_delivers_and_so_does_a_lone_cells_agent
         assert len(result.user_throughput) == 6
 
 
-@pytest.mark.parametrize("name", ["pf", "pf:link=belief", "pf:link=learned"])
+@pytest.mark.parametrize(
+    ("preset", "rule", "lead"),
+    [
+        ("network-full-buffer", "pf:link=belief", 1.02),
+        ("network-xr", "least-work:link=belief,reuse=3", 1.01),
+    ],
+)
+def test_the_shipped_agent_beats_the_best_rule(preset, rule, lead):
+    results = evaluate(["learned", rule], preset, 1, seed=7, workers=1)
+    assert results["learned"].score > lead * results[rule].score
+    assert not results["learned"].notes
+
+
+@pytest.mark.parametrize("name", ["pf", "pf:link=belief", "pf:link=learned", "learned"])
 def test_a_cell_hears_only_itself(name):
     network, rng = small(), np.random.default_rng(0)
     twin, mixed_up = make_policy(name, network, seed=0), 0
