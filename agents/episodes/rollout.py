@@ -125,8 +125,8 @@ class Rollout:
         self._waited += 1
         try:
             if self._env is self._bare_env and self._batched:  # nobody would read the env's info
-                shape = self._env.action_space.shape
-                self._observation = self._episodes.send(action, shape).observation
+                step = self._episodes.send(np.asarray(action), self._env.action_space.shape)
+                self._observation = step.observation
                 return
             self._observation, _, terminated, truncated, _ = self._env.step(action)
         except EpisodesOver:

@@ -241,7 +241,9 @@ def _solve(
         guess = math.log(max(simd.largest(slot.worth[0]), 1e-100) * len(slot.worth) / budget)
     price, tied = max(min(guess, top), floor), False
     utility, dual, unspent = -np.inf, -np.inf, 0.0
-    for turn in range(3):  # the contest; after a tie, steps 8 and 9 on each of its two ends
+    # First the contest, and after a tie steps 8 and 9 on each of its two ends. They share one call
+    # of the search, since each call would be compiled anew.
+    for turn in range(3):
         if tied:
             _copy(finalists[turn - 1], ends[0])
         high = _bracket(slot, memo, budget, _Prices(start=price, floor=floor), not tied, ends)

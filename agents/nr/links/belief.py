@@ -264,11 +264,8 @@ def _look_ahead(
     position, move, q = posterior.scratch[0], model.ahead_covariance, len(model.prior)
     for i in range(0, len(ahead), LANES):
         upper = load(move[0], i) * load(old[0], i) + load(move[1], i) * load(old[1], i)
-        store(
-            ahead,
-            i,
-            upper + load(move[2], i) * load(old[2], i) + load(move[3], i) * load(old[3], i),
-        )
+        lower = load(move[2], i) * load(old[2], i) + load(move[3], i) * load(old[3], i)
+        store(ahead, i, upper + lower)
     for i in range(0, q, LANES):
         moved = load(model.ahead[0], i) * load(mean[0], i)
         store(position, i, moved + load(model.ahead[1], i) * load(mean[1], i))
