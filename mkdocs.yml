@@ -52,7 +52,7 @@ nav:
       - docs/results/leaderboards.md
       - docs/results/learning.md
       - docs/results/paper.md
-      - docs/performance.md
+      - docs/results/speed.md
   - Reference:
       - docs/reference/settings.md
       - docs/reference/files.md

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md, in Markdown. The main ones take about four minutes."""
+"""Print the timings behind docs/results/speed.md. The main ones take about four minutes."""
 
 import os
 

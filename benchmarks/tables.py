@@ -79,6 +79,9 @@ PROGRAMS = {
     "stock-ppo": "benchmarks/nr/stock_ppo.py FOLDER",
     "blockage": "benchmarks/nr/blockage.py FOLDER",
     "other-cells": "benchmarks/nr/other_cells.py",
+    "speed-release": "benchmarks/speed.py release",
+    "speed-sionna": "benchmarks/speed.py sionna",
+    "speed-targets": "benchmarks/speed.py targets",
 }
 
 
@@ -132,12 +135,20 @@ def printed(name: str, *headings: str) -> Rows:
     return [[row[column] for column in columns] for row in rows]
 
 
+def costs() -> Rows:
+    """Return today's side of the comparison with the last release."""
+    rows = [[work, times.split(" / ")[0]] for work, times, *_ in printed("speed-release")[1:]]
+    rows[0][0] = "A first run on an empty cache, seconds"
+    return [["Work", "Time"], *rows]
+
+
 def each(key: str, *parts: str) -> list[tuple[str, str, str]]:
     """Return a column of ``key`` for each of the ``parts``, under its name."""
     return [(f"`{part}`", part, key) for part in parts]
 
 
 GOODPUT = [("Goodput, bits per slot", "paper", "score"), ("Share of CGG", "paper", "ratio")]
+TIMES = ("Comparison", "µs a slot", "Ratio")
 TABLES: dict[str, Callable[[], Rows]] = {
     "paper-headline": partial(
         scores, ["ncgg", "cgg", "optimistic", "ppo", "greedy", "fp-rus"], GOODPUT[1]
@@ -165,6 +176,9 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "stock-ppo": partial(printed, "stock-ppo"),
     "blockage": partial(printed, "blockage", "policy", "score"),
     "other-cells": partial(printed, "other-cells", "cell", "ratio"),
+    "costs": costs,
+    "sionna": partial(printed, "speed-sionna", *TIMES),
+    "ratios": partial(printed, "speed-targets", *TIMES),
 }
 
 
