@@ -3,6 +3,7 @@
 Usage: python nr_ppo.py [STEPS [PRESET [SEED]]]
 """
 
+import os
 import sys
 
 import torch
@@ -17,6 +18,7 @@ preset = sys.argv[2] if sys.argv[2:] else "nr-full-buffer"
 seed = int(sys.argv[3]) if sys.argv[3:] else 1
 folder = f"runs/{preset}-seed-{seed}"
 
+os.makedirs(folder, exist_ok=True)
 torch.set_num_threads(1)  # the network is too small to gain from more
 env = UserVecEnv(32, preset)
 model = PPO("MlpPolicy", env, seed=seed, device="cpu", **env.ppo_kwargs)
