@@ -22,8 +22,10 @@ from .base import LOGISTIC
 Array: TypeAlias = Any
 
 #: The learned numbers that belong to no layer. Each is kept as the logarithm of its value.
-(NEAR, FAR, ALIKE, CONCAVITY, NOISE, FIRST_DOUBT, STEP, NARROWING, DRIFT, ABSORB) = range(10)
-_FIRST_DIALS = (4.0, 12.0, 10.0, 0.06, 1.0, 30.0, 0.5, 0.15, 0.002, 0.002)
+(NEAR, FAR, ALIKE, CONCAVITY, NOISE, FIRST_DOUBT) = range(6)
+_FIRST_DIALS = (2.5, 10.0, 4.0, 0.04, 0.5, 20.0)
+# The rating's pace is not learned: a window of training is too short to show what it is worth.
+_STEP, _NARROWING, _DRIFT, _ABSORB = 0.55, 0.2, 0.001, 0.002
 #: What the network reads from a memory.
 (NOW, NOW_DOUBT, AHEAD, AHEAD_DOUBT, KEPT, FADING, BY_NEAR, BY_FAR, BY_ALL, BY_REPORT) = range(10)
 _N_OUTPUTS, _GROUP_INPUTS, _USER_INPUTS = 10, 10, 6
@@ -154,11 +156,11 @@ class Network:
         gain = (0.5 + out[BY_NEAR]) * near + (0.5 + out[BY_FAR]) * far + out[BY_ALL]
         moved = gain * doubt**2 * pull[:, None] + (0.7 + out[BY_REPORT]) * missed
         level = (memory.level + moved) * (0.5 + 0.5 * xp.tanh(2 + out[FADING]))
-        absorbed = level.mean(-1) * (dials[ABSORB] + 0.2 * heard.reported * memory.variance)
+        absorbed = level.mean(-1) * (_ABSORB + 0.2 * heard.reported * memory.variance)
         variance = memory.variance * dials[FIRST_DOUBT]
-        rating = memory.rating + dials[STEP] * variance * pull + absorbed
-        narrowing = dials[NARROWING] * (told + 0.2 * heard.reported)
-        variance = (1 / (1 / variance + narrowing) + dials[DRIFT]) / dials[FIRST_DOUBT]
+        rating = memory.rating + _STEP * variance * pull + absorbed
+        narrowing = _NARROWING * (told + 0.2 * heard.reported)
+        variance = (1 / (1 / variance + narrowing) + _DRIFT) / dials[FIRST_DOUBT]
 
         pull, told, sent = 4 * pull, 10 * told, sent[:, None]
         by_group = [x * y[:, None] for x in (near, far) for y in (pull, told)]

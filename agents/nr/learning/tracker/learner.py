@@ -22,7 +22,7 @@ from ...scheduler import NrScheduler
 from ..play import play
 
 _SHARING = 4  # episodes that share a drawn scenario
-_WINDOW = 25  # slots behind a step of the optimiser, unless five delays are more
+_WINDOW = 40  # slots behind a step of the optimiser, unless five delays are more
 
 
 class Learner(BaseLearner):

@@ -35,7 +35,7 @@ class NrTrackerRecipe(BaseRecipe):
     envs: int = setting(16, checks.integer, "episodes in a round", low=1, high=4096)
     width: int = setting(16, checks.integer, "numbers remembered of each link", low=1, high=256)
     learning_rate: float = setting(
-        0.01, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
+        0.006, checks.number, "first step size, which falls linearly", low=0, high=1, above=True
     )
     seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
 
@@ -45,7 +45,7 @@ class NrTrackerRecipe(BaseRecipe):
                 f"delay={scenario.delay} is too long to learn; the limit is {MAX_DELAY}"
             )
         # Bytes for each group of each user: the recorded episodes, and a window's layers.
-        per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(25, 5 * scenario.delay)
+        per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(40, 5 * scenario.delay)
         checks.memory(
             f"training with envs={self.envs}, width={self.width} and n_users={scenario.n_users}",
             self.envs * scenario.n_cells * scenario.n_users * scenario.n_groups * per_link,
