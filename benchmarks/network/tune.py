@@ -4,9 +4,9 @@ Usage: python benchmarks/network/tune.py [PRESET [POLICY ...]]
 
 The search is that of benchmarks/nr/tune.py, on drops that no reported result uses, and it starts
 from a lone cell's options. The leading rule climbs all its options with every link estimator, and
-so does every rule on the belief. The other pairs take the leader's power with their estimator, and
-climb the rule's own options. The leader is also tuned at nominal power, and with reuse. So is every
-rule on the belief where there are packets, since reuse leads there.
+so does every rule on the belief or the learned link. The other pairs take the leader's power with
+their estimator, and climb the rule's own options. The leader is also tuned at nominal power, and
+with reuse. So is every rule on the belief where there are packets, since reuse leads there.
 """
 
 import json
@@ -50,7 +50,7 @@ def tune_pair(preset: str, rule: str, link: str) -> None:
     leader = start_rule(scenario.has_packets)
     power = known(preset, f"{leader}:link={link}{FRACTIONAL}") or FIRST_POWER
     start = power | known(tuned_for(scenario), policy) | known(preset, policy)
-    whole = rule == leader or link == "belief"
+    whole = rule == leader or link in ("belief", "learned")
     free = start if whole else rules.options_of(rule, scenario.has_packets)
     fixed = "".join(f",{name}={value}" for name, value in start.items() if name not in free)
     drops = LEADING_DROPS if (rule, link) == (leader, "belief") else DROPS
