@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ofdma_gym.network.scenario import NetworkScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
@@ -54,6 +55,10 @@ class NetworkTrackerRecipe(NrTrackerRecipe):
     envs: int = _like(NrTrackerRecipe, "envs", 1)
 
 
+def _fits_packets(network: NetworkScenario) -> bool:
+    return network.has_packets and min(network.n_cells, network.n_groups) >= 3  # for its reuse
+
+
 METHODS = tuple(
     replace(method, task="network", validation={"episodes": 3})
     for method in (
@@ -68,6 +73,6 @@ METHODS = tuple(
     )
 )
 SHIPPED = (
-    Shipped("learned", "network", "network-packets", lambda network: network.has_packets),
-    Shipped("learned", "network", "network-full-buffer"),
+    Shipped("learned", "network", "network-packets", _fits_packets),
+    Shipped("learned", "network", "network-full-buffer", lambda network: not network.has_packets),
 )

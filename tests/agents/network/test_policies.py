@@ -90,6 +90,11 @@ def test_a_reuse_that_does_not_fit_is_refused(scenario, reuse):
         make_policy("pf", scenario, reuse=reuse)
 
 
+def test_no_agent_ships_for_packets_where_reuse_does_not_fit():
+    with pytest.raises(ValueError, match="no agent for this scenario"):
+        make_policy("learned", small("network-xr", n_subchannels=8))
+
+
 def test_a_rule_still_belongs_to_the_lone_cell_by_default():
     assert make_policy("pf").scenario == make_scenario("nr-full-buffer")
 
