@@ -6,12 +6,12 @@ from typing import Any
 
 import gymnasium
 
+from .core.notices import quietly
 from .core.scenario import BaseScenario
 from .core.task import Task
 from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks
-from .support.notices import quietly
 from .support.settings import Settings
 from .tasks import PRESET_TASKS, task_of
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.nr.scenario import FULL_BUFFER
-from ofdma_gym.nr.score import HEAD_START as HEAD_START
-from ofdma_gym.nr.score import fair_throughput, percent_in_time
 from ofdma_gym.nr.simulator import NrSimulator
+from ofdma_gym.nr.task import HEAD_START as HEAD_START
+from ofdma_gym.nr.task import fair_throughput, percent_in_time
 
 from ..core.intervals import Figure, Interval, mean_interval, quantile_interval, ratio_interval
 from ..core.policy import PolicyState

@@ -10,7 +10,7 @@ from ..core.scenario import MAX_SUBCHANNELS, BaseScenario, shared
 from ..files.traces import check_range
 from ..support import checks
 from ..support.settings import setting
-from .carrier import departures
+from .link.carrier import departures
 from .link.own_curves import TABLES, Points, by_mcs, check_curves
 from .logs.rules import check_logs, log_notices, logged_users
 from .logs.series import Log, load_log

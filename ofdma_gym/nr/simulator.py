@@ -12,7 +12,7 @@ from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
 from ..support.jit import Plain, plain
 from ..support.lanes import LANES
 from ..support.threads import own_room, run_parts
-from . import allocation, feedback, score, slot
+from . import allocation, feedback, slot, task
 from .link.tables import cqi_scale, make_link
 from .logs.replay import BLOCK_SLOTS, LOGGED, Arrivals, Levels
 from .scenario import EPISODE_SLOTS, SCORE, NrScenario
@@ -161,8 +161,8 @@ class NrSimulator(BaseSimulator):
         """Return the score of each episode if it ended now, after ``slots``."""
         users = self.state.users.reshape(self.n_envs * self._copies, -1)
         if self.scenario.has_packets:
-            return score.percent_in_time(users["in_time"], users["settled"])
-        return score.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
+            return task.percent_in_time(users["in_time"], users["settled"])
+        return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
         observations, totals, user_acked = out = self._new_outputs()

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
-from ofdma_gym.nr.score import HEAD_START
+from ofdma_gym.nr.task import HEAD_START
 
 from ...core.policy import Policy
 from ...learning.method import Setup

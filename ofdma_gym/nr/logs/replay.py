@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...core.notices import announce
 from ...support.jit import record_dtype
-from ...support.notices import announce
 from ..link.own_curves import Points
 from ..link.tables import cqi_edges_db
 from .series import Log, Series, repeats

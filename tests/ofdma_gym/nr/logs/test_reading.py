@@ -20,7 +20,7 @@ from tests.helpers.log_files import (
     VR_TRACE,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.support.notices.ScenarioWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.core.notices.ScenarioWarning")
 
 
 def readings(path, columns=None, **fields):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .scenario import NrScenario
+    from ..scenario import NrScenario
 
 #: A PRB's width in Hz times a slot's length in seconds, in every numerology of 3GPP TS 38.211.
 PRB_HZ_SECONDS = 180.0
