@@ -102,10 +102,10 @@ def _method_help() -> str:
 
 
 def _setting_help(name: str) -> str:
-    """Describe a setting once for each method that has it."""
+    """Describe a setting once for each method of each task that has it."""
     parts = []
     for method in all_methods():
         if declared := method.recipe_type.settings().get(name):
             default = "" if declared["default"] is None else f" (default: {declared['default']})"
-            parts.append(f"{method.name}: {declared['help']}{default}")
+            parts.append(f"{method.name} on {method.task}: {declared['help']}{default}")
     return "; ".join(parts)
