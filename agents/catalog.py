@@ -111,12 +111,13 @@ def build(
         return suite.make_policy(source, scenario, seed, options)
     if isinstance(source, SavedAgent):
         return source.policy(name, scenario, seed, **options)
-    rows = [row for row in SHIPPED if (row.name, row.task) == (source, suite.task.name)]
+    tasks = (suite.task.name, suite.builds_on)
+    rows = [row for task in tasks for row in SHIPPED if (row.name, row.task) == (source, task)]
     row = next((row for row in rows if row.suits(scenario)), None)
     if row is None:
         raise ValueError(f"{name} has no agent for this scenario; train one with ofdma-gym train")
     checks.known(f"option of {name}", options, options_of(source))
-    return SavedAgent.read(row.path).policy(name, scenario, seed, **row.options, **options)
+    return SavedAgent.read(row.path).policy(name, scenario, seed, **{**row.options, **options})
 
 
 def options_of(source: str | SavedAgent) -> list[str]:

@@ -1,6 +1,6 @@
 """Print `learned` over the best hand-built policy, on NR cells that neither was tuned for.
 
-For each cell, every pair of a rule and an estimator that sees no channel plays some tuning
+For each cell, every hand-built policy of the leaderboard that sees no channel plays some tuning
 episodes. The best two then meet `learned` on the reported seed, and the better of them counts.
 """
 
@@ -12,7 +12,7 @@ from ofdma_agents.results.tables import Grid, to_text
 from ofdma_agents.suites import suite_of
 from ofdma_gym import make_scenario
 
-EPISODES, TUNING_EPISODES, TUNING_SEED = 100, 15, 1000
+EPISODES, TUNING_EPISODES, TUNING_SEED = 75, 10, 1000
 CELLS: dict[str, list[dict[str, Any]]] = {
     "nr-full-buffer": [
         {"n_users": 2},
@@ -50,9 +50,15 @@ CELLS: dict[str, list[dict[str, Any]]] = {
 def compare(preset: str, fields: dict[str, Any]) -> tuple[float, list[str]]:
     """Return one cell's ratio, and its row."""
     cell = make_scenario(preset, **fields)
-    blind = [name for name in suite_of(cell).leaderboard(cell) if "genie" not in name]
-    finalists = list(evaluate(blind, cell, TUNING_EPISODES, seed=TUNING_SEED).ranked())[:2]
-    results = evaluate(["learned", *finalists], cell, EPISODES)
+    blind = [
+        name
+        for name in suite_of(cell).leaderboard(cell)
+        if "genie" not in name and "learned" not in name
+    ]
+    finalists = list(evaluate(blind, cell, TUNING_EPISODES, seed=TUNING_SEED, workers=1).ranked())[
+        :2
+    ]
+    results = evaluate(["learned", *finalists], cell, EPISODES, workers=1)
     best = max(finalists, key=lambda name: results[name].score)
     ratio, interval = ratio_interval(*(results[n].per_episode("score") for n in ("learned", best)))
     changes = ", ".join(f"{name}={value}" for name, value in fields.items())

@@ -67,6 +67,7 @@ METHODS = tuple(
             recipe_type=NetworkEsRecipe,
             learner=f"{__name__}.es:NetworkLearner",
             policy=f"{__name__}.es:agent_policy",
+            options=("networks",),
         ),
         replace(PPO, recipe_type=NetworkPpoRecipe),
         replace(TRACKER, recipe_type=NetworkTrackerRecipe),

@@ -13,7 +13,7 @@ from ....learning.method import Arrays, check_arrays
 from ...correction import OUTPUTS, Corrected, shapes
 from ...leaders import require_traffic, start_rule
 from ...rules import options_of
-from ...scheduler import link_options
+from ...scheduler import link_options, tuned_options
 
 #: The entry among an agent's weights that holds the options of the rule that it corrects. They are
 #: kept there so that the agent stays the same if the rule is tuned again.
@@ -40,6 +40,7 @@ def agent_policy(
     seed: int | None,
     networks: str | None = "both",
     reuse: int = 1,
+    fade: float = 0.0,
 ) -> Policy:
     """Return the policy of a saved agent, or say why it does not fit.
 
@@ -51,6 +52,9 @@ def agent_policy(
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
             ``"block"``, or None for neither, which may also be spelled ``"none"``.
         reuse: The frequency reuse that it was trained with, in a network.
+        fade: For an agent that was trained without CQI reports. Its corrections mostly serve to
+            explore, which reports make needless. So with one every P slots, the rule takes the
+            options that are tuned for reports, and all but the power count P/(P + ``fade``) times.
     """
     if networks is not None:
         networks = checks.choice("networks", networks, ("both", *OUTPUTS, "none"))
@@ -61,4 +65,16 @@ def agent_policy(
     check_arrays(saved.weights, zeros | {OPTIONS: options}, saved.source)
     silent = {n: zeros[n] for n in zeros if networks not in ("both", n.partition(".")[0])}
     weights = saved.weights | silent
+    if checks.number("fade", fade, 0, 1e6) and scenario.cqi_period:
+        weights = _faded(weights, scenario.cqi_period / (scenario.cqi_period + fade), scenario)
     return Policy(name, scenario, partial(start, weights, scenario, reuse=reuse), seed)
+
+
+def _faded(weights: Arrays, share: float, scenario: NrScenario) -> Arrays:
+    faded = {name: values.copy() for name, values in weights.items()}
+    for network, outputs in (("claim", slice(None)), ("block", slice(1))):
+        second = faded[f"{network}.second"]
+        second[:, outputs] *= share
+        faded[f"{network}.first"][:, len(second) :][:, outputs] *= share
+    tuned = tuned_options(start_rule(scenario.has_packets), "belief", scenario)
+    return faded | {OPTIONS: np.array([tuned[n] for n in option_names(scenario.has_packets)])}

@@ -65,5 +65,5 @@ METHOD = Method(
     learner="ofdma_agents.nr.learning.es.learner:Learner",
     policy="ofdma_agents.nr.learning.es.agent:agent_policy",
     yardsticks=yardsticks,
-    options=("networks",),
+    options=("networks", "fade"),
 )
