@@ -34,9 +34,9 @@ class Rewards(ABC):
 class BitsLessRent(Rewards):
     """With full buffers: a block's bits times their worth, less the rent of its groups.
 
-    The rent is the best bid that the block displaced, as in a second-price auction, and so
-    nobody gains by outbidding a user who would use them better. A block is paid
-    in the slot in which it is sent, although its ACK comes later; no observation shows the payment.
+    The rent is the best bid that the block displaced, as in a second-price auction, so nobody gains
+    by outbidding a user who would use the groups better. A block is paid in the slot in which it is
+    sent, although its ACK comes later; no observation shows the payment.
     """
 
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
