@@ -5,6 +5,7 @@ Usage: python benchmarks/nr/stock_ppo.py FOLDER
 A run whose record is in the folder already is not made again.
 """
 
+import contextlib
 import json
 import os
 import runpy
@@ -26,7 +27,8 @@ SEEDS, STEPS, CURVE_EPISODES = (1, 2, 3), 10_000_000, 75
 def measure(preset: str, seed: int) -> dict:
     """Return one run's row of the table, and its curve."""
     sys.argv, began = ["nr_ppo.py", str(STEPS), preset, str(seed)], time.process_time()
-    run = runpy.run_path(str(ROOT / "examples" / "nr_ppo.py"))
+    with contextlib.redirect_stdout(sys.stderr):
+        run = runpy.run_path(str(ROOT / "examples" / "nr_ppo.py"))
     minutes, results, rule = (time.process_time() - began) / 60, run["results"], run["rule"]
     trained = results["PPO"].per_episode()
     leads = (ratio_interval(trained, results[name].per_episode()) for name in ("untrained", rule))
