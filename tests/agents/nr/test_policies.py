@@ -84,7 +84,8 @@ def test_the_commands_serve_the_task(tmp_path, capsys):
     assert main(["leaderboard", *quick]) == 0
     printed = json.loads(capsys.readouterr().out)
     results = printed["results"]
-    assert set(results) == {*SUITE.leaderboard(make_scenario("nr-xr")), "learned"}
+    agents = ("learned", "ppo", "ppo-model-free")
+    assert set(results) == {*SUITE.leaderboard(make_scenario("nr-xr")), *agents}
     assert [n for n, r in results.items() if r["genie"]] == [n for n in results if "genie" in n]
     assert (printed["scenario"]["task"], printed["protocol"]["burn_in"]) == ("nr", 0)
     assert main(["scenarios", "nr-ftp"]) == 0

@@ -71,3 +71,10 @@ def test_learned_beats_the_best_rule(preset, rule):
 def test_learned_needs_no_torch():
     code = "import sys, ofdma_agents as a; a.make_policy('learned', 'nr-xr'); print(*sys.modules)"
     assert "torch" not in run_python(code).stdout.split()
+
+
+def test_learned_keeps_up_with_its_rule_where_reports_are_frequent():
+    names = ["learned", "learned:fade=0", "pf:link=belief,power=full"]
+    results = evaluate(names, "nr-full-buffer", 4, 300, seed=7, workers=1, cqi_period=2)
+    faded, whole, rule = (results[name].score for name in names)
+    assert whole < 0.99 * rule < faded
