@@ -65,4 +65,6 @@ for update in range(updates):
     adam.step()
 
 policies = {"trained": as_policy(actor), "untrained": as_policy(untrained)}
-print(evaluate(policies | {"pf:link=belief": "pf:link=belief"}, episodes=200))
+results = evaluate(policies | {"pf:link=belief": "pf:link=belief"}, episodes=200)
+print(results)
+print("Its lead, with a paired interval:", results.difference("trained", "untrained"))

@@ -29,3 +29,4 @@ rule = "least-work:link=belief" if env.scenario.has_packets else "pf:link=belief
 policies = {"PPO": model, "untrained": f"{folder}/ppo_0_steps.zip:trust=true", rule: rule}
 results = evaluate(policies, episodes=400)
 print(results)
+print("Its lead, with a paired interval:", results.difference("PPO", rule))

@@ -75,6 +75,6 @@ def test_learned_needs_no_torch():
 
 def test_learned_keeps_up_with_its_rule_where_reports_are_frequent():
     names = ["learned", "learned:fade=0", "pf:link=belief,power=full"]
-    results = evaluate(names, "nr-full-buffer", 4, 300, seed=7, workers=1, cqi_period=2)
+    results = evaluate(names, NrScenario(cqi_period=2), 4, 300, seed=7, workers=1)
     faded, whole, rule = (results[name].score for name in names)
     assert whole < 0.99 * rule < faded
