@@ -52,7 +52,8 @@ NR = ["pf:link=causal-genie", "learned", "ppo", "ppo-model-free", f"{BELIEF},pow
 NR += ["RULE", "pf", "round-robin"]
 WORTH = ["RULE", BELIEF, f"{BELIEF},power=full", "RULE:link=learned", "ppo", "ppo-model-free"]
 WORTH += ["learned:networks=claim", "learned:networks=block", "learned"]
-NETWORK = ["learned", f"{BELIEF},reuse=3", BELIEF, f"{BELIEF},power=nominal", "RULE"]
+REUSE = f"{BELIEF},reuse=3"
+NETWORK = ["learned", BELIEF, REUSE, f"{BELIEF},power=nominal", "RULE"]
 
 
 def harder(olla: str, *more: str) -> Part:
@@ -71,16 +72,18 @@ PARTS = {
     "nr-ftp": Part(NR, BELIEF, "least-work"),
     "nr-cqi": Part(NR, BELIEF, "pf"),
     "network-full-buffer": Part(NETWORK, BELIEF, "pf"),
-    "network-xr": Part(NETWORK, BELIEF, "least-work"),
+    "network-xr": Part(NETWORK, REUSE, "least-work"),
 }
 #: Parts that a program measures: Python's arguments, in which FOLDER is an empty folder.
 PROGRAMS = {
     "claims": "-m ofdma_agents reproduce --out FOLDER",
     "stock-ppo": "benchmarks/nr/stock_ppo.py FOLDER",
+    "actor-critic": "examples/nr_actor_critic.py",
     "blockage": "benchmarks/nr/blockage.py FOLDER",
     "other-cells": "benchmarks/nr/other_cells.py",
     "speed-release": "benchmarks/speed.py release",
     "speed-sionna": "benchmarks/speed.py sionna",
+    "speed-threads": "benchmarks/speed.py threads",
     "speed-targets": "benchmarks/speed.py targets",
 }
 
@@ -128,8 +131,9 @@ def scores(policies: Sequence[str], *columns: tuple[str, str, str]) -> Rows:
 
 
 def printed(name: str, *headings: str) -> Rows:
-    """Return the table that a program printed: the columns with these ``headings``, or all."""
-    lines = (STORE / f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    """Return the last table that a program printed: the columns with these headings, or all."""
+    text = (STORE / f"{name}.txt").read_text(encoding="utf-8")
+    lines = re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)[-1].splitlines()
     rows = [[cell.strip() for cell in x.split("|")[1:-1]] for x in lines if x.startswith("| ")]
     columns = [rows[0].index(heading) for heading in headings or rows[0]]
     return [[row[column] for column in columns] for row in rows]
@@ -148,6 +152,7 @@ def each(key: str, *parts: str) -> list[tuple[str, str, str]]:
 
 
 GOODPUT = [("Goodput, bits per slot", "paper", "score"), ("Share of CGG", "paper", "ratio")]
+NETWORKS = ("network-full-buffer", "network-xr")
 TIMES = ("Comparison", "µs a slot", "Ratio")
 TABLES: dict[str, Callable[[], Rows]] = {
     "paper-headline": partial(
@@ -172,12 +177,15 @@ TABLES: dict[str, Callable[[], Rows]] = {
     ),
     "nr": partial(scores, NR, *each("score", "nr-full-buffer", "nr-cqi", "nr-xr", "nr-ftp")),
     "worth": partial(scores, WORTH, *each("ratio", "nr-full-buffer", "nr-xr")),
-    "network": partial(scores, NETWORK, *each("score", "network-full-buffer", "network-xr")),
+    "network": partial(scores, NETWORK, *each("score", *NETWORKS)),
+    "network-lead": partial(scores, ["learned"], *each("ratio", *NETWORKS)),
     "stock-ppo": partial(printed, "stock-ppo"),
+    "actor-critic": partial(printed, "actor-critic", "policy", "score"),
     "blockage": partial(printed, "blockage", "policy", "score"),
     "other-cells": partial(printed, "other-cells", "cell", "ratio"),
     "costs": costs,
     "sionna": partial(printed, "speed-sionna", *TIMES),
+    "threads": partial(printed, "speed-threads", *TIMES),
     "ratios": partial(printed, "speed-targets", *TIMES),
 }
 
