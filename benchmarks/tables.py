@@ -171,7 +171,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "claims": partial(printed, "claims"),
     "nr-headline": partial(
         scores,
-        ["learned", "ppo", BELIEF, "RULE"],
+        ["learned", "ppo", f"{BELIEF},power=full", BELIEF, "RULE"],
         ("Full buffers, Mbit/s", "nr-full-buffer", "score"),
         ("XR video, % in time", "nr-xr", "score"),
     ),
