@@ -181,7 +181,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "network-lead": partial(scores, ["learned"], *each("ratio", *NETWORKS)),
     "stock-ppo": partial(printed, "stock-ppo"),
     "actor-critic": partial(printed, "actor-critic", "policy", "score"),
-    "blockage": partial(printed, "blockage", "policy", "score"),
+    "blockage": partial(printed, "blockage"),
     "other-cells": partial(printed, "other-cells", "cell", "ratio"),
     "costs": costs,
     "sionna": partial(printed, "speed-sionna", *TIMES),
