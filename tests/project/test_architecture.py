@@ -27,3 +27,9 @@ def test_every_public_name_exists_and_is_listed(package):
     module = importlib.import_module(package)
     assert all(getattr(module, name) for name in module.__all__)
     assert set(module.__all__) <= set(dir(module))
+
+
+def test_every_top_level_name_loads_without_the_extras():
+    code = "import sys; sys.modules.update(pettingzoo=None, torch=None); "
+    code += "from ofdma_gym import *; from ofdma_agents import *; print(user_parallel_env.__name__)"
+    assert run_python(code).stdout.strip() == "user_parallel_env"

@@ -1,0 +1,39 @@
+"""The way to the view's PettingZoo env. Importing this module needs no PettingZoo."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from ofdma_gym import make_scenario
+from ofdma_gym.scenarios import ScenarioLike
+from ofdma_gym.tasks import task_of
+
+from ...support.errors import require_extra
+from ..scheduler import LinkLike
+from .vector import UserView, nr_by_default
+
+if TYPE_CHECKING:
+    from .parallel import UserParallelEnv
+
+
+def user_parallel_env(
+    scenario: ScenarioLike = None, link: LinkLike = "belief", **settings: Any
+) -> "UserParallelEnv":
+    """Return ``UserView`` of one cell for PettingZoo, with the agents ``user_0``, ``user_1``, ….
+
+    Args:
+        scenario: An NR scenario, a preset's name, a file or a dict. None is ``nr-full-buffer``.
+        link: The link estimator, as ``UserView`` takes it.
+        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+
+    Examples:
+        >>> user_parallel_env("nr-xr", n_users=2).possible_agents
+        ['user_0', 'user_1']
+    """
+    require_extra("multi-agent", "user_parallel_env", "pettingzoo")
+    from .parallel import UserParallelEnv
+
+    others = {k: settings.pop(k) for k in ("max_episode_steps", "render_mode") if k in settings}
+    cell = make_scenario(nr_by_default(scenario), **settings)
+    envs = gymnasium.make_vec(task_of(cell).env_id, 1, scenario=cell, **others)
+    return UserParallelEnv(UserView(envs, link))
