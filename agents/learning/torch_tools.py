@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import torch
 
-from .method import Arrays
+from .method import Arrays, BaseLearner, check_arrays
 
 
 @contextlib.contextmanager
@@ -41,3 +41,22 @@ def restore_optimiser(optimiser: torch.optim.Optimizer, state: Arrays, source: o
             "restore the folder or train again"
         )
     optimiser.load_state_dict(saved)
+
+
+class TensorLearner(BaseLearner):
+    """A learner whose state is the tensors ``_weights``, by name, and their optimiser ``_adam``."""
+
+    _weights: dict[str, torch.Tensor]
+    _adam: torch.optim.Optimizer
+
+    def weights(self) -> Arrays:
+        return {name: values.detach().numpy().copy() for name, values in self._weights.items()}
+
+    def optimiser(self) -> Arrays:
+        return optimiser_state(self._adam)
+
+    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
+        check_arrays(weights, self._weights, source)
+        for name, values in weights.items():
+            self._weights[name].data.copy_(torch.tensor(values))
+        restore_optimiser(self._adam, optimiser, source)

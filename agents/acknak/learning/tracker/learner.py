@@ -17,8 +17,8 @@ from ofdma_gym.acknak.scenario import EPISODE_SLOTS, LOG_THROUGHPUT
 from ofdma_gym.acknak.task import TASK
 from ofdma_gym.acknak.utility import FAIR
 
-from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
-from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
+from ....learning.method import Setup
+from ....learning.torch_tools import TensorLearner, one_thread
 from . import network
 from .agent import Tracked
 
@@ -39,7 +39,7 @@ class _Lesson(NamedTuple):
     weight: np.ndarray
 
 
-class Learner(BaseLearner):
+class Learner(TensorLearner):
     """Trains the agent of a run's ``setup``, one round at a time."""
 
     def __init__(self, setup: Setup) -> None:
@@ -116,18 +116,6 @@ class Learner(BaseLearner):
             (((misfit + std.log()) * weight).sum() / weight.sum()).backward()
             torch.nn.utils.clip_grad_norm_(self._weights.values(), 1.0)
             self._adam.step()
-
-    def weights(self) -> Arrays:
-        return {name: values.detach().numpy().copy() for name, values in self._weights.items()}
-
-    def optimiser(self) -> Arrays:
-        return optimiser_state(self._adam)
-
-    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        check_arrays(weights, self._weights, source)
-        for name, values in weights.items():
-            self._weights[name].data.copy_(torch.tensor(values))
-        restore_optimiser(self._adam, optimiser, source)
 
 
 def _lessons(played: _Lesson, rng: np.random.Generator) -> list[_Lesson]:

@@ -13,8 +13,8 @@ import torch
 
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 
-from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
-from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
+from ....learning.method import Setup
+from ....learning.torch_tools import TensorLearner, one_thread
 from ...leaders import start_rule
 from ...links.learned import Learned, distances, start_db
 from ...links.network import Feedback, Memory, Network, first_weights
@@ -25,7 +25,7 @@ _SHARING = 4  # episodes that share a drawn scenario
 _WINDOW = 40  # slots behind a step of the optimiser, unless five delays are more
 
 
-class Learner(BaseLearner):
+class Learner(TensorLearner):
     """Trains the tracker of a run's ``setup``, one round at a time."""
 
     def __init__(self, setup: Setup) -> None:
@@ -77,18 +77,6 @@ class Learner(BaseLearner):
             loss.backward()
             torch.nn.utils.clip_grad_norm_(self._weights.values(), 0.3)
             self._adam.step()
-
-    def weights(self) -> Arrays:
-        return {name: values.detach().numpy().copy() for name, values in self._weights.items()}
-
-    def optimiser(self) -> Arrays:
-        return optimiser_state(self._adam)
-
-    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        check_arrays(weights, self._weights, source)
-        for name, values in weights.items():
-            self._weights[name].data.copy_(torch.tensor(values))
-        restore_optimiser(self._adam, optimiser, source)
 
 
 def _loss(
