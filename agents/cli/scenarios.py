@@ -22,8 +22,11 @@ def scenarios(args: argparse.Namespace) -> None:
         fields = {k: v for k, v in make_scenario(args.name).to_dict().items() if v is not None}
         print(json.dumps({"format": FORMAT} | fields, indent=2))
         return
+    width = max(map(len, PRESET_TASKS)) + 2
     for name, task in PRESET_TASKS.items():
         preset = task.presets[name]
-        print(f"{name:<16}{preset.about}")
+        print(f"{name:<{width}}{preset.about}")
         if preset.settings:
-            print(" " * 16 + ", ".join(f"{key}={value}" for key, value in preset.settings.items()))
+            print(
+                " " * width + ", ".join(f"{key}={value}" for key, value in preset.settings.items())
+            )

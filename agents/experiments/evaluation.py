@@ -30,7 +30,8 @@ def evaluate(
             ``predict``, or a factory that makes one from a scenario.
         scenario: A scenario, a preset's name, a file or a dict. It picks the task. The default is
             the one that the policies were made or trained for, or else their task's default.
-        episodes: How many episodes each policy plays; by default 500, or 200 on the NR task.
+        episodes: How many episodes each policy plays; by default 500, 200 on the NR task, and 25
+            on the network.
         slots: The slots in an episode; by default 100, or 1,000 on the NR task.
         burn_in: How many first slots are not scored; by default 50, or 0 on the NR task.
         seed: The seed of the channels and of the policies' draws. An episode's numbers depend on
