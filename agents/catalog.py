@@ -111,8 +111,8 @@ def build(
         return suite.make_policy(source, scenario, seed, options)
     if isinstance(source, SavedAgent):
         return source.policy(name, scenario, seed, **options)
-    task = suite.task.name if suite in owners else suite.builds_on
-    rows = [row for row in SHIPPED if (row.name, row.task) == (source, task)]
+    home = suite.task.name if suite in owners else suite.builds_on
+    rows = [row for row in SHIPPED if (row.name, row.task) == (source, home)]
     row = next((row for row in rows if row.suits(scenario)), None)
     if row is None:
         raise ValueError(f"{name} has no agent for this scenario; train one with ofdma-gym train")
