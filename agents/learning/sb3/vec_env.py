@@ -12,16 +12,14 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from ofdma_gym import make_scenario
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.settings import recorded
-from ofdma_gym.tasks import task_of
 from ofdma_gym.wrappers.batched import layer_attribute, simulator_of
 
+from ...core.envs import native_envs
 from ...support.aliases import Json, Nested
 
-_NOT_FIELDS = ("max_episode_steps", "render_mode")
 _SHARED = "the envs of one batch share a scenario and move together, so use DummyVecEnv for that"
 
 
@@ -59,10 +57,7 @@ class OfdmaVecEnv(VecEnv):
         wrappers: Sequence[Callable[[Any], Any]] = (),
         **settings: Any,
     ) -> None:
-        fields = {k: v for k, v in settings.items() if k not in _NOT_FIELDS}
-        cell = make_scenario(scenario, **fields)
-        others = {k: v for k, v in settings.items() if k in _NOT_FIELDS}
-        self.env: Any = gymnasium.make_vec(task_of(cell).env_id, n_envs, scenario=cell, **others)
+        self.env: Any = native_envs(n_envs, scenario, **settings)
         self.wrappers = list(wrappers)
         for wrap in wrappers:
             self.env = wrap(self.env)

@@ -2,12 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
-from ofdma_gym import make_scenario
 from ofdma_gym.scenarios import ScenarioLike
-from ofdma_gym.tasks import task_of
 
+from ...core.envs import native_envs
 from ...support.errors import require_extra
 from ..scheduler import LinkLike
 from .vector import UserView, nr_by_default
@@ -33,7 +30,4 @@ def user_parallel_env(
     require_extra("multi-agent", "user_parallel_env", "pettingzoo")
     from .parallel import UserParallelEnv
 
-    others = {k: settings.pop(k) for k in ("max_episode_steps", "render_mode") if k in settings}
-    cell = make_scenario(nr_by_default(scenario), **settings)
-    envs = gymnasium.make_vec(task_of(cell).env_id, 1, scenario=cell, **others)
-    return UserParallelEnv(UserView(envs, link))
+    return UserParallelEnv(UserView(native_envs(1, nr_by_default(scenario), **settings), link))
