@@ -36,6 +36,8 @@ LINKS: dict[str, type[LinkEstimator]] = {
     "causal-genie": CausalGenie,
     "genie": Genie,
 }
+#: Those that see nothing of the channel.
+BLIND_LINKS = [name for name, kind in LINKS.items() if kind.genie is None]
 #: A name among ``LINKS``, the folder of a trained tracker, or that tracker's weights.
 LinkLike = str | os.PathLike[str] | Arrays
 TUNED = Path(__file__).with_name("tuned.json")

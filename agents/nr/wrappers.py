@@ -13,9 +13,7 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
-from .scheduler import LINKS, NrScheduler
-
-_BLIND = [name for name, kind in LINKS.items() if kind.genie is None]
+from .scheduler import BLIND_LINKS, NrScheduler
 
 
 class _Half(Transform):
@@ -30,7 +28,7 @@ class _Half(Transform):
             raise ValueError(
                 "LinkAdaptation and Scheduling wrap OFDMA-NR-v0; on the paper's task use UserScores"
             )
-        self._rule, self._link = rule, checks.choice("link", link, _BLIND)
+        self._rule, self._link = rule, checks.choice("link", link, BLIND_LINKS)
         self._rows = (simulator.n_envs * self.scenario.n_cells, self.scenario.n_users, -1)
         self.reset()
 

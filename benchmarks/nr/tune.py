@@ -18,7 +18,7 @@ import sys
 from ofdma_agents import evaluate, make_policy
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.leaders import start_rule
-from ofdma_agents.nr.scheduler import LINKS, TUNED, link_options
+from ofdma_agents.nr.scheduler import BLIND_LINKS, LINKS, TUNED, link_options
 from ofdma_gym import NR_PRESETS, make_scenario
 from ofdma_gym.files import write_json
 
@@ -91,7 +91,7 @@ def tune(preset: str, only: list[str]) -> None:
 def tune_power(preset: str, only: list[str]) -> None:
     """Tune the leading rule with power=full, and keep each pair that is significantly better so."""
     leader = start_rule(make_scenario(preset).has_packets)
-    for plain in (f"{leader}:link={link}" for link, kind in LINKS.items() if not kind.genie):
+    for plain in (f"{leader}:link={link}" for link in BLIND_LINKS):
         policy, tuned = f"{plain},power=full", json.loads(TUNED.read_text())
         if only and policy not in only:
             continue

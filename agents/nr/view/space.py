@@ -18,7 +18,7 @@ from ofdma_gym.support import checks
 from ...core.policy import Generators, Policy, PolicyState, RefusedError
 from ..leaders import start_rule
 from ..links.learned import shipped_weights
-from ..scheduler import LINKS, LinkLike, resolve_link, tuned_options
+from ..scheduler import BLIND_LINKS, LinkLike, resolve_link, tuned_options
 from .bidding import ACTIONS, BOUND, Bidding, observation_size
 
 FORMAT = 1
@@ -45,7 +45,7 @@ class UserSpace(spaces.Box):
     def __init__(self, scenario: NrScenario, link: LinkLike) -> None:
         super().__init__(-BOUND, BOUND, (observation_size(scenario.has_packets),), np.float32)
         name, weights = resolve_link(link)
-        checks.choice("link", name, [name for name, kind in LINKS.items() if not kind.genie])
+        checks.choice("link", name, BLIND_LINKS)
         self.format, self.has_packets = FORMAT, scenario.has_packets
         self.link: LinkLike = dict(weights or shipped_weights()) if name == "learned" else name
         self.options = tuned_options(start_rule(self.has_packets), name, scenario)
