@@ -10,13 +10,13 @@ from ofdma_gym.files.reading import read_arrays, read_json
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import kernel
+from ofdma_gym.support.jit import Plain, kernel
 
 from ...core.policy import Generators
 from ...learning.method import Arrays, check_arrays
 from ...support.aliases import Json
-from ..plan import Plan
-from ..radio import Radio, pool_db
+from ..plan import Plan, unpack
+from ..radio import pool_db
 from . import network
 from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
 from .network import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Network
@@ -90,7 +90,7 @@ class Learned(LinkEstimator):
 
     def choose_mcs(self, heard: Heard) -> None:
         net, shared = self._network, self._shared.reshape(heard.users.shape)
-        _choose_mcs(self.radio, net.dials, net.alike, shared, heard.users, self.plan)
+        _choose_mcs(self.common, net.dials, net.alike, shared, heard.users)
 
     def _feedback(self, heard: Heard) -> Feedback:
         own, link = heard.users.ravel(), self.radio.link
@@ -168,14 +168,10 @@ def shipped_weights() -> Arrays:
 
 @kernel
 def _choose_mcs(
-    radio: Radio,
-    dials: np.ndarray,
-    alike: np.ndarray,
-    shared: np.ndarray,
-    heard: np.ndarray,
-    plan: Plan,
+    common: Plain, dials: np.ndarray, alike: np.ndarray, shared: np.ndarray, heard: np.ndarray
 ) -> None:
     """Pool each block's groups as ``Network.odds`` does."""
+    radio, plan = unpack(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
             if plan.claims[e, k].n_prbs == 0:
