@@ -9,7 +9,7 @@ from .experiments.evaluation import evaluate as evaluate
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep
 from .experiments.training import train as train
-from .nr.view.make_parallel import user_parallel_env as user_parallel_env
+from .nr.view.parallel import user_parallel_env as user_parallel_env
 from .nr.view.vector import UserView as UserView
 from .nr.wrappers import LinkAdaptation as LinkAdaptation
 from .nr.wrappers import Scheduling as Scheduling

@@ -17,9 +17,9 @@ from ...learning.method import Arrays, check_arrays
 from ...support.aliases import Json
 from ..plan import Plan, unpack
 from ..radio import pool_db
-from . import network
+from . import tracker
 from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
-from .network import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Network
+from .tracker import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Tracker
 
 SHIPPED = Path(__file__).parents[1] / "learning" / "shipped" / "nr-tracker"
 _MAX_BYTES = 2**26
@@ -54,7 +54,7 @@ class Learned(LinkEstimator):
         self._margin_db = checks.number("margin_db", margin_db, -30, 30)
         self._bonus = checks.number("bonus", bonus, -10, 10)
         weights = weights or shipped_weights()
-        self._network = Network(weights, distances(scenario), scenario.delay, np)
+        self._network = Tracker(weights, distances(scenario), scenario.delay, np)
         self._width, self._start_db = weights["out"].shape[1], start_db(scenario)
         checks.size("a learned link", 8 * self._width * plan.snr_db.size, "lower n_users")
         self._memory = Memory.blank(
@@ -134,7 +134,7 @@ def check_weights(weights: Arrays, source: object) -> Arrays:
     """Return a tracker's ``weights``, or say that those of ``source`` are damaged."""
     out = weights.get("out", np.zeros(0))
     width = out.shape[1] if out.ndim == 2 else 1
-    check_arrays(weights, network.first_weights(width, np.random.default_rng(0)), source)
+    check_arrays(weights, tracker.first_weights(width, np.random.default_rng(0)), source)
     if not all(v.dtype == np.float32 and np.isfinite(v).all() for v in weights.values()):
         raise ValueError(f"{source} is damaged: its weights must be finite float32 numbers")
     return weights
@@ -170,7 +170,7 @@ def shipped_weights() -> Arrays:
 def _choose_mcs(
     common: Plain, dials: np.ndarray, alike: np.ndarray, shared: np.ndarray, heard: np.ndarray
 ) -> None:
-    """Pool each block's groups as ``Network.odds`` does."""
+    """Pool each block's groups as ``Tracker.odds`` does."""
     radio, plan = unpack(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):

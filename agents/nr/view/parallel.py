@@ -1,69 +1,33 @@
-"""The view of each user as a PettingZoo parallel env."""
+"""The way to the view's PettingZoo env. Importing this module needs no PettingZoo."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
-import gymnasium
-import numpy as np
-from gymnasium import spaces
-from pettingzoo import ParallelEnv
+from ofdma_gym.scenarios import ScenarioLike
 
-from .space import action_space
-from .vector import UserView
+from ...core.envs import native_envs
+from ...support.errors import require_extra
+from ..scheduler import LinkLike
+from .vector import UserView, nr_by_default
 
-Infos = dict[str, dict[str, float]]
+if TYPE_CHECKING:
+    from .user_agents import UserAgents
 
 
-class UserParallelEnv(ParallelEnv):
-    """The rows of a ``view`` of one episode, as agents.
+def user_parallel_env(
+    scenario: ScenarioLike = None, link: LinkLike = "belief", **settings: Any
+) -> "UserAgents":
+    """Return ``UserView`` of one cell for PettingZoo, with the agents ``user_0``, ``user_1``, ….
 
-    Attributes:
-        view: The ``UserView``, whose ``policy`` makes trained users ready for ``evaluate``.
+    Args:
+        scenario: An NR scenario, a preset's name, a file or a dict. None is ``nr-full-buffer``.
+        link: The link estimator, as ``UserView`` takes it.
+        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+
+    Examples:
+        >>> user_parallel_env("nr-xr", n_users=2).possible_agents
+        ['user_0', 'user_1']
     """
+    require_extra("multi-agent", "user_parallel_env", "pettingzoo")
+    from .user_agents import UserAgents
 
-    metadata: ClassVar = {"name": "ofdma_users_v0", "render_modes": ["rgb_array"]}
-
-    def __init__(self, view: UserView) -> None:
-        self.view, self.render_mode = view, view.render_mode
-        self.possible_agents = [f"user_{k}" for k in range(view.num_envs)]
-        self.agents: list[str] = []
-        self._action_spaces = {agent: action_space() for agent in self.possible_agents}
-
-    def observation_space(self, agent: str) -> spaces.Box:
-        return self.view.single_observation_space
-
-    def action_space(self, agent: str) -> spaces.Box:
-        return self._action_spaces[agent]
-
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, np.ndarray], Infos]:
-        # PettingZoo's own test passes the key "options", which names no field.
-        fields = {name: v for name, v in (options or {}).items() if name != "options"}
-        rows, info = self.view.reset(seed=seed, options=fields)
-        self.agents = list(self.possible_agents)
-        return self._by_agent(rows), self._infos(info)
-
-    def step(
-        self, actions: Mapping[str, np.ndarray]
-    ) -> tuple[dict[str, np.ndarray], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        if not self.agents:
-            raise gymnasium.error.ResetNeeded("call reset() first")
-        if odd := set(actions) ^ set(self.agents):
-            raise ValueError(f"give an action for each agent and no other; see to {min(odd)!r}")
-        rows, rewards, ended, cut, info = self.view.step(
-            np.array([actions[a] for a in self.agents])
-        )
-        self.agents = [] if cut[0] or ended[0] else self.agents
-        paid, terminated, truncated = (self._by_agent(x.tolist()) for x in (rewards, ended, cut))
-        return self._by_agent(rows), paid, terminated, truncated, self._infos(info)
-
-    def render(self) -> np.ndarray | None:
-        frames: Any = self.view.render()
-        return frames[0] if frames else None
-
-    def _by_agent(self, values: Any) -> dict[str, Any]:
-        return dict(zip(self.possible_agents, values, strict=True))
-
-    def _infos(self, info: dict[str, Any]) -> Infos:
-        return self._by_agent({"acked_bits": bits} for bits in info["acked_bits"].tolist())
+    return UserAgents(UserView(native_envs(1, nr_by_default(scenario), **settings), link))

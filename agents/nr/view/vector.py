@@ -25,7 +25,7 @@ class UserView(VectorWrapper):
     A user sees 13 numbers of order one, or 22 with packets, whatever the cell's size. It answers
     with six in [−1, 1]: its bid, its bid for a first group, how many groups it asks for, how much
     it favours doubtful ones, its MCS margin and its power. The leading rule then shares out the
-    groups, and at zero the view plays as that rule does with ``power="full"``.
+    groups, and at zero the view plays as that rule does with ``power=full,slope=0``.
 
     Row ``b·K + k`` is user k of cell b. All rows truncate together, and the next step resets them.
     ``info["acked_bits"]`` holds each user's bits that have just been acknowledged.

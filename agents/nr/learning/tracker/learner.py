@@ -17,7 +17,7 @@ from ....learning.method import Setup
 from ....learning.torch_tools import TensorLearner, one_thread
 from ...leaders import start_rule
 from ...links.learned import Learned, distances, start_db
-from ...links.network import Feedback, Memory, Network, first_weights
+from ...links.tracker import Feedback, Memory, Tracker, first_weights
 from ...scheduler import NrScheduler
 from ..play import play
 
@@ -71,7 +71,7 @@ class Learner(TensorLearner):
         joined = (torch.from_numpy(np.concatenate(p, axis=1)) for p in zip(*played, strict=True))
         slots, apart = max(_WINDOW, 5 * cell.delay), torch.from_numpy(distances(cell))
         for window in zip(*(part.split(slots) for part in joined), strict=True):
-            network = Network(self._weights, apart, cell.delay, torch)
+            network = Tracker(self._weights, apart, cell.delay, torch)
             loss, memory = _loss(network, memory, Feedback(*window), cell.delay)
             self._adam.zero_grad()
             loss.backward()
@@ -80,7 +80,7 @@ class Learner(TensorLearner):
 
 
 def _loss(
-    network: Network, memory: Memory, heard: Feedback, delay: int
+    network: Tracker, memory: Memory, heard: Feedback, delay: int
 ) -> tuple[torch.Tensor, Memory]:
     """Return the misfit of a window of feedback, and the memory that the next starts from."""
     late, early = [], []

@@ -9,7 +9,7 @@ import pytest
 from ofdma_agents import evaluate, make_policy, train
 from ofdma_agents.learning.method import Setup
 from ofdma_agents.methods import method_for
-from ofdma_agents.nr.links import network
+from ofdma_agents.nr.links import tracker
 from ofdma_gym import NrScenario
 from ofdma_gym.core.variation import Variation
 from tests.helpers import run_python
@@ -61,13 +61,13 @@ def test_the_tracker_learns_to_predict_acks():
     cell = NrScenario(n_users=4, n_subchannels=16)
     it = learner.Learner(Setup(cell, method.NrTrackerRecipe(steps=16_000, width=8), {}))
     heard = it._record(cell, 8, np.random.default_rng(5))
-    heard = network.Feedback._make(torch.from_numpy(part[:300]) for part in heard)
+    heard = tracker.Feedback._make(torch.from_numpy(part[:300]) for part in heard)
 
     def misfit():
         weights = {name: torch.from_numpy(v) for name, v in it.weights().items()}
-        net = network.Network(weights, torch.from_numpy(learner.distances(cell)), 4, torch)
-        blank = network.Memory.blank(8, np.resize(learner.start_db(cell), 32), 4)
-        return learner._loss(net, network.Memory._make(map(torch.from_numpy, blank)), heard, 4)[0]
+        net = tracker.Tracker(weights, torch.from_numpy(learner.distances(cell)), 4, torch)
+        blank = tracker.Memory.blank(8, np.resize(learner.start_db(cell), 32), 4)
+        return learner._loss(net, tracker.Memory._make(map(torch.from_numpy, blank)), heard, 4)[0]
 
     before = misfit()
     it.train_round(0)

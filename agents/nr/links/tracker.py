@@ -95,7 +95,7 @@ def first_weights(width: int, rng: np.random.Generator) -> dict[str, np.ndarray]
     return {name: values.astype(np.float32) for name, values in weights.items()}
 
 
-class Network:
+class Tracker:
     """The network with these ``weights``, for one band and one feedback delay.
 
     Args:
