@@ -48,23 +48,14 @@ class TrainedModel:
         held = model.get_env() if isinstance(model, BaseAlgorithm) else None
         self._layers = layers = Layers(held if env is None else env, held)
         normalised = any(issubclass(kind, VecNormalize) for kind in layers.kinds)
-        if env is None and was_normalised(model) and not normalised:
-            raise RefusedError(
-                "the model was trained behind VecNormalize, and the env that it holds has none; "
-                f"restore it with VecNormalize.load. {HOW_TO_TELL}"
-            )
-        if layers.blank_statistics and vars(model).get("num_timesteps"):
-            raise RefusedError(
-                "a normalising wrapper of the env has seen no observation, so it lacks the "
-                "statistics of training; give the one that was trained with, or load its state"
-            )
+        check_normalisation(model, env is None and not normalised, layers.blank_statistics)
         self._network = _acting_part(model)
         self._maskable = "action_masks" in inspect.signature(self._network.predict).parameters
         self._spaces = model.observation_space, model.action_space
         self._rows, self._wrapped = 1, False
         self.scenario = self.trained_on = layers.scenario
         self.needs_scenario, self.varied = layers.scenario is None, layers.varied
-        self.notes = () if normalised else _doubts(model)
+        self.notes = () if normalised else doubts(model)
         sees_channel = any(issubclass(kind, GenieObservation) for kind in layers.kinds)
         self.name = type(model).__name__ + " (genie)" * sees_channel
 
@@ -123,7 +114,21 @@ def was_normalised(model: object) -> bool:
     return isinstance(model, BaseAlgorithm) and trained_normalised(vars(model)) is True
 
 
-def _doubts(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
+def check_normalisation(model: BaseAlgorithm | BasePolicy, missing: bool, blank: bool) -> None:
+    """Refuse a ``model`` that needs a normaliser, if its env's is ``missing`` or ``blank``."""
+    if missing and was_normalised(model):
+        raise RefusedError(
+            "the model was trained behind VecNormalize, and the env that it holds has none; "
+            f"restore it with VecNormalize.load. {HOW_TO_TELL}"
+        )
+    if blank and vars(model).get("num_timesteps"):
+        raise RefusedError(
+            "a normalising wrapper of the env has seen no observation, so it lacks the "
+            "statistics of training; give the one that was trained with, or load its state"
+        )
+
+
+def doubts(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
     """Return the notes on a ``model`` that is about to run without ``VecNormalize``."""
     if not isinstance(model, BaseAlgorithm):
         return ()

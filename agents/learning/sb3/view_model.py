@@ -14,7 +14,7 @@ from ofdma_gym.core.scenario import BaseScenario
 
 from ...core.policy import Policy, RefusedError
 from ..torch_tools import one_thread
-from .trained import was_normalised
+from .trained import check_normalisation, doubts
 
 
 def is_of_view(model: BaseAlgorithm | BasePolicy) -> bool:
@@ -40,11 +40,7 @@ class ViewModel:
     ) -> None:
         self._network, self.name, self._note = network, name, note
         self._scale = None
-        if (
-            normalizer
-            and normalizer.norm_obs
-            and isinstance(seen := normalizer.obs_rms, RunningMeanStd)
-        ):
+        if normalizer and (seen := _statistics(normalizer)):
             spread = np.sqrt(seen.var + normalizer.epsilon)
             self._scale = seen.mean.copy(), spread, normalizer.clip_obs
         space: Any = network.observation_space
@@ -67,12 +63,10 @@ class ViewModel:
                     "to the users of another cell; leave it out, or use UserView.policy"
                 )
             env = env.venv
-        if normalizer is None and was_normalised(model):
-            raise RefusedError(
-                "the model was trained behind VecNormalize, and the env that it holds has none; "
-                "restore it with VecNormalize.load"
-            )
-        return cls(model.policy, normalizer, type(model).__name__)
+        seen = _statistics(normalizer)
+        check_normalisation(model, normalizer is None, seen is not None and seen.count < 1)
+        note = "" if normalizer else " ".join(doubts(model))
+        return cls(model.policy, normalizer, type(model).__name__, note)
 
     def __call__(self, scenario: BaseScenario) -> Policy:
         policy = self._space.policy(self.name, self._predict, scenario)
@@ -85,3 +79,9 @@ class ViewModel:
             rows = np.clip((rows - mean) / spread, -bound, bound).astype(np.float32)
         with one_thread():
             return self._network.predict(rows, state, starts, deterministic=True)
+
+
+def _statistics(normalizer: VecNormalize | None) -> RunningMeanStd | None:
+    """Return what a ``normalizer`` knows of the observations, if it scales them."""
+    seen = normalizer.obs_rms if normalizer and normalizer.norm_obs else None
+    return seen if isinstance(seen, RunningMeanStd) else None

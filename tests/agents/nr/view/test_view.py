@@ -165,3 +165,18 @@ def test_a_model_scores_alike_in_memory_and_from_its_zip_at_any_size(algorithm, 
     assert evaluate(policies["zip"], episodes=1, slots=80).scenario.n_users == 3
     with pytest.raises(ValueError, match="packets"):
         evaluate(model, NrScenario(), 1, 80, workers=1)
+
+
+def test_a_model_that_has_lost_its_normalisation_is_not_scored_in_silence(tmp_path):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from ofdma_agents.learning import UserVecEnv
+
+    def env():
+        return UserVecEnv(2, link="olla", **SMALL)
+
+    normalise = sb3.common.vec_env.VecNormalize
+    sb3.SAC("MlpPolicy", normalise(env()), buffer_size=200, seed=0).learn(60).save(tmp_path / "m")
+    bare = evaluate(sb3.SAC.load(tmp_path / "m", env()), episodes=1, slots=80, workers=1)
+    assert "VecNormalize" in " ".join(bare["SAC"].notes)
+    with pytest.raises(ValueError, match="lacks the statistics"):
+        evaluate(sb3.SAC.load(tmp_path / "m", normalise(env())), episodes=1, slots=80, workers=1)
