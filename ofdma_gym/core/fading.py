@@ -13,7 +13,7 @@ from ..channels.gauss_markov import GaussMarkov
 from ..channels.jakes import Jakes
 from ..channels.profiles import LTE, NR
 from ..channels.trace import Replay
-from ..support import lanes
+from ..support.extensions import lanes
 from ..support.jit import inlined, kernel
 from ..support.streams import Streams
 from ..support.threads import run_parts

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, checked_actions
 from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
+from ..support.extensions.lanes import LANES
 from ..support.jit import Plain, plain
-from ..support.lanes import LANES
 from ..support.threads import own_room, run_parts
 from . import allocation, feedback, slot, task
 from .link.tables import cqi_scale, make_link

@@ -14,8 +14,17 @@ from ofdma_gym.nr.feedback import TOP_CQI, Heard
 from ofdma_gym.nr.link.errors import decibels, gaussian_tail
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, simd
+from ofdma_gym.support.extensions.lanes import (
+    LANES,
+    aligned,
+    dot,
+    load,
+    prefetch,
+    store,
+    total,
+    zeros,
+)
 from ofdma_gym.support.jit import Plain, inlined, kernel, plain
-from ofdma_gym.support.lanes import LANES, aligned, dot, load, prefetch, store, total, zeros
 
 from ...core.policy import Generators
 from ..plan import Plan, unpack

@@ -19,7 +19,7 @@ from ofdma_gym.core.fading import make_fading
 from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.logs.replay import level_statistics
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support.lanes import aligned, padded
+from ofdma_gym.support.extensions.lanes import aligned, padded
 
 from .base import mean_snr_db
 

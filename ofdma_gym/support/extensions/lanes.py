@@ -17,7 +17,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .jit import inlined
+from ..jit import inlined
 
 LANES = 4
 _LINE = 8  # the floats of a cache line

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ofdma_gym.core.fading import band_gains, link_gain, two_tap_gain
-from ofdma_gym.support import lanes
+from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.jit import kernel
 
 

@@ -1,0 +1,1 @@
+"""The types that kernels need and numba lacks, added through its extension API."""
