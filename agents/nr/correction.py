@@ -17,6 +17,7 @@ from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
+from ofdma_gym.support.extensions.packing import opened
 from ofdma_gym.support.jit import Plain, inlined, kernel
 from ofdma_gym.support.released import add_released_names
 
@@ -38,7 +39,7 @@ from .features import (
     describe_users,
     note_block,
 )
-from .plan import Plan, unpack
+from .plan import Common, Plan
 from .power import fit_budget
 from .radio import Radio, look_up, width_of
 from .scheduler import NrScheduler
@@ -120,7 +121,7 @@ class Corrected(NrScheduler):
 
     def act(self, observations: np.ndarray) -> NrAllocation:
         self.listen(observations)
-        common, users, by_rate = self.link.common, self.heard.users, self.rule.by_rate
+        common, users, by_rate = self.link.common.words, self.heard.users, self.rule.by_rate
         features, work = self._features[:], self._work[:]
         self.link.long_run(self._features.long_run)
         describe_users(common, by_rate, users, features)
@@ -186,9 +187,9 @@ def _lean(
 
 @kernel
 def _correct_claims(
-    common: Plain, layers: Layers, by_rate: bool, values: np.ndarray, room: Plain
+    common: Common, layers: Layers, by_rate: bool, values: np.ndarray, room: Plain
 ) -> None:
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     work = _Work(*room)
     out, has_tastes = work.units[layers[1].shape[1] :], layers[1].shape[2] == _ALL_OUTPUTS
     for e in range(len(values)):
@@ -235,9 +236,9 @@ def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
 
 @kernel
 def _correct_blocks(
-    common: Plain, layers: Layers, fill: bool, heard: np.ndarray, described: Plain, room: Plain
+    common: Common, layers: Layers, fill: bool, heard: np.ndarray, described: Plain, room: Plain
 ) -> None:
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     features = Features(*described)
     work = _Work(*room)
     out = work.units[layers[1].shape[1] :]

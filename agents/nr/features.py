@@ -12,10 +12,11 @@ import numpy as np
 from ofdma_gym.nr.feedback import HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
+from ofdma_gym.support.extensions.packing import opened
 from ofdma_gym.support.jit import Plain, inlined, kernel
 
 from .links.base import LinkEstimator
-from .plan import Claim, Plan, unpack
+from .plan import Claim, Common, Plan
 from .radio import Radio, look_up
 
 #: The features. With a full buffer those before BIAS stay 0.
@@ -122,9 +123,9 @@ def _compare(claims: np.ndarray, needs: np.ndarray, k: int, x: np.ndarray) -> No
 
 
 @kernel
-def describe_users(common: Plain, by_rate: bool, heard: np.ndarray, rooms: Plain) -> None:
+def describe_users(common: Common, by_rate: bool, heard: np.ndarray, rooms: Plain) -> None:
     """Fill the ``Features`` in ``rooms`` up to SPEED, from what was ``heard`` and the claims."""
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     features = Features(*rooms)
     for e in range(len(heard)):
         claims, values, rivals, top = plan.claims[e], features.values[e], 0, -np.inf

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.nr.state import Cell, dtype_of
-from ofdma_gym.support.jit import Plain, inlined
+from ofdma_gym.nr.state import dtype_of
+from ofdma_gym.support.extensions.packing import Words
 
 from .radio import Radio
 
@@ -71,8 +70,5 @@ class Plan(NamedTuple):
         )
 
 
-@inlined
-def unpack(common: Plain) -> tuple[Radio, Plan]:
-    """Name the parts of ``common``, which is ``plain((radio, plan))``: how a kernel takes them."""
-    (cell, link, rates, betas), plan = common
-    return Radio(Cell(*cell), Link(*link), rates, betas), Plan(*plan)
+#: What most kernels of a policy take first.
+Common = Words[tuple[Radio, Plan]]

@@ -5,9 +5,10 @@ import numpy as np
 from ofdma_gym.nr.allocation import MAX_POWER
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import Plain, inlined, kernel, plain
+from ofdma_gym.support.extensions.packing import Packed, opened
+from ofdma_gym.support.jit import inlined, kernel
 
-from .plan import Plan, unpack
+from .plan import Common, Plan
 from .radio import Radio, linear
 
 #: The ways to set powers, and the further options that each reads.
@@ -30,7 +31,7 @@ class PowerControl:
     def __init__(
         self, radio: Radio, plan: Plan, power: str, slope: float = 0.0, pivot_db: float = 10.0
     ) -> None:
-        self._common, self._power = plain((radio, plan)), power
+        self._common, self._power = Packed((radio, plan)), power
         self._slope = checks.number("slope", slope, -1, 2)
         self._pivot_db = checks.number("pivot_db", pivot_db, -50, 100)
 
@@ -38,7 +39,7 @@ class PowerControl:
         """Set the power of each block that the plan holds, around the retransmissions ``heard``."""
         if self._power != "nominal":
             fill = self._power == "full"
-            _by_snr(self._common, self._slope, self._pivot_db, fill, heard.users)
+            _by_snr(self._common.words, self._slope, self._pivot_db, fill, heard.users)
 
 
 @inlined
@@ -62,8 +63,8 @@ def _in_range(power: float) -> float:
 
 
 @kernel
-def _by_snr(common: Plain, slope: float, pivot_db: float, fill: bool, heard: np.ndarray) -> None:
-    radio, plan = unpack(common)
+def _by_snr(common: Common, slope: float, pivot_db: float, fill: bool, heard: np.ndarray) -> None:
+    radio, plan = opened(common)
     for e in range(len(heard)):
         for k in range(heard.shape[1]):
             total, count = 0.0, 0

@@ -15,9 +15,10 @@ from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import checks, simd
-from ofdma_gym.support.jit import Plain, inlined, kernel, plain, record_dtype
+from ofdma_gym.support.extensions.packing import Packed, opened
+from ofdma_gym.support.jit import Plain, inlined, kernel, record_dtype
 
-from .plan import Plan, unpack
+from .plan import Common, Plan
 from .radio import Radio, look_up, width_of
 from .scoring import HEAD_START
 
@@ -71,14 +72,14 @@ class Rule:
             plan = plan._replace(
                 lean_db=np.zeros_like(plan.snr_db), usable=np.ones(plan.user.shape)
             )
-        self._common, self._plan = plain((radio, plan)), plan
+        self._common, self._plan = Packed((radio, plan)), plan
         settings = _Settings(
             RULES.index(name),
             checks.number("shrink", shrink, 0.01, 1),
             1 - 1 / checks.number("window", window, 2, 1e9),
             checks.number("reserve", reserve, 0.01, 100),
         )
-        self.settings, self.by_rate = plain(settings), settings.kind in (PF, M_LWDF)
+        self.settings, self.by_rate = settings[:], settings.kind in (PF, M_LWDF)
         self.records = np.zeros(plan.claims.shape, RECORD)
 
     def restart(self, row: int) -> None:
@@ -89,15 +90,15 @@ class Rule:
 
     def claim(self, heard: Heard) -> None:
         """Take what was ``heard``, and set each user's claim on the coming slot."""
-        set_claims(self._common, self.settings, heard.users, self.records)
+        set_claims(self._common.words, self.settings, heard.users, self.records)
 
     def share_out(self, heard: Heard) -> None:
         """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
-        give_out(self._common, self.by_rate, heard[:])
+        give_out(self._common.words, self.by_rate, heard[:])
 
     def grant(self, scores: np.ndarray, heard: Heard) -> None:
         """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
-        _grant(self._common, scores, self._plan.claims["priority"] > 0, heard[:])
+        _grant(self._common.words, scores, self._plan.claims["priority"] > 0, heard[:])
 
 
 def options_of(name: str, has_packets: bool) -> list[str]:
@@ -122,8 +123,8 @@ def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray, usable: np.ndarray
 
 
 @kernel
-def set_claims(common: Plain, settings: Plain, heard: np.ndarray, records: np.ndarray) -> None:
-    radio, plan = unpack(common)
+def set_claims(common: Common, settings: Plain, heard: np.ndarray, records: np.ndarray) -> None:
+    radio, plan = opened(common)
     rule = _Settings(*settings)
     for e in range(len(heard)):
         first = IDLE
@@ -173,8 +174,8 @@ def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
 
 
 @kernel
-def _grant(common: Plain, scores: np.ndarray, eligible: np.ndarray, decoded: Plain) -> None:
-    radio, plan = unpack(common)
+def _grant(common: Common, scores: np.ndarray, eligible: np.ndarray, decoded: Plain) -> None:
+    radio, plan = opened(common)
     heard = Heard(*decoded)
     free = plan.scratch[-1, : radio.cell.n_groups]
     for e in range(len(scores)):
@@ -186,8 +187,8 @@ def _grant(common: Plain, scores: np.ndarray, eligible: np.ndarray, decoded: Pla
 
 
 @kernel
-def give_out(common: Plain, by_rate: bool, decoded: Plain) -> None:
-    radio, plan = unpack(common)
+def give_out(common: Common, by_rate: bool, decoded: Plain) -> None:
+    radio, plan = opened(common)
     heard = Heard(*decoded)
     n_users, n_groups = plan.snr_db.shape[1:]
     rates, free = plan.scratch, plan.scratch[-1, :n_groups]

@@ -13,9 +13,9 @@ import numpy as np
 from ofdma_gym.nr.allocation import NrAllocation, encode
 from ofdma_gym.nr.feedback import Heard, read, row_size, rows_of
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.nr.state import Cell
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import Plain, kernel, plain
+from ofdma_gym.support.extensions.packing import Packed, Words, opened
+from ofdma_gym.support.jit import Plain, kernel
 
 from ..core.policy import Generators, PolicyState
 from ..learning.method import Arrays
@@ -25,7 +25,7 @@ from .links.belief import Belief
 from .links.genie import CausalGenie, Genie
 from .links.learned import Learned, read_weights
 from .links.one_level import Olla, Salad, choose_by_level, olla
-from .plan import Plan, unpack
+from .plan import Common, Plan
 from .power import POWERS, PowerControl
 
 LINKS: dict[str, type[LinkEstimator]] = {
@@ -105,11 +105,10 @@ class NrScheduler(PolicyState):
         self._own_size = scenario.n_users * row_size(scenario)
         self._shape = (len(rngs), self._own_size)
         self._action_size = scenario.n_users * (scenario.n_groups + 2)
-        self._cell = plain(self.link.radio.cell)
-        self._in_one_call: Plain = ()
+        self._in_one_call: Packed | None = None
         if type(self) is NrScheduler and isinstance(self.link, Olla) and power == "nominal":
             ruled = self.rule.settings, self.rule.records, self.rule.by_rate
-            self._in_one_call = plain((self.link.common, self.heard, self.link.state, *ruled))
+            self._in_one_call = Packed((self.heard[:], self.link.state, *ruled))
 
     def restart(self, row: int) -> None:
         self.plan.mcs[row] = self.plan.snr_db[row] = self.plan.doubt_db[row] = 0
@@ -119,7 +118,7 @@ class NrScheduler(PolicyState):
     def listen(self, observations: np.ndarray) -> None:
         """Take the (B, size) ``observations``, and bring the estimates and claims up to date."""
         size = self._own_size if self.link.genie else observations.shape[1]
-        _read(self._cell, rows_of(observations[:, :size], self.scenario), self.heard[:])
+        _read(self.link.common.words, rows_of(observations[:, :size], self.scenario), self.heard[:])
         self.link.update(self.heard, observations[:, size:])
         self.rule.claim(self.heard)
 
@@ -131,10 +130,11 @@ class NrScheduler(PolicyState):
         return self.allocation()
 
     def actions(self, observations: np.ndarray) -> np.ndarray:
-        if not self._in_one_call or observations.shape != self._shape:
+        if self._in_one_call is None or observations.shape != self._shape:
             return super().actions(observations)
         actions = np.empty((len(observations), self._action_size), np.float32)
-        _slot_with_olla(np.ascontiguousarray(observations), actions, self._in_one_call)
+        common, parts = self.link.common.words, self._in_one_call.words
+        _slot_with_olla(common, parts, np.ascontiguousarray(observations), actions)
         return actions
 
     def allocation(self) -> NrAllocation:
@@ -147,15 +147,17 @@ class NrScheduler(PolicyState):
 
 
 @kernel
-def _read(cell: Plain, rows: np.ndarray, heard: Plain) -> None:
-    read(Cell(*cell), rows, Heard(*heard))
+def _read(common: Common, rows: np.ndarray, heard: Plain) -> None:
+    read(opened(common)[0].cell, rows, Heard(*heard))
 
 
 @kernel
-def _slot_with_olla(observations: np.ndarray, actions: np.ndarray, parts: Plain) -> None:
+def _slot_with_olla(
+    common: Common, parts: Words, observations: np.ndarray, actions: np.ndarray
+) -> None:
     """Do as ``act`` and ``to_action`` do. These steps cost less than five calls from Python."""
-    common, decoded, state, settings, records, by_rate = parts
-    (radio, plan), heard = unpack(common), Heard(*decoded)
+    decoded, state, settings, records, by_rate = opened(parts)
+    (radio, plan), heard = opened(common), Heard(*decoded)
     batch, n_users = records.shape
     read(radio.cell, observations.reshape(batch, n_users, -1), heard)
     olla(common, state, decoded)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.actions import IDLE, checked_actions, shaped_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
-from ..support.jit import Plain, plain
+from ..support.extensions.packing import Packed
 from ..support.streams import fill_rows
 from ..support.threads import own_room, run_parts
 from . import allocation, feedback, slot
@@ -55,7 +55,7 @@ class Simulator(BaseSimulator):
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
         self._block = block_slots(n)
         self._draws = np.empty((self.n_envs, self._block, n))
-        self._calls: list[Plain] = []
+        self._calls: list[Packed] = []
         self._user_acked = np.empty((self.n_envs, k))  # no step hands it out, so it is reused
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._totals = np.empty(self._shapes[1])  # likewise, for a single env
@@ -103,12 +103,12 @@ class Simulator(BaseSimulator):
             output[:] = 0.0
         return self._step()
 
-    def _call(self, first: int, last: int) -> Plain:
+    def _call(self, first: int, last: int) -> Packed:
         """Return what ``send_slot`` needs for the episodes from ``first`` up to ``last``."""
         scratch = own_room(np.empty((4, self.scenario.n_subchannels)))
         memory = slot.Memory(self._records, self._draws, scratch)
         slots, _, basis, scale = self.channel.view()
-        return plain((first, last, slots, basis, scale, self._link, memory))
+        return Packed((first, last, slots, basis, scale, self._link, memory))
 
     def step_single(
         self, action: ArrayLike, shape: tuple[int, ...]
@@ -120,7 +120,7 @@ class Simulator(BaseSimulator):
         actions, weights = shaped_actions(action, shape), self.weights.values
         observed, totals, user_goodput = self._shapes[0], self._totals, np.empty(weights.shape)
         out = np.empty(observed, _FLOAT32), totals, user_goodput, self._user_acked
-        if not slot.send_slot(actions, self.slot, channel.now, weights, out, self._calls[0]):
+        if not slot.send_slot(actions, self.slot, channel.now, weights, out, self._calls[0].words):
             checked_actions(actions, shape)  # which refuses
         self.observation, self._outputs = out[0], out
         self._advance()
@@ -133,7 +133,7 @@ class Simulator(BaseSimulator):
     def _send(self, actions: np.ndarray) -> Step:
         _, totals, _, user_acked = out = self._outputs = self._new_outputs()
         shared = actions.ravel(), self.slot, self.channel.now, self.weights.values, out
-        run_parts(slot.send_slot, self._calls, *shared)
+        run_parts(slot.send_slot, [call.words for call in self._calls], *shared)
         self._advance()
         if isinstance(self.scenario.utility, Utility):
             totals[slot.TOTAL_UTILITY] = self._apply(self.scenario.utility)

@@ -9,6 +9,7 @@ from ..core.actions import all_finite
 from ..core.fading import link_gain, two_tap_gain
 from ..support import simd
 from ..support.extensions import lanes
+from ..support.extensions.packing import Packed, Words, opened
 from ..support.jit import Plain, inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode
@@ -139,7 +140,7 @@ def _deliver(
 
 @kernel
 def send_slot(
-    actions: np.ndarray, slot: int, now: int, weights: np.ndarray, out: Plain, part: Plain
+    actions: np.ndarray, slot: int, now: int, weights: np.ndarray, out: Plain, part: Words
 ) -> bool:
     """Send one slot of some episodes, unless there is just one and its action is not finite.
 
@@ -157,8 +158,8 @@ def send_slot(
     """
     if len(weights) == 1 and not all_finite(actions.reshape(actions.size)):
         return False
-    first, last, slots, basis, scale, constants, (records, draws, scratch) = part
-    (given, totals, user_goodput, user_acked), link = out, SlotConstants(*constants)
+    first, last, slots, basis, scale, link, (records, draws, scratch) = opened(part)
+    given, totals, user_goodput, user_acked = out
     shape = (len(weights), records.shape[3], weights.shape[1] + 2)
     rows, observations = actions.reshape(shape), given.reshape(shape)
     flat = given.reshape(len(weights), shape[1] * shape[2])
@@ -207,8 +208,9 @@ def run_slot(
 ) -> None:
     """Call ``send_slot`` with its arrays one by one, as release 0.1.0 took them."""
     slots, now, basis, scale = channel
-    part = (0, len(weights), slots, basis, scale, link, (records, draws, scratch))
-    send_slot(actions, slot, now, weights, (observations, totals, user_goodput, user_acked), part)
+    part = Packed((0, len(weights), slots, basis, scale, link, Memory(records, draws, scratch)))
+    out = observations, totals, user_goodput, user_acked
+    send_slot(actions, slot, now, weights, out, part.words)
 
 
 add_released_names(__name__)

@@ -5,8 +5,8 @@ from gymnasium import spaces
 
 from ..core.simulator import Step
 from ..nr.simulator import NrSimulator
+from ..nr.slot import Part
 from ..support import checks
-from ..support.jit import Plain
 from ..support.threads import own_room
 from . import slot
 from .drop import Drop, drop_users
@@ -92,9 +92,9 @@ class NetworkSimulator(NrSimulator):
     def _send(self, actions: np.ndarray) -> Step:
         return self._join(super()._send(actions))
 
-    def _call(self, first: int, last: int) -> Plain:
+    def _call(self, first: int, last: int) -> Part:
         coupling = self.coupling._replace(gains=own_room(self.coupling.gains))
-        return *super()._call(first, last), coupling
+        return super()._call(first, last)._replace(coupling=coupling)
 
     def _join(self, step: Step) -> Step:
         """Turn a step with a row for each cell into one with a row for each network."""

@@ -12,8 +12,8 @@ from ..core.actions import IDLE
 from ..core.fading import band_gains
 from ..nr import slot as nr
 from ..nr.harq import width_of
-from ..nr.link.tables import Link
-from ..nr.state import Cell, State
+from ..nr.state import Cell
+from ..support.extensions.packing import Words, opened
 from ..support.jit import Plain, inlined, kernel
 
 
@@ -82,11 +82,9 @@ def _channel_row(slots: np.ndarray, coupling: Coupling, row: int) -> int:
 
 
 @kernel
-def run_slot(flat: np.ndarray, slot: int, index: int, outputs: Plain, part: Plain) -> None:
-    """Do as the NR task's ``run_slot`` does. ``part`` ends with a ``Coupling``."""
-    start, end, slots, spectrum, constants, tables, cqi_scales, arrays, coupled = part
-    cell, link, state = Cell(*constants), Link(*tables), State(*arrays)
-    coupling = Coupling(*coupled)
+def run_slot(flat: np.ndarray, slot: int, index: int, outputs: Plain, part: Words[nr.Part]) -> None:
+    """Do as the NR task's ``run_slot`` does, for actions that are known to be finite."""
+    start, end, slots, spectrum, cell, link, cqi_scales, state, coupling = opened(part)
     actions, out = nr.shaped(state, flat, outputs)
     n_users, n_cells, now = actions.shape[1], coupling.others.shape[2], slot % cell.delay
     for b in range(start, end):

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.actions import IDLE, checked_actions
+from ..core.actions import IDLE, checked_actions, shaped_actions
 from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
 from ..support.extensions.lanes import LANES
-from ..support.jit import Plain, plain
+from ..support.extensions.packing import Packed
 from ..support.threads import own_room, run_parts
 from . import allocation, feedback, slot, task
 from .link.tables import cqi_scale, make_link
@@ -39,7 +39,7 @@ class NrSimulator(BaseSimulator):
 
     scenario: NrScenario
     plotted = "acked_bits"
-    _kernel: Callable[..., None] = staticmethod(slot.run_slot)
+    _kernel: Callable[..., object] = staticmethod(slot.run_slot)
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
 
@@ -67,7 +67,7 @@ class NrSimulator(BaseSimulator):
         self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
         self._shapes = (rows, k * feedback.row_size(scenario)), (len(slot.TOTALS), rows), (rows, k)
         self._kernel_alone = scenario.reward != SCORE and not self._levels and copies == 1
-        self._calls: list[Plain] = []
+        self._calls: list[Packed[slot.Part]] = []
 
     @staticmethod
     def genie_space(scenario: NrScenario) -> spaces.Box:
@@ -102,19 +102,22 @@ class NrSimulator(BaseSimulator):
         # Building a batch's step only to take it apart would cost a third of the time.
         if not (self._kernel_alone and 0 <= self.slot < self.channel.fading.last_slot):
             return super().step_single(action, shape)
-        actions, channel = checked_actions(action, shape), self.channel
-        self.observation, totals, user_acked = out = self._new_outputs()
-        slot.run_slot(actions, self.slot, channel.now, out, self._calls[0])
+        actions, channel = shaped_actions(action, shape), self.channel
+        observations, totals, user_acked = out = self._new_outputs()
+        if not slot.run_slot(actions, self.slot, channel.now, out, self._calls[0].words):
+            checked_actions(actions, shape)  # which refuses
+        self.observation, self._outputs = observations, out
         self._advance()
         numbers, self._info = totals.ravel().tolist(), None
         self.returns[0] += numbers[slot.REWARD]
-        return self.observation[0], numbers[slot.REWARD], _info(numbers, user_acked[0])
+        return observations[0], numbers[slot.REWARD], _info(numbers, user_acked[0])
 
     def _last_info(self) -> dict[str, np.ndarray]:
         return _info(*self._outputs[1:])
 
     def _begin(self) -> Step:
-        self._calls = [plain(self._call(*part)) for part in self._parts]
+        if len(self._calls) != len(self._parts):
+            self._calls = [Packed(self._call(*part)) for part in self._parts]
         for array in (*self.state, self.returns):
             if array is not self.state.logged:
                 array[...] = 0
@@ -132,12 +135,12 @@ class NrSimulator(BaseSimulator):
         users["average"], users["cqi_slot"] = self._first_average, -1
         return self._run(np.zeros(users.size * (self.cell.n_groups + 2), np.float32), -1)
 
-    def _call(self, first: int, last: int) -> Plain:
+    def _call(self, first: int, last: int) -> slot.Part:
         """Return what the kernel needs for the episodes from ``first`` up to ``last``."""
         state, channel = self.state, self.channel
         state = state._replace(scratch=own_room(state.scratch), eligible=own_room(state.eligible))
-        ends = first * self._copies, last * self._copies
-        return *ends, channel.slots, channel.spectrum, *self._radio, state
+        first, last = first * self._copies, last * self._copies
+        return slot.Part(first, last, channel.slots, channel.spectrum, *self._radio, state)
 
     def _mean_snrs(self) -> np.ndarray:
         """Draw the linear mean SNRs of the new episodes' users, with a row for each episode."""
@@ -165,15 +168,15 @@ class NrSimulator(BaseSimulator):
         return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
-        observations, totals, user_acked = out = self._new_outputs()
-        run_parts(self._kernel, self._calls, actions, number, self.channel.now, out)
+        observations, totals, user_acked = out = self._outputs = self._new_outputs()
+        parts = [call.words for call in self._calls]
+        run_parts(self._kernel, parts, actions, number, self.channel.now, out)
         return Step(observations, totals[slot.REWARD], _info(totals, user_acked))
 
     def _new_outputs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Make room for the next step's ``slot.Outputs``, as a plain tuple."""
         observed, totals, users = self._shapes
-        self._outputs = np.zeros(observed, _FLOAT32), np.zeros(totals), np.zeros(users)
-        return self._outputs
+        return np.zeros(observed, _FLOAT32), np.zeros(totals), np.zeros(users)
 
 
 def _info(totals: np.ndarray | list[float], user_acked: np.ndarray) -> Info:

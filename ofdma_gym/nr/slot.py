@@ -1,12 +1,13 @@
 """One NR slot, compiled: give out the groups, transmit, and deliver the feedback that is due."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.actions import IDLE
+from ..core.actions import IDLE, all_finite
 from ..core.fading import band_gains
 from ..support import simd
+from ..support.extensions.packing import Words, opened
 from ..support.jit import Plain, inlined, kernel
 from . import feedback, harq, traffic
 from .allocation import MAX_POWER, mcs_of, power_of, winner
@@ -34,6 +35,32 @@ class Outputs(NamedTuple):
     observations: np.ndarray
     totals: np.ndarray
     user_acked: np.ndarray
+
+
+class Part(NamedTuple):
+    """Some episodes of a batch, and all that a slot of them needs.
+
+    Attributes:
+        first: The first of the episodes.
+        last: The one after them.
+        slots: Those of the ``FadingWindow``. If they are fewer than B, neighbours share one.
+        spectrum: Its spectrum.
+        cell: The scenario's constants.
+        link: Its block sizes and error curves.
+        cqi_scales: As ``measure_cqi`` takes them.
+        state: That of the whole batch, but with scratch arrays of this part's own.
+        coupling: In a network, its ``Coupling``.
+    """
+
+    first: int
+    last: int
+    slots: np.ndarray
+    spectrum: np.ndarray
+    cell: Cell
+    link: Link
+    cqi_scales: np.ndarray
+    state: State
+    coupling: Any = ()
 
 
 @inlined
@@ -226,21 +253,23 @@ def shaped(state: State, actions: np.ndarray, out: Plain) -> tuple[np.ndarray, O
 
 
 @kernel
-def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Plain) -> None:
-    """Send one slot of some episodes, and open the next.
+def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Words[Part]) -> bool:
+    """Send one slot of some episodes and open the next, unless a lone one's action is not finite.
 
     Args:
         actions: The B·K·(G + 2) numbers of the actions.
         slot: The slot's number, from 0; or −1 to send nothing and open the first.
         now: Its index in the channel's slots.
         out: The ``Outputs`` to fill, with flat (B, K·row) observations.
-        part: The start and the end of the episodes; the channel's slots and spectrum; the ``Cell``,
-            the ``Link`` and the scales of CQI; and the ``State``. If there are fewer channels than
-            B, neighbouring episodes share one.
+        part: The episodes.
+
+    Returns:
+        Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
-    first, last, slots, spectrum, constants, tables, cqi_scales, arrays = part
-    cell, link, state = Cell(*constants), Link(*tables), State(*arrays)
+    first, last, slots, spectrum, cell, link, cqi_scales, state, _ = opened(part)
     rows, outputs = shaped(state, actions, out)
+    if len(rows) == 1 and not all_finite(actions):
+        return False
     for e in range(first, last):
         if slot >= 0:
             taps = slots[e * len(slots) // len(rows), now]
@@ -249,3 +278,4 @@ def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Plain) 
             if cell.cqi_period:
                 measure_cqi(cell, cqi_scales, state, e, slot, taps, spectrum)
         open_slot(cell, state, e, slot + 1, outputs)
+    return True

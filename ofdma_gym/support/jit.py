@@ -17,7 +17,7 @@ from numba.core import event
 from . import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., object])
-#: A kernel's argument as ``plain`` gives it.
+#: A named tuple's fields, as ``value[:]`` gives them. numba takes these four times as quickly.
 Plain = tuple[Any, ...]
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
@@ -54,16 +54,6 @@ def spliced(function: F) -> F:
 def exact(function: F) -> F:
     """Like ``kernel``, for a function that must round as NumPy does, or that needs a container."""
     return _compile(function, {"nogil": True})
-
-
-def plain(value: tuple[object, ...]) -> Plain:
-    """Return nested named tuples as plain ones, which a kernel takes four times as quickly.
-
-    numba works out the type of every argument at every call, and for a named tuple it reads the
-    name of each field. So make the plain form once, and have the kernel name its parts again, as
-    ``Cell(*cell)`` does. It holds the same arrays, also after both forms are copied together.
-    """
-    return tuple(plain(part) if isinstance(part, tuple) else part for part in value)
 
 
 def record_dtype(*fields: tuple[str, str]) -> np.dtype:

@@ -59,6 +59,11 @@ def attach(kernel: Any, digest: str = "") -> bool:
     return True
 
 
+def digest_of(kind: numba.types.Type) -> str:
+    """Return a digest of numba's type ``kind`` that is the same in every run."""
+    return _hashed(_describe(kind))
+
+
 def _attempt(action: Callable[..., object], *arguments: object) -> object:
     with contextlib.suppress(Exception):  # unpickling can raise anything
         return action(*arguments)

@@ -12,7 +12,8 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, plain
+from ofdma_gym.support.extensions.packing import Packed
+from ofdma_gym.support.jit import inlined
 
 from ...core.policy import Generators
 from ..plan import Claim, Plan
@@ -41,7 +42,7 @@ class LinkEstimator(ABC):
     def __init__(self, scenario: NrScenario, plan: Plan, rngs: Generators) -> None:
         self.scenario, self.plan, self.rngs = scenario, plan, rngs
         self.radio = Radio.of(scenario)
-        self.common = plain((self.radio, plan))
+        self.common = Packed((self.radio, plan))
 
     def restart(self, row: int) -> None:  # noqa: B027
         """Begin a new episode in one ``row`` of the batch."""

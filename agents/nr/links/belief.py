@@ -24,10 +24,11 @@ from ofdma_gym.support.extensions.lanes import (
     total,
     zeros,
 )
-from ofdma_gym.support.jit import Plain, inlined, kernel, plain
+from ofdma_gym.support.extensions.packing import Packed, Words, opened
+from ofdma_gym.support.jit import Plain, inlined, kernel
 
 from ...core.policy import Generators
-from ..plan import Plan, unpack
+from ..plan import Common, Plan
 from ..radio import Radio, linear, pool_db
 from .base import LinkEstimator, cqi_edges_db, gather_levels, most_expected
 from .model import Model, model_of
@@ -84,15 +85,17 @@ class Belief(LinkEstimator):
         checks.size(f"a belief for {users[1]} users", math.prod(users) * 5 * q * q, "lower n_users")
         shapes = ((*users, 2, q), (*users, 4, q * q), (*users, q * q), (3, q))
         self._posterior = _Posterior._make(aligned(np.zeros(shape)) for shape in shapes)
-        self._own = plain((self._model, self._posterior))
-        self._listening = plain((self._edges, self._margin_db, self._bonus, _Pairs.of(self._model)))
+        self._own = Packed((self._model, self._posterior))
+        self._listening = Packed(
+            (self._edges, self._margin_db, self._bonus, _Pairs.of(self._model))
+        )
 
     def restart(self, row: int) -> None:
         self._posterior.mean[row] = self._posterior.covariance[row] = 0.0
         self._posterior.mean[row, :, 0, 0] = self._model.start_db
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
-        _update(self.common, self._own, self._listening, heard[:])
+        _update(self.common.words, self._own.words, self._listening.words, heard[:])
 
     def estimate_db(self) -> np.ndarray:
         return (self._model.ahead * self._posterior.mean).sum(axis=2) @ self._model.basis.T
@@ -104,7 +107,7 @@ class Belief(LinkEstimator):
         return float(1 - self._model.ahead[0, 1] ** 2)
 
     def choose_mcs(self, heard: Heard) -> None:
-        _choose_mcs(self.common, self._own, heard.users)
+        _choose_mcs(self.common.words, self._own.words, heard.users)
 
 
 @inlined
@@ -288,9 +291,11 @@ def _look_ahead(
 
 
 @kernel
-def _update(common: Plain, belief: Plain, options: Plain, decoded: Plain) -> None:
-    (radio, plan), (edges, margin_db, bonus, pairs) = unpack(common), options
-    model, posterior, heard = Model(*belief[0]), _Posterior(*belief[1]), Heard(*decoded)
+def _update(
+    common: Common, belief: Words[tuple[Model, _Posterior]], options: Words, decoded: Plain
+) -> None:
+    (radio, plan), (edges, margin_db, bonus, pairs) = opened(common), opened(options)
+    (model, posterior), heard = opened(belief), Heard(*decoded)
     for e in range(heard.users.shape[0]):
         for k in range(heard.users.shape[1]):
             own, claim = heard.users[e, k], plan.claims[e, k]
@@ -302,7 +307,7 @@ def _update(common: Plain, belief: Plain, options: Plain, decoded: Plain) -> Non
             if own.cqi_age == radio.cell.delay:
                 _hear_report(model, edges, heard.cqi[e, k], e, k, posterior)
             if own.queued > 0 and not own.resent:
-                _look_ahead(model, _Pairs(*pairs), e, k, posterior, plan)
+                _look_ahead(model, pairs, e, k, posterior, plan)
 
 
 @kernel
@@ -314,8 +319,8 @@ def _long_run(prior: np.ndarray, mean: np.ndarray, covariance: np.ndarray, out: 
 
 
 @kernel
-def _choose_mcs(common: Plain, belief: Plain, heard: np.ndarray) -> None:
-    (radio, plan), model, posterior = unpack(common), Model(*belief[0]), _Posterior(*belief[1])
+def _choose_mcs(common: Common, belief: Words[tuple[Model, _Posterior]], heard: np.ndarray) -> None:
+    (radio, plan), (model, posterior) = opened(common), opened(belief)
     direction = posterior.scratch[0]
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):

@@ -7,10 +7,11 @@ from ofdma_gym.nr.harq import prbs_of
 from ofdma_gym.nr.link.errors import decibels, failure, pooled
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, simd
-from ofdma_gym.support.jit import Plain, kernel
+from ofdma_gym.support.extensions.packing import opened
+from ofdma_gym.support.jit import kernel
 
 from ...core.policy import Generators
-from ..plan import Plan, unpack
+from ..plan import Common, Plan
 from ..radio import look_up
 from .base import LinkEstimator
 
@@ -37,10 +38,10 @@ class Genie(LinkEstimator):
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
         self._snr = np.ascontiguousarray(gains).reshape(len(gains), -1, self.scenario.n_users)
-        _pool_groups(self.common, heard.users, self._snr)
+        _pool_groups(self.common.words, heard.users, self._snr)
 
     def choose_mcs(self, heard: Heard) -> None:
-        _choose_mcs(self.common, self._margin_db, heard.users, self._snr)
+        _choose_mcs(self.common.words, self._margin_db, heard.users, self._snr)
 
 
 class CausalGenie(Genie):
@@ -50,8 +51,8 @@ class CausalGenie(Genie):
 
 
 @kernel
-def _pool_groups(common: Plain, heard: np.ndarray, snr: np.ndarray) -> None:
-    radio, plan = unpack(common)
+def _pool_groups(common: Common, heard: np.ndarray, snr: np.ndarray) -> None:
+    radio, plan = opened(common)
     for e in range(len(snr)):
         for k in range(snr.shape[2]):
             for g in range(radio.cell.n_groups):
@@ -63,8 +64,8 @@ def _pool_groups(common: Plain, heard: np.ndarray, snr: np.ndarray) -> None:
 
 
 @kernel
-def _choose_mcs(common: Plain, margin_db: float, heard: np.ndarray, snr: np.ndarray) -> None:
-    radio, plan = unpack(common)
+def _choose_mcs(common: Common, margin_db: float, heard: np.ndarray, snr: np.ndarray) -> None:
+    radio, plan = opened(common)
     link = radio.link
     for e in range(len(snr)):
         for k in range(snr.shape[2]):

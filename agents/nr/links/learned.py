@@ -10,12 +10,13 @@ from ofdma_gym.files.reading import read_arrays, read_json
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
-from ofdma_gym.support.jit import Plain, kernel
+from ofdma_gym.support.extensions.packing import opened
+from ofdma_gym.support.jit import kernel
 
 from ...core.policy import Generators
 from ...learning.method import Arrays, check_arrays
 from ...support.aliases import Json
-from ..plan import Plan, unpack
+from ..plan import Common, Plan
 from ..radio import pool_db
 from . import tracker
 from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
@@ -90,7 +91,7 @@ class Learned(LinkEstimator):
 
     def choose_mcs(self, heard: Heard) -> None:
         net, shared = self._network, self._shared.reshape(heard.users.shape)
-        _choose_mcs(self.common, net.dials, net.alike, shared, heard.users)
+        _choose_mcs(self.common.words, net.dials, net.alike, shared, heard.users)
 
     def _feedback(self, heard: Heard) -> Feedback:
         own, link = heard.users.ravel(), self.radio.link
@@ -168,10 +169,10 @@ def shipped_weights() -> Arrays:
 
 @kernel
 def _choose_mcs(
-    common: Plain, dials: np.ndarray, alike: np.ndarray, shared: np.ndarray, heard: np.ndarray
+    common: Common, dials: np.ndarray, alike: np.ndarray, shared: np.ndarray, heard: np.ndarray
 ) -> None:
     """Pool each block's groups as ``Tracker.odds`` does."""
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
             if plan.claims[e, k].n_prbs == 0:

@@ -13,10 +13,11 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import dtype_of
 from ofdma_gym.support import checks, draws, simd
+from ofdma_gym.support.extensions.packing import opened
 from ofdma_gym.support.jit import Plain, inlined, kernel
 
 from ...core.policy import Generators
-from ..plan import Plan, unpack
+from ..plan import Common, Plan
 from ..radio import Radio, pool_db
 from .base import LOGISTIC, LinkEstimator, cqi_edges_db, fastest, gather_levels, mean_snr_db
 
@@ -55,7 +56,7 @@ class _OneLevel(LinkEstimator):
         self._tracks["level_db"][row] = self._start
 
     def choose_mcs(self, heard: Heard) -> None:
-        choose_by_level(self.common, heard.users, self._tracks)
+        choose_by_level(self.common.words, heard.users, self._tracks)
 
 
 class Olla(_OneLevel):
@@ -89,7 +90,7 @@ class Olla(_OneLevel):
         self.state = (down * target / (1 - target), down, self._cqi_db, self._tracks)
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
-        olla(self.common, self.state, heard[:])
+        olla(self.common.words, self.state, heard[:])
 
 
 class _Salad(NamedTuple):
@@ -134,7 +135,7 @@ class Salad(_OneLevel):
         self._state.recent[row] = 0.0
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
-        _salad(self.common, self._state[:], self._cqi_db, heard[:])
+        _salad(self.common.words, self._state[:], self._cqi_db, heard[:])
 
 
 @inlined
@@ -162,9 +163,9 @@ def _publish(
 
 
 @kernel
-def olla(common: Plain, state: Plain, decoded: Plain) -> None:
+def olla(common: Common, state: Plain, decoded: Plain) -> None:
     """Update the ``state`` of an ``Olla`` by the ``decoded`` observations, a plain ``Heard``."""
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     heard = Heard(*decoded)
     up, down, cqi_db, tracks = state
     for e in range(tracks.shape[0]):
@@ -183,8 +184,8 @@ def _scale_db(radio: Radio, n_prbs: int, mcs: int) -> float:
 
 
 @kernel
-def _salad(common: Plain, state: Plain, cqi_db: np.ndarray, decoded: Plain) -> None:
-    radio, plan = unpack(common)
+def _salad(common: Common, state: Plain, cqi_db: np.ndarray, decoded: Plain) -> None:
+    radio, plan = opened(common)
     salad = _Salad(*state)
     heard = Heard(*decoded)
     for e in range(salad.tracks.shape[0]):
@@ -218,9 +219,9 @@ def _salad(common: Plain, state: Plain, cqi_db: np.ndarray, decoded: Plain) -> N
 
 
 @kernel
-def choose_by_level(common: Plain, heard: np.ndarray, tracks: np.ndarray) -> None:
+def choose_by_level(common: Common, heard: np.ndarray, tracks: np.ndarray) -> None:
     """Pick each block's MCS by the level in ``tracks``, for the queues that were ``heard``."""
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     for e in range(tracks.shape[0]):
         for k in range(tracks.shape[1]):
             n_prbs = plan.claims[e, k].n_prbs

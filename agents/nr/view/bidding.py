@@ -6,11 +6,12 @@ import numpy as np
 
 from ofdma_gym.nr.allocation import NrAllocation
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support.jit import Plain, kernel
+from ofdma_gym.support.extensions.packing import opened
+from ofdma_gym.support.jit import kernel
 
 from ...core.policy import Generators
 from ..features import BIAS, SHARE, Features, adjust, clip, describe_users, note_block
-from ..plan import unpack
+from ..plan import Common
 from ..power import fit_budget
 from ..radio import linear, look_up
 from ..scheduler import LinkLike, NrScheduler
@@ -61,7 +62,7 @@ class Bidding(NrScheduler):
     def observe(self, observations: np.ndarray) -> np.ndarray:
         """Take the cells' ``observations``, and return a row for each user of each."""
         self.listen(observations)
-        common, users, features = self.link.common, self.heard.users, self._features
+        common, users, features = self.link.common.words, self.heard.users, self._features
         self.link.long_run(features.long_run)
         describe_users(common, self.rule.by_rate, users, features[:])
         rows = np.empty((*users.shape, observation_size(self.scenario.has_packets)), np.float32)
@@ -76,7 +77,7 @@ class Bidding(NrScheduler):
         _bid(self.rule.by_rate, actions, self.plan.claims)
         self.rule.share_out(self.heard)
         _shape_blocks(
-            self.link.common, self.alone, actions, self.heard.users, self._features.values
+            self.link.common.words, self.alone, actions, self.heard.users, self._features.values
         )
         self.link.choose_mcs(self.heard)
         return self.allocation()
@@ -102,10 +103,10 @@ def _show(
 
 @kernel
 def _weigh(
-    common: Plain, records: np.ndarray, long_run: np.ndarray, worth: np.ndarray, rows: np.ndarray
+    common: Common, records: np.ndarray, long_run: np.ndarray, worth: np.ndarray, rows: np.ndarray
 ) -> None:
     """Set each user's ``worth``, and end its row with how far that is above its priority."""
-    radio, _ = unpack(common)
+    radio, _ = opened(common)
     n_users = records.shape[1]
     for e in range(len(records)):
         scale = 0.0
@@ -133,9 +134,9 @@ def _bid(by_rate: bool, actions: np.ndarray, claims: np.ndarray) -> None:
 
 @kernel
 def _shape_blocks(
-    common: Plain, fill: bool, actions: np.ndarray, heard: np.ndarray, values: np.ndarray
+    common: Common, fill: bool, actions: np.ndarray, heard: np.ndarray, values: np.ndarray
 ) -> None:
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
             plan.power[e, k] = linear(_POWER_DB * clip(actions[e, k, POWER], 1.0))

@@ -8,9 +8,10 @@ from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.nr.traffic import packet_at
 from ofdma_gym.support import simd
+from ofdma_gym.support.extensions.packing import opened
 from ofdma_gym.support.jit import Plain, kernel
 
-from ..plan import unpack
+from ..plan import Common
 from ..radio import look_up, width_of
 from .bidding import Bidding
 
@@ -48,7 +49,9 @@ class BitsLessRent(Rewards):
         heard, records = bidding.heard[:], bidding.rule.records
         blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay]
         rewards = np.zeros(blocks.shape)
-        _pay(bidding.link.common, heard, records, bidding.worth, blocks, self._totals, rewards)
+        _pay(
+            bidding.link.common.words, heard, records, bidding.worth, blocks, self._totals, rewards
+        )
         return rewards
 
 
@@ -75,7 +78,7 @@ class PacketsSaved(Rewards):
         saved = (self._usual * (settled - self._settled) - (lost - self._lost)).sum(axis=1)
         self._settled, self._lost = settled, lost
         self._usual = (lost + _USUAL_LOSS) / (settled + 1)
-        forecast, common = np.zeros(len(lost)), self._bidding.link.common
+        forecast, common = np.zeros(len(lost)), self._bidding.link.common.words
         slot = self._simulator.slot
         _forecast(common, slot, state.users, state.packets, self._usual, forecast)
         saved += forecast - self._forecast
@@ -85,7 +88,7 @@ class PacketsSaved(Rewards):
 
 @kernel
 def _forecast(
-    common: Plain,
+    common: Common,
     slot: int,
     users: np.ndarray,
     packets: np.ndarray,
@@ -93,7 +96,7 @@ def _forecast(
     forecast: np.ndarray,
 ) -> None:
     """Add up the rewards to be expected of each cell's packets that are not settled."""
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     cell, n_users = radio.cell, users.shape[1]
     work = plan.scratch[:n_users, 0]
     for e in range(len(users)):
@@ -117,7 +120,7 @@ def _forecast(
 
 @kernel
 def _pay(
-    common: Plain,
+    common: Common,
     decoded: Plain,
     records: np.ndarray,
     worth: np.ndarray,
@@ -130,7 +133,7 @@ def _pay(
     Bids promise more than blocks deliver, so rents are scaled by the ratio of the two, whose
     running ``totals`` are kept for each cell.
     """
-    radio, plan = unpack(common)
+    radio, plan = opened(common)
     heard = Heard(*decoded)
     n_users = blocks.shape[1]
     for e in range(len(blocks)):
