@@ -48,7 +48,7 @@ class Radio(NamedTuple):
 @inlined
 def look_up(table: np.ndarray, snr_db: float) -> float:
     """Interpolate ``table``, a radio's rates or betas, at ``snr_db``."""
-    place = min(max((snr_db - _LOWEST_DB) * _STEPS_PER_DB, 0.0), _STEPS - 1.0)
+    place = min(max(0.0, (snr_db - _LOWEST_DB) * _STEPS_PER_DB), _STEPS - 1.0)  # 0 for NaN
     step = np.uint32(place)
     return table[step] + (place - step) * (table[step + 1] - table[step])
 
