@@ -80,7 +80,7 @@ class FadingWindow:
         self.fading, self._delay = fading, scenario.delay
         shape = (scenario.n_users, fading.width)
         block = block_slots(shape[0] * shape[1], fading.least_block)
-        self.slots = np.empty((n_envs, self._delay + block, *shape))
+        self.slots = lanes.blank(n_envs, self._delay + block, *shape)
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
         spare = lanes.padded(len(self.basis)) + lanes.LANES - len(self.basis)
         parts = np.stack([self.basis.real.T, self.basis.imag.T], axis=1)
@@ -153,7 +153,12 @@ def two_tap_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.intege
 
 @inlined
 def band_gains(
-    slot: np.ndarray, spectrum: np.ndarray, k: int, first: int, count: int, gains: np.ndarray
+    slot: np.ndarray,
+    spectrum: np.ndarray,
+    k: int | np.integer,
+    first: int,
+    count: int,
+    gains: np.ndarray,
 ) -> None:
     """Compute the gains of user ``k`` on ``count`` neighbouring subchannels from ``first`` on.
 

@@ -1,10 +1,11 @@
 """Four float64 numbers that a kernel treats as one, for loops too short for LLVM to vectorise well.
 
-``load`` gives such a value. It takes ``+``, ``-`` and ``*`` with another or with a float, and
-``v[i]`` reads one lane. Nothing checks the bounds, so pad an array to a multiple of ``LANES``. The
-first functions are the definitions, which also run without the JIT. The rest teaches them to numba.
+``load`` gives such a value. It takes ``+``, ``-``, ``*`` and ``/`` with another or with a float,
+and ``v[i]`` reads one lane. Nothing checks the bounds, so pad an array to a multiple of ``LANES``.
+The first functions are the definitions, which also run without the JIT. The rest teaches numba.
 """
 
+import math
 import operator
 from functools import partial
 
@@ -20,20 +21,33 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from ..jit import inlined
 
 LANES = 4
-_LINE = 8  # the floats of a cache line
+#: The floats of a cache line.
+LINE = 8
 
 
-def padded(size: int) -> int:
-    """Round ``size`` up to whole vectors."""
-    return -(-size // LANES) * LANES
+def padded(size: int, step: int = LANES) -> int:
+    """Round ``size`` up to whole vectors, or to a multiple of another ``step``."""
+    return -(-size // step) * step
+
+
+def blank(*shape: int) -> np.ndarray:
+    """Return zeros of some ``shape`` that start a cache line, so that no vector lies across two."""
+    room = np.zeros(math.prod(shape) + LINE)
+    first = -(room.ctypes.data // room.itemsize) % LINE
+    return room[first : first - LINE].reshape(shape)
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
-    """Copy a float ``array`` to the start of a cache line, so that no vector lies across two."""
-    room = np.empty(array.size + _LINE)
-    first = -(room.ctypes.data // room.itemsize) % _LINE
-    copy = room[first : first + array.size].reshape(array.shape)
+    """Copy a float ``array`` to the start of a cache line."""
+    copy = blank(*array.shape)
     copy[...] = array
+    return copy
+
+
+def widened(array: np.ndarray) -> np.ndarray:
+    """Do as ``aligned`` does, and pad the last axis with zeros to whole cache lines."""
+    copy = blank(*array.shape[:-1], padded(array.shape[-1], LINE))
+    copy[..., : array.shape[-1]] = array
     return copy
 
 
@@ -60,6 +74,11 @@ def swapped(values: np.ndarray) -> np.ndarray:
     return values[[1, 0, 3, 2]]
 
 
+def root(values: np.ndarray) -> np.ndarray:
+    """Return the square roots of ``values``, and 0 for any that is negative."""
+    return np.sqrt(np.maximum(values, 0.0))
+
+
 def fetch(array: np.ndarray, start: int) -> None:
     """Ask the processor to bring near what ``load`` would read, and do not wait for it."""
 
@@ -67,7 +86,7 @@ def fetch(array: np.ndarray, start: int) -> None:
 @inlined
 def prefetch(array: np.ndarray) -> None:
     """Fetch all of a float ``array`` that will soon be read, and lies apart from the last."""
-    for i in range(0, array.size, _LINE):
+    for i in range(0, array.size, LINE):
         fetch(array, i)
 
 
@@ -85,6 +104,41 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
     for i in range(len(one) // LANES):
         sums += load(one, LANES * i) * load(other, LANES * i)
     return total(sums)
+
+
+@inlined
+def clear(values: np.ndarray) -> None:
+    """Set a vector of ``values`` of a padded length to zero."""
+    for i in range(0, len(values), LANES):
+        store(values, i, zeros())
+
+
+@inlined
+def add_scaled(factor: float, row: np.ndarray, out: np.ndarray) -> None:
+    """Add ``factor`` times ``row`` to ``out``, a vector of a padded length."""
+    for i in range(0, len(out), LANES):
+        store(out, i, load(out, i) + factor * load(row, i))
+
+
+@inlined
+def multiply(weights: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    """Put ``weights @ matrix`` in ``out``. The matrix is ``widened``, and may have more rows."""
+    width = matrix.shape[1]
+    for i in range(0, width - LINE, 2 * LINE):  # four sums at once, since each waits for its last
+        a, b, c, d = zeros(), zeros(), zeros(), zeros()
+        for j in range(len(weights)):
+            weight, at = weights[j], j * width + i
+            a, b = a + weight * load(matrix, at), b + weight * load(matrix, at + 4)
+            c, d = c + weight * load(matrix, at + 8), d + weight * load(matrix, at + 12)
+        for n in range(4):
+            store(out, i + LANES * n, (a, b, c, d)[n])
+    if width // LINE % 2:
+        a, b = zeros(), zeros()
+        for j in range(len(weights)):
+            weight, at = weights[j], (j + 1) * width - LINE
+            a, b = a + weight * load(matrix, at), b + weight * load(matrix, at + 4)
+        store(out, width - LINE, a)
+        store(out, width - LANES, b)
 
 
 class _Lanes(types.Type):
@@ -115,6 +169,7 @@ type_callable(load)(lambda _: lambda array, start: _TYPE if _holds_floats(array)
 type_callable(store)(lambda _: lambda array, start, v: types.none if _holds_floats(array) else None)
 type_callable(fetch)(lambda _: lambda array, start: types.none if _holds_floats(array) else None)
 type_callable(swapped)(lambda _: lambda values: _TYPE)
+type_callable(root)(lambda _: lambda values: _TYPE)
 type_callable(operator.getitem)(lambda _: lambda v, i: types.float64 if v == _TYPE else None)
 
 
@@ -159,6 +214,13 @@ def _swapped(context: BaseContext, builder: IRBuilder, call: Signature, given: l
     return _shuffled(builder, given[0], [1, 0, 3, 2])
 
 
+@lower_builtin(root, _TYPE)
+def _root(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
+    kind, zero = ir.FunctionType(_VECTOR, [_VECTOR]), _VECTOR(None)
+    values = builder.select(builder.fcmp_ordered("<", given[0], zero), zero, given[0])
+    return builder.call(builder.module.declare_intrinsic("llvm.sqrt.v4f64", (), kind), [values])
+
+
 @lower_builtin(operator.getitem, _TYPE, types.Integer)
 def _lane(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
     return builder.extract_element(*given)
@@ -172,10 +234,10 @@ def _arithmetic(
         return _shuffled(builder, first, [0] * LANES)
 
     vectors = (value if value.type == _VECTOR else spread(value) for value in given)
-    return getattr(builder, f"f{name}")(*vectors, flags=["contract"])
+    return getattr(builder, "f" + name.removeprefix("true"))(*vectors, flags=["contract"])
 
 
-for _name in ("add", "sub", "mul"):
+for _name in ("add", "sub", "mul", "truediv"):
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         type_callable(_operator)(lambda _: _type_arithmetic)
         for _pair in ((_TYPE, _TYPE), (_TYPE, types.float64), (types.float64, _TYPE)):

@@ -24,6 +24,27 @@ def test_arithmetic_is_numpys():
     assert out == pytest.approx([0, *(one - 2 * other[[1, 0, 3, 2]]) * other - 0.5, 0])
 
 
+@kernel
+def _squashed(values):
+    unit = lanes.load(values, 0)
+    lanes.store(values, 0, unit / lanes.root(unit + 2.0) + lanes.root(unit))
+
+
+def test_roots_and_quotients():
+    _squashed(values := np.array([-1.0, 0.0, 2.0, 7.0]))
+    assert values == pytest.approx([-1, 0, 1 + 2**0.5, 7 / 3 + 7**0.5])
+
+
+@pytest.mark.parametrize("width", [1, 8, 13, 24, 41])
+def test_products_with_a_matrix(width):
+    rng = np.random.default_rng(width)
+    weights, matrix = rng.normal(size=5), rng.normal(size=(7, width))
+    out = lanes.widened(np.ones(width))
+    lanes.multiply(weights, lanes.widened(matrix), out)
+    assert out == pytest.approx(np.pad(weights @ matrix[:5], (0, -width % 8)))
+    assert out.ctypes.data % 64 == 0
+
+
 @pytest.mark.parametrize("n_taps", [1, 2, 5, 6])
 def test_gains_are_the_squared_responses(n_taps):
     rng = np.random.default_rng(n_taps)
