@@ -35,8 +35,8 @@ _ROUGH_HALF_LIFE, _SMOOTH_HALF_LIFE = 1.04, 2.2
 class Model(NamedTuple):
     """The model for Q numbers x and their Q velocities. Zeros pad Q to whole vectors.
 
-    A covariance is kept as its difference from the prior, in four flat Q × Q blocks: positions
-    with positions, positions with velocities, velocities with positions, and velocities.
+    The tables of Q·Q columns serve a filter that moves a covariance on in every slot, as four flat
+    Q × Q blocks of positions and velocities. Ours does not, but they are part of a release.
 
     Attributes:
         start_db: Each user's level before any feedback, (K,).
