@@ -15,10 +15,11 @@ from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import checks, simd
+from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.packing import Packed, opened
 from ofdma_gym.support.jit import Plain, inlined, kernel, record_dtype
 
-from .plan import Common, Plan
+from .plan import Claim, Common, Plan
 from .radio import Radio, look_up, width_of
 from .scoring import HEAD_START
 
@@ -55,6 +56,7 @@ class Rule:
         settings: The rule and its options, as ``set_claims`` takes them.
         by_rate: Whether a user bids its priority times its rate on the group.
         records: (B, K) records of ``RECORD``.
+        auction: Room for one episode's (K, G) rates, which are 0 on a taken group, and its K bids.
     """
 
     def __init__(
@@ -81,6 +83,8 @@ class Rule:
         )
         self.settings, self.by_rate = settings[:], settings.kind in (PF, M_LWDF)
         self.records = np.zeros(plan.claims.shape, RECORD)
+        users = plan.snr_db.shape[1:]
+        self.auction = lanes.widened(np.zeros(users)), lanes.widened(np.zeros(users[0]))
 
     def restart(self, row: int) -> None:
         """Begin a new episode in one ``row`` of the batch."""
@@ -94,7 +98,7 @@ class Rule:
 
     def share_out(self, heard: Heard) -> None:
         """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
-        give_out(self._common.words, self.by_rate, heard[:])
+        give_out(self._common.words, self.by_rate, heard[:], self.auction)
 
     def grant(self, scores: np.ndarray, heard: Heard) -> None:
         """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
@@ -154,15 +158,6 @@ def set_claims(common: Common, settings: Plain, heard: np.ndarray, records: np.n
 
 
 @inlined
-def _best_free(rates: np.ndarray, free: np.ndarray) -> int:
-    best, top = 0, -1.0
-    for g in range(len(free)):
-        best += (g - best) * int(rates[g] * free[g] > top)  # with no branch to mispredict
-        top = max(top, rates[g] * free[g])
-    return best
-
-
-@inlined
 def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
     """Take back every group, and mark with 1 the usable ones that no retransmission holds."""
     for g in range(len(free)):
@@ -186,45 +181,54 @@ def _grant(common: Common, scores: np.ndarray, eligible: np.ndarray, decoded: Pl
                 plan.claims[e, k].n_prbs += width_of(radio.cell, g)
 
 
+@inlined
+def _bid(claim: Claim, by_rate: bool, rates: np.ndarray) -> float:
+    """Find a user's best group by its ``rates``, and return what its ``claim`` bids for that."""
+    claim.best = best = simd.best_of(rates)
+    rate = rates[np.uint32(best)]
+    return claim.priority * (rate if by_rate else rate > 0)
+
+
+@inlined
+def _take(claim: Claim, width: int, rates: np.ndarray) -> None:
+    """Have a ``claim`` take its best group, of ``width`` PRBs, and change its user's ``rates``."""
+    best = claim.best
+    claim.priority /= 1.0 if claim.n_prbs else claim.opening
+    claim.n_prbs += width
+    satisfied = 0 < claim.wanted <= rates[best] * width
+    claim.wanted -= rates[best] * width
+    claim.priority = max(claim.priority * (_LAST if satisfied else claim.shrink), 1e-250)
+    rates[max(best - 1, 0)] *= claim.huddle
+    rates[min(best + 1, len(rates) - 1)] *= claim.huddle
+
+
 @kernel
-def give_out(common: Common, by_rate: bool, decoded: Plain) -> None:
-    radio, plan = opened(common)
-    heard = Heard(*decoded)
+def give_out(common: Common, by_rate: bool, decoded: Plain, auction: Plain) -> None:
+    """Do as ``Rule.share_out`` does, with room for the rule's ``auction``."""
+    (radio, plan), heard, (rates, bids) = opened(common), Heard(*decoded), auction
     n_users, n_groups = plan.snr_db.shape[1:]
-    rates, free = plan.scratch, plan.scratch[-1, :n_groups]
+    free = plan.scratch[-1, :n_groups]
     for e in range(len(plan.user)):
         claims = plan.claims[e]
         _clear(heard, e, plan, free)
         for k in range(n_users):
             if claims[k].priority > 0:
+                bonus = claims[k].bonus
                 for g in range(n_groups):
-                    hope_db = plan.snr_db[e, k, g] + claims[k].bonus * plan.doubt_db[e, k, g]
-                    rates[k, g] = look_up(radio.rates, hope_db + plan.lean_db[e, k, g])
+                    hope_db = plan.snr_db[e, k, g] + bonus * plan.doubt_db[e, k, g]
+                    rates[k, g] = free[g] * look_up(radio.rates, hope_db + plan.lean_db[e, k, g])
                 claims[k].priority *= claims[k].opening
-                claims[k].best = _best_free(rates[k], free)
+        for k in range(n_users):
+            bids[k] = _bid(claims[k], by_rate, rates[k]) if claims[k].priority > 0 else 0.0
         left = int(simd.total(free))
         while left:
-            user, top = IDLE, 0.0
-            for k in range(n_users):
-                bid = claims[k].priority * (rates[k, np.uint32(claims[k].best)] if by_rate else 1.0)
-                user += (k - user) * int(bid > top)
-                top = max(top, bid)
-            if user == IDLE:
+            user = np.uint32(simd.best_of(bids))
+            if not bids[user] > 0:
                 break
-            claim = claims[user]
-            if not free[claim.best]:  # taken, so the bid was only a bound
-                claim.best = _best_free(rates[user], free)
-                continue
-            left -= 1
-            width = width_of(radio.cell, claim.best)
-            plan.user[e, claim.best], free[claim.best] = user, 0.0
-            claim.priority /= 1.0 if claim.n_prbs else claim.opening
-            claim.n_prbs += width
-            bits = rates[user, claim.best] * width
-            satisfied = 0 < claim.wanted <= bits
-            claim.wanted -= bits
-            if claim.huddle != 1:
-                for g in range(max(claim.best - 1, 0), min(claim.best + 2, n_groups)):
-                    rates[user, g] *= claim.huddle
-                claim.best = _best_free(rates[user], free)
-            claim.priority = max(claim.priority * (_LAST if satisfied else claim.shrink), 1e-250)
+            best = np.uint32(claims[user].best)
+            if rates[user, best] > 0:  # or else it was taken, and the bid was only a bound
+                plan.user[e, best], left = user, left - 1
+                _take(claims[user], width_of(radio.cell, claims[user].best), rates[user, :n_groups])
+                for k in range(n_users):
+                    rates[k, best] = 0.0
+            bids[user] = _bid(claims[user], by_rate, rates[user])

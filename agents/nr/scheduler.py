@@ -107,7 +107,7 @@ class NrScheduler(PolicyState):
         self._action_size = scenario.n_users * (scenario.n_groups + 2)
         self._in_one_call: Packed | None = None
         if type(self) is NrScheduler and isinstance(self.link, Olla) and power == "nominal":
-            ruled = self.rule.settings, self.rule.records, self.rule.by_rate
+            ruled = self.rule.settings, self.rule.records, self.rule.by_rate, self.rule.auction
             self._in_one_call = Packed((self.heard[:], self.link.state, *ruled))
 
     def restart(self, row: int) -> None:
@@ -156,13 +156,13 @@ def _slot_with_olla(
     common: Common, parts: Words, observations: np.ndarray, actions: np.ndarray
 ) -> None:
     """Do as ``act`` and ``to_action`` do. These steps cost less than five calls from Python."""
-    decoded, state, settings, records, by_rate = opened(parts)
+    decoded, state, settings, records, by_rate, auction = opened(parts)
     (radio, plan), heard = opened(common), Heard(*decoded)
     batch, n_users = records.shape
     read(radio.cell, observations.reshape(batch, n_users, -1), heard)
     olla(common, state, decoded)
     rules.set_claims(common, settings, heard.users, records)
-    rules.give_out(common, by_rate, decoded)
+    rules.give_out(common, by_rate, decoded, auction)
     choose_by_level(common, heard.users, state[-1])
     encode(plan.user, plan.mcs, plan.power, radio.cell.n_mcs, actions.reshape(batch, n_users, -1))
 

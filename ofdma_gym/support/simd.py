@@ -72,13 +72,24 @@ def total(values: np.ndarray) -> float:
 def best_of_eight(values: np.ndarray, start: int) -> tuple[int, np.floating]:
     """Return the index and value of the first largest of eight ``values`` from ``start``.
 
-    None may be NaN. LLVM cannot vectorise the search for an index by itself.
+    With a NaN among them it returns any. LLVM cannot vectorise the search for an index by itself.
     """
     i = np.int64(np.uint32(start))  # known not to be negative, so that the loads become one
     low = (values[i], values[i + 1], values[i + 2], values[i + 3])
     high = (values[i + 4], values[i + 5], values[i + 6], values[i + 7])
     place = start + int(_argmax(low + high))
     return place, values[np.uint64(place)]
+
+
+@inlined
+def best_of(values: np.ndarray) -> int:
+    """Do as ``best_of_eight`` does for any multiple of eight ``values``; return just the index."""
+    best, top = best_of_eight(values, 0)
+    for start in range(8, len(values), 8):
+        place, value = best_of_eight(values, start)
+        best += (place - best) * int(value > top)  # with no branch to mispredict
+        top = max(top, value)
+    return best
 
 
 @intrinsic
@@ -92,7 +103,7 @@ def _vector_argmax(typing_context: object, eight: numba.types.UniTuple) -> tuple
             swap = ir.VectorType(lane, 8)([i ^ distance for i in range(8)])
             other = builder.shuffle_vector(top, top, swap)
             top = builder.select(builder.fcmp_ordered(">", other, top), other, top)
-        hits = builder.bitcast(builder.fcmp_ordered("==", vector, top), ir.IntType(8))
+        hits = builder.bitcast(builder.fcmp_unordered("==", vector, top), ir.IntType(8))
         return builder.cttz(builder.zext(hits, ir.IntType(64)), ir.IntType(1)(1))
 
     return numba.int64(eight), write

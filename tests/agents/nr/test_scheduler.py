@@ -1,5 +1,6 @@
 """The quick ways through a slot give what the plain ways give."""
 
+import contextlib
 import copy
 import pickle
 
@@ -43,3 +44,15 @@ def test_no_mcs_has_more_expected_bits_than_the_chosen_one():
         bits = np.minimum(link.bits[n], queued) * expit(steepness * (snr_db - link.centre_db[n]))
         chosen = most_expected(link, claim, snr_db, variance, queued)
         assert bits[chosen] == pytest.approx(bits.max(), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["pf", "edf:link=belief", "learned"])
+def test_senseless_observations_give_an_action_or_a_refusal(name):
+    env = gym.make(NR_ENV_ID, scenario="nr-xr")
+    policy, space = make_policy(name, env.unwrapped.scenario), env.observation_space
+    rng = np.random.default_rng(0)
+    for slot in range(60):
+        observation = rng.choice([0, 0, 1, -1, 0.5, 1e30], space.shape)
+        with contextlib.suppress(ValueError):
+            action, _ = policy.predict(observation, episode_start=slot % 20 == 0)
+            assert action in env.action_space
