@@ -9,6 +9,7 @@ from ofdma_gym.core.fading import make_fading
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.link import tables
 from ofdma_gym.nr.link.errors import decibels
+from ofdma_gym.nr.link.own_curves import MAX_MCS
 from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import simd
@@ -21,6 +22,7 @@ from ..radio import Radio
 
 #: A logistic curve of scale σ/1.702 is within 0.01 of the Gaussian one of deviation σ.
 LOGISTIC = 1.702
+_ROWS = MAX_MCS - 1  # a mask for the bits of an MCS index
 
 
 class LinkEstimator(ABC):
@@ -85,7 +87,9 @@ def cqi_edges_db(scenario: NrScenario) -> np.ndarray:
 @inlined
 def gather_levels(plan: Plan, e: int, k: int) -> int:
     """Count the groups of user ``k`` of episode ``e``; put their dB in ``plan.scratch[0]``."""
-    levels, count, power_db = plan.scratch[0], 0, decibels(plan.power[e, k])
+    levels, count, power_db = plan.scratch[0], 0, 0.0
+    if plan.power[e, k] != 1:
+        power_db = decibels(plan.power[e, k])
     for g in range(plan.user.shape[1]):
         levels[count] = plan.snr_db[e, k, g] + power_db
         count += plan.user[e, g] == k
@@ -95,18 +99,26 @@ def gather_levels(plan: Plan, e: int, k: int) -> int:
 
 
 @inlined
+def _ranked(worth: float, row: int) -> int:
+    """Return an integer that sorts as a positive ``worth`` does, and ends in ``_ROWS − row``.
+
+    A search for the largest of these vectorises, where one that keeps an index does not.
+    """
+    return (int(np.float64(worth).view(np.int64)) | _ROWS) - row
+
+
+@inlined
 def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
     """Return the MCS of ``link`` that sends most of ``queued`` on ``n_prbs`` at ``snr_db``.
 
     Only rows that succeed at least half the time count. Among equals the most robust wins, and if
     there are none, the most robust of all.
     """
-    centres, best, most = link.centre_db[n_prbs], 0, -np.inf
+    centres, sizes, best = link.centre_db[n_prbs], link.bits[n_prbs], _ROWS
     for m in range(len(centres)):
-        worth = min(link.bits[n_prbs, m], queued) * (centres[m] <= snr_db) - 1e-4 * centres[m]
-        if worth > most:
-            best, most = m, worth
-    return best
+        worth = min(sizes[m], queued) * (centres[m] <= snr_db) + 1 - 1e-4 * centres[m]
+        best = max(best, _ranked(worth, m))
+    return _ROWS - (best & _ROWS)
 
 
 @inlined
@@ -120,18 +132,11 @@ def most_expected(link: Link, claim: Claim, snr_db: float, variance: float, queu
         variance: Its variance, in dB².
         queued: The bits that there are to send.
     """
-    n, best = claim.n_prbs, 0
+    n, best = claim.n_prbs, _ROWS
     steepness = LOGISTIC / np.sqrt(variance + link.width_db[n, len(link.beta) // 2] ** 2)
     snr_db = max(snr_db - claim.margin_db, link.centre_db[n, 0] - 30 / steepness)
-    centres, sizes, safe = link.centre_db[n], link.bits[n], 0
+    centres, sizes = link.centre_db[n], link.bits[n]
     for m in range(len(centres)):
-        safe = max(safe, sizes[m] * (centres[m] <= snr_db))
-    most = 0.49 * min(safe, queued)  # a row that is safe half the time sets a floor
-    for m in range(len(centres) - 1, -1, -1):
-        excess = steepness * (centres[m] - snr_db)
-        bits, risk = min(sizes[m], queued), max(excess, 0.0)
-        if bits >= most * (1 + risk + risk * risk / 2) and excess < 40:  # e^x is more than that
-            worth = bits / (1.0 + simd.exp(excess))
-            if worth >= most:
-                best, most = m, worth
-    return best
+        excess = min(steepness * (centres[m] - snr_db), 100.0)
+        best = max(best, _ranked(min(sizes[m], queued) / (1.0 + simd.exp(excess)), m))
+    return _ROWS - (best & _ROWS)
