@@ -6,7 +6,6 @@ last layers at zero, the corrected policy is the hand-built one with ``power="fu
 power in a network.
 """
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,8 +16,10 @@ from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
-from ofdma_gym.support.extensions.packing import opened
-from ofdma_gym.support.jit import Plain, inlined, kernel
+from ofdma_gym.support.extensions import lanes
+from ofdma_gym.support.extensions.lanes import LANES
+from ofdma_gym.support.extensions.packing import Packed, Words, opened
+from ofdma_gym.support.jit import inlined, kernel
 from ofdma_gym.support.released import add_released_names
 
 from ..core.policy import Generators
@@ -57,8 +58,6 @@ OUTPUTS = {"claim": 5, "block": 2}
     _ALL_OUTPUTS,
 ) = range(OUTPUTS["claim"], OUTPUTS["claim"] + 6)
 
-Layers = tuple[np.ndarray, np.ndarray]
-
 
 def shapes(
     has_packets: bool, hidden: int = HIDDEN, tastes: bool = False
@@ -79,8 +78,30 @@ def shapes(
     }
 
 
+class _Network(NamedTuple):
+    """The weights of one network, or of one for each episode, padded to whole cache lines."""
+
+    first: np.ndarray  # (1 or B, inputs, hidden + outputs)
+    second: np.ndarray  # (1 or B, hidden, outputs)
+    units: np.ndarray  # room for the first layer's results
+    out: np.ndarray  # and for the outputs
+
+    @classmethod
+    def of(cls, weights: Mapping[str, np.ndarray], name: str) -> "_Network":
+        layers = (np.asarray(weights[f"{name}.{layer}"]) for layer in ("first", "second"))
+        first, second = (layer.reshape(-1, *layer.shape[-2:]) for layer in layers)
+        inner, direct = map(lanes.widened, np.split(first, [second.shape[1]], axis=2))
+        first = lanes.aligned(np.concatenate([inner, direct], axis=2))
+        second = np.pad(second, [(0, 0), (0, inner.shape[2] - second.shape[1]), (0, 0)])
+        rooms = lanes.blank(first.shape[2]), lanes.blank(direct.shape[2])
+        return cls(first, lanes.widened(second), *rooms)
+
+
 class _Work(NamedTuple):
-    units: np.ndarray  # one network's hidden units, then its outputs
+    claim: _Network
+    block: _Network
+    has_tastes: bool
+    features: Features
     tried: np.ndarray  # (B, K, G): how much each group and its neighbours were used of late
     keenest: np.ndarray  # (2, G): the two highest bids for each group, in dB
 
@@ -107,45 +128,40 @@ class Corrected(NrScheduler):
         **options: float,
     ) -> None:
         super().__init__(rule, scenario, rngs, "belief", "nominal", reuse, **options)
-        arrays = (np.array(weights[name], float) for name in shapes(scenario.has_packets))
-        layers = [array.reshape(-1, *array.shape[-2:]) for array in arrays]
-        self._claim, self._block = (layers[0], layers[1]), (layers[2], layers[3])
-        self._features = Features.blank(self.link)
-        rooms = (layers[0].shape[-1],), self.plan.snr_db.shape, (2, scenario.n_groups)
-        self._work = _Work._make(np.zeros(shape) for shape in rooms)
+        networks = _Network.of(weights, "claim"), _Network.of(weights, "block")
+        has_tastes = np.shape(weights["claim.second"])[-1] == _ALL_OUTPUTS
+        self._features, self._tried = Features.blank(self.link), np.zeros_like(self.plan.snr_db)
+        keenest = np.zeros((2, scenario.n_groups))
+        self._work = Packed(_Work(*networks, has_tastes, self._features, self._tried, keenest))
 
     def restart(self, row: int) -> None:
         super().restart(row)
         self._features.restart(row, self.link)
-        self._work.tried[row] = 0.0
+        self._tried[row] = 0.0
 
     def act(self, observations: np.ndarray) -> NrAllocation:
         self.listen(observations)
         common, users, by_rate = self.link.common.words, self.heard.users, self.rule.by_rate
-        features, work = self._features[:], self._work[:]
         self.link.long_run(self._features.long_run)
-        describe_users(common, by_rate, users, features)
-        _correct_claims(common, self._claim, by_rate, self._features.values, work)
+        describe_users(common, by_rate, users, self._features[:])
+        _correct_claims(common, self._work.words, by_rate)
         self.rule.share_out(self.heard)
-        _correct_blocks(common, self._block, self.alone, users, features, work)
+        _correct_blocks(common, self._work.words, self.alone, users)
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
 
 @inlined
-def _run(radio: Radio, layers: Layers, e: int, features: np.ndarray, units: np.ndarray) -> None:
-    """Leave the outputs of episode e's network in ``units``, after the hidden ones."""
-    first, second = layers[0][e % len(layers[0])], layers[1][e % len(layers[1])]
-    inputs, out = features[BIAS if radio.cell.traffic == NO_PACKETS else 0 :], units[len(second) :]
-    for j in range(first.shape[1]):
-        units[j] = 0.0
-    for i in range(len(first)):
-        for j in range(first.shape[1]):
-            units[j] += inputs[i] * first[i, j]
-    for h in range(len(second)):
-        active = units[h] / math.sqrt(1.0 + units[h] * units[h])
-        for j in range(second.shape[1]):
-            out[j] += active * second[h, j]
+def _run(radio: Radio, network: _Network, e: int, features: np.ndarray) -> None:
+    """Leave the outputs of episode e's ``network`` in its ``out``."""
+    first, second = network.first[e % len(network.first)], network.second[e % len(network.first)]
+    inputs, units = features[BIAS if radio.cell.traffic == NO_PACKETS else 0 :], network.units
+    lanes.multiply(inputs[: len(first)], first, units)
+    for h in range(0, len(second), LANES):
+        unit = lanes.load(units, h)
+        lanes.store(units, h, unit / lanes.root(1.0 + unit * unit))
+    lanes.multiply(units[: len(second)], second, network.out)
+    lanes.add_scaled(1.0, units[len(second) :], network.out)
 
 
 @inlined
@@ -186,20 +202,17 @@ def _lean(
 
 
 @kernel
-def _correct_claims(
-    common: Common, layers: Layers, by_rate: bool, values: np.ndarray, room: Plain
-) -> None:
-    radio, plan = opened(common)
-    work = _Work(*room)
-    out, has_tastes = work.units[layers[1].shape[1] :], layers[1].shape[2] == _ALL_OUTPUTS
+def _correct_claims(common: Common, words: Words[_Work], by_rate: bool) -> None:
+    (radio, plan), work = opened(common), opened(words)
+    out, values = work.claim.out, work.features.values
     for e in range(len(values)):
-        if has_tastes:
+        if work.has_tastes:
             _find_keenest(by_rate, e, plan, values, work.keenest)
         for k in range(values.shape[1]):
             if plan.claims[e, k].priority > 0:
-                _run(radio, layers, e, values[e, k], work.units)
+                _run(radio, work.claim, e, values[e, k])
                 adjust(plan.claims[e, k], by_rate, out[0], out[1], out[2], out[3], out[4])
-                if has_tastes:
+                if work.has_tastes:
                     offset_db = _bid_offset_db(by_rate, values[e, k], plan.snr_db[e, k])
                     _lean(radio, offset_db, out, e, k, plan, work)
 
@@ -235,13 +248,9 @@ def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
 
 
 @kernel
-def _correct_blocks(
-    common: Common, layers: Layers, fill: bool, heard: np.ndarray, described: Plain, room: Plain
-) -> None:
-    radio, plan = opened(common)
-    features = Features(*described)
-    work = _Work(*room)
-    out = work.units[layers[1].shape[1] :]
+def _correct_blocks(common: Common, words: Words[_Work], fill: bool, heard: np.ndarray) -> None:
+    (radio, plan), work = opened(common), opened(words)
+    out, features = work.block.out, work.features
     for e in range(len(heard)):
         total_db, groups = 0.0, 0
         for g in range(radio.cell.n_groups):
@@ -251,7 +260,7 @@ def _correct_blocks(
             claim = plan.claims[e, k]
             if claim.n_prbs > 0:
                 _describe_block(radio, total_db / groups, heard[e, k].queued, e, k, plan, features)
-                _run(radio, layers, e, features.values[e, k], work.units)
+                _run(radio, work.block, e, features.values[e, k])
                 claim.margin_db += out[0]
                 plan.power[e, k] = simd.exp(clip(out[1], 12.0) / DB)
             note_block(radio, claim, features.values[e, k])
