@@ -135,13 +135,15 @@ def rows_of(observation: np.ndarray, scenario: NrScenario) -> np.ndarray:
 @kernel
 def read(cell: Cell, rows: np.ndarray, heard: Heard) -> None:
     """Decode the (B, K, row) observations ``rows`` of ``cell`` into ``heard``."""
+    missing = cell.n_groups * cell.group_size - cell.n_prbs  # from the last group
     for e in range(rows.shape[0]):
         for k in range(rows.shape[1]):
             own, row = heard.users[e, k], rows[e, k, cell.n_groups :]
-            own.n_prbs = 0
+            count = used = 0
             for g in range(cell.n_groups):
-                used = heard.groups[e, k, g] = rows[e, k, g] > 0
-                own.n_prbs += used * min(cell.group_size, cell.n_prbs - g * cell.group_size)
+                used = heard.groups[e, k, g] = int(rows[e, k, g] > 0)
+                count += used
+            own.n_prbs = count * cell.group_size - used * missing
             own.ack, own.power, own.resent = np.sign(row[ACK]), row[POWER], row[RESENT] > 0
             own.mcs = min(max(np.rint(row[MCS] * cell.n_mcs) - 1, 0), cell.n_mcs - 1)
             own.transmission = np.rint(row[TRANSMISSION] * cell.max_transmissions)

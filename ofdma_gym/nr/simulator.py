@@ -19,6 +19,7 @@ from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
 
 _FLOAT32 = np.dtype(np.float32)
+_ROOMS = ("scratch", "eligible", "snrs", "ends")  # the arrays of a state that threads cannot share
 
 
 class NrSimulator(BaseSimulator):
@@ -59,7 +60,8 @@ class NrSimulator(BaseSimulator):
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
         logged = arrivals.table if arrivals else np.empty(0, LOGGED)
         scratch = np.empty(cell.n_prbs + LANES)
-        self.state = State._make((*batched, scratch, np.empty(k, bool), logged))
+        rooms = np.empty(cell.n_prbs), np.empty(k, np.int64)
+        self.state = State._make((*batched, scratch, np.empty(k, bool), logged, *rooms))
         self.returns = np.zeros(rows)
         link = make_link(scenario.mcs, cell.n_prbs)
         widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
@@ -133,12 +135,13 @@ class NrSimulator(BaseSimulator):
             self._levels.reset(self._luck_rngs)
             self.state.users["snr"] = self._logged_snrs(0)
         users["average"], users["cqi_slot"] = self._first_average, -1
+        users["log_average"] = math.log(self._first_average / (1e6 * self.cell.slot_s))
         return self._run(np.zeros(users.size * (self.cell.n_groups + 2), np.float32), -1)
 
     def _call(self, first: int, last: int) -> slot.Part:
         """Return what the kernel needs for the episodes from ``first`` up to ``last``."""
-        state, channel = self.state, self.channel
-        state = state._replace(scratch=own_room(state.scratch), eligible=own_room(state.eligible))
+        rooms = {name: own_room(getattr(self.state, name)) for name in _ROOMS}
+        state, channel = self.state._replace(**rooms), self.channel
         first, last = first * self._copies, last * self._copies
         return slot.Part(first, last, channel.slots, channel.spectrum, *self._radio, state)
 

@@ -7,11 +7,12 @@ import numpy as np
 from ..core.actions import IDLE, all_finite
 from ..core.fading import band_gains
 from ..support import simd
+from ..support.extensions import lanes
 from ..support.extensions.packing import Words, opened
 from ..support.jit import Plain, inlined, kernel
 from . import feedback, harq, traffic
 from .allocation import MAX_POWER, mcs_of, power_of, winner
-from .harq import prbs_of, width_of
+from .harq import width_of
 from .link.errors import decibels, pooled
 from .link.tables import CqiScale, Link
 from .state import LOG, NO_PACKETS, SHOWN_SLOTS, Block, Cell, State, User
@@ -105,21 +106,26 @@ def transmit(
     """Send every block of the slot, new or repeated, over the channel ``taps``."""
     owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
     blocks, shown = state.blocks[e, slot % cell.delay], state.shown[e, slot % SHOWN_SLOTS]
-    room = state.scratch
+    # Each block's SNRs are gathered in a stretch of their own, group by group.
+    gains, snrs, ends, count = state.scratch, state.snrs, state.ends, 0
     for k in range(len(blocks)):
-        block, user, count = blocks[k], state.users[e, k], 0
-        if block.n_prbs == 0:
+        ends[k], count = count, count + blocks[k].n_prbs
+    for g in range(cell.n_groups):
+        if owner[g] == IDLE:
             continue
-        for g in range(cell.n_groups):
-            if owner[g] == k:
-                band_gains(taps, spectrum, k, g * cell.group_size, width_of(cell, g), room[count:])
-                for n in prbs_of(cell, g):
-                    snr = block.power * user.snr * room[count]
-                    combined[n] = snr + (combined[n] if block.transmissions else 0.0)
-                    room[count] = combined[n]
-                    count += 1
-        block.transmissions += 1
-        block.decoded = harq.decodes(link, user, block, room[:count], slot)
+        user, first, width = np.uint32(owner[g]), g * cell.group_size, width_of(cell, g)
+        band_gains(taps, spectrum, user, first, width, gains)
+        level, again = blocks[user].power * state.users[e, user].snr, blocks[user].transmissions > 0
+        sums, own = combined[first:], snrs[ends[user] :]
+        for i in range(width):
+            own[i] = sums[i] = level * gains[i] + (sums[i] if again else 0.0)
+        ends[user] += width
+    for k in range(len(blocks)):
+        block = blocks[k]
+        if block.n_prbs:
+            block.transmissions += 1
+            own = snrs[ends[k] - block.n_prbs : ends[k]]
+            block.decoded = harq.decodes(link, state.users[e, k], block, own, slot)
     for g in range(cell.n_groups):
         block = blocks[max(owner[g], 0)]
         shown[g].user = owner[g]
@@ -175,7 +181,9 @@ def _log_throughput(cell: Cell, user: User, acked_bits: float) -> float:
     """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
     before, memory = user.average, cell.reward_memory
     user.average = max(memory * before + (1 - memory) * acked_bits, _LEAST_AVERAGE)
-    return simd.log(before / (1e6 * cell.slot_s)) + simd.log(user.average / before) / (1 - memory)
+    rise = simd.log(user.average / before)
+    user.log_average += rise
+    return user.log_average + rise * memory / (1 - memory)
 
 
 @inlined
@@ -273,6 +281,7 @@ def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Words[P
     for e in range(first, last):
         if slot >= 0:
             taps = slots[e * len(slots) // len(rows), now]
+            lanes.prefetch(taps)
             outputs.totals[POWER, e] = start_blocks(cell, link, state, e, slot, rows[e])
             transmit(cell, link, state, e, slot, taps, spectrum)
             if cell.cqi_period:

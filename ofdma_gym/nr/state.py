@@ -93,6 +93,7 @@ class User:
     phase: float  # of its video frames, in frame periods; or the slot of its next logged packet
     logged: int  # the row of that packet
     average: float  # the running average of its acknowledged bits per slot
+    log_average: float  # its logarithm, in Mbit/s
     cqi_slot: int  # when the latest report that has arrived was measured, or −1
     # Packets are numbered as they arrive. Those from `unsettled` up to `next_packet` are kept.
     unsettled: int
@@ -152,9 +153,11 @@ class State(NamedTuple):
         cqi: The latest that have arrived, (B, K, G), likewise.
         delays: How many settled packets took 0 … deadline slots, (B, deadline + 1).
         shown: The latest slots' ``SHOWN`` records, (B, SHOWN_SLOTS, G), as a ring.
-        scratch: Room for one block's SNRs, (N + 4,).
+        scratch: Room for one group's SNRs, (N + 4,).
         eligible: Room for one episode's users who may get a new block, (K,).
         logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
+        snrs: Room for the SNRs of one episode's blocks, user after user, (N,).
+        ends: Room for where each user's end, (K,).
     """
 
     users: np.ndarray
@@ -169,6 +172,8 @@ class State(NamedTuple):
     scratch: np.ndarray
     eligible: np.ndarray
     logged: np.ndarray = np.zeros(0, LOGGED)
+    snrs: np.ndarray = np.zeros(0)
+    ends: np.ndarray = np.zeros(0, np.int64)
 
 
 def layout(cell: Cell, n_users: int, logged: int = 1) -> list[tuple[tuple[int, ...], np.dtype]]:
