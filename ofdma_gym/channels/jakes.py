@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import j0
 
+from ..support.extensions.lanes import LINE, blank
 from ..support.jit import kernel
 from ..support.streams import fill_rows
 from .base import Fading, principal_basis
@@ -69,10 +70,10 @@ class Jakes(Fading):
         return amplitudes, turn, phasors
 
     def start_all(self, rngs: Sequence[np.random.Generator]) -> State:
-        draws = np.empty((len(rngs), 1 + _SINUSOIDS * self.n_users * self.width))
-        fill_rows(rngs, draws, 0, uniforms=1)
-        angles = 2 * np.pi * (np.arange(_SINUSOIDS) + draws[:, :1]) / _SINUSOIDS
-        amplitudes = draws[:, 1:].reshape(len(rngs), _SINUSOIDS, -1).copy().view(complex)
+        draws = blank(len(rngs), LINE + _SINUSOIDS * self.n_users * self.width)
+        fill_rows(rngs, draws, LINE - 1, uniforms=1)  # so that the amplitudes start a cache line
+        angles = 2 * np.pi * (np.arange(_SINUSOIDS) + draws[:, LINE - 1 : LINE]) / _SINUSOIDS
+        amplitudes = draws[:, LINE:].reshape(len(rngs), _SINUSOIDS, -1).view(complex)
         phasors = np.full(angles.shape, (2 * _SINUSOIDS) ** -0.5, complex)
         return amplitudes, np.exp(1j * self._doppler * np.cos(angles)), phasors
 
