@@ -14,7 +14,7 @@ from ..nr import slot as nr
 from ..nr.harq import width_of
 from ..nr.state import Cell
 from ..support.extensions.packing import Words, opened
-from ..support.jit import Plain, inlined, kernel
+from ..support.jit import inlined, kernel
 
 
 class Coupling(NamedTuple):
@@ -82,10 +82,13 @@ def _channel_row(slots: np.ndarray, coupling: Coupling, row: int) -> int:
 
 
 @kernel
-def run_slot(flat: np.ndarray, slot: int, index: int, outputs: Plain, part: Words[nr.Part]) -> None:
+def run_slot(
+    flat: np.ndarray, slot: int, index: int, observations: np.ndarray, words: Words[nr.Part]
+) -> None:
     """Do as the NR task's ``run_slot`` does, for actions that are known to be finite."""
-    start, end, slots, spectrum, cell, link, cqi_scales, state, coupling = opened(part)
-    actions, out = nr.shaped(state, flat, outputs)
+    part = opened(words)
+    start, end, slots, spectrum, cell, link, cqi_scales, state, _, _, coupling = part
+    actions, out = nr.shaped(part, flat, observations)
     n_users, n_cells, now = actions.shape[1], coupling.others.shape[2], slot % cell.delay
     for b in range(start, end):
         sent, first = coupling.sent[b, now], b * n_cells

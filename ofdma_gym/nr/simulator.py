@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -19,6 +20,7 @@ from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
 
 _FLOAT32 = np.dtype(np.float32)
+_ZERO = np.zeros((), _FLOAT32)  # NumPy compares with it twice as quickly as with 0
 _ROOMS = ("scratch", "eligible", "snrs", "ends")  # the arrays of a state that threads cannot share
 
 
@@ -60,14 +62,15 @@ class NrSimulator(BaseSimulator):
         batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
         logged = arrivals.table if arrivals else np.empty(0, LOGGED)
         scratch = np.empty(cell.n_prbs + LANES)
-        rooms = np.empty(cell.n_prbs), np.empty(k, np.int64)
-        self.state = State._make((*batched, scratch, np.empty(k, bool), logged, *rooms))
         self.returns = np.zeros(rows)
+        rooms = self.returns, np.empty(cell.n_prbs), np.empty(k, np.int64)
+        self.state = State._make((*batched, scratch, np.empty(k, bool), logged, *rooms))
         link = make_link(scenario.mcs, cell.n_prbs)
         widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
         self._radio = (cell, link, np.array([cqi_scale(scenario.mcs, width) for width in widths]))
         self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
-        self._shapes = (rows, k * feedback.row_size(scenario)), (len(slot.TOTALS), rows), (rows, k)
+        self._shape = rows, k * feedback.row_size(scenario)
+        self._outputs = np.zeros((len(slot.TOTALS), rows)), np.zeros((rows, k))
         self._kernel_alone = scenario.reward != SCORE and not self._levels and copies == 1
         self._calls: list[Packed[slot.Part]] = []
 
@@ -81,7 +84,7 @@ class NrSimulator(BaseSimulator):
 
     @staticmethod
     def opens_episode(observations: np.ndarray, scenario: NrScenario) -> np.ndarray:
-        return observations[:, scenario.n_groups + feedback.FIRST] > 0
+        return observations[:, scenario.n_groups + feedback.FIRST] > _ZERO
 
     def genie_view(self, observations: np.ndarray, lag: int) -> np.ndarray:
         snr = np.minimum(self.snr(lag), MAX_GAIN).reshape(len(observations), -1)
@@ -105,22 +108,22 @@ class NrSimulator(BaseSimulator):
         if not (self._kernel_alone and 0 <= self.slot < self.channel.fading.last_slot):
             return super().step_single(action, shape)
         actions, channel = shaped_actions(action, shape), self.channel
-        observations, totals, user_acked = out = self._new_outputs()
-        if not slot.run_slot(actions, self.slot, channel.now, out, self._calls[0].words):
+        observations, (totals, user_acked) = np.zeros(self._shape, _FLOAT32), self._outputs
+        if not slot.run_slot(actions, self.slot, channel.now, observations, self._calls[0].words):
             checked_actions(actions, shape)  # which refuses
-        self.observation, self._outputs = observations, out
         self._advance()
-        numbers, self._info = totals.ravel().tolist(), None
-        self.returns[0] += numbers[slot.REWARD]
-        return observations[0], numbers[slot.REWARD], _info(numbers, user_acked[0])
+        self.observation, self._info = observations, None
+        reward, acked_bits, packets, power = totals.ravel().tolist()
+        return observations[0], reward, _info(user_acked.flatten(), acked_bits, packets, power)
 
     def _last_info(self) -> dict[str, np.ndarray]:
-        return _info(*self._outputs[1:])
+        totals, user_acked = self._outputs
+        return _info(user_acked.copy(), *totals[1:].copy())
 
     def _begin(self) -> Step:
         if len(self._calls) != len(self._parts):
             self._calls = [Packed(self._call(*part)) for part in self._parts]
-        for array in (*self.state, self.returns):
+        for array in (*self.state, *self._outputs):
             if array is not self.state.logged:
                 array[...] = 0
         self.state.owner[:] = self.state.shown["user"] = IDLE
@@ -143,7 +146,9 @@ class NrSimulator(BaseSimulator):
         rooms = {name: own_room(getattr(self.state, name)) for name in _ROOMS}
         state, channel = self.state._replace(**rooms), self.channel
         first, last = first * self._copies, last * self._copies
-        return slot.Part(first, last, channel.slots, channel.spectrum, *self._radio, state)
+        return slot.Part(
+            first, last, channel.slots, channel.spectrum, *self._radio, state, *self._outputs
+        )
 
     def _mean_snrs(self) -> np.ndarray:
         """Draw the linear mean SNRs of the new episodes' users, with a row for each episode."""
@@ -152,12 +157,13 @@ class NrSimulator(BaseSimulator):
         return self.channel.scale * 10 ** ((scenario.snr_db + scenario.snr_spread_db * draws) / 10)
 
     def _send(self, actions: np.ndarray) -> Step:
+        before = self.returns.copy() if self.scenario.reward == SCORE else None
         step = self._run(actions.ravel(), self.slot)
-        if self.scenario.reward == SCORE:
+        if before is not None:
             slots = self.slot + 1
             scores = self._score(slots).repeat(self.scenario.n_cells)
-            step = step._replace(reward=slots * scores - self.returns)
-        self.returns += step.reward
+            step = step._replace(reward=slots * scores - before)
+            self.returns[:] = before + step.reward
         self._advance()
         if self._levels:
             self.state.users["snr"] = self._logged_snrs(0)
@@ -171,21 +177,15 @@ class NrSimulator(BaseSimulator):
         return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
-        observations, totals, user_acked = out = self._outputs = self._new_outputs()
-        parts = [call.words for call in self._calls]
-        run_parts(self._kernel, parts, actions, number, self.channel.now, out)
-        return Step(observations, totals[slot.REWARD], _info(totals, user_acked))
-
-    def _new_outputs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Make room for the next step's ``slot.Outputs``, as a plain tuple."""
-        observed, totals, users = self._shapes
-        return np.zeros(observed, _FLOAT32), np.zeros(totals), np.zeros(users)
+        observations, parts = np.zeros(self._shape, _FLOAT32), [call.words for call in self._calls]
+        run_parts(self._kernel, parts, actions, number, self.channel.now, observations)
+        return Step(observations, self._outputs[0][slot.REWARD].copy(), self._last_info())
 
 
-def _info(totals: np.ndarray | list[float], user_acked: np.ndarray) -> Info:
+def _info(user_acked: np.ndarray, acked_bits: Any, packets: Any, power: Any) -> Info:
     return {
-        "acked_bits": totals[slot.ACKED_BITS],
+        "acked_bits": acked_bits,
         "user_acked_bits": user_acked,
-        "packets_in_time": totals[slot.PACKETS],
-        "power": totals[slot.POWER],
+        "packets_in_time": packets,
+        "power": power,
     }

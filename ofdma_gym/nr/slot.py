@@ -9,7 +9,7 @@ from ..core.fading import band_gains
 from ..support import simd
 from ..support.extensions import lanes
 from ..support.extensions.packing import Words, opened
-from ..support.jit import Plain, inlined, kernel
+from ..support.jit import inlined, kernel
 from . import feedback, harq, traffic
 from .allocation import MAX_POWER, mcs_of, power_of, winner
 from .harq import width_of
@@ -25,10 +25,10 @@ REWARD, ACKED_BITS, PACKETS, POWER = TOTALS = range(4)
 
 
 class Outputs(NamedTuple):
-    """The arrays that a slot fills. They arrive zeroed.
+    """The arrays that a slot fills.
 
     Attributes:
-        observations: (B, K, row).
+        observations: (B, K, row). They arrive zeroed.
         totals: (TOTALS, B).
         user_acked: Each user's bits that the feedback has just acknowledged, (B, K).
     """
@@ -50,6 +50,8 @@ class Part(NamedTuple):
         link: Its block sizes and error curves.
         cqi_scales: As ``measure_cqi`` takes them.
         state: That of the whole batch, but with scratch arrays of this part's own.
+        totals: Those of ``Outputs``, which each slot overwrites.
+        user_acked: Likewise.
         coupling: In a network, its ``Coupling``.
     """
 
@@ -61,6 +63,8 @@ class Part(NamedTuple):
     link: Link
     cqi_scales: np.ndarray
     state: State
+    totals: np.ndarray
+    user_acked: np.ndarray
     coupling: Any = ()
 
 
@@ -177,13 +181,16 @@ def measure_cqi(
 
 
 @inlined
-def _log_throughput(cell: Cell, user: User, acked_bits: float) -> float:
-    """Move a user's running average T on; return (ln T′ − m·ln T)/(1 − m), with T in Mbit/s."""
-    before, memory = user.average, cell.reward_memory
-    user.average = max(memory * before + (1 - memory) * acked_bits, _LEAST_AVERAGE)
-    rise = simd.log(user.average / before)
-    user.log_average += rise
-    return user.log_average + rise * memory / (1 - memory)
+def _log_throughput(cell: Cell, users: np.ndarray, acked_bits: np.ndarray) -> float:
+    """Move the users' running averages T on; return the mean of (ln T′ − m·ln T)/(1 − m)."""
+    memory, logs, rises = cell.reward_memory, 0.0, 0.0
+    for k in range(len(users)):
+        user, before = users[k], users[k].average
+        user.average = max(memory * before + (1 - memory) * acked_bits[k], _LEAST_AVERAGE)
+        rise = simd.log(user.average / before)
+        logs, rises = logs + user.log_average, rises + rise
+        user.log_average += rise
+    return (logs + rises / (1 - memory)) / len(users)
 
 
 @inlined
@@ -225,15 +232,14 @@ def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndar
 @inlined
 def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
     """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
-    n_users, totals, now = state.users.shape[1], out.totals[:, e], slot % cell.delay
-    for k in range(n_users):
+    now, acked_bits, completed = slot % cell.delay, out.user_acked[e], 0
+    for k in range(len(acked_bits)):
         user, packets, row = state.users[e, k], state.packets[e, k], out.observations[e, k]
         block, rest = state.blocks[e, now, k], row[cell.n_groups :]
+        acked_bits[k] = block.payload * (block.decoded & (block.transmissions > 0))
         if block.transmissions:
             _show_block(cell, block, state.owner[e, now], k, row)
-            out.user_acked[e, k] = block.payload if block.decoded else 0
-            totals[ACKED_BITS] += out.user_acked[e, k]
-            totals[PACKETS] += harq.settle(cell, state, e, k, slot)
+            completed += harq.settle(cell, state, e, k, slot)
             rest[feedback.RESENT] = block.transmissions > 0
         if cell.traffic != NO_PACKETS:
             traffic.expire(cell, user, packets, slot, state.delays[e])
@@ -241,41 +247,44 @@ def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None
                 traffic.replay(user, packets, slot, state.logged)
             else:
                 traffic.arrive(cell, user, packets, slot)
-            totals[REWARD] = totals[PACKETS]
-        elif slot > 0:
-            totals[REWARD] += _log_throughput(cell, user, out.user_acked[e, k]) / n_users
         _show_queue(cell, user, packets, slot, rest)
         if cell.cqi_period:
             _show_cqi(cell, state, e, k, slot, rest)
         rest[feedback.FIRST] = slot == 0
+    reward = float(completed)
+    if cell.traffic == NO_PACKETS and slot > 0:
+        reward = _log_throughput(cell, state.users[e], acked_bits)
+    totals = out.totals[:, e]
+    totals[REWARD], totals[ACKED_BITS], totals[PACKETS] = reward, simd.total(acked_bits), completed
+    state.returns[e] += reward
 
 
 @inlined
-def shaped(state: State, actions: np.ndarray, out: Plain) -> tuple[np.ndarray, Outputs]:
-    """Give flat ``actions``, and the flat observations in ``out``, a row for each user."""
-    observations, totals, user_acked = out
-    cells, n_users = state.users.shape
+def shaped(part: Part, actions: np.ndarray, observations: np.ndarray) -> tuple[np.ndarray, Outputs]:
+    """Give the flat ``actions`` and ``observations`` of a ``part``'s batch a row for each user."""
+    cells, n_users = part.user_acked.shape
     rows = observations.reshape(cells, n_users, observations.shape[1] // n_users)
-    shape = (cells, n_users, state.owner.shape[2] + 2)
-    return actions.reshape(shape), Outputs(rows, totals, user_acked)
+    shape = (cells, n_users, part.cell.n_groups + 2)
+    return actions.reshape(shape), Outputs(rows, part.totals, part.user_acked)
 
 
 @kernel
-def run_slot(actions: np.ndarray, slot: int, now: int, out: Plain, part: Words[Part]) -> bool:
+def run_slot(actions: np.ndarray, slot: int, now: int, out: np.ndarray, words: Words[Part]) -> bool:
     """Send one slot of some episodes and open the next, unless a lone one's action is not finite.
 
     Args:
         actions: The B·K·(G + 2) numbers of the actions.
         slot: The slot's number, from 0; or −1 to send nothing and open the first.
         now: Its index in the channel's slots.
-        out: The ``Outputs`` to fill, with flat (B, K·row) observations.
-        part: The episodes.
+        out: The (B, K·row) observations to fill, which arrive zeroed.
+        words: The ``Part`` with the episodes.
 
     Returns:
         Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
-    first, last, slots, spectrum, cell, link, cqi_scales, state, _ = opened(part)
-    rows, outputs = shaped(state, actions, out)
+    part = opened(words)
+    first, last, slots, spectrum, cell, link, cqi_scales, state, _, _, _ = part
+    rows, outputs = shaped(part, actions, out)
     if len(rows) == 1 and not all_finite(actions):
         return False
     for e in range(first, last):

@@ -156,6 +156,7 @@ class State(NamedTuple):
         scratch: Room for one group's SNRs, (N + 4,).
         eligible: Room for one episode's users who may get a new block, (K,).
         logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
+        returns: The sum of the slots' rewards so far, (B,).
         snrs: Room for the SNRs of one episode's blocks, user after user, (N,).
         ends: Room for where each user's end, (K,).
     """
@@ -172,6 +173,7 @@ class State(NamedTuple):
     scratch: np.ndarray
     eligible: np.ndarray
     logged: np.ndarray = np.zeros(0, LOGGED)
+    returns: np.ndarray = np.zeros(0)
     snrs: np.ndarray = np.zeros(0)
     ends: np.ndarray = np.zeros(0, np.int64)
 

@@ -150,16 +150,16 @@ def _publish(
     """Keep a user's level in its useful range, and turn it into the SNR of each group."""
     if own.cqi_age > 0 and not track.reported:
         track.level_db, track.reported = 0.0, True
-    lowest, highest = np.inf, -np.inf
-    for g in range(len(snr_db)):
-        snr_db[g] = cqi_db[cqi[g]] if track.reported else 0.0
-        lowest, highest = min(lowest, snr_db[g]), max(highest, snr_db[g])
+    lowest, highest = (np.inf, -np.inf) if track.reported else (0.0, 0.0)
+    for g in range(len(snr_db) if track.reported else 0):
+        lowest, highest = min(lowest, cqi_db[cqi[g]]), max(highest, cqi_db[cqi[g]])
     centres = radio.link.centre_db[-1]
     floor, ceiling = min(centres[0], centres[-1]), max(centres[0], centres[-1])
     floor, ceiling = floor - _BEYOND_DB - highest, ceiling + _BEYOND_DB - lowest
-    track.level_db = min(max(track.level_db, floor), ceiling)
+    level = track.level_db = min(max(track.level_db, floor), ceiling)
+    reported = track.reported
     for g in range(len(snr_db)):
-        snr_db[g] += track.level_db
+        snr_db[g] = level + cqi_db[cqi[g]] if reported else level
 
 
 @kernel
