@@ -128,8 +128,9 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             step = self.simulator.reset(self._rngs)
         else:
             step = self.simulator.step(actions, self._action_shape)
-        flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, self._truncated())
-        return step.observation, step.reward, *flags, self._info(step)
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = ~terminated if self._truncated() else terminated.copy()
+        return step.observation, step.reward, terminated, truncated, self._info(step)
 
     def render(self) -> Any:
         """Return each copy's frame of the slot just sent."""

@@ -40,9 +40,10 @@ from .features import (
     describe_users,
     note_block,
 )
+from .links.learned import group_widths
 from .plan import Common, Plan
 from .power import fit_budget
-from .radio import Radio, look_up, width_of
+from .radio import Radio, look_up
 from .scheduler import NrScheduler
 
 HIDDEN = 6
@@ -104,6 +105,9 @@ class _Work(NamedTuple):
     features: Features
     tried: np.ndarray  # (B, K, G): how much each group and its neighbours were used of late
     keenest: np.ndarray  # (2, G): the two highest bids for each group, in dB
+    offsets_db: np.ndarray  # (K,): what turns each user's SNRs into its bids
+    outness: np.ndarray  # (G,): each group's squared distance from the middle, in bands
+    widths: np.ndarray  # (G,): and its share of a full group
 
 
 class Corrected(NrScheduler):
@@ -131,8 +135,10 @@ class Corrected(NrScheduler):
         networks = _Network.of(weights, "claim"), _Network.of(weights, "block")
         has_tastes = np.shape(weights["claim.second"])[-1] == _ALL_OUTPUTS
         self._features, self._tried = Features.blank(self.link), np.zeros_like(self.plan.snr_db)
-        keenest = np.zeros((2, scenario.n_groups))
-        self._work = Packed(_Work(*networks, has_tastes, self._features, self._tried, keenest))
+        g, widths = scenario.n_groups, group_widths(scenario).astype(float)
+        rooms = self._features, self._tried, np.zeros((2, g)), np.zeros(scenario.n_users)
+        places = ((np.arange(g) + 0.5) / g - 0.5) ** 2, widths / widths[0]
+        self._work = Packed(_Work._make((*networks, has_tastes, *rooms, *places)))
 
     def restart(self, row: int) -> None:
         super().restart(row)
@@ -171,33 +177,33 @@ def _bid_offset_db(by_rate: bool, x: np.ndarray, snr_db: np.ndarray) -> float:
 
 
 @inlined
-def _find_keenest(by_rate: bool, e: int, plan: Plan, values: np.ndarray, best: np.ndarray) -> None:
-    best[:] = -20.0
-    for k in range(values.shape[1]):
+def _find_keenest(by_rate: bool, e: int, plan: Plan, work: _Work) -> None:
+    first, second = work.keenest[0], work.keenest[1]
+    for g in range(len(first)):
+        first[g] = second[g] = -20.0
+    for k in range(len(work.offsets_db)):
         if plan.claims[e, k].priority > 0:
-            offset_db = _bid_offset_db(by_rate, values[e, k], plan.snr_db[e, k])
-            for g in range(best.shape[1]):
-                bid = plan.snr_db[e, k, g] + offset_db
-                best[0, g], best[1, g] = max(best[0, g], bid), max(best[1, g], min(best[0, g], bid))
+            snr_db = plan.snr_db[e, k]
+            offset_db = _bid_offset_db(by_rate, work.features.values[e, k], snr_db)
+            work.offsets_db[k] = offset_db
+            for g in range(len(first)):
+                bid, top = snr_db[g] + offset_db, first[g]
+                first[g], second[g] = max(top, bid), max(second[g], min(top, bid))
 
 
 @inlined
-def _lean(
-    radio: Radio, offset_db: float, out: np.ndarray, e: int, k: int, plan: Plan, work: _Work
-) -> None:
-    """Tilt a user's choice of groups by the outputs ``out``, with no change on average."""
-    lean, cell = plan.lean_db[e, k], radio.cell
+def _lean(e: int, k: int, plan: Plan, work: _Work) -> None:
+    """Tilt a user's choice of groups by the first network's outputs, with no change on average."""
+    lean, out, offset_db, total = plan.lean_db[e, k], work.claim.out, work.offsets_db[k], 0.0
+    untried, cheap, central, short = out[UNTRIED], out[CHEAP], out[CENTRAL], out[SHORT]
     for g in range(len(lean)):
-        is_keenest = plan.snr_db[e, k, g] + offset_db >= work.keenest[0, g] - 1e-9
-        lean[g] = (
-            -2.0 * out[UNTRIED] * work.tried[e, k, g]
-            - 0.3 * out[CHEAP] * (work.keenest[1, g] if is_keenest else work.keenest[0, g])
-            - 3.0 * out[CENTRAL] * ((g + 0.5) / len(lean) - 0.5) ** 2
-            - 2.0 * out[SHORT] * width_of(cell, g) / cell.group_size
-        )
-    mean = simd.total(lean) / len(lean)
+        first, second = work.keenest[0, g], work.keenest[1, g]
+        rival = second if plan.snr_db[e, k, g] + offset_db >= first - 1e-9 else first
+        tilt = -2.0 * untried * work.tried[e, k, g] - 0.3 * cheap * rival
+        lean[g] = tilt = tilt - 3.0 * central * work.outness[g] - 2.0 * short * work.widths[g]
+        total += tilt
     for g in range(len(lean)):
-        lean[g] -= mean
+        lean[g] -= total / len(lean)
     plan.claims[e, k].huddle = simd.exp(clip(0.06 * out[ADJACENT], 1.0))
 
 
@@ -207,14 +213,13 @@ def _correct_claims(common: Common, words: Words[_Work], by_rate: bool) -> None:
     out, values = work.claim.out, work.features.values
     for e in range(len(values)):
         if work.has_tastes:
-            _find_keenest(by_rate, e, plan, values, work.keenest)
+            _find_keenest(by_rate, e, plan, work)
         for k in range(values.shape[1]):
             if plan.claims[e, k].priority > 0:
                 _run(radio, work.claim, e, values[e, k])
                 adjust(plan.claims[e, k], by_rate, out[0], out[1], out[2], out[3], out[4])
                 if work.has_tastes:
-                    offset_db = _bid_offset_db(by_rate, values[e, k], plan.snr_db[e, k])
-                    _lean(radio, offset_db, out, e, k, plan, work)
+                    _lean(e, k, plan, work)
 
 
 @inlined
@@ -223,10 +228,9 @@ def _describe_block(
 ) -> None:
     x, snr_db, doubt, count = features.values[e, k], 0.0, 0.0, 0
     for g in range(radio.cell.n_groups):
-        if plan.user[e, g] == k:
-            snr_db += plan.snr_db[e, k, g]
-            doubt += plan.doubt_db[e, k, g]
-            count += 1
+        own = plan.user[e, g] == k
+        snr_db, doubt = snr_db + own * plan.snr_db[e, k, g], doubt + own * plan.doubt_db[e, k, g]
+        count += own
     snr_db /= count
     room = look_up(radio.rates, snr_db) * plan.claims[e, k].n_prbs
     x[SHARE] = simd.log(count / radio.cell.n_groups) + 1
@@ -238,9 +242,9 @@ def _describe_block(
 @inlined
 def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
     """Fade what was ``tried``, and add each group and its neighbours to the row of its ``user``."""
-    for k in range(len(tried)):
-        for g in range(len(user)):
-            tried[k, g] *= 1 - 1 / delay
+    flat = tried.reshape(tried.size)
+    for i in range(len(flat)):
+        flat[i] *= 1 - 1 / delay
     for g in range(len(user)):
         if user[g] >= 0:
             for near in range(max(g - 1, 0), min(g + 2, len(user))):

@@ -86,11 +86,12 @@ def clip(value: float, bound: float) -> float:
 def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: Features) -> float:
     """Fill in the features that concern one user alone, and its needs; return its best rate."""
     cell, x, snr_db = radio.cell, work.values[e, k], plan.snr_db[e, k]
-    usable, total, best = plan.usable[e], 0.0, 0
+    usable, total, count, best, top = plan.usable[e], 0.0, 0.0, 0, -np.inf
     for g in range(len(snr_db)):
-        total += usable[g] * snr_db[g]
-        best = g if usable[g] and (snr_db[g] > snr_db[best] or not usable[best]) else best
-    mean, prbs = total / simd.total(usable), cell.n_prbs * simd.total(usable) / len(usable)
+        total, count = total + usable[g] * snr_db[g], count + usable[g]
+        level = snr_db[g] if usable[g] else -np.inf
+        best, top = best + (g - best) * int(level > top), max(top, level)
+    mean, prbs = total / count, cell.n_prbs * count / len(usable)
     x[LEVEL] = clip((mean - radio.link.centre_db[-1, -1]) / 8 + 1, 2.5)
     x[PEAK], x[DOUBT] = (snr_db[best] - mean) / 3, plan.doubt_db[e, k, best] / 2 - 1.5
     x[FADE], x[UNKNOWN] = (mean - work.long_run[e, k, 0]) / 2, work.long_run[e, k, 1] / 2 - 1

@@ -117,9 +117,9 @@ class NrScheduler(PolicyState):
 
     def listen(self, observations: np.ndarray) -> None:
         """Take the (B, size) ``observations``, and bring the estimates and claims up to date."""
-        size = self._own_size if self.link.genie else observations.shape[1]
-        _read(self.link.common.words, rows_of(observations[:, :size], self.scenario), self.heard[:])
-        self.link.update(self.heard, observations[:, size:])
+        own = observations[:, : self._own_size] if self.link.genie else observations
+        _read(self.link.common.words, rows_of(own, self.scenario), self.heard[:])
+        self.link.update(self.heard, observations[:, self._own_size :])
         self.rule.claim(self.heard)
 
     def act(self, observations: np.ndarray) -> NrAllocation:

@@ -16,6 +16,7 @@ from .scenario import NrScenario
 #: A block's power per PRB is within this many dB of nominal.
 POWER_RANGE_DB = 6.0
 MAX_POWER = 10 ** (POWER_RANGE_DB / 10)
+_INT64 = np.dtype(np.int64)
 
 
 def action_space(scenario: NrScenario) -> spaces.Box:
@@ -47,11 +48,7 @@ class NrAllocation:
     power: np.ndarray
 
     def __post_init__(self) -> None:
-        for name in ("user", "mcs"):
-            values = np.asarray(getattr(self, name))
-            if values.dtype.kind not in "iu" and (values != np.round(values)).any():
-                raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
-            setattr(self, name, values.astype(np.int64, copy=False))
+        self.user, self.mcs = _whole("user", self.user), _whole("mcs", self.mcs)
         self.power = np.asarray(self.power, dtype=float)
 
     @classmethod
@@ -92,6 +89,15 @@ class NrAllocation:
             return parts
         user, mcs, power = (np.ascontiguousarray(p).reshape(-1, p.shape[-1]) for p in parts)
         return user, mcs, power
+
+
+def _whole(name: str, given: ArrayLike) -> np.ndarray:
+    values = np.asarray(given)
+    if values.dtype is _INT64:
+        return values
+    if values.dtype.kind not in "iu" and (values != np.round(values)).any():
+        raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
+    return values.astype(np.int64)
 
 
 @inlined

@@ -38,7 +38,7 @@ HEARD = dtype_of(HeardUser)
 
 def row_size(scenario: NrScenario) -> int:
     """Return the numbers in one user's row of an observation of ``scenario``."""
-    return scenario.n_groups + CQI + (scenario.n_groups + 1) * (scenario.cqi_period > 0)
+    return 2 * scenario.n_groups + CQI + 1 if scenario.cqi_period else scenario.n_groups + CQI
 
 
 def observation_space(scenario: NrScenario) -> spaces.Box:
@@ -123,13 +123,14 @@ class Heard(NamedTuple):
 def rows_of(observation: np.ndarray, scenario: NrScenario) -> np.ndarray:
     """Return an ``observation`` of ``scenario``, or a batch, as a (B, K, row) array."""
     observation = np.ascontiguousarray(observation, np.float32)
-    size = scenario.n_users * row_size(scenario)
+    row = row_size(scenario)
+    size = scenario.n_users * row
     if observation.shape[-1:] != (size,):
         raise ValueError(
             f"feedback is the env's own observation of {size} numbers, not one of the shape "
             f"{observation.shape}; read it before any wrapper changes it"
         )
-    return observation.reshape(-1, scenario.n_users, row_size(scenario))
+    return observation.reshape(-1, scenario.n_users, row)
 
 
 @kernel

@@ -118,7 +118,10 @@ class NrSimulator(BaseSimulator):
 
     def _last_info(self) -> dict[str, np.ndarray]:
         totals, user_acked = self._outputs
-        return _info(user_acked.copy(), *totals[1:].copy())
+        totals = totals.copy()
+        return _info(
+            user_acked.copy(), totals[slot.ACKED_BITS], totals[slot.PACKETS], totals[slot.POWER]
+        )
 
     def _begin(self) -> Step:
         if len(self._calls) != len(self._parts):

@@ -86,16 +86,17 @@ def cqi_edges_db(scenario: NrScenario) -> np.ndarray:
 
 @inlined
 def gather_levels(plan: Plan, e: int, k: int) -> int:
-    """Count the groups of user ``k`` of episode ``e``; put their dB in ``plan.scratch[0]``."""
-    levels, count, power_db = plan.scratch[0], 0, 0.0
+    """Count the groups of user ``k`` of episode ``e``, and note them in ``plan.scratch``.
+
+    Its first row gets their dB at the user's power, and its second row their indices.
+    """
+    levels, groups, count, power_db = plan.scratch[0], plan.scratch[1], np.uint64(0), 0.0
     if plan.power[e, k] != 1:
         power_db = decibels(plan.power[e, k])
     for g in range(plan.user.shape[1]):
-        levels[count] = plan.snr_db[e, k, g] + power_db
-        count += plan.user[e, g] == k
-        if count == len(levels):
-            break
-    return count
+        levels[count], groups[count] = plan.snr_db[e, k, g] + power_db, g
+        count += np.uint64(plan.user[e, g] == k)  # a branch here would often be mispredicted
+    return int(np.int64(count))
 
 
 @inlined

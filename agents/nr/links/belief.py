@@ -105,8 +105,6 @@ def _hear_block(radio: Radio, plan: Plan, belief: _Filter, heard: Heard, e: int,
     for g in range(len(used)):
         groups[count] = g
         count += used[g]
-        if count == len(groups):
-            break
     gaussian.find_positions(motion.now, posterior, e, k)
     for i in range(count):  # the earlier transmissions are taken to have met the same SNR
         snr_db = lanes.dot(posterior.positions, model.basis[np.uint32(groups[i])])
@@ -159,7 +157,7 @@ def _update(
     decoded: Plain,
 ) -> None:
     (radio, plan), belief, heard = opened(common), opened(words), Heard(*decoded)
-    model, motion, posterior = belief
+    _, motion, posterior = belief
     for e in range(heard.users.shape[0]):
         posterior.age[e] = (posterior.age[e] + 1) % len(motion.now)
         for k in range(heard.users.shape[1]):
@@ -174,7 +172,7 @@ def _update(
                 _hear_report(belief, edges, heard.cqi[e, k], e, k)
             if own.queued > 0 and not own.resent:
                 snr_db, doubt_db = plan.snr_db[e, k], plan.doubt_db[e, k]
-                gaussian.look_ahead(model, motion, posterior, e, k, snr_db, doubt_db)
+                gaussian.look_ahead(motion, posterior, e, k, snr_db, doubt_db)
 
 
 @kernel
@@ -196,11 +194,11 @@ def _choose_mcs(common: Common, words: Words[_Filter], heard: np.ndarray) -> Non
             count = gather_levels(plan, e, k)
             levels, doubt, variance = plan.scratch[0, :count], 0.0, 0.0
             lanes.clear(posterior.direction)
-            for g in range(len(model.basis)):
-                if plan.user[e, g] == k:
-                    doubt += plan.doubt_db[e, k, g] ** 2 / count
-                    variance += model.rest[g] / count**2
-                    lanes.add_scaled(1 / count, model.basis[g], posterior.direction)
+            for i in range(count):
+                g = np.uint32(plan.scratch[1, i])
+                doubt += plan.doubt_db[e, k, g] ** 2 / count
+                variance += model.rest[g] / count**2
+                lanes.add_scaled(1 / count, model.basis[g], posterior.direction)
             if count == 1:
                 variance = doubt
             else:

@@ -10,7 +10,6 @@ those parts' few *moments*, which are kept along with the covariance.
 """
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +73,8 @@ class Motion(NamedTuple):
         pairs = np.transpose(np.triu_indices(len(spans))).copy()
         mixes = ahead[:, spans[pairs, 0]].prod(axis=2) * (1 + (pairs[:, 0] != pairs[:, 1]))
         tables = map(lanes.aligned, (now, ahead, back, leap.reshape(-1, 4).T))
-        by_group = map(lanes.widened, (np.tile(model.basis, 2).T, model.basis**2 @ model.prior))
+        variances = model.basis**2 @ model.prior + model.rest
+        by_group = map(lanes.widened, (np.tile(model.basis, 2).T, variances))
         return cls._make((*tables, spans, pairs, lanes.aligned(mixes), *by_group))
 
 
@@ -240,13 +240,7 @@ def variance_ahead(model: Model, motion: Motion, posterior: Posterior, e: int, k
 
 @inlined
 def look_ahead(
-    model: Model,
-    motion: Motion,
-    posterior: Posterior,
-    e: int,
-    k: int,
-    snr_db: np.ndarray,
-    doubt_db: np.ndarray,
+    motion: Motion, posterior: Posterior, e: int, k: int, snr_db: np.ndarray, doubt_db: np.ndarray
 ) -> None:
     """Fill in a user's mean ``snr_db`` on each group in the coming slot, and its ``doubt_db``."""
     row = posterior.rows[0]
@@ -255,5 +249,7 @@ def look_ahead(
     for g in range(len(snr_db)):
         snr_db[g] = row[g]
     lanes.multiply(motion.mixes[posterior.age[e]], posterior.moments[e, k], row)
+    for g in range(0, len(row), LANES):
+        store(row, g, lanes.root(load(row, g) + load(motion.prior, g)))
     for g in range(len(doubt_db)):
-        doubt_db[g] = math.sqrt(max(row[g] + motion.prior[g], 0.0) + model.rest[g])
+        doubt_db[g] = row[g]

@@ -56,7 +56,7 @@ def test_it_is_the_kalman_filter(settings, tmp_path):
             gaussian.correct(posterior, 0, 0, pull, narrowing)
             gaussian.narrow_moments(motion, posterior, 0, 0, narrowing)
         coming = prior + ahead @ change @ ahead.T
-        gaussian.look_ahead(model, motion, posterior, 0, 0, snr_db, doubt_db)
+        gaussian.look_ahead(motion, posterior, 0, 0, snr_db, doubt_db)
         assert snr_db == pytest.approx(model.basis @ ahead @ mean, abs=1e-8)
         variances = np.diag(model.basis @ coming @ model.basis.T) + model.rest
         assert doubt_db**2 == pytest.approx(variances, abs=1e-8)
