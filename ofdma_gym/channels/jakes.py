@@ -6,7 +6,7 @@ are exactly Rayleigh, and over episodes the time correlation is exactly J0(2π·
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import j0
@@ -18,7 +18,7 @@ from .base import Fading, principal_basis
 from .profiles import Profile
 
 _SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
-_LONGEST_SHAPE = 128  # slots; only a long delay asks for more at once
+_LONGEST_SHAPE = 192  # slots; only a long delay asks for more at once
 _AT_ONCE = 16  # episodes whose sums are made together, and still fit the processor's cache
 
 # The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.
@@ -81,18 +81,38 @@ class Jakes(Fading):
         self, states: State, rngs: Sequence[np.random.Generator], slots: np.ndarray, first: int
     ) -> None:
         blocks = slots.reshape(*slots.shape[:2], -1)[:, first:]
-        shapes = _slow_shapes(self._doppler, blocks.shape[1])
-        for start in range(0, len(blocks), _AT_ONCE):
-            amplitudes, turn, phasors, out = (
-                a[start : start + _AT_ONCE] for a in (*states, blocks)
-            )
-            paths = np.empty((*out.shape[:2], _SINUSOIDS), complex)
-            _turn(turn, phasors, paths)
-            if shapes is None:
-                np.matmul(paths, amplitudes, out=out.view(complex))
+        shapes = self.shapes(blocks.shape[1])
+        for rows, mixes in self.mix_all(states, shapes, len(shapes)):
+            if shapes.size:
+                np.matmul(shapes, mixes, out=blocks[rows])
             else:
-                mixes = (shapes.T @ paths.view(float)).view(complex) @ amplitudes
-                np.matmul(shapes, mixes.view(float), out=out)
+                blocks[rows] = mixes
+
+    def shapes(self, slots: int) -> np.ndarray:
+        """Return a few columns whose mixes give any tap over that many ``slots``; or else none."""
+        return _slow_shapes(self._doppler, slots)
+
+    def mix_all(
+        self, states: State, shapes: np.ndarray, step: int
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Draw the next slots of a batch as mixes of ``shapes``, a few episodes at a time.
+
+        Args:
+            states: What ``start_all`` returned, which is updated in place.
+            shapes: The (T, R) shapes. If R is 0, the T slots themselves are given.
+            step: How many of those slots the states move on by.
+
+        Yields:
+            Some rows of the batch, and for each the R rows of all users' taps.
+        """
+        for start in range(0, len(states[0]), _AT_ONCE):
+            rows = slice(start, start + _AT_ONCE)
+            amplitudes, turn, phasors = (part[rows] for part in states)
+            paths = np.empty((len(turn), len(shapes), _SINUSOIDS), complex)
+            _turn(turn, phasors, paths)
+            phasors[:] = paths[:, step - 1]
+            weights = (shapes.T @ paths.view(float)).view(complex) if shapes.size else paths
+            yield rows, (weights @ amplitudes).view(float)
 
     def correlation(self, lag: int) -> float:
         return float(j0(self._doppler * lag))
@@ -112,15 +132,16 @@ def _turn(turn: np.ndarray, phasors: np.ndarray, paths: np.ndarray) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def _slow_shapes(doppler: float, slots: int) -> np.ndarray | None:
+def _slow_shapes(doppler: float, slots: int) -> np.ndarray:
     """Return a few orthonormal columns over ``slots``, whose mixes give every sinusoid to 1e-10.
 
     Summing the sinusoids once for each column is less work than once for each slot. The sinusoids
-    turn by at most ``doppler`` radians a slot; if that is too fast to gain from, return None.
+    turn by at most ``doppler`` radians a slot; if that is too fast to gain from, return none.
     """
     if slots > _LONGEST_SHAPE:
-        return None
+        return np.empty((slots, 0))
     phases = np.outer(np.arange(slots), np.linspace(-doppler, doppler, 4 * slots))
     shapes, strengths, _ = np.linalg.svd(np.cos(phases) + np.sin(phases), full_matrices=False)
     count = np.count_nonzero(strengths > 1e-11 * strengths[0])
-    return shapes[:, :count].copy() if 2 * count < slots else None
+    count += count % 2
+    return shapes[:, : count * (2 * count < min(slots, 2 * _SINUSOIDS))].copy()

@@ -52,7 +52,7 @@ class ChannelView(NamedTuple):
 
 
 @dataclass
-class _Part:
+class Share:
     """The episodes that one thread draws."""
 
     rows: slice
@@ -72,22 +72,24 @@ class FadingWindow:
         slots: The (B, T, K, width) slots, as ``Fading`` describes them.
         now: The index in ``slots`` of the slot about to be sent.
         basis: The (N, L) matrix from taps to subchannels; empty if ``slots`` holds gains.
-        spectrum: Its real and imaginary parts, tap by tap: (L, 2, at least N + 4).
         scale: The K linear factors on the users' gains.
     """
 
     def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
         self.fading, self._delay = fading, scenario.delay
         shape = (scenario.n_users, fading.width)
-        block = block_slots(shape[0] * shape[1], fading.least_block)
-        self.slots = lanes.blank(n_envs, self._delay + block, *shape)
+        slots = FadingWindow.values(fading, self._delay) // (shape[0] * shape[1])
+        self.slots = lanes.blank(n_envs, slots, *shape)
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
-        spare = lanes.padded(len(self.basis)) + lanes.LANES - len(self.basis)
-        parts = np.stack([self.basis.real.T, self.basis.imag.T], axis=1)
-        self.spectrum = lanes.aligned(np.pad(parts, [(0, 0), (0, 0), (0, spare)]))
         self.scale = scenario.user_gains
-        self.now = self._delay
-        self._parts: list[_Part] = []
+        self.now, self._end = self._delay, self.slots.shape[1]
+        self._shares: list[Share] = []
+
+    @staticmethod
+    def values(fading: Fading, delay: int) -> int:
+        """Return how many numbers it keeps for each episode of ``fading``, with that ``delay``."""
+        width = fading.n_users * fading.width
+        return (delay + block_slots(width, fading.least_block)) * width
 
     def reset(
         self, rngs: Sequence[np.random.Generator], parts: Sequence[tuple[int, int]] = ()
@@ -95,15 +97,15 @@ class FadingWindow:
         """Start an episode from each of ``rngs``. A thread draws each of the ``parts`` of them."""
         streams = rngs if isinstance(rngs, Streams) else Streams(rngs)
         parts = parts if parts and self.fading.thread_safe else [(0, len(rngs))]
-        self._parts = [_Part(slice(*ends), streams.part(*ends)) for ends in parts]
-        run_parts(self._start, self._parts)
+        self._shares = [Share(slice(*ends), streams.part(*ends)) for ends in parts]
+        run_parts(self._start, self._shares)
         self.now = self._delay
 
     def advance(self) -> None:
         """Move on by one slot."""
         self.now += 1
-        if self.now == self.slots.shape[1]:
-            run_parts(self._draw, self._parts)
+        if self.now == self._end:
+            run_parts(self._draw, self._shares)
             self.now = self._delay
 
     def view(self) -> ChannelView:
@@ -116,14 +118,14 @@ class FadingWindow:
         _all_gains(self.slots, self.now - lag, self.basis, self.scale, gains)
         return gains
 
-    def _start(self, part: _Part) -> None:
-        part.states = self.fading.start_all(part.rngs)
-        self.fading.advance_all(part.states, part.rngs, self.slots[part.rows], 0)
+    def _start(self, share: Share) -> None:
+        share.states = self.fading.start_all(share.rngs)
+        self.fading.advance_all(share.states, share.rngs, self.slots[share.rows], 0)
 
-    def _draw(self, part: _Part) -> None:
-        slots = self.slots[part.rows]
+    def _draw(self, share: Share) -> None:
+        slots = self.slots[share.rows]
         slots[:, : self._delay] = slots[:, -self._delay :]
-        self.fading.advance_all(part.states, part.rngs, slots, self._delay)
+        self.fading.advance_all(share.states, share.rngs, slots, self._delay)
 
 
 @inlined
@@ -149,36 +151,6 @@ def two_tap_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.intege
     factors, own = lanes.load(basis, 4 * n), lanes.load(slot, 4 * np.int64(k))
     alike, imag = factors * own, lanes.total(factors * lanes.swapped(own))
     return (alike[0] + alike[2] - alike[1] - alike[3]) ** 2 + imag * imag
-
-
-@inlined
-def band_gains(
-    slot: np.ndarray,
-    spectrum: np.ndarray,
-    k: int | np.integer,
-    first: int,
-    count: int,
-    gains: np.ndarray,
-) -> None:
-    """Compute the gains of user ``k`` on ``count`` neighbouring subchannels from ``first`` on.
-
-    They go to the start of ``gains``, and up to three numbers after them are overwritten.
-    ``slot`` and ``spectrum`` are those of a ``FadingWindow``.
-    """
-    own, (n_taps, _, width) = slot[k], spectrum.shape
-    if n_taps == 0:
-        for i in range(count):
-            gains[i] = own[first + i]
-        return
-    for i in range(0, count, lanes.LANES):
-        cx, sy, sx, cy = lanes.zeros(), lanes.zeros(), lanes.zeros(), lanes.zeros()
-        for tap in range(n_taps):
-            at = first + i + 2 * tap * width
-            c, s = lanes.load(spectrum, at), lanes.load(spectrum, at + width)
-            x, y = own[np.uint64(2 * tap)], own[np.uint64(2 * tap + 1)]
-            cx, sy, sx, cy = cx + c * x, sy + s * y, sx + s * x, cy + c * y
-        real, imag = cx - sy, sx + cy
-        lanes.store(gains, i, real * real + imag * imag)
 
 
 @inlined

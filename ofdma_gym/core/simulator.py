@@ -16,7 +16,7 @@ from ..support import checks
 from ..support.streams import Streams
 from ..support.threads import split
 from .actions import checked_actions
-from .fading import FadingWindow, block_slots, make_fading
+from .fading import FadingWindow, make_fading
 from .scenario import BaseScenario
 
 MAX_ENVS = 65_536
@@ -71,6 +71,8 @@ class BaseSimulator(ABC):
 
     #: The key of ``info`` whose recent values a picture plots.
     plotted: ClassVar[str]
+    #: The kinds of window on the channel that its kernel can read. The first that pays is used.
+    windows: ClassVar[tuple[type[FadingWindow], ...]] = (FadingWindow,)
     #: The attributes that tell no more than a base station knows. In an evaluation, a wrapper
     #: that reads any other is marked as a genie.
     known_to_station: ClassVar[frozenset[str]] = frozenset(
@@ -87,15 +89,15 @@ class BaseSimulator(ABC):
         links, cells = scenario.links, n_envs * scenario.n_cells
         fading = make_fading(links)
         fading.plan(episode_slots)
-        width = links.n_users * fading.width
-        channel_values = (d + block_slots(width, fading.least_block)) * width + fading.state_values
+        window = next(kind for kind in self.windows if kind.values(fading, d))
+        channel_values = window.values(fading, d) + fading.state_values
         batch = f"num_envs={n_envs}" if n_envs > 1 else "one episode"
         checks.size(
             f"{batch} with n_users={k}, n_subchannels={n} and delay={d}",
             cells * (channel_values + own_values),
             "lower one of them",
         )
-        self.channel = FadingWindow(fading, links, cells)
+        self.channel: Any = window(fading, links, cells)
         self.slot = -1
         self.observation = np.empty((n_envs, 0), np.float32)
         self.threads, self._parts = 1, [(0, n_envs)]

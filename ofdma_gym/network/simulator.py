@@ -41,7 +41,7 @@ class NetworkSimulator(NrSimulator):
             others=np.zeros((*users, cells)),
             sent=np.zeros((users[0] // cells, scenario.delay, scenario.n_groups, cells)),
             gains=np.zeros((scenario.n_users + 1, len(self.state.scratch))),
-            no_taps=np.empty((0, 0, 0)),
+            no_tables=np.empty((1, 1, 0, 0, 0)),
         )
 
     @staticmethod
@@ -67,8 +67,8 @@ class NetworkSimulator(NrSimulator):
         """
         users, lags = self.state.users, (lag, lag or self.cell.delay)
         sinrs = np.empty((len(users), self.cell.n_prbs, users.shape[1]))
-        channel = self.channel.slots, self.channel.now, self.channel.spectrum
-        slot.all_sinrs(self.cell, self.slot, lags, channel, users, self.coupling, sinrs)
+        window = self.channel.bands, self.channel.now, self._copies
+        slot.all_sinrs(self.cell, self.slot, lags, window, users, self.coupling, sinrs)
         return sinrs
 
     def _mean_snrs(self) -> np.ndarray:

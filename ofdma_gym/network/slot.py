@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.actions import IDLE
-from ..core.fading import band_gains
+from ..core.bands import Bands, band_gains
 from ..nr import slot as nr
 from ..nr.harq import width_of
 from ..nr.state import Cell
@@ -29,7 +29,7 @@ class Coupling(NamedTuple):
         sent: Each cell's power on each group in slot t, at t mod d, (B, d, G, C).
         gains: Room for one cell's fading over its noise and interference, and one row more to
             work in, (K + 1, N + 4).
-        no_taps: An empty spectrum, which says that ``gains`` are not taps.
+        no_tables: Empty tables, which say that ``gains`` are not taps.
     """
 
     strongest: np.ndarray
@@ -37,7 +37,7 @@ class Coupling(NamedTuple):
     others: np.ndarray
     sent: np.ndarray
     gains: np.ndarray
-    no_taps: np.ndarray
+    no_tables: np.ndarray
 
 
 @inlined
@@ -48,37 +48,37 @@ def _weigh_group(
     k: int,
     g: int,
     powers: np.ndarray,
-    own: np.ndarray,
-    theirs: np.ndarray,
-    spectrum: np.ndarray,
+    channel: nr.Channel,
+    earlier: int,
 ) -> None:
     """Fill in ``coupling.gains`` for user ``k`` on group ``g``, where the cells send ``powers``.
 
-    The user's signal fades as the slot of taps ``own`` says, and its interferers as ``theirs``.
+    The signal fades as the ``channel`` says, and the interferers as that many slots ``earlier``.
     """
     faded, others, gains = coupling.levels.shape[2], coupling.others[row, k], coupling.gains[k]
     floor, link = 1.0, k * (1 + faded)
     for c in range(len(powers)):
         floor += others[c] * powers[c]
-    first, count, fading = g * cell.group_size, width_of(cell, g), coupling.gains[-1]
+    first, count, (bands, e, when) = g * cell.group_size, width_of(cell, g), channel
+    gains, fading = gains[first:], coupling.gains[-1, first:]
     for n in range(count):
-        gains[first + n] = floor
+        gains[n] = floor
     for i in range(faded):
         level = coupling.levels[row, k, i] * powers[coupling.strongest[row, k, i]]
         if level > 0:
-            band_gains(theirs, spectrum, link + 1 + i, first, count, fading)
+            band_gains(bands, e, when - earlier, link + 1 + i, first, count, coupling.gains[-1])
             for n in range(count):
-                gains[first + n] += level * fading[n]
-    band_gains(own, spectrum, link, first, count, fading)
+                gains[n] += level * fading[n]
+    band_gains(bands, e, when, link, first, count, coupling.gains[-1])
     for n in range(count):
-        gains[first + n] = fading[n] / gains[first + n]
+        gains[n] = fading[n] / gains[n]
 
 
 @inlined
-def _channel_row(slots: np.ndarray, coupling: Coupling, row: int) -> int:
-    """Return the channel of a cell. Neighbouring networks share theirs, if they are copies."""
-    rows, n_cells = len(coupling.others), coupling.others.shape[2]
-    return row // (n_cells * (rows // len(slots))) * n_cells + row % n_cells
+def _channel_row(copies: int, coupling: Coupling, row: int) -> int:
+    """Return the channel of a cell. Neighbouring networks share theirs, if they are ``copies``."""
+    n_cells = coupling.others.shape[2]
+    return row // (n_cells * copies) * n_cells + row % n_cells
 
 
 @kernel
@@ -87,9 +87,10 @@ def run_slot(
 ) -> None:
     """Do as the NR task's ``run_slot`` does, for actions that are known to be finite."""
     part = opened(words)
-    start, end, slots, spectrum, cell, link, cqi_scales, state, _, _, coupling = part
+    start, end, copies, bands, cell, link, cqi_scales, state, _, _, coupling = part
     actions, out = nr.shaped(part, flat, observations)
     n_users, n_cells, now = actions.shape[1], coupling.others.shape[2], slot % cell.delay
+    gains = coupling.gains.reshape(1, 1, *coupling.gains.shape)
     for b in range(start, end):
         sent, first = coupling.sent[b, now], b * n_cells
         for row in range(first, first + n_cells * (slot >= 0)):
@@ -99,16 +100,16 @@ def run_slot(
                 sent[g, row - first] = 0.0 if k == IDLE else state.blocks[row, now, k].power
         for row in range(first, first + n_cells):
             if slot >= 0:
-                taps = slots[_channel_row(slots, coupling, row), index]
+                channel = bands, _channel_row(copies, coupling, row), index
                 for k in range(n_users):
                     measures = nr.reports(cell, n_users, k, slot)
                     for g in range(cell.n_groups):
                         if measures or state.owner[row, now, g] == k:
-                            _weigh_group(cell, coupling, row, k, g, sent[g], taps, taps, spectrum)
-                gains, no_taps = coupling.gains, coupling.no_taps
-                nr.transmit(cell, link, state, row, slot, gains, no_taps)
+                            _weigh_group(cell, coupling, row, k, g, sent[g], channel, 0)
+                weighed = Bands(gains, coupling.no_tables), 0, 0
+                nr.transmit(cell, link, state, row, slot, weighed)
                 if cell.cqi_period:
-                    nr.measure_cqi(cell, cqi_scales, state, row, slot, gains, no_taps)
+                    nr.measure_cqi(cell, cqi_scales, state, row, slot, weighed)
             nr.open_slot(cell, state, row, slot + 1, out)
 
 
@@ -117,7 +118,7 @@ def all_sinrs(
     cell: Cell,
     slot: int,
     lags: tuple[int, int],
-    channel: tuple[np.ndarray, int, np.ndarray],
+    window: tuple[Bands, int, int],
     users: np.ndarray,
     coupling: Coupling,
     sinrs: np.ndarray,
@@ -125,15 +126,14 @@ def all_sinrs(
     """Fill in the (B·C, N, K) ``sinrs`` of the ``users``, before ``slot`` is sent.
 
     ``lags`` says how many slots ago the signal is taken, and how many the interference.
-    ``channel`` is the ``slots``, ``now`` and ``spectrum`` of a ``FadingWindow``.
+    ``window`` is the ``Bands``, the next slot's index, and how many networks share a channel.
     """
-    every, now, spectrum = channel
+    bands, now, copies = window
     for row in range(len(users)):
-        slots = every[_channel_row(every, coupling, row)]
-        own, theirs = slots[now - lags[0]], slots[now - lags[1]]
+        channel = bands, _channel_row(copies, coupling, row), now - lags[0]
         sent = coupling.sent[row // coupling.others.shape[2], (slot - lags[1]) % cell.delay]
         for k in range(users.shape[1]):
             for g in range(cell.n_groups):
-                _weigh_group(cell, coupling, row, k, g, sent[g], own, theirs, spectrum)
+                _weigh_group(cell, coupling, row, k, g, sent[g], channel, lags[1] - lags[0])
             for n in range(cell.n_prbs):
                 sinrs[row, n, k] = users[row, k].snr * coupling.gains[k, n]

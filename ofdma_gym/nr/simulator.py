@@ -9,6 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, checked_actions, shaped_actions
+from ..core.bands import SlowWindow, TapWindow
 from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
 from ..support.extensions.lanes import LANES
 from ..support.extensions.packing import Packed
@@ -42,6 +43,7 @@ class NrSimulator(BaseSimulator):
 
     scenario: NrScenario
     plotted = "acked_bits"
+    windows = (SlowWindow, TapWindow)
     _kernel: Callable[..., object] = staticmethod(slot.run_slot)
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
@@ -150,7 +152,7 @@ class NrSimulator(BaseSimulator):
         state, channel = self.state._replace(**rooms), self.channel
         first, last = first * self._copies, last * self._copies
         return slot.Part(
-            first, last, channel.slots, channel.spectrum, *self._radio, state, *self._outputs
+            first, last, self._copies, channel.bands, *self._radio, state, *self._outputs
         )
 
     def _mean_snrs(self) -> np.ndarray:

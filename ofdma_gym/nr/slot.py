@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.actions import IDLE, all_finite
-from ..core.fading import band_gains
+from ..core.bands import Bands, band_gains
 from ..support import simd
-from ..support.extensions import lanes
 from ..support.extensions.packing import Words, opened
 from ..support.jit import inlined, kernel
 from . import feedback, harq, traffic
@@ -22,6 +21,8 @@ _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts 
 
 #: Rows of a step's totals, which have one column per episode.
 REWARD, ACKED_BITS, PACKETS, POWER = TOTALS = range(4)
+#: One slot of one channel: the ``Bands``, the channel's row in them, and the slot's index.
+Channel = tuple[Bands, int, int]
 
 
 class Outputs(NamedTuple):
@@ -44,8 +45,8 @@ class Part(NamedTuple):
     Attributes:
         first: The first of the episodes.
         last: The one after them.
-        slots: Those of the ``FadingWindow``. If they are fewer than B, neighbours share one.
-        spectrum: Its spectrum.
+        copies: How many neighbouring episodes share a channel.
+        bands: The channels.
         cell: The scenario's constants.
         link: Its block sizes and error curves.
         cqi_scales: As ``measure_cqi`` takes them.
@@ -57,8 +58,8 @@ class Part(NamedTuple):
 
     first: int
     last: int
-    slots: np.ndarray
-    spectrum: np.ndarray
+    copies: int
+    bands: Bands
     cell: Cell
     link: Link
     cqi_scales: np.ndarray
@@ -104,10 +105,8 @@ def start_blocks(
 
 
 @inlined
-def transmit(
-    cell: Cell, link: Link, state: State, e: int, slot: int, taps: np.ndarray, spectrum: np.ndarray
-) -> None:
-    """Send every block of the slot, new or repeated, over the channel ``taps``."""
+def transmit(cell: Cell, link: Link, state: State, e: int, slot: int, channel: Channel) -> None:
+    """Send every block of the slot, new or repeated, over the ``channel``."""
     owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
     blocks, shown = state.blocks[e, slot % cell.delay], state.shown[e, slot % SHOWN_SLOTS]
     # Each block's SNRs are gathered in a stretch of their own, group by group.
@@ -118,11 +117,11 @@ def transmit(
         if owner[g] == IDLE:
             continue
         user, first, width = np.uint32(owner[g]), g * cell.group_size, width_of(cell, g)
-        band_gains(taps, spectrum, user, first, width, gains)
+        band_gains(*channel, owner[g], first, width, gains)
         level, again = blocks[user].power * state.users[e, user].snr, blocks[user].transmissions > 0
-        sums, own = combined[first:], snrs[ends[user] :]
+        fading, sums, own = gains[first:], combined[first:], snrs[ends[user] :]
         for i in range(width):
-            own[i] = sums[i] = level * gains[i] + (sums[i] if again else 0.0)
+            own[i] = sums[i] = level * fading[i] + (sums[i] if again else 0.0)
         ends[user] += width
     for k in range(len(blocks)):
         block = blocks[k]
@@ -151,8 +150,7 @@ def measure_cqi(
     state: State,
     e: int,
     slot: int,
-    taps: np.ndarray,
-    spectrum: np.ndarray,
+    channel: Channel,
 ) -> None:
     """Have the users whose turn it is report the highest CQI that each group could carry.
 
@@ -163,11 +161,11 @@ def measure_cqi(
     for k in range(n_users):
         if not reports(cell, n_users, k, slot):
             continue
+        band_gains(*channel, k, 0, cell.n_prbs, state.scratch)
         for g in range(cell.n_groups):
             own = scales[int(g == cell.n_groups - 1)]
             scale = CqiScale(own[0], own[1])
-            snr, best = state.scratch[: width_of(cell, g)], 0.0
-            band_gains(taps, spectrum, k, g * cell.group_size, len(snr), state.scratch)
+            snr, best = state.scratch[g * cell.group_size :][: width_of(cell, g)], 0.0
             for i in range(len(snr)):
                 snr[i] *= state.users[e, k].snr
                 best = max(best, snr[i])
@@ -283,17 +281,16 @@ def run_slot(actions: np.ndarray, slot: int, now: int, out: np.ndarray, words: W
         Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
     part = opened(words)
-    first, last, slots, spectrum, cell, link, cqi_scales, state, _, _, _ = part
+    first, last, copies, bands, cell, link, cqi_scales, state, _, _, _ = part
     rows, outputs = shaped(part, actions, out)
     if len(rows) == 1 and not all_finite(actions):
         return False
     for e in range(first, last):
         if slot >= 0:
-            taps = slots[e * len(slots) // len(rows), now]
-            lanes.prefetch(taps)
+            channel = bands, e // copies, now
             outputs.totals[POWER, e] = start_blocks(cell, link, state, e, slot, rows[e])
-            transmit(cell, link, state, e, slot, taps, spectrum)
+            transmit(cell, link, state, e, slot, channel)
             if cell.cqi_period:
-                measure_cqi(cell, cqi_scales, state, e, slot, taps, spectrum)
+                measure_cqi(cell, cqi_scales, state, e, slot, channel)
         open_slot(cell, state, e, slot + 1, outputs)
     return True

@@ -153,7 +153,7 @@ class State(NamedTuple):
         cqi: The latest that have arrived, (B, K, G), likewise.
         delays: How many settled packets took 0 … deadline slots, (B, deadline + 1).
         shown: The latest slots' ``SHOWN`` records, (B, SHOWN_SLOTS, G), as a ring.
-        scratch: Room for one group's SNRs, (N + 4,).
+        scratch: Room for a gain on each PRB, (N + 4,).
         eligible: Room for one episode's users who may get a new block, (K,).
         logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
         returns: The sum of the slots' rewards so far, (B,).

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ofdma_gym.core.fading import band_gains, link_gain, two_tap_gain
+from ofdma_gym.core.fading import link_gain, two_tap_gain
 from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.jit import kernel
 
@@ -49,13 +49,9 @@ def test_products_with_a_matrix(width):
 def test_gains_are_the_squared_responses(n_taps):
     rng = np.random.default_rng(n_taps)
     basis, slot = rng.normal(size=(9, 2 * n_taps)).view(complex), rng.normal(size=(3, 2 * n_taps))
-    wanted, found = np.abs(basis @ slot[2].view(complex)) ** 2, np.zeros(8)
+    wanted = np.abs(basis @ slot[2].view(complex)) ** 2
     for gain in (link_gain, two_tap_gain)[: 1 + (n_taps == 2)]:
         assert [gain(slot, basis, n, 2) for n in range(9)] == pytest.approx(wanted)
-    spectrum = np.zeros((n_taps, 2, 13))
-    spectrum[:, 0, :9], spectrum[:, 1, :9] = basis.real.T, basis.imag.T
-    band_gains(slot, spectrum, 2, 3, 6, found)
-    assert found[:6] == pytest.approx(wanted[3:])
 
 
 def test_an_aligned_copy_is_equal_and_starts_a_cache_line():

@@ -1,0 +1,126 @@
+"""The channel as a 5G slot reads it: one user at a time, on a band of neighbouring subchannels.
+
+A user's responses on four subchannels are a weighted sum of the rows of a table. As a rule the
+weights are its taps, and the tables are the scenario's. But slow fading is a mix of a dozen shapes
+in time. Then those are the weights, each user has tables of its own, and no slot need be drawn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels.base import Fading
+from ..channels.jakes import Jakes
+from ..support.extensions import lanes
+from ..support.extensions.lanes import LANES, LINE, load, zeros
+from ..support.jit import inlined, kernel
+from .fading import ChannelView, FadingWindow, Share
+from .scenario import BaseScenario
+
+_SLOW_SLOTS = 128  # how many are drawn at once as shapes
+
+
+class Bands(NamedTuple):
+    """The channels of B episodes over T slots. An axis that all share has the length 1.
+
+    Attributes:
+        weights: (B, T, K, J), with J even; or the (B, T, K, N) gains, if the tables are empty.
+        tables: (B, K, N/4, J, 8). A row holds four real parts, and then four imaginary ones.
+    """
+
+    weights: np.ndarray
+    tables: np.ndarray
+
+
+class TapWindow(FadingWindow):
+    """A ``FadingWindow`` whose slots are also given as ``bands``."""
+
+    def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
+        super().__init__(fading, scenario, n_envs)
+        self.bands = Bands(self.slots, _tables_of(self.basis)[None, None])
+
+
+class SlowWindow(FadingWindow):
+    """A window on slow Jakes fading, which keeps only ``bands``. Its ``slots`` are empty."""
+
+    fading: Jakes
+
+    def __init__(self, fading: Jakes, scenario: BaseScenario, n_envs: int) -> None:
+        super().__init__(fading, scenario, 0)
+        self._shapes = fading.shapes(self._delay + _SLOW_SLOTS)
+        self._tables = _tables_of(self.basis)
+        self._end, rows = self._shapes.shape
+        tables = lanes.blank(n_envs, fading.n_users, len(self._tables), rows, LINE)
+        self.bands = Bands(lanes.aligned(self._shapes[None, :, None]), tables)
+
+    @staticmethod
+    def values(fading: Fading, delay: int) -> int:
+        """Do as ``FadingWindow.values`` does, but return 0 if this window does not pay."""
+        rows = fading.shapes(delay + _SLOW_SLOTS).shape[1] if isinstance(fading, Jakes) else 0
+        values = fading.n_users * rows * 2 * lanes.padded(fading.n_subchannels)
+        return values if values <= 2 * fading.state_values else 0
+
+    def view(self) -> ChannelView:
+        slots = [self.gains(self.now - when) / self.scale for when in range(self._end)]
+        gains = np.transpose(slots, (1, 0, 3, 2)).copy()
+        return ChannelView(gains, self.now, np.empty((0, 0), complex), self.scale)
+
+    def gains(self, lag: int) -> np.ndarray:
+        gains = np.empty((len(self.bands.tables), self.fading.n_subchannels, self.fading.n_users))
+        room = np.empty(self.fading.n_subchannels + LANES)
+        _all_gains(self.bands, self.now - lag, self.scale, room, gains)
+        return gains
+
+    def _start(self, share: Share) -> None:
+        share.states = self.fading.start_all(share.rngs)
+        self._draw(share)
+
+    def _draw(self, share: Share) -> None:
+        tables = self.bands.tables[share.rows]
+        for rows, mixes in self.fading.mix_all(share.states, self._shapes, _SLOW_SLOTS):
+            taps = mixes.reshape(*mixes.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
+            np.matmul(taps[:, :, None], self._tables, out=tables[rows])
+
+
+def _tables_of(basis: np.ndarray) -> np.ndarray:
+    """Return the tables of an (N, L) ``basis``, whose weights are (real, imaginary) pairs."""
+    fours, taps = lanes.padded(len(basis)) // LANES, basis.shape[1]
+    padded = np.pad(basis, [(0, -len(basis) % LANES), (0, 0)])
+    rows = np.kron(padded, [1, 1j]).reshape(fours, LANES, 2 * taps).swapaxes(1, 2)
+    return lanes.aligned(np.concatenate([rows.real, rows.imag], axis=2))
+
+
+@inlined
+def band_gains(
+    bands: Bands, e: int, when: int, k: int, first: int, count: int, gains: np.ndarray
+) -> None:
+    """Compute the gains of user ``k`` of episode ``e`` on ``count`` subchannels from ``first`` on.
+
+    They are those of the slot with the index ``when``, and go to the same places in ``gains``. Up
+    to three numbers on either side are overwritten, so it must have a padded length.
+    """
+    (episodes, _, users, _), (owners, own, _, rows, _) = bands.weights.shape, bands.tables.shape
+    weights = bands.weights[min(e, episodes - 1), when, min(k, users - 1)]
+    if rows == 0:
+        for n in range(first, first + count):
+            gains[n] = weights[n]
+        return
+    tables = bands.tables[min(e, owners - 1), min(k, own - 1)]
+    for four in range(first // LANES, (first + count + LANES - 1) // LANES):
+        table, x, y, u, v = tables[four], zeros(), zeros(), zeros(), zeros()
+        for pair in range(rows // 2):
+            one, other, at = weights[2 * pair], weights[2 * pair + 1], 2 * LINE * pair
+            x, y = x + one * load(table, at), y + one * load(table, at + 4)
+            u, v = u + other * load(table, at + 8), v + other * load(table, at + 12)
+        lanes.store(gains, LANES * four, (x + u) * (x + u) + (y + v) * (y + v))
+
+
+@kernel
+def _all_gains(
+    bands: Bands, when: int, scale: np.ndarray, room: np.ndarray, gains: np.ndarray
+) -> None:
+    for e in range(gains.shape[0]):
+        for k in range(gains.shape[2]):
+            band_gains(bands, e, when, k, 0, gains.shape[1], room)
+            for n in range(gains.shape[1]):
+                gains[e, n, k] = scale[k] * room[n]
