@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from .utility_table import UtilityTable
 
@@ -80,13 +80,7 @@ class Memo(NamedTuple):
     steepest: float = math.inf
 
 
-@inlined
-def _weightless(weights: np.ndarray, first: int) -> bool:
-    """Tell whether the four samples from ``first`` on, which fill a vector, all weigh nothing."""
-    return weights[first] + weights[first + 1] + weights[first + 2] + weights[first + 3] == 0
-
-
-@kernel
+@spliced
 def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
     """Compute F and its derivatives for one link at one value of s.
 
@@ -97,14 +91,24 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
         s: The power times the MCS row's b.
         point: The (5,) array that receives s, F, ln(−F′), the reach and the stride.
     """
-    gains, weights = slot.gains[n, k], slot.weights[min(n, len(slot.weights) - 1), k]
+    weights = slot.weights[min(n, len(slot.weights) - 1), k]
+    _evaluate(slot.gains[n, k], weights, slot.diffuse[n, k], slot.law, s, point)
+
+
+@kernel
+def _evaluate(
+    gains: np.ndarray, weights: np.ndarray, diffuse: float, law: int, s: float, point: np.ndarray
+) -> None:
+    """Do as `evaluate` does. Handing over a whole ``Slot`` would take a third of the time."""
     f = first = second = 0.0
     count = len(gains)
-    while count > 4 and _weightless(weights, count - 4):
+    while count > 4:  # pass over the last vectors, while they weigh nothing
+        if weights[count - 1] + weights[count - 2] + weights[count - 3] + weights[count - 4] > 0:
+            break
         count -= 4
-    if slot.law == RICIAN:
-        shrink = 1.0 / (1.0 + s * slot.diffuse[n, k])
-        steady, diffuse = gains[0] * shrink * shrink, slot.diffuse[n, k] * shrink
+    if law == RICIAN:
+        shrink = 1.0 / (1.0 + s * diffuse)
+        steady, diffuse = gains[0] * shrink * shrink, diffuse * shrink
         f = shrink * simd.exp(-s * gains[0] * shrink)
         first = f * (steady + diffuse)
         second = f * (steady * steady + 4 * steady * diffuse + 2 * diffuse * diffuse)
@@ -113,7 +117,7 @@ def evaluate(slot: Slot, n: int, k: int, s: float, point: np.ndarray) -> None:
         for i in range(count):
             first += weights[i] * gains[i]
             second += weights[i] * gains[i] * gains[i]
-    elif slot.law == SAMPLES:
+    elif law == SAMPLES:
         for i in range(count):
             term = weights[i] * simd.exp(-s * gains[i])
             f += term

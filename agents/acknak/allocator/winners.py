@@ -94,7 +94,7 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
     return highest
 
 
-@kernel
+@spliced
 def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
     """Give a link its point at s = 0, if it has none yet. Most links never need one."""
     source, last = memo.source[n, k], len(slot.table)
