@@ -25,7 +25,7 @@ class Bands(NamedTuple):
 
     Attributes:
         weights: (B, T, K, J), with J even; or the (B, T, K, N) gains, if the tables are empty.
-        tables: (B, K, N/4, J, 8). A row holds four real parts, and then four imaginary ones.
+        tables: (B, N/4, K, J, 8). A row holds four real parts, and then four imaginary ones.
     """
 
     weights: np.ndarray
@@ -37,7 +37,7 @@ class TapWindow(FadingWindow):
 
     def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
         super().__init__(fading, scenario, n_envs)
-        self.bands = Bands(self.slots, _tables_of(self.basis)[None, None])
+        self.bands = Bands(self.slots, _tables_of(self.basis)[None])
 
 
 class SlowWindow(FadingWindow):
@@ -50,7 +50,7 @@ class SlowWindow(FadingWindow):
         self._shapes = fading.shapes(self._delay + _SLOW_SLOTS)
         self._tables = _tables_of(self.basis)
         self._end, rows = self._shapes.shape
-        tables = lanes.blank(n_envs, fading.n_users, len(self._tables), rows, LINE)
+        tables = lanes.blank(n_envs, len(self._tables), fading.n_users, rows, LINE)
         self.bands = Bands(lanes.aligned(self._shapes[None, :, None]), tables)
 
     @staticmethod
@@ -79,7 +79,7 @@ class SlowWindow(FadingWindow):
         tables = self.bands.tables[share.rows]
         for rows, mixes in self.fading.mix_all(share.states, self._shapes, _SLOW_SLOTS):
             taps = mixes.reshape(*mixes.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
-            np.matmul(taps[:, :, None], self._tables, out=tables[rows])
+            np.matmul(taps[:, None], self._tables, out=tables[rows])
 
 
 def _tables_of(basis: np.ndarray) -> np.ndarray:
@@ -87,7 +87,14 @@ def _tables_of(basis: np.ndarray) -> np.ndarray:
     fours, taps = lanes.padded(len(basis)) // LANES, basis.shape[1]
     padded = np.pad(basis, [(0, -len(basis) % LANES), (0, 0)])
     rows = np.kron(padded, [1, 1j]).reshape(fours, LANES, 2 * taps).swapaxes(1, 2)
-    return lanes.aligned(np.concatenate([rows.real, rows.imag], axis=2))
+    return lanes.aligned(np.concatenate([rows.real, rows.imag], axis=2)[:, None])
+
+
+@inlined
+def prefetch_bands(bands: Bands, e: int, k: int, users: int, first: int) -> None:
+    """Fetch the tables of ``users`` from ``k`` on, for episode ``e`` at subchannel ``first``."""
+    if bands.tables.shape[2] > 1:
+        lanes.prefetch(bands.tables[e, first // LANES, k : k + users])
 
 
 @inlined
@@ -99,15 +106,15 @@ def band_gains(
     They are those of the slot with the index ``when``, and go to the same places in ``gains``. Up
     to three numbers on either side are overwritten, so it must have a padded length.
     """
-    (episodes, _, users, _), (owners, own, _, rows, _) = bands.weights.shape, bands.tables.shape
+    (episodes, _, users, _), (owners, _, own, rows, _) = bands.weights.shape, bands.tables.shape
     weights = bands.weights[min(e, episodes - 1), when, min(k, users - 1)]
     if rows == 0:
         for n in range(first, first + count):
             gains[n] = weights[n]
         return
-    tables = bands.tables[min(e, owners - 1), min(k, own - 1)]
+    tables = bands.tables[min(e, owners - 1)]
     for four in range(first // LANES, (first + count + LANES - 1) // LANES):
-        table, x, y, u, v = tables[four], zeros(), zeros(), zeros(), zeros()
+        table, x, y, u, v = tables[four, min(k, own - 1)], zeros(), zeros(), zeros(), zeros()
         for pair in range(rows // 2):
             one, other, at = weights[2 * pair], weights[2 * pair + 1], 2 * LINE * pair
             x, y = x + one * load(table, at), y + one * load(table, at + 4)

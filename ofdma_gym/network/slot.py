@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.actions import IDLE
-from ..core.bands import Bands, band_gains
+from ..core.bands import Bands, band_gains, prefetch_bands
 from ..nr import slot as nr
 from ..nr.harq import width_of
 from ..nr.state import Cell
@@ -75,6 +75,29 @@ def _weigh_group(
 
 
 @inlined
+def _weigh_cell(
+    cell: Cell,
+    coupling: Coupling,
+    row: int,
+    slot: int,
+    owner: np.ndarray,
+    sent: np.ndarray,
+    channel: nr.Channel,
+) -> None:
+    """Weigh each group for its ``owner``, and for the users who measure their channel."""
+    n_users, links = coupling.levels.shape[1], 1 + coupling.levels.shape[2]
+    for g in range(cell.n_groups):
+        coming = min(g + 1, cell.n_groups - 1)  # a large batch does not fit the processor's cache
+        link, first = links * max(owner[coming], 0), coming * cell.group_size
+        prefetch_bands(channel[0], channel[1], link, links, first)
+        if owner[g] != IDLE:
+            _weigh_group(cell, coupling, row, owner[g], g, sent[g], channel, 0)
+    for k in range(n_users):
+        for g in range(cell.n_groups if nr.reports(cell, n_users, k, slot) else 0):
+            _weigh_group(cell, coupling, row, k, g, sent[g], channel, 0)
+
+
+@inlined
 def _channel_row(copies: int, coupling: Coupling, row: int) -> int:
     """Return the channel of a cell. Neighbouring networks share theirs, if they are ``copies``."""
     n_cells = coupling.others.shape[2]
@@ -89,7 +112,7 @@ def run_slot(
     part = opened(words)
     start, end, copies, bands, cell, link, cqi_scales, state, _, _, coupling = part
     actions, out = nr.shaped(part, flat, observations)
-    n_users, n_cells, now = actions.shape[1], coupling.others.shape[2], slot % cell.delay
+    n_cells, now = coupling.others.shape[2], slot % cell.delay
     gains = coupling.gains.reshape(1, 1, *coupling.gains.shape)
     for b in range(start, end):
         sent, first = coupling.sent[b, now], b * n_cells
@@ -101,11 +124,7 @@ def run_slot(
         for row in range(first, first + n_cells):
             if slot >= 0:
                 channel = bands, _channel_row(copies, coupling, row), index
-                for k in range(n_users):
-                    measures = nr.reports(cell, n_users, k, slot)
-                    for g in range(cell.n_groups):
-                        if measures or state.owner[row, now, g] == k:
-                            _weigh_group(cell, coupling, row, k, g, sent[g], channel, 0)
+                _weigh_cell(cell, coupling, row, slot, state.owner[row, now], sent, channel)
                 weighed = Bands(gains, coupling.no_tables), 0, 0
                 nr.transmit(cell, link, state, row, slot, weighed)
                 if cell.cqi_period:
