@@ -110,7 +110,7 @@ class NrSimulator(BaseSimulator):
         if not (self._kernel_alone and 0 <= self.slot < self.channel.fading.last_slot):
             return super().step_single(action, shape)
         actions, channel = shaped_actions(action, shape), self.channel
-        observations, (totals, user_acked) = np.zeros(self._shape, _FLOAT32), self._outputs
+        observations, (totals, user_acked) = np.empty(self._shape, _FLOAT32), self._outputs
         if not slot.run_slot(actions, self.slot, channel.now, observations, self._calls[0].words):
             checked_actions(actions, shape)  # which refuses
         self._advance()
@@ -182,7 +182,7 @@ class NrSimulator(BaseSimulator):
         return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
-        observations, parts = np.zeros(self._shape, _FLOAT32), [call.words for call in self._calls]
+        observations, parts = np.empty(self._shape, _FLOAT32), [call.words for call in self._calls]
         run_parts(self._kernel, parts, actions, number, self.channel.now, observations)
         return Step(observations, self._outputs[0][slot.REWARD].copy(), self._last_info())
 

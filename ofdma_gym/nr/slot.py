@@ -29,7 +29,7 @@ class Outputs(NamedTuple):
     """The arrays that a slot fills.
 
     Attributes:
-        observations: (B, K, row). They arrive zeroed.
+        observations: (B, K, row).
         totals: (TOTALS, B).
         user_acked: Each user's bits that the feedback has just acknowledged, (B, K).
     """
@@ -231,6 +231,9 @@ def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndar
 def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
     """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
     now, acked_bits, completed = slot % cell.delay, out.user_acked[e], 0
+    flat = out.observations[e].reshape(out.observations[e].size)
+    for i in range(len(flat)):
+        flat[i] = 0.0
     for k in range(len(acked_bits)):
         user, packets, row = state.users[e, k], state.packets[e, k], out.observations[e, k]
         block, rest = state.blocks[e, now, k], row[cell.n_groups :]
@@ -274,7 +277,7 @@ def run_slot(actions: np.ndarray, slot: int, now: int, out: np.ndarray, words: W
         actions: The B·K·(G + 2) numbers of the actions.
         slot: The slot's number, from 0; or −1 to send nothing and open the first.
         now: Its index in the channel's slots.
-        out: The (B, K·row) observations to fill, which arrive zeroed.
+        out: The (B, K·row) observations to fill.
         words: The ``Part`` with the episodes.
 
     Returns:
