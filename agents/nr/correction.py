@@ -160,7 +160,7 @@ class Corrected(NrScheduler):
 @inlined
 def _run(radio: Radio, network: _Network, e: int, features: np.ndarray) -> None:
     """Leave the outputs of episode e's ``network`` in its ``out``."""
-    first, second = network.first[e % len(network.first)], network.second[e % len(network.first)]
+    first, second = network.first[e % len(network.first)], network.second[e % len(network.second)]
     inputs, units = features[BIAS if radio.cell.traffic == NO_PACKETS else 0 :], network.units
     lanes.multiply(inputs[: len(first)], first, units)
     for h in range(0, len(second), LANES):
