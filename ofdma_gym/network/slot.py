@@ -110,11 +110,11 @@ def run_slot(
 ) -> None:
     """Do as the NR task's ``run_slot`` does, for actions that are known to be finite."""
     part = opened(words)
-    start, end, copies, bands, cell, link, cqi_scales, state, _, _, coupling = part
+    cell, link, state, coupling = part.cell, part.link, part.state, part.coupling
     actions, out = nr.shaped(part, flat, observations)
     n_cells, now = coupling.others.shape[2], slot % cell.delay
     gains = coupling.gains.reshape(1, 1, *coupling.gains.shape)
-    for b in range(start, end):
+    for b in range(part.first, part.last):
         sent, first = coupling.sent[b, now], b * n_cells
         for row in range(first, first + n_cells * (slot >= 0)):
             out.totals[nr.POWER, row] = nr.start_blocks(cell, link, state, row, slot, actions[row])
@@ -123,12 +123,12 @@ def run_slot(
                 sent[g, row - first] = 0.0 if k == IDLE else state.blocks[row, now, k].power
         for row in range(first, first + n_cells):
             if slot >= 0:
-                channel = bands, _channel_row(copies, coupling, row), index
+                channel = part.bands, _channel_row(part.copies, coupling, row), index
                 _weigh_cell(cell, coupling, row, slot, state.owner[row, now], sent, channel)
                 weighed = Bands(gains, coupling.no_tables), 0, 0
                 nr.transmit(cell, link, state, row, slot, weighed)
                 if cell.cqi_period:
-                    nr.measure_cqi(cell, cqi_scales, state, row, slot, weighed)
+                    nr.measure_cqi(cell, part.cqi_scales, state, row, slot, weighed)
             nr.open_slot(cell, state, row, slot + 1, out)
 
 

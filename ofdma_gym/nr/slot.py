@@ -284,16 +284,16 @@ def run_slot(actions: np.ndarray, slot: int, now: int, out: np.ndarray, words: W
         Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
     part = opened(words)
-    first, last, copies, bands, cell, link, cqi_scales, state, _, _, _ = part
+    cell, link, state = part.cell, part.link, part.state
     rows, outputs = shaped(part, actions, out)
     if len(rows) == 1 and not all_finite(actions):
         return False
-    for e in range(first, last):
+    for e in range(part.first, part.last):
         if slot >= 0:
-            channel = bands, e // copies, now
+            channel = part.bands, e // part.copies, now
             outputs.totals[POWER, e] = start_blocks(cell, link, state, e, slot, rows[e])
             transmit(cell, link, state, e, slot, channel)
             if cell.cqi_period:
-                measure_cqi(cell, cqi_scales, state, e, slot, channel)
+                measure_cqi(cell, part.cqi_scales, state, e, slot, channel)
         open_slot(cell, state, e, slot + 1, outputs)
     return True
