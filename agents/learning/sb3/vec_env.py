@@ -33,7 +33,7 @@ class OfdmaVecEnv(VecEnv):
         scenario: A scenario of either task, a preset's name, a TOML or JSON file, or a dict of
             settings. None means the paper's.
         wrappers: The wrappers to apply, innermost first, as in ``[UserScores, BeliefStatistics]``.
-        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+        **settings: Other keywords of ``gym.make_vec``, such as ``n_users`` or ``threads``.
 
     Attributes:
         env: The wrapped Gymnasium vector env.

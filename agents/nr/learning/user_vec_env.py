@@ -20,7 +20,7 @@ class UserVecEnv(OfdmaVecEnv):
         n_cells: The number of episodes that run side by side.
         scenario: An NR scenario, a preset's name, a file or a dict. None is ``nr-full-buffer``.
         link: The link estimator, as ``UserView`` takes it.
-        **settings: Other keywords of ``gym.make``, such as ``n_users``.
+        **settings: Other keywords of ``gym.make_vec``, such as ``n_users`` or ``threads``.
 
     Examples:
         >>> from stable_baselines3 import PPO

@@ -31,6 +31,10 @@ def test_sb3s_checker_passes_without_a_warning(wrap):
         check_env(wrap(gym.make(ENV_ID)))
 
 
+def test_threads_reach_the_simulator():
+    assert OfdmaVecEnv(4, "nr-xr", threads=2).simulator.threads == 2
+
+
 def test_evaluate_policy_ranks_the_papers_four():
     returns = []
     for name in ("fp-rus", "greedy", "cgg", "ncgg"):
