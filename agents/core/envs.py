@@ -13,7 +13,7 @@ _NOT_FIELDS = ("max_episode_steps", "render_mode", "threads")
 
 
 def native_envs(count: int, scenario: ScenarioLike, **settings: Any) -> VectorEnv:
-    """Return ``count`` envs of the task of ``scenario``, with ``settings`` as ``make_vec`` takes."""
+    """Return ``count`` envs of the task of ``scenario``, with ``settings`` of ``make_vec``."""
     others = {name: settings.pop(name) for name in _NOT_FIELDS if name in settings}
     cell = make_scenario(scenario, **settings)
     return gymnasium.make_vec(task_of(cell).env_id, count, scenario=cell, **others)
