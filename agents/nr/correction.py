@@ -19,7 +19,7 @@ from ofdma_gym.support import simd
 from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.lanes import LANES
 from ofdma_gym.support.extensions.packing import Packed, Words, opened
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 from ofdma_gym.support.released import add_released_names
 
 from ..core.policy import Generators
@@ -176,7 +176,7 @@ def _bid_offset_db(by_rate: bool, x: np.ndarray, snr_db: np.ndarray) -> float:
     return x[RANK] * (15.0 if by_rate else 3.0) - 3 * x[PEAK] - simd.total(snr_db) / len(snr_db)
 
 
-@inlined
+@spliced
 def _find_keenest(by_rate: bool, e: int, plan: Plan, work: _Work) -> None:
     first, second = work.keenest[0], work.keenest[1]
     for g in range(len(first)):
@@ -191,7 +191,7 @@ def _find_keenest(by_rate: bool, e: int, plan: Plan, work: _Work) -> None:
                 first[g], second[g] = max(top, bid), max(second[g], min(top, bid))
 
 
-@inlined
+@spliced
 def _lean(e: int, k: int, plan: Plan, work: _Work) -> None:
     """Tilt a user's choice of groups by the first network's outputs, with no change on average."""
     lean, out, offset_db, total = plan.lean_db[e, k], work.claim.out, work.offsets_db[k], 0.0
@@ -222,7 +222,7 @@ def _correct_claims(common: Common, words: Words[_Work], by_rate: bool) -> None:
                     _lean(e, k, plan, work)
 
 
-@inlined
+@spliced
 def _describe_block(
     radio: Radio, overall_db: float, queued: float, e: int, k: int, plan: Plan, features: Features
 ) -> None:
@@ -239,7 +239,7 @@ def _describe_block(
     x[FULLNESS] = clip(simd.log(min(queued / room, 100.0)), 2.0)
 
 
-@inlined
+@spliced
 def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
     """Fade what was ``tried``, and add each group and its neighbours to the row of its ``user``."""
     flat = tried.reshape(tried.size)

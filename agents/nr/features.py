@@ -13,7 +13,7 @@ from ofdma_gym.nr.feedback import HeardUser
 from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
 from ofdma_gym.support.extensions.packing import opened
-from ofdma_gym.support.jit import Plain, inlined, kernel
+from ofdma_gym.support.jit import Plain, inlined, kernel, spliced
 
 from .links.base import LinkEstimator
 from .plan import Claim, Common, Plan
@@ -82,7 +82,7 @@ def clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
 
 
-@inlined
+@spliced
 def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: Features) -> float:
     """Fill in the features that concern one user alone, and its needs; return its best rate."""
     cell, x, snr_db = radio.cell, work.values[e, k], plan.snr_db[e, k]
@@ -108,7 +108,7 @@ def _describe(radio: Radio, own: HeardUser, e: int, k: int, plan: Plan, work: Fe
     return look_up(radio.rates, snr_db[best])
 
 
-@inlined
+@spliced
 def _compare(claims: np.ndarray, needs: np.ndarray, k: int, x: np.ndarray) -> None:
     """Fill in the features that set user k's oldest packet against those that can be in time."""
     ahead = harm = pressure = 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.actions import IDLE
 from ..support import draws
-from ..support.jit import inlined
+from ..support.jit import inlined, spliced
 from . import traffic
 from .link.errors import decibels, failure_at, margin, pooled
 from .link.tables import Link
@@ -25,7 +25,7 @@ def width_of(cell: Cell, group: int) -> int:
     return min(cell.group_size, cell.n_prbs - group * cell.group_size)
 
 
-@inlined
+@spliced
 def decodes(link: Link, user: User, block: Block, snr: np.ndarray, slot: int) -> bool:
     """Draw whether ``user`` decodes ``block`` in ``slot``, from its PRBs' combined ``snr``."""
     snr_db = decibels(pooled(snr, link.beta[block.mcs]))
@@ -36,7 +36,7 @@ def decodes(link: Link, user: User, block: Block, snr: np.ndarray, slot: int) ->
     return draws.uniform(user.ack_key, slot) >= chance
 
 
-@inlined
+@spliced
 def settle(cell: Cell, state: State, e: int, k: int, slot: int) -> int:
     """Act on the feedback for user ``k`` of episode ``e`` that arrives before ``slot``.
 

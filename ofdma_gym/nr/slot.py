@@ -8,7 +8,7 @@ from ..core.actions import IDLE, all_finite
 from ..core.bands import Bands, band_gains
 from ..support import simd
 from ..support.extensions.packing import Words, opened
-from ..support.jit import inlined, kernel
+from ..support.jit import inlined, kernel, spliced
 from . import feedback, harq, traffic
 from .allocation import MAX_POWER, mcs_of, power_of, winner
 from .harq import width_of
@@ -69,7 +69,7 @@ class Part(NamedTuple):
     coupling: Any = ()
 
 
-@inlined
+@spliced
 def start_blocks(
     cell: Cell, link: Link, state: State, e: int, slot: int, rows: np.ndarray
 ) -> float:
@@ -104,7 +104,7 @@ def start_blocks(
     return held + min(wanted, left)
 
 
-@inlined
+@spliced
 def transmit(cell: Cell, link: Link, state: State, e: int, slot: int, channel: Channel) -> None:
     """Send every block of the slot, new or repeated, over the ``channel``."""
     owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
@@ -178,7 +178,7 @@ def measure_cqi(
             state.reports[e, slot % cell.delay, k, g] = cqi
 
 
-@inlined
+@spliced
 def _log_throughput(cell: Cell, users: np.ndarray, acked_bits: np.ndarray) -> float:
     """Move the users' running averages T on; return the mean of (ln T′ − m·ln T)/(1 − m)."""
     memory, logs, rises = cell.reward_memory, 0.0, 0.0
@@ -191,7 +191,7 @@ def _log_throughput(cell: Cell, users: np.ndarray, acked_bits: np.ndarray) -> fl
     return (logs + rises / (1 - memory)) / len(users)
 
 
-@inlined
+@spliced
 def _show_block(cell: Cell, block: Block, owner: np.ndarray, k: int, row: np.ndarray) -> None:
     for g in range(cell.n_groups):
         row[g] = owner[g] == k
@@ -203,7 +203,7 @@ def _show_block(cell: Cell, block: Block, owner: np.ndarray, k: int, row: np.nda
     rest[feedback.PAYLOAD] = block.payload / cell.largest_block
 
 
-@inlined
+@spliced
 def _show_queue(cell: Cell, user: User, packets: np.ndarray, slot: int, rest: np.ndarray) -> None:
     if cell.traffic == NO_PACKETS:
         rest[feedback.QUEUED] = rest[feedback.OLDEST] = 1.0
@@ -214,7 +214,7 @@ def _show_queue(cell: Cell, user: User, packets: np.ndarray, slot: int, rest: np
         rest[feedback.AGE] = (slot - oldest.arrival) / cell.deadline
 
 
-@inlined
+@spliced
 def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndarray) -> None:
     user, latest = state.users[e, k], state.cqi[e, k]
     if reports(cell, state.users.shape[1], k, slot - cell.delay):
@@ -260,7 +260,7 @@ def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None
     state.returns[e] += reward
 
 
-@inlined
+@spliced
 def shaped(part: Part, actions: np.ndarray, observations: np.ndarray) -> tuple[np.ndarray, Outputs]:
     """Give the flat ``actions`` and ``observations`` of a ``part``'s batch a row for each user."""
     cells, n_users = part.user_acked.shape

@@ -16,7 +16,7 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks, simd
 from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.packing import Packed, Words, opened
-from ofdma_gym.support.jit import Plain, inlined, kernel
+from ofdma_gym.support.jit import Plain, inlined, kernel, spliced
 
 from ...core.policy import Generators
 from ..plan import Common, Plan
@@ -97,7 +97,7 @@ def _beyond(excess: float, sign: float, variance: float) -> tuple[float, float]:
     return sign * hazard / deviation, hazard * (hazard + z) / variance
 
 
-@inlined
+@spliced
 def _hear_block(radio: Radio, plan: Plan, belief: _Filter, heard: Heard, e: int, k: int) -> None:
     (model, motion, posterior), own, used = belief, heard.users[e, k], heard.groups[e, k]
     groups, snr = plan.scratch[0], plan.scratch[1]

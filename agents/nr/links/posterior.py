@@ -16,7 +16,7 @@ import numpy as np
 
 from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.lanes import LANES, load, store
-from ofdma_gym.support.jit import inlined, kernel
+from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from .model import Model
 
@@ -214,7 +214,7 @@ def correct(posterior: Posterior, e: int, k: int, pull: float, narrowing: float)
             store(covariance, at + LANES, load(covariance, at + LANES) - factor * high)
 
 
-@inlined
+@spliced
 def narrow_moments(motion: Motion, posterior: Posterior, e: int, k: int, narrowing: float) -> None:
     """Do as ``find_moments`` does, more quickly, after just one call of ``correct``."""
     parts = posterior.rows
@@ -228,7 +228,7 @@ def narrow_moments(motion: Motion, posterior: Posterior, e: int, k: int, narrowi
             store(moment, g, load(moment, g) - narrowing * load(one, g) * load(other, g))
 
 
-@inlined
+@spliced
 def variance_ahead(model: Model, motion: Motion, posterior: Posterior, e: int, k: int) -> float:
     """Return a user's variance along the ``direction``, in the coming slot."""
     _carry(motion.ahead[posterior.age[e]], posterior, e, k)
@@ -238,7 +238,7 @@ def variance_ahead(model: Model, motion: Motion, posterior: Posterior, e: int, k
     return lanes.total(sums) + lanes.dot(posterior.carried, posterior.gain)
 
 
-@inlined
+@spliced
 def look_ahead(
     motion: Motion, posterior: Posterior, e: int, k: int, snr_db: np.ndarray, doubt_db: np.ndarray
 ) -> None:
