@@ -116,7 +116,7 @@ class NrSimulator(BaseSimulator):
         self._advance()
         self.observation, self._info = observations, None
         reward, acked_bits, packets, power = totals.ravel().tolist()
-        return observations[0], reward, _info(user_acked.flatten(), acked_bits, packets, power)
+        return observations[0], reward, _info(user_acked[0].copy(), acked_bits, packets, power)
 
     def _last_info(self) -> dict[str, np.ndarray]:
         totals, user_acked = self._outputs
