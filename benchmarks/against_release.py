@@ -15,7 +15,8 @@ from timing import figure
 
 RELEASE = "b97454c"
 HEADER = ["Work", f"Now / {RELEASE}", "Times as fast", "Target"]
-_TURNS = 12
+_TURNS, _FIRST_RUNS = 20, 2
+_ROOT = Path(__file__).resolve().parents[1]
 
 _README_LOOP = """
 import time
@@ -61,9 +62,10 @@ def rows(checkout: Path | None) -> Iterator[list[str]]:
     """Yield the rows, given a ``checkout`` of the release, or None to take it from git."""
     with tempfile.TemporaryDirectory() as name:
         old, new = Path(name, "old"), Path(name, "new")
-        _install_release(checkout, old)
-        new.mkdir()
-        now, then = (_answer(_started(_README_LOOP, folder)) for folder in (new, old))
+        _install(checkout or _release_from_git(Path(name, "source")), old)
+        _install(_ROOT, new)
+        turns = [(_first_run(new), _first_run(old)) for _ in range(_FIRST_RUNS)]
+        now, then = map(min, zip(*turns, strict=True))
         yield _row("The README's loop on an empty cache, seconds", now, then, 0.67)
         with _started(_TIMER, new) as ours, _started(_TIMER, old) as theirs:
             for what, (work, target) in _WORKS.items():
@@ -76,26 +78,36 @@ def _row(what: str, now: float, then: float, target: float) -> list[str]:
     return [what, f"{figure(now)} / {figure(then)}", figure(then / now), f"≥ {target}"]
 
 
-def _install_release(checkout: Path | None, folder: Path) -> None:
-    """Put the release's two packages in ``folder``, where they hide the installed ones."""
-    if checkout is None:
-        checkout, command = folder / "source", ["git", "archive", "--format=zip", RELEASE]
-        try:
-            archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
-        except (OSError, subprocess.CalledProcessError):
-            sys.exit(f"git cannot give commit {RELEASE}; name a checkout of it with --release")
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(checkout)
+def _release_from_git(folder: Path) -> Path:
+    try:
+        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=_ROOT)
+    except (OSError, subprocess.CalledProcessError):
+        sys.exit(f"git cannot give commit {RELEASE}; name a checkout of it with --release")
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    return folder
+
+
+def _install(checkout: Path, folder: Path) -> None:
+    """Put the two packages of a ``checkout`` in ``folder``, where they hide the installed ones."""
     for source, package in (("ofdma_gym", "ofdma_gym"), ("agents", "ofdma_agents")):
         shutil.copytree(checkout / source, folder / package)
         compileall.compile_dir(folder / package, quiet=1)
 
 
+def _first_run(folder: Path) -> float:
+    shutil.rmtree(folder / "cache", ignore_errors=True)
+    return _answer(_started(_README_LOOP, folder))
+
+
 def _started(script: str, folder: Path) -> subprocess.Popen[str]:
-    """Start ``script`` in ``folder``, with a kernel cache there that is empty at first."""
-    path = os.pathsep.join(map(str, (folder, Path(__file__).resolve().parent)))
+    """Start ``script`` in ``folder``, with a kernel cache there."""
+    path = os.pathsep.join(map(str, (folder, _ROOT / "benchmarks")))
     variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": path}
     command, pipe = [sys.executable, "-c", script], subprocess.PIPE
-    return subprocess.Popen(command, cwd=folder, env=variables, stdin=pipe, stdout=pipe, text=True)
+    child = subprocess.Popen(command, cwd=folder, env=variables, stdin=pipe, stdout=pipe, text=True)
+    if hasattr(os, "sched_setaffinity"):  # one core for both sides, since cores differ in speed
+        os.sched_setaffinity(child.pid, [max(os.sched_getaffinity(0))])
+    return child
 
 
 def _answer(process: subprocess.Popen[str], line: str = "") -> float:

@@ -65,7 +65,7 @@ def threads() -> Iterator[list[str]]:
     ):
         envs = (gym.make_vec(env_id, count, threads=threads) for threads in (1, 2))
         works = [stepping(env, steps) for env in envs]
-        one, two = seconds_per_step(*works, rounds=6, clock=time.perf_counter)
+        one, two = seconds_per_step(*works, rounds=10, clock=time.perf_counter)
         yield _row(f"{what}, one thread / two", one, two, target)
 
 
