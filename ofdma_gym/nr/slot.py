@@ -231,12 +231,11 @@ def _show_cqi(cell: Cell, state: State, e: int, k: int, slot: int, rest: np.ndar
 def open_slot(cell: Cell, state: State, e: int, slot: int, out: Outputs) -> None:
     """Bring episode ``e`` to the start of ``slot``: feedback, deadlines, arrivals, observation."""
     now, acked_bits, completed = slot % cell.delay, out.user_acked[e], 0
-    flat = out.observations[e].reshape(out.observations[e].size)
-    for i in range(len(flat)):
-        flat[i] = 0.0
     for k in range(len(acked_bits)):
         user, packets, row = state.users[e, k], state.packets[e, k], out.observations[e, k]
         block, rest = state.blocks[e, now, k], row[cell.n_groups :]
+        for i in range(len(row)):
+            row[i] = 0.0
         acked_bits[k] = block.payload * (block.decoded & (block.transmissions > 0))
         if block.transmissions:
             _show_block(cell, block, state.owner[e, now], k, row)
