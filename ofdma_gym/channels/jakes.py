@@ -6,7 +6,7 @@ are exactly Rayleigh, and over episodes the time correlation is exactly J0(2π·
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import j0
@@ -19,7 +19,7 @@ from .profiles import Profile
 
 _SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
 _LONGEST_SHAPE = 192  # slots; only a long delay asks for more at once
-_AT_ONCE = 16  # episodes whose sums are made together, and still fit the processor's cache
+_AT_ONCE = 16
 
 # The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.
 State = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -82,37 +82,17 @@ class Jakes(Fading):
     ) -> None:
         blocks = slots.reshape(*slots.shape[:2], -1)[:, first:]
         shapes = self.shapes(blocks.shape[1])
-        for rows, mixes in self.mix_all(states, shapes, len(shapes)):
+        for rows in few_at_once(len(blocks)):
+            amplitudes, turn, phasors = (part[rows] for part in states)
+            mixes = mix_of(turn, phasors, shapes)
             if shapes.size:
-                np.matmul(shapes, mixes, out=blocks[rows])
+                np.matmul(shapes, (mixes @ amplitudes).view(float), out=blocks[rows])
             else:
-                blocks[rows] = mixes
+                np.matmul(mixes, amplitudes, out=blocks[rows].view(complex))
 
     def shapes(self, slots: int) -> np.ndarray:
         """Return a few columns whose mixes give any tap over that many ``slots``; or else none."""
         return _slow_shapes(self._doppler, slots)
-
-    def mix_all(
-        self, states: State, shapes: np.ndarray, step: int
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Draw the next slots of a batch as mixes of ``shapes``, a few episodes at a time.
-
-        Args:
-            states: What ``start_all`` returned, which is updated in place.
-            shapes: The (T, R) shapes. If R is 0, the T slots themselves are given.
-            step: How many of those slots the states move on by.
-
-        Yields:
-            Some rows of the batch, and for each the R rows of all users' taps.
-        """
-        for start in range(0, len(states[0]), _AT_ONCE):
-            rows = slice(start, start + _AT_ONCE)
-            amplitudes, turn, phasors = (part[rows] for part in states)
-            paths = np.empty((len(turn), len(shapes), _SINUSOIDS), complex)
-            _turn(turn, phasors, paths)
-            phasors[:] = paths[:, step - 1]
-            weights = (shapes.T @ paths.view(float)).view(complex) if shapes.size else paths
-            yield rows, (weights @ amplitudes).view(float)
 
     def correlation(self, lag: int) -> float:
         return float(j0(self._doppler * lag))
@@ -120,6 +100,22 @@ class Jakes(Fading):
     def model_basis(self) -> np.ndarray:
         vectors, strengths, _ = np.linalg.svd(self.basis, full_matrices=False)
         return principal_basis(vectors, strengths**2)
+
+
+def few_at_once(episodes: int) -> list[slice]:
+    """Split that many ``episodes`` into rows whose sums fit the processor's cache together."""
+    return [slice(start, start + _AT_ONCE) for start in range(0, episodes, _AT_ONCE)]
+
+
+def mix_of(turn: np.ndarray, phasors: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Give the (B, M) ``phasors`` their ``turn`` T times, and return that as (T, R) ``shapes``.
+
+    Returns:
+        How much of each shape each sinusoid has, (B, R, M); or if R is 0, its T values.
+    """
+    paths = np.empty((len(turn), len(shapes), _SINUSOIDS), complex)
+    _turn(turn, phasors, paths)
+    return (shapes.T @ paths.view(float)).view(complex) if shapes.size else paths
 
 
 @kernel

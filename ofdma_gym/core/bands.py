@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels.base import Fading
-from ..channels.jakes import Jakes
+from ..channels.jakes import Jakes, few_at_once, mix_of
 from ..support.extensions import lanes
 from ..support.extensions.lanes import LANES, LINE, load, zeros
 from ..support.jit import inlined, kernel
 from .fading import ChannelView, FadingWindow, Share
 from .scenario import BaseScenario
 
-_SLOW_SLOTS = 128  # how many are drawn at once as shapes
+_SLOW_SLOTS = 143  # how many are drawn at once as shapes: a seventh of the usual episode
 
 
 class Bands(NamedTuple):
@@ -72,14 +72,18 @@ class SlowWindow(FadingWindow):
         return gains
 
     def _start(self, share: Share) -> None:
-        share.states = self.fading.start_all(share.rngs)
+        amplitudes, turn, phasors = self.fading.start_all(share.rngs)
+        mixes = [mix_of(turn[rows], phasors[rows], self._shapes) for rows in few_at_once(len(turn))]
+        share.states = amplitudes, np.concatenate(mixes), turn[:, None] ** _SLOW_SLOTS
         self._draw(share)
 
     def _draw(self, share: Share) -> None:
-        tables = self.bands.tables[share.rows]
-        for rows, mixes in self.fading.mix_all(share.states, self._shapes, _SLOW_SLOTS):
-            taps = mixes.reshape(*mixes.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
-            np.matmul(taps[:, None], self._tables, out=tables[rows])
+        (amplitudes, mixes, leap), tables = share.states, self.bands.tables[share.rows]
+        for rows in few_at_once(len(tables)):
+            taps = (mixes[rows] @ amplitudes[rows]).view(float)
+            by_user = taps.reshape(*taps.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
+            np.matmul(by_user[:, None], self._tables, out=tables[rows])
+        mixes *= leap
 
 
 def _tables_of(basis: np.ndarray) -> np.ndarray:
