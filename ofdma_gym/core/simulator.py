@@ -20,6 +20,7 @@ from .fading import FadingWindow, make_fading
 from .scenario import BaseScenario
 
 MAX_ENVS = 65_536
+_WAKING = 1000  # about as many subchannels are sent while a thread wakes
 #: A finite bound for a genie's observation space, far above any gain of a physical channel.
 MAX_GAIN = 1e30
 #: What an env reports beside its observation, as Gymnasium types it.
@@ -148,7 +149,9 @@ class BaseSimulator(ABC):
             _restart(luck_rng, words[1])
             self._side_seeds[i] = words[2]
         self.slot = -1
-        self._parts, cells = split(self.n_envs, self.threads), self.scenario.n_cells
+        cells = self.scenario.n_cells
+        lead = _WAKING // (cells * self.scenario.n_subchannels)
+        self._parts = split(self.n_envs, self.threads, lead)
         self.channel.reset(self._cell_rngs, [(a * cells, b * cells) for a, b in self._parts])
         self.slot = 0
         step = self._begin()

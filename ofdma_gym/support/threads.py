@@ -17,10 +17,16 @@ MAX_THREADS = 256
 _LINE = 64
 
 
-def split(count: int, threads: int) -> list[tuple[int, int]]:
-    """Return the start and the end of each thread's even share of ``count`` items."""
+def split(count: int, threads: int, lead: int = 0) -> list[tuple[int, int]]:
+    """Return the start and the end of each thread's share of ``count`` items.
+
+    The first has up to ``lead`` items more. It is the caller's, which starts while the others wake,
+    and need not be woken itself if it ends last.
+    """
     threads = min(threads, count)
-    return list(itertools.pairwise(count * i // threads for i in range(threads + 1)))
+    lead = min(lead, count // threads // 2)
+    ends = (lead + (count - lead) * i // threads for i in range(1, threads + 1))
+    return list(itertools.pairwise([0, *ends]))
 
 
 def own_room(scratch: np.ndarray) -> np.ndarray:

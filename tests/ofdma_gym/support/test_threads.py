@@ -1,6 +1,7 @@
 """``threads=`` changes no result, and survives a copy and a fork."""
 
 import copy
+import itertools
 import multiprocessing
 import pickle
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 from ofdma_gym import ENV_ID, NETWORK_ENV_ID, NR_ENV_ID
-from ofdma_gym.support.threads import run_parts
+from ofdma_gym.support.threads import run_parts, split
 
 SMALL = {"n_users": 3, "n_subchannels": 9}
 ENVS = [
@@ -19,6 +20,15 @@ ENVS = [
     (NR_ENV_ID, {"scenario": "nr-xr"}),
     (NETWORK_ENV_ID, {"n_sites": 1}),
 ]
+
+
+@pytest.mark.parametrize("lead", [0, 3, 1000])
+def test_shares_cover_the_batch_and_none_is_empty(lead):
+    for count, threads in itertools.product(range(1, 40), range(1, 6)):
+        shares = [range(*ends) for ends in split(count, threads, lead)]
+        assert [item for share in shares for item in share] == list(range(count))
+        assert sum(map(bool, shares)) == len(shares) == min(count, threads)
+        assert len(shares[0]) - len(shares[-1]) <= lead
 
 
 def begun(env_id, settings, threads):
