@@ -40,10 +40,9 @@ from .features import (
     describe_users,
     note_block,
 )
-from .links.learned import group_widths
 from .plan import Common, Plan
 from .power import fit_budget
-from .radio import Radio, look_up
+from .radio import Radio, group_widths, look_up
 from .scheduler import NrScheduler
 
 HIDDEN = 6

@@ -45,6 +45,11 @@ class Radio(NamedTuple):
         return cls(Cell.of(scenario), link, rates, np.interp(snr_db, needs, link.beta[order]))
 
 
+def group_widths(scenario: NrScenario) -> np.ndarray:
+    """Return the PRBs of each group of ``scenario``."""
+    return np.bincount(np.arange(scenario.n_subchannels) // scenario.group_size).astype(np.float32)
+
+
 @inlined
 def look_up(table: np.ndarray, snr_db: float) -> float:
     """Interpolate ``table``, a radio's rates or betas, at ``snr_db``."""

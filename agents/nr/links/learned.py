@@ -17,7 +17,7 @@ from ...core.policy import Generators
 from ...learning.method import Arrays, check_arrays
 from ...support.aliases import Json
 from ..plan import Common, Plan
-from ..radio import pool_db
+from ..radio import group_widths, pool_db
 from . import tracker
 from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
 from .tracker import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Tracker
@@ -112,11 +112,6 @@ class Learned(LinkEstimator):
             high_db,
         )
         return Feedback._make(part.astype(np.float32) for part in parts)
-
-
-def group_widths(scenario: NrScenario) -> np.ndarray:
-    """Return the PRBs of each group of ``scenario``."""
-    return np.bincount(np.arange(scenario.n_subchannels) // scenario.group_size).astype(np.float32)
 
 
 def distances(scenario: NrScenario) -> np.ndarray:

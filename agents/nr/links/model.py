@@ -21,6 +21,7 @@ from ofdma_gym.nr.logs.replay import level_statistics
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support.extensions.lanes import aligned, padded
 
+from ..radio import group_widths
 from .base import mean_snr_db
 
 _KEPT_VARIANCE, _MOST_PATTERNS = 0.97, 11
@@ -108,8 +109,7 @@ def model_of(scenario: NrScenario) -> Model:
 def _group_covariance(fading: Fading, scenario: NrScenario) -> np.ndarray:
     """Return the (G, G) covariance of the groups' SNRs in dB."""
     g, places = scenario.n_groups, (np.arange(_PRBS_PER_GROUP) + 0.5) / _PRBS_PER_GROUP
-    first = np.arange(g) * scenario.group_size
-    widths = np.minimum(scenario.group_size, scenario.n_subchannels - first)
+    first, widths = np.arange(g) * scenario.group_size, group_widths(scenario)
     rows = fading.model_basis()[(first[:, None] + widths[:, None] * places).astype(int).ravel()]
     likeness = np.minimum(np.abs(rows @ rows.conj().T) ** 2, 1)
     return DB**2 * spence(1 - likeness).reshape(g, len(places), g, len(places)).mean(axis=(1, 3))
