@@ -20,9 +20,9 @@ from ...links.learned import Learned, distances, start_db
 from ...links.tracker import Feedback, Memory, Tracker, first_weights
 from ...scheduler import NrScheduler
 from ..play import play
+from .method import window_slots
 
 _SHARING = 4  # episodes that share a drawn scenario
-_WINDOW = 40  # slots behind a step of the optimiser, unless five delays are more
 
 
 class Learner(TensorLearner):
@@ -69,7 +69,7 @@ class Learner(TensorLearner):
         blank = Memory.blank(width, np.concatenate(ratings), cell.n_groups)
         memory = Memory._make(map(torch.from_numpy, blank))
         joined = (torch.from_numpy(np.concatenate(p, axis=1)) for p in zip(*played, strict=True))
-        slots, apart = max(_WINDOW, 5 * cell.delay), torch.from_numpy(distances(cell))
+        slots, apart = window_slots(cell.delay), torch.from_numpy(distances(cell))
         for window in zip(*(part.split(slots) for part in joined), strict=True):
             network = Tracker(self._weights, apart, cell.delay, torch)
             loss, memory = _loss(network, memory, Feedback(*window), cell.delay)

@@ -13,6 +13,11 @@ from ...leaders import yardsticks
 MAX_DELAY = 100
 
 
+def window_slots(delay: int) -> int:
+    """Return the slots behind a step of the optimiser, with that feedback ``delay``."""
+    return max(40, 5 * delay)
+
+
 @dataclass(frozen=True)
 class NrTrackerRecipe(BaseRecipe):
     """The settings of the method ``"tracker"`` on the NR task.
@@ -45,7 +50,7 @@ class NrTrackerRecipe(BaseRecipe):
                 f"delay={scenario.delay} is too long to learn; the limit is {MAX_DELAY}"
             )
         # Bytes for each group of each user: the recorded episodes, and a window's layers.
-        per_link = 40 * EPISODE_SLOTS + 60 * self.width * max(40, 5 * scenario.delay)
+        per_link = 40 * EPISODE_SLOTS + 60 * self.width * window_slots(scenario.delay)
         checks.memory(
             f"training with envs={self.envs}, width={self.width} and n_users={scenario.n_users}",
             self.envs * scenario.n_cells * scenario.n_users * scenario.n_groups * per_link,
