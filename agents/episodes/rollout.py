@@ -108,7 +108,7 @@ class Rollout:
 
     def step(self) -> None:
         """Ask the policy, and act. That sends one slot, unless a wrapper sends more or none."""
-        starts = (np.zeros if self.seconds else np.ones)(self.simulator.n_envs, bool)
+        starts = np.full(self.simulator.n_envs, not self.seconds)
         observation = self._observation if self._batched else _batch_of_one(self._observation)
         masks = {}
         if self._masks:
