@@ -50,9 +50,10 @@ def test_no_mcs_has_more_expected_bits_than_the_chosen_one():
 def test_senseless_observations_give_an_action_or_a_refusal(name):
     env = gym.make(NR_ENV_ID, scenario="nr-xr")
     policy, space = make_policy(name, env.unwrapped.scenario), env.observation_space
-    rng = np.random.default_rng(0)
+    rng, actions = np.random.default_rng(0), []
     for slot in range(60):
         observation = rng.choice([0, 0, 1, -1, 0.5, 1e30], space.shape)
         with contextlib.suppress(ValueError):
-            action, _ = policy.predict(observation, episode_start=slot % 20 == 0)
-            assert action in env.action_space
+            actions.append(policy.predict(observation, episode_start=slot % 20 == 0)[0])
+    assert actions
+    assert all(action in env.action_space for action in actions)
