@@ -18,7 +18,7 @@ from .base import Fading, principal_basis
 from .profiles import Profile
 
 _SINUSOIDS = 31  # odd, so that no two angles share a Doppler shift
-_LONGEST_SHAPE = 192  # slots; only a long delay asks for more at once
+_LONGEST_SHAPE = 192  # slots; a longer stretch is summed slot by slot
 _AT_ONCE = 16
 
 # The sinusoids' amplitudes for every tap, their turn per slot, and their phasors now.

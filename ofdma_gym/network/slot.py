@@ -48,7 +48,7 @@ def _weigh_group(
     k: int,
     g: int,
     powers: np.ndarray,
-    channel: nr.Channel,
+    channel: nr.ChannelSlot,
     earlier: int,
 ) -> None:
     """Fill in ``coupling.gains`` for user ``k`` on group ``g``, where the cells send ``powers``.
@@ -82,7 +82,7 @@ def _weigh_cell(
     slot: int,
     owner: np.ndarray,
     sent: np.ndarray,
-    channel: nr.Channel,
+    channel: nr.ChannelSlot,
 ) -> None:
     """Weigh each group for its ``owner``, and for the users who measure their channel."""
     n_users, links = coupling.levels.shape[1], 1 + coupling.levels.shape[2]

@@ -22,7 +22,7 @@ _NO_POWER = 1e-6  # what is left of the budget, in nominal PRBs, when it counts 
 #: Rows of a step's totals, which have one column per episode.
 REWARD, ACKED_BITS, PACKETS, POWER = TOTALS = range(4)
 #: One slot of one channel: the ``Bands``, the channel's row in them, and the slot's index.
-Channel = tuple[Bands, int, int]
+ChannelSlot = tuple[Bands, int, int]
 
 
 class Outputs(NamedTuple):
@@ -105,7 +105,7 @@ def start_blocks(
 
 
 @spliced
-def transmit(cell: Cell, link: Link, state: State, e: int, slot: int, channel: Channel) -> None:
+def transmit(cell: Cell, link: Link, state: State, e: int, slot: int, channel: ChannelSlot) -> None:
     """Send every block of the slot, new or repeated, over the ``channel``."""
     owner, combined = state.owner[e, slot % cell.delay], state.combined[e, slot % cell.delay]
     blocks, shown = state.blocks[e, slot % cell.delay], state.shown[e, slot % SHOWN_SLOTS]
@@ -150,7 +150,7 @@ def measure_cqi(
     state: State,
     e: int,
     slot: int,
-    channel: Channel,
+    channel: ChannelSlot,
 ) -> None:
     """Have the users whose turn it is report the highest CQI that each group could carry.
 

@@ -158,7 +158,7 @@ class State(NamedTuple):
         logged: The ``LOGGED`` packets of a traffic log, which all episodes share and none changes.
         returns: The sum of the slots' rewards so far, (B,).
         snrs: Room for the SNRs of one episode's blocks, user after user, (N,).
-        ends: Room for where each user's end, (K,).
+        ends: Room for the place in ``snrs`` at which each user's block ends, (K,).
     """
 
     users: np.ndarray

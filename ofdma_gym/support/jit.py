@@ -43,7 +43,7 @@ def inlined(function: F) -> F:
 
 
 def spliced(function: F) -> F:
-    """Like ``kernel``, for a large helper that a kernel calls once, which gets its source.
+    """Like ``kernel``, for a large helper with few calls. Its source is copied into each.
 
     numba optimises a function again inside every caller, so each level of calls adds to a first
     run. A spliced function is no level of its own.

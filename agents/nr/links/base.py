@@ -22,7 +22,7 @@ from ..radio import Radio
 
 #: A logistic curve of scale σ/1.702 is within 0.01 of the Gaussian one of deviation σ.
 LOGISTIC = 1.702
-_ROWS = MAX_MCS - 1  # a mask for the bits of an MCS index
+_ROWS = MAX_MCS - 1  # a mask for the bits of an MCS index, since MAX_MCS is a power of two
 
 
 class LinkEstimator(ABC):

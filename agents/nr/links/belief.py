@@ -118,7 +118,7 @@ def _hear_block(radio: Radio, plan: Plan, belief: _Filter, heard: Heard, e: int,
         doubt, rest = doubt + plan.doubt_db[e, k, group] ** 2, rest + model.rest[group]
         lanes.add_scaled(term * snr[i], model.basis[group], posterior.direction)
     snr_db = decibels(least - beta * simd.log(terms / count))
-    # The direction is that many times too long, which the pull and the narrowing make up for.
+    # The direction should be divided by `slopes`. It is cheaper to divide what follows from it.
     variance = gaussian.project(motion, posterior, e, k) / slopes**2 + rest / count**2
     snr_db -= model.concavity * max(doubt / count - variance, 0.0) * (count > 1)
     excess = snr_db - radio.link.centre_db[own.n_prbs, own.mcs]

@@ -78,10 +78,10 @@ class Motion(NamedTuple):
         return cls._make((*tables, spans, pairs, lanes.aligned(mixes), *by_group))
 
 
-def _spans(step: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return the runs of neighbours in s that have one ``step``, among those of ``counts``."""
+def _spans(step: np.ndarray, matters: np.ndarray) -> np.ndarray:
+    """Return the runs of numbers in s that share a ``step``, where the mask ``matters`` holds."""
     q, steps = step.shape[1], step.T.tolist()
-    runs = itertools.groupby(np.flatnonzero(counts), lambda i: (i // q, steps[i % q]))
+    runs = itertools.groupby(np.flatnonzero(matters), lambda i: (i // q, steps[i % q]))
     return np.array([(run[0], run[-1] + 1) for run in (list(places) for _, places in runs)])
 
 

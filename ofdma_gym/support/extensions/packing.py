@@ -28,7 +28,7 @@ _CONTENTS: dict[str, types.BaseTuple] = {}
 
 
 class Words(Generic[T]):
-    """Types a kernel's argument. It is never built: such an argument is an array of int64."""
+    """Annotates a kernel's argument as the ``words`` of a ``Packed``. It is never built."""
 
 
 class Packed(Generic[T]):
@@ -49,7 +49,8 @@ class Packed(Generic[T]):
         layout = _write(parts, numbers)
         if layout not in _DTYPES:
             kind = numba.typeof(parts)
-            _CONTENTS[digest_of(kind)], _DTYPES[layout] = kind, np.dtype([(digest_of(kind), "i8")])
+            name = digest_of(kind)
+            _CONTENTS[name], _DTYPES[layout] = kind, np.dtype([(name, "i8")])
         words = np.array(numbers, np.int64).view(_DTYPES[layout])
         self._parts = parts
         self.words = cast(Words[T], parts if numba.config.DISABLE_JIT else words)
