@@ -19,7 +19,7 @@ from ofdma_gym import ENV_ID, Allocation
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "samples"
 #: The folders of what each release wrote, the oldest first.
-RELEASES = [SAMPLES / "release-0.1.0", SAMPLES / "release-b97454c"]
+RELEASES = [SAMPLES / f"release-{name}" for name in ("0.1.0", "b97454c", "4c02bbf")]
 #: Each source file, by the name of its module.
 MODULES = {
     ".".join((package, *path.relative_to(ROOT / folder).with_suffix("").parts)): path

@@ -12,7 +12,16 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate, load_sweep, sweep, train
-from ofdma_gym import ENV_ID, NR_ENV_ID, NR_PRESETS, PRESETS, Scenario, make_scenario
+from ofdma_gym import (
+    ENV_ID,
+    NETWORK_ENV_ID,
+    NETWORK_PRESETS,
+    NR_ENV_ID,
+    NR_PRESETS,
+    PRESETS,
+    Scenario,
+    make_scenario,
+)
 from tests.helpers import SAMPLES, TINY
 
 GOLDEN = SAMPLES / "episodes.json"
@@ -24,6 +33,21 @@ EPISODES = {
     "trace": {"channel": "trace", "trace": SAMPLES / "trace.npy"},
     **{name: {"id": NR_ENV_ID, "scenario": name} for name in NR_PRESETS},
     "nr-256qam": {"id": NR_ENV_ID, **TINY, "mcs": "nr-256qam", "delay": 1, "group_size": 3},
+    "nr-scored": {"id": NR_ENV_ID, "scenario": "nr-xr", "reward": "score", "doppler_hz": 300},
+    "nr-logs": {"id": NR_ENV_ID, "scenario": SAMPLES / "release-4c02bbf" / "logs.toml"},
+    **{name: {"id": NETWORK_ENV_ID, "scenario": name} for name in NETWORK_PRESETS},
+    "network-cqi": {
+        "id": NETWORK_ENV_ID,
+        "deployment": "umi",
+        "n_sites": 1,
+        "cqi_period": 7,
+        "reward": "score",
+    },
+    "network-own-gains": {
+        "id": NETWORK_ENV_ID,
+        "scenario": SAMPLES / "release-4c02bbf" / "own-gains.toml",
+        "doppler_hz": 300,
+    },
 }
 
 
@@ -37,7 +61,7 @@ def trajectory(settings):
         for slot in range(slots):
             action = 0.6 * np.sin(0.7 * index**1.1 + slot) - 0.38
             observation, reward, _, _, info = env.step(action)
-            rows.append([reward, info["acked_bits"], float(observation @ weights)])
+            rows.append([reward, float(np.sum(info["acked_bits"])), float(observation @ weights)])
     return np.array(rows)
 
 

@@ -13,6 +13,7 @@ import json
 import operator
 import pickle
 import re
+import runpy
 import shutil
 
 import gymnasium as gym
@@ -21,10 +22,11 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from ofdma_agents import AckStatistics, Evaluation, Sweep, evaluate, load_sweep, sweep, train
-from ofdma_gym import ENV_ID, NR_ENV_ID, make_scenario
+from ofdma_gym import ENV_ID, make_scenario
+from ofdma_gym.tasks import task_of
 from tests.helpers import HAS_TORCH, RELEASES, recorded, run_python
 
-FIRST, SECOND = RELEASES[:2]
+FIRST, SECOND, THIRD = RELEASES[:3]
 MODULES, VALUES = ({r: recorded(r, name) for r in RELEASES} for name in ("names", "values"))
 HAS_DASK = importlib.util.find_spec("distributed") is not None
 #: The private compile pipeline, which the docs never offered.
@@ -41,10 +43,9 @@ PATHS = {
 }
 NR_CELL = make_scenario("nr-xr", n_users=3, n_subchannels=8)
 needs_torch = pytest.mark.skipif(not HAS_TORCH, reason="needs the train extra")
-every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-every_method = pytest.mark.parametrize(
-    "method", [*(pytest.param(name, marks=needs_torch) for name in ("ppo", "tracker")), "es"]
-)
+first_two = pytest.mark.parametrize("release", RELEASES[:2], ids=lambda release: release.name)
+PLAYS = runpy.run_path(str(THIRD / "plays.py"))["PLAYS"]
+UNFINISHED = {release: [path.name for path in release.glob("unfinished-*")] for release in RELEASES}
 
 
 def each(names, prefix=""):
@@ -63,9 +64,10 @@ def unpickled(release, name):
 
 
 def assert_holds(now, then, rel=1e-6):
-    """Everything that the release gave is still given. A dict may have gained keys."""
+    """Everything that the release gave is still given. A dict may have gained keys, or notes."""
     if isinstance(then, dict):
-        for key in then.keys() - {"version"}:
+        assert set(then.get("notes", ())) <= set(now.get("notes", ()))
+        for key in then.keys() - {"version", "notes"}:
             assert_holds(now[key], then[key], rel)
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
@@ -89,7 +91,7 @@ def test_paths_import_in_a_fresh_process(form):
     lines = ["import ofdma_gym"] if form == "attribute" else []
     paths, names = set(), collections.defaultdict(list)
     for release in RELEASES:
-        paths.update(VALUES[release]["attributes"] if lines else PATHS[release])
+        paths.update(VALUES[release].get("attributes", ()) if lines else PATHS[release])
         for path, module in MODULES[release].items():
             names[path] += module["names"]
     for path in sorted(paths - WITHDRAWN, reverse=form == "from"):
@@ -130,10 +132,11 @@ def test_pickled_scenario(release, name):
     assert type(scenario) is type(fresh)
     assert (scenario, hash(scenario), repr(scenario)) == (fresh, hash(fresh), repr(fresh))
     assert_holds(scenario.to_dict(), VALUES[release][name])
-    for change in ({"snr_db": 3}, {"n_subchannels": 8}, {"channel": "etu"}):
+    level = "tx_power_dbm" if "-network-" in name else "snr_db"
+    for change in ({level: 3}, {"n_subchannels": 8}, {"channel": "etu"}):
         assert scenario.replace(**change) == fresh.replace(**change)
     assert pickle.loads(pickle.dumps(scenario)) == fresh
-    env = gym.make(NR_ENV_ID if "-nr-" in name else ENV_ID, scenario=scenario)
+    env = gym.make(task_of(scenario).env_id, scenario=scenario)
     assert env.reset(seed=0)[0] in env.observation_space
 
 
@@ -159,16 +162,17 @@ def test_pickled_result():
     assert f"{result.goodput}" in repr(result)
 
 
-def test_nr_evaluation_opens_and_is_what_its_policies_still_score():
-    stored = json.loads((SECOND / "evaluation.json").read_text())
-    assert_holds(unpickled(SECOND, "evaluation").to_dict(), stored)
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda release: release.name)
+def test_5g_evaluation_opens_and_is_what_its_policies_still_score(release):
+    stored = json.loads((release / "evaluation.json").read_text())
+    assert_holds(unpickled(release, "evaluation").to_dict(), stored)
     rules = [name for name in stored["results"] if name != "learned"]  # which may be retrained
     again = evaluate(rules, stored["scenario"], **stored["protocol"], workers=1).to_dict()
     for name in rules:
         assert_holds(again["results"][name], untimed(stored["results"][name]), rel=1e-4)
 
 
-@every_release
+@first_two
 def test_pickled_sweep(release):
     swept = unpickled(release, "sweep")
     assert isinstance(swept, Sweep)
@@ -185,10 +189,26 @@ def test_nr_sweep_opens_and_is_not_mixed_with_new_work(tmp_path):
         sweep("pf", {"snr_db": [0, 20]}, NR_CELL, out=folder)
 
 
-def assert_scores_as_it_did(name):
-    then = VALUES[SECOND][name]
-    now = evaluate({"it": SECOND / name}, **then["protocol"]).to_dict()["results"]["it"]
+def assert_scores_as_it_did(then, policy, scenario=None):
+    now = evaluate({"it": policy}, scenario, **then["protocol"]).to_dict()["results"]["it"]
     assert_holds(now, untimed(then["result"]), rel=1e-3)
+
+
+@each(VALUES, "file-")
+def test_scenario_file_scores_as_it_did(release, name):
+    file = release / name.removeprefix("file-")
+    assert_scores_as_it_did(VALUES[release][name], "pf:link=belief", file)
+
+
+@each(VALUES, "play-")
+def test_policies_wrappers_and_views_play_as_they_did(release, name):
+    assert_holds(PLAYS[name.removeprefix("play-")](), VALUES[release][name], rel=1e-4)
+
+
+@needs_torch
+@each(VALUES, "view-")
+def test_model_of_the_view_scores_as_it_did(release, name):
+    assert_scores_as_it_did(VALUES[release][name], f"{release / name}.zip:trust=true")
 
 
 def weights(folder):
@@ -196,14 +216,18 @@ def weights(folder):
         return np.concatenate([arrays[name].ravel() for name in sorted(arrays)])
 
 
-@every_method
-def test_agent_scores_as_it_did(method):
-    assert_scores_as_it_did(f"agent-{method}")
+@each(VALUES, "agent-")
+def test_agent_scores_as_it_did(release, name):
+    if name in ("agent-ppo", "agent-tracker"):
+        pytest.importorskip("stable_baselines3")
+    assert_scores_as_it_did(VALUES[release][name], release / name)
 
 
-@every_method
-def test_unfinished_run_ends_where_the_releases_unbroken_one_did(method, tmp_path):
-    stopped, unbroken = SECOND / f"unfinished-{method}", SECOND / f"agent-{method}"
+@each(UNFINISHED)
+def test_unfinished_run_ends_where_the_releases_unbroken_one_did(release, name, tmp_path):
+    if not name.endswith("-es"):
+        pytest.importorskip("stable_baselines3")
+    stopped, unbroken = release / name, release / name.replace("unfinished", "agent")
     folder = shutil.copytree(stopped, tmp_path / "run")
     curve = train(folder, resume=True)
     with (unbroken / "curve.csv").open() as file:
@@ -216,7 +240,7 @@ def test_unfinished_run_ends_where_the_releases_unbroken_one_did(method, tmp_pat
 
 @pytest.mark.usefixtures("brief_validation")
 def test_folder_of_seeds_scores_as_it_did_and_takes_another(tmp_path):
-    assert_scores_as_it_did("seeds")
+    assert_scores_as_it_did(VALUES[SECOND]["seeds"], SECOND / "seeds")
     folder = shutil.copytree(SECOND / "seeds", tmp_path / "seeds")
     assert {point["seed"] for point in train(folder, resume=True, seeds=3)} == {0, 1, 2}
     assert np.array_equal(weights(folder / "seed-1"), weights(SECOND / "seeds" / "seed-1"))
@@ -235,7 +259,7 @@ def test_saved_spec_plays_the_same_episode(release, name, form):
 
 
 @needs_torch
-@every_release
+@first_two
 def test_sb3_zip_acts_the_same_and_goes_on_learning(release):
     from stable_baselines3 import PPO
 
