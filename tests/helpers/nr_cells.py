@@ -1,11 +1,13 @@
 """Random NR cells, and a policy's episode in one."""
 
 import gymnasium as gym
+import numpy as np
 from hypothesis import strategies as st
 
 from ofdma_agents import make_policy
 from ofdma_agents.episodes.protocol import Protocol
 from ofdma_gym import NR_ENV_ID, GenieObservation, NrScenario
+from ofdma_gym.nr.link.tables import make_link
 
 
 @st.composite
@@ -43,3 +45,11 @@ def run(name, scenario, episodes, slots):
         actions, state = policy.predict(observations)
         observations, rewards, _, _, info = env.step(actions)
         yield env.unwrapped, state, actions, rewards, info
+
+
+def bits_per_prb(scenario, snr_db):
+    """Interpolate the MCS table between the SNRs at which its rows fail half the time."""
+    link = make_link(scenario.mcs, scenario.n_subchannels)
+    needed_db = link.centre_db[-1]
+    below_the_slowest = np.minimum(10 ** ((snr_db - needed_db[0]) / 10), 1)
+    return 144 * np.interp(snr_db, needed_db, link.efficiency) * below_the_slowest

@@ -17,7 +17,7 @@ from ofdma_gym import (
     NrScenario,
     make_scenario,
 )
-from tests.helpers.nr_cells import run, scenarios
+from tests.helpers.nr_cells import bits_per_prb, run, scenarios
 
 PAIRS = [f"{rule}:link={link}" for rule in rules.RULES for link in LINKS]
 
@@ -38,16 +38,30 @@ def test_every_option_of_every_pair_has_a_tuned_value(preset):
             assert tuned_options(rule, link, scenario).keys() == expected
 
 
-@pytest.mark.parametrize(
-    ("rule", "first"), [("edf", 0), ("least-work", 1), ("round-robin", 0), ("m-lwdf", 0)]
-)
-def test_each_rule_serves_first_whom_it_should(rule, first):
-    scenario = NrScenario(n_users=3, traffic="xr", snr_db=25)
-    rows = np.zeros((3, 23), np.float32)
-    rows[:, 19] = rows[:, 20] = [1.5, 1.2, 40]  # queues; the third can no longer finish
-    rows[:, 21] = [0.5, 0.1, 0.2]  # ages
-    action, _ = make_policy(rule, scenario, shrink=1).predict(rows.ravel())
-    assert set(NrAllocation.from_action(action, scenario).user) == {first}
+@pytest.mark.parametrize(("rule", "first"), [("edf", 0), ("least-work", 1), ("m-lwdf", 2)])
+@pytest.mark.parametrize("shift", range(4))
+def test_each_rule_serves_first_whom_it_should(rule, first, shift):
+    """User 0 is the oldest but was just served, 1 has least to send, and 3 can no longer finish."""
+    scenario = NrScenario(n_users=4, traffic="xr", snr_db=25)
+    rows = np.zeros((4, 23), np.float32)
+    rows[0, [13, 16, 17]] = 1, 0.5, 0.5  # the ACK of a large retransmitted block
+    rows[:, 19] = rows[:, 20] = [1.5, 1.2, 1.5, 40]  # queues
+    rows[:, 21] = [0.5, 0.1, 0.4, 0.2]  # ages
+    action, _ = make_policy(rule, scenario, shrink=1).predict(np.roll(rows, shift, 0).ravel())
+    assert set(NrAllocation.from_action(action, scenario).user) == {(first + shift) % 4}
+
+
+def test_pf_gives_each_group_to_the_highest_rate_over_average():
+    scenario = NrScenario(n_users=4, max_transmissions=1)
+    served, winners = np.full(4, 1000.0), set()
+    name = "pf:link=belief,shrink=1,window=20,bonus=0"
+    for _, state, actions, _, info in run(name, scenario, 1, 80):
+        metric = bits_per_prb(scenario, state.link.estimate_db()[0]) / served[:, None]
+        users = NrAllocation.from_action(actions[0], scenario).user
+        assert metric[users, range(13)] == pytest.approx(metric.max(axis=0), rel=0.02)
+        served = 0.95 * served + info["user_acked_bits"][0]
+        winners.update(users)
+    assert winners == {0, 1, 2, 3}
 
 
 def test_round_robin_takes_turns():

@@ -79,6 +79,14 @@ def test_a_user_gets_more_by_bidding_more_but_is_not_paid_for_it():
     (_, paid, bits), (_, usual, usual_bits) = played(view, act, 200), played(view, idle, 200)
     assert bits[:, ::8].sum() > 1.1 * usual_bits[:, ::8].sum()
     assert paid[:, ::8].mean() < usual[:, ::8].mean() + 0.02
+    assert usual.std() > 0.3
+
+
+def test_a_block_is_paid_in_the_slot_in_which_it_is_sent():
+    """A lone user displaces nobody, so it is paid for just the blocks that are decoded."""
+    _, paid, bits = played(view_of(cells=1, n_users=1), idle, 100)
+    assert np.array_equal(paid[1:-3] > 0, bits[4:] > 0)
+    assert 10 < np.count_nonzero(paid) < 100
 
 
 def test_with_packets_all_share_a_reward_that_falls_when_packets_are_lost():
