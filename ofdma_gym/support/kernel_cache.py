@@ -22,6 +22,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 import platformdirs
@@ -29,7 +30,18 @@ from numba.extending import is_jitted
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # known by their releases
-_ORIGIN = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+# numba's settings that change the machine code. Its own key has the processor's name and features.
+_SETTINGS = (
+    "BOUNDSCHECK DEBUGINFO_DEFAULT DISABLE_INTEL_SVML ENABLE_AVX EXTEND_VARIABLE_LIFETIMES "
+    "JIT_COVERAGE LLVM_REFPRUNE_FLAGS LLVM_REFPRUNE_PASS LOOP_VECTORIZE OPT SLP_VECTORIZE"
+)
+_ORIGIN = (
+    sys.version,
+    numba.__version__,
+    llvmlite.__version__,
+    np.__version__,
+    [getattr(numba.config, name, None) for name in _SETTINGS.split()],
+)
 
 
 def cache_for(function: Callable[..., object], digest: str) -> object:

@@ -34,6 +34,18 @@ def test_kernels_compile_once_without_a_home_and_again_when_a_callee_changes(tmp
     assert not (tmp_path / "__pycache__").exists()
 
 
+def test_code_compiled_under_other_settings_of_numba_is_not_reused(tmp_path):
+    (tmp_path / "one.py").write_text(HEAD + "@kernel\ndef one():\n    return 1\n")
+
+    def compiles(**settings):
+        code = "from one import one; one(); print(len(one.stats.cache_misses))"
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | settings
+        return int(run_python(code, cwd=tmp_path, env=env).stdout)
+
+    assert compiles(NUMBA_OPT="0") == compiles(NUMBA_LOOP_VECTORIZE="0") == compiles() == 1
+    assert compiles(NUMBA_OPT="0") == 0
+
+
 @pytest.fixture
 def import_afresh(tmp_path, monkeypatch):
     """Write modules, and import them as a new process would. Return the last."""
