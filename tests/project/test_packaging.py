@@ -1,6 +1,9 @@
 """The built distributions."""
 
+import ast
+import importlib.metadata
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +12,7 @@ import zipfile
 
 import pytest
 
-from tests.helpers import COMMAND, ROOT, run_python
+from tests.helpers import COMMAND, MODULES, ROOT, run_python
 from tests.helpers.pages import FIRST_TABLE, blocks_of, commands
 
 SOURCES = [
@@ -72,3 +75,26 @@ def test_the_page_of_a_first_table_runs_from_the_installed_wheel(built, tmp_path
     assert printed.count(r"\begin{tabular}") == 2
     assert all(words in printed for words in ("runs/idea", "pf:link=belief", "genie"))
     assert len(list(tmp_path.glob("runs/idea/seed-*/weights.npz"))) == 3
+
+
+def test_every_library_that_the_source_imports_is_declared():
+    imported = set()
+    for path in MODULES.values():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    owners = importlib.metadata.packages_distributions()
+    libraries = {owners[name][0].lower().replace("_", "-") for name in imported if name in owners}
+    declared = re.findall(r'"([\w-]+)[\[>]', (ROOT / "pyproject.toml").read_text("utf-8"))
+    assert "numba" in libraries
+    assert libraries - {"ofdma-gym", "distributed"} <= set(declared)  # dask[distributed] has it
+
+
+def test_the_oldest_constraints_pin_every_lower_bound():
+    text = (ROOT / "pyproject.toml").read_text("utf-8")
+    for_users = text[text.index("dependencies = [") : text.index("integrations = [")]
+    pins = dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "constraints-oldest.txt").read_text(), re.M))
+    for name, lowest in re.findall(r'"([\w-]+)(?:\[\w+\])?>=([\d.]+)', for_users):
+        assert re.fullmatch(rf"{lowest}(\.0)*", pins[name]), name
