@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
+from .names import LEVEL, UNCLEAR, other_quantity, unit_in
 from .variables import Variable
 
 AXES = ("slot", "user", "subchannel")
@@ -18,19 +19,10 @@ AXIS_NAMES = {
 }
 UNITS = ("linear", "db", "amplitude")
 
-_QUANTITY = "gains?|si?nr|power|pwr|loss|mag|magnitude|amp|amplitude|fading|channel|csi|rssi?|rsrp"
-# dB as a word of its own in any style (snr_db, SNRdB, gainDb, rxpowerdbm), but not in "feedback".
-_DB = re.compile(
-    rf"(?:(?<![A-Za-z])|(?i:(?:{_QUANTITY}|(?<![a-z])[hgp])(?:in)?)|(?<=[a-z])(?=D)|(?<=[A-Z])(?=d))"
-    r"(?P<unit>(?i:db(?:m|w|fs)?|de[cz]ibels?))"
-    rf"(?:(?![A-Za-z])|(?=[A-Z][a-z])|(?=(?i:{_QUANTITY})))"
-)
-_LINEAR = re.compile(r"(?<![a-z])lin(ear)?(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"(?<![a-z])(amp(litude)?|mag(nitude)?|abs)s?(?![a-z])", re.IGNORECASE)
 _SQUARED = re.compile(r"sq|pow|2$", re.IGNORECASE)
 _LOSS = re.compile(r"(?<![a-z])(path.?)?loss|attenuation", re.IGNORECASE)
-_LEVEL = re.compile(r"si?nr|(?<![a-z])rs(si?|r[pq])(?![a-z])", re.IGNORECASE)
-_UNCLEAR, _UNSTATED = "unclear", "nothing says otherwise"
+_UNSTATED = "nothing says otherwise"
 #: For errors about a file that may be a log and no trace.
 LOG_ADVICE = "a log of wideband SNR or CQI goes in snr_log, on the NR task"
 
@@ -62,7 +54,8 @@ def name_axes(path: str, variable: Variable, given: str | None) -> tuple[str | N
 
     ``given`` is the setting ``trace_axes``. An axis of length one that is dropped is named None.
     """
-    shape, holds = variable.shape, f"{variable.place(path)} has the shape {variable.shape}"
+    shape = variable.shape
+    holds = f"{variable.place(path)} has the shape {shape}"
     if variable.long_axes > len(AXES) or 0 in shape or not shape:
         raise ValueError(
             f"{holds}, and a trace has at most the axes slot, user and subchannel, none of them "
@@ -118,7 +111,8 @@ def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, st
     It returns ``"complex"`` or one of ``UNITS``, and the reason in a few words. ``given`` is the
     setting ``trace_unit``. The file's name may give the unit, but the array's own counts for more.
     """
-    place, name = variable.place(path), variable.leaf
+    place = variable.place(path)
+    name = variable.leaf
     if variable.kind == "complex":
         if given not in (None, "amplitude"):
             raise ValueError(f"{place} holds complex responses, not {given}; leave trace_unit out")
@@ -126,13 +120,16 @@ def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, st
     if given is not None:
         return given, "trace_unit says so"
     unclear = "say which with trace_unit='db', 'linear' (power) or 'amplitude'"
-    if _LOSS.search(name):
-        raise ValueError(f"{place} is named like a loss; save gains, or if they are, {unclear}")
+    if other := "loss" if _LOSS.search(name) else other_quantity(name or Path(path).stem):
+        raise ValueError(
+            f"{place} has {other!r} in its name, which is no gain; save gains, or if they are, "
+            f"{unclear}"
+        )
     own = {unit_in(name, is_name=True), unit_in(variable.note)} - {None}
     groups = variable.name.removesuffix(name)
     around = {unit_in(groups), unit_in(Path(path).stem)} - {None}
     said, source = (own, "its name or header") if own else (around, "the file's or group's name")
-    if len(said) > 1 or _UNCLEAR in said:
+    if len(said) > 1 or UNCLEAR in said:
         raise ValueError(f"{place}: {source} leaves the unit in doubt; {unclear}")
     if said - {"linear"} == set() and _AMPLITUDE.search(name) and not _SQUARED.search(name):
         raise ValueError(f"{place} could hold amplitudes or powers; {unclear}")
@@ -148,33 +145,14 @@ def refuse_doubt(path: str, variable: Variable, reason: str, values: np.ndarray)
     if reason != _UNSTATED:
         return
     some = np.asarray(values[:: max(values.size // 2**16, 1)], float)
-    name, low, high = variable.leaf or f"{variable.note} {Path(path).stem}", some.min(), some.max()
+    name = variable.leaf or f"{variable.note} {Path(path).stem}"
+    low, high = some.min(), some.max()
     holds = f"{variable.place(path)} has values from {low:g} to {high:g}"
     if "cqi" in name.lower() and 0 <= low <= high <= 15 and not (some % 1).any():
         raise ValueError(f"{holds}, named like CQIs; {LOG_ADVICE}, or set trace_unit='linear'")
     like_db = 0 <= low <= high <= 100 and some.mean() > 4 and some.std() < 0.75 * some.mean()
-    if like_db and _LEVEL.search(variable.leaf):
+    if like_db and LEVEL.search(variable.leaf):
         raise ValueError(
             f"{holds}, which could be dB or linear power; add trace_unit='db' or "
             "trace_unit='linear'"
         )
-
-
-def unit_in(text: str, is_name: bool = False) -> str | None:
-    """Return the unit that ``text`` states. A level, as in "SNR 10 dB", states none."""
-    text, said = text[:10_000], set()
-    for match in _DB.finditer(text):
-        before, after = text[: match.start("unit")][-40:], text[match.end() :][:40]
-        if re.search(r"(\d|(?<![A-Za-z\d])\d+[ _-]|[A-Za-z]\d+ )$", before):
-            if is_name and not re.search(r"[^A-Za-z\d]\d+$", before):
-                said.add("db")  # an index, as in h1dB and gain_1_db
-        elif is_name or not (re.search(r"\d[_-]$", before) or re.match(r"[_-]?\d", after)):
-            if is_name or not re.match(r"[)\]]?\s*[=:]\s*[-+]?\d", after):
-                said.add("db")
-        else:
-            said.add(_UNCLEAR)  # snr10_db and snr_db_10 could be a level or a numbered file
-    if _LINEAR.search(text):
-        said.add("linear")
-    if text.strip().lower() in ("amplitude", "magnitude") and not is_name:
-        said.add("amplitude")
-    return _UNCLEAR if len(said) > 1 else next(iter(said), None)

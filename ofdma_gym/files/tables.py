@@ -3,8 +3,6 @@
 import io
 import itertools
 import re
-from array import array
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.checks import show
-from .cells import SEPARATORS, Numbers, is_number, rows, split
+from .cells import SEPARATORS, is_number, split
 from .reading import PathLike, read_text
+from .text_table import TextTable
 
 TITLE_LINES = 100
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
-_AVERAGE = re.compile(r"(mean|average|avg|median):?", re.IGNORECASE)
 _UNIT = re.compile(r"(?<=\w) +[\[(][^\[(\])]*[\])]|(gain|nr|power) +(in +)?db", re.IGNORECASE)
 
 
@@ -26,7 +23,7 @@ class Table:
     """The numbers of a CSV file, as ``read_table`` returns them.
 
     Attributes:
-        columns: Each column's finite numbers by its name, of the shape (rows,).
+        columns: Each column's numbers by its name, of the shape (rows,).
         lines: The line of the file that each row came from, counted from 1, for error messages.
     """
 
@@ -41,11 +38,13 @@ class Header(NamedTuple):
         line: Its number, counted from 1.
         separator: What separates the cells of the rows below it.
         names: The columns' names, as ``column_name`` gives them.
+        titles: Their names as the file writes them.
     """
 
     line: int
     separator: str
     names: list[str]
+    titles: Sequence[str] = ()
 
 
 def column_name(cell: str) -> str:
@@ -53,12 +52,13 @@ def column_name(cell: str) -> str:
     return re.sub(r"_?\W+", "_", cell.lower()).strip("_")
 
 
-def header_cells(line: str, separator: str) -> list[str]:
-    """Split a header, which may be a comment. Among spaces, a unit stays with its name."""
-    line = line.lstrip("#%")
+def as_header(lines: list[str], number: int, separator: str) -> Header:
+    """Split the line ``number``, which may be a comment. Among spaces, a unit keeps its name."""
+    line = lines[number - 1].lstrip("#%")
     if separator == " ":
         line = _UNIT.sub(lambda name: name[0].replace(" ", "_"), line)
-    return split(line, separator)
+    titles = split(line, separator)
+    return Header(number, separator, list(map(column_name, titles)), titles)
 
 
 def read_table(
@@ -66,12 +66,12 @@ def read_table(
 ) -> Table:
     """Read named columns of numbers from a CSV file, whatever its separator and decimal mark.
 
-    A row that starts with ``#`` and a space is a comment; ``#DIV/0!`` is an error.
+    Comments and repeats of the header are passed over; ``#DIV/0!`` is an error.
 
     Args:
         path: The file.
-        layouts: The sets of column names to accept, in lower case. The header must have exactly one
-            of these sets; its other columns are passed over.
+        layouts: The sets of column names to accept, in lower case. The first that the header has
+            is read, and its other columns are passed over.
         max_bytes: The largest size to accept.
         optional: More columns, in lower case, to read if the header has them.
 
@@ -80,17 +80,14 @@ def read_table(
     """
     text = read_text(path, max_bytes)
 
-    def present(names: Sequence[str]) -> list[Sequence[str]]:
-        return [layout for layout in layouts if set(layout) <= set(names)]
+    def layout_of(names: Sequence[str]) -> Sequence[str]:
+        return next((layout for layout in layouts if set(layout) <= set(names)), ())
 
-    header = find_header(text, lambda names: next(iter(present(names)), ()))
+    header = find_header(text, layout_of)
     if header is None:
-        raise wrong_columns(path, text, " or ".join(",".join(layout) for layout in layouts))
-    layout, *others = present(header.names)
-    if others:
-        rivals = " and ".join(sorted(set(layout) ^ set(others[0])))
-        raise ValueError(f"{path}, line {header.line}: the header has both {rivals}; keep one")
-    return read_columns(path, text, header, [*layout, *(n for n in optional if n in header.names)])
+        raise wrong_columns(path, text, " or ".join(map(",".join, layouts)))
+    present = [name for name in optional if name in header.names]
+    return read_columns(path, text, header, [*layout_of(header.names), *present])
 
 
 def first_lines(text: str) -> list[str]:
@@ -110,9 +107,9 @@ def find_header(text: str, needed: Callable[[list[str]], Sequence[str]]) -> Head
         if found and _is_row(line):
             break
         for separator in SEPARATORS:
-            names = [column_name(cell) for cell in header_cells(line, separator)]
-            if wanted := needed(names):
-                found += _readings(Header(number, separator, names), wanted, lines)
+            header = as_header(lines, number, separator)
+            if wanted := needed(header.names):
+                found += _readings(header, wanted, lines)
                 break
     return min(found, key=lambda reading: reading[0])[1] if found else None
 
@@ -131,15 +128,17 @@ def _readings(
     line = lines[header.line - 1]
     row = next((row for row in lines[header.line :] if split(row, header.separator)), "")
     for separator in dict.fromkeys((header.separator, *SEPARATORS)):
-        cells, names = split(row, separator), header.names
-        if len(cells) == len(names) + 1 and _has_row_label(line, row, separator):
-            names = ["", *names]
+        cells = split(row, separator)
+        titles = header.titles
+        if len(cells) == len(titles) + 1 and _has_row_label(line, row, separator):
+            titles = ["", *titles]
+        names = list(map(column_name, titles))
         named = dict(zip(names, cells, strict=False))
         fits = all(is_number(named.get(name, "")) for name in wanted)
         if fits or separator == header.separator:
             misfit = abs(len(cells) - len(names)) if fits else len(names)
             rank = (not fits, separator != header.separator, misfit, line.startswith(("#", "%")))
-            yield rank, Header(header.line, separator, names)
+            yield rank, Header(header.line, separator, names, titles)
 
 
 def _has_row_label(header: str, row: str, separator: str) -> bool:
@@ -149,23 +148,31 @@ def _has_row_label(header: str, row: str, separator: str) -> bool:
     return bool(re.match(r'"\d+".[^" ]', row))
 
 
-def likely_header(text: str) -> list[str]:
-    """Return the cells of the line of ``text`` that looks most like a header, for a message."""
+def likely_header(text: str) -> Header:
+    """Return the line of ``text`` that looks most like a header, for a message."""
     lines = first_lines(text)[:TITLE_LINES]
-    above = [line for line in itertools.takewhile(lambda x: not _is_row(x), lines) if line.strip()]
-    if len(above) == len(list(filter(str.strip, lines))):
+    filled = [number for number, line in enumerate(lines, start=1) if line.strip()]
+    above = list(itertools.takewhile(lambda number: not _is_row(lines[number - 1]), filled))
+    if above == filled:
         above = above[:1]
-    splits = ([list(filter(None, header_cells(x, mark))) for mark in SEPARATORS] for x in above)
-    found = [next((cells for cells in line if len(cells) > 1), line[0]) for line in splits][::-1]
-    return min(found, key=lambda cells: (len(cells) < 2, any(map(is_number, cells))), default=[])
+    return min(
+        (as_header(lines, number, mark) for number in reversed(above) for mark in SEPARATORS),
+        key=lambda header: (len(header.titles) < 2, any(map(is_number, header.titles))),
+        default=Header(0, ",", []),
+    )
+
+
+def holding(path: PathLike, titles: Sequence[str]) -> str:
+    """Return the start of a message that says which ``titles`` the table at ``path`` has."""
+    if not titles:
+        return f"{path} has no header in its first {TITLE_LINES} lines"
+    listed = ", ".join(map(show, filter(None, titles[:20]))) + ", …" * (len(titles) > 20)
+    return f"{path} has the columns {listed}"
 
 
 def wrong_columns(path: PathLike, text: str, wanted: str) -> ValueError:
     """Return the error for the table ``text`` at ``path``, which lacks the columns ``wanted``."""
-    if names := likely_header(text):
-        found = ", ".join(map(show, names[:20])) + ", …" * (len(names) > 20)
-        return ValueError(f"{path} has the columns {found}; it needs {wanted}")
-    return ValueError(f"{path} has no header in its first {TITLE_LINES} lines; it needs {wanted}")
+    return ValueError(f"{holding(path, likely_header(text).titles)}; it needs {wanted}")
 
 
 def read_columns(
@@ -173,72 +180,17 @@ def read_columns(
 ) -> Table:
     """Read the columns ``names`` from the rows below a header in ``text``, the content of ``path``.
 
-    Only the column ``may_be_complex`` may hold complex numbers.
+    Every row counts, so none may be cut short or lack a reading. Only the column
+    ``may_be_complex`` may hold complex numbers.
     """
+    table = TextTable(path, text, header.line, header.separator, header.names)
+    if table.is_cut:
+        raise table.error(-1, len(table.rows[-1]), "the row is cut short; complete or delete it")
+    columns = {}
     for name in names:
         if header.names.count(name) > 1:
             raise ValueError(f"{path}, line {header.line}: the column {name} is repeated; keep one")
-    places, width = [header.names.index(name) for name in names], len(header.names)
-    numbers, summaries = Numbers(header.separator), Summaries(path)
-    values, imaginary, lines = array("d"), {}, array("q")
-    body = "\n" * header.line + "".join(text.split("\n", header.line)[header.line :])
-    for line, cells in rows(path, body, header.separator):
-        summaries.note(line, cells if width > len(names) else cells[:1], places)
-        if any(cells[width:]):
-            raise ValueError(
-                f"{path}, line {line}: more cells than the header has; name every column, "
-                "and with decimal commas, separate the cells with semicolons"
-            )
-        for name, place in zip(names, places, strict=True):
-            try:
-                value = numbers.parse(cells[place] if place < len(cells) else "", line)
-                if name == may_be_complex and isinstance(value, complex):
-                    imaginary[len(lines)] = value.imag
-                elif value.imag:
-                    raise ValueError(f"{show(cells[place])} must be a real number")
-            except ValueError as error:
-                raise ValueError(f"{path}, line {line}, column {name}: {error}") from None
-            values.append(value.real)
-        lines.append(line)
-    if not lines:
-        raise ValueError(f"{path} has a header but no rows; add some")
-    numbers.refuse_ambiguity(path)
-    summaries.refuse(lines)
-    columns = dict(zip(names, np.array(values).reshape(len(lines), len(names)).T, strict=True))
-    if imaginary:
-        columns[may_be_complex] = columns[may_be_complex].astype(complex)
-        columns[may_be_complex].imag[list(imaginary)] = list(imaginary.values())
-    return Table(columns, np.array(lines))
-
-
-class Summaries:
-    """Notices a row such as "Total". A label that many rows share is data, not a summary."""
-
-    def __init__(self, path: PathLike) -> None:
-        self._path = path
-        self._lines: dict[str, int] = {}
-        self._counts: Counter[str] = Counter()
-
-    def note(self, line: int, cells: list[str], read: list[int]) -> None:
-        """Look at the ``cells`` on a ``line``, of which the places ``read`` must be numbers."""
-        for place, cell in enumerate(cells):
-            if cell[:1].isalpha() and (_TOTAL.fullmatch(cell) or _AVERAGE.fullmatch(cell)):
-                self._lines[cell] = line
-                self._counts[cell] += 1
-                if place in read:
-                    raise self._error(cell)
-
-    def refuse(self, lines: Sequence[int]) -> None:
-        """Raise ValueError if one of the table's ``lines`` sums up others."""
-        for label, line in self._lines.items():
-            alone = self._counts[label] == 1 < len(lines)
-            if label.lower().startswith("sub") or (
-                alone and (_TOTAL.fullmatch(label) or line == lines[-1])
-            ):
-                raise self._error(label)
-
-    def _error(self, label: str) -> ValueError:
-        return ValueError(
-            f"{self._path}, line {self._lines[label]}: the row {label!r} sums up other rows, and "
-            "would be read as one more; delete it"
-        )
+        place = header.names.index(name)
+        columns[name] = table.numbers(place, may_be_complex=name == may_be_complex)
+    table.parser.refuse_ambiguity(path)
+    return Table(columns, np.array(table.lines))

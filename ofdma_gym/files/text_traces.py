@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..support.checks import show
-from .cells import SEPARATORS, Numbers, is_number, rows, split
+from .cells import NO_SIGNAL, SEPARATORS, Numbers, is_number, rows, split
 from .conventions import AXES, AXIS_NAMES, LOG_ADVICE, axis_called, find_unit
 from .reading import read_text
 from .tables import (
@@ -16,10 +15,12 @@ from .tables import (
     column_name,
     find_header,
     first_lines,
+    holding,
     read_columns,
     wrong_columns,
 )
-from .variables import Reading, Variable, kind_of, named_like_a_channel
+from .text_table import body
+from .variables import Reading, Variable, candidates, kind_of, named_like_a_channel
 
 MAX_CSV_BYTES = 2**26
 _PARTS = (("real", "imag"), ("re", "im"))
@@ -98,20 +99,19 @@ def _value_columns(path: str, header: Header, wanted: str | None) -> list[str]:
 
 
 def _no_gains(path: str, header: Header, remark: str) -> ValueError:
-    found = ", ".join(show(name) for name in header.names[:20] if name)
     others = [n for n in header.names if n and not axis_called(n) and not _NO_GAIN.fullmatch(n)]
-    example = max(others or header.names, key=named_like_a_channel)
     return ValueError(
-        f"{path} has the columns {found}{remark}; it needs one column gain or gain_db, or "
-        f"trace_variable to name the column of gains, as in trace_variable={show(example)}; "
-        f"{LOG_ADVICE}"
+        f"{holding(path, header.names)}{remark}; it needs one column gain or gain_db, or the name "
+        f"of another, {candidates(others)}; {LOG_ADVICE}"
     )
 
 
 def _table(path: str, text: str, header: Header, reading: Reading) -> Variable:
-    axes, names = _axis_columns(header.names), _value_columns(path, header, reading.variable)
+    axes = _axis_columns(header.names)
+    names = _value_columns(path, header, reading.variable)
     table = read_columns(path, text, header, [*axes.values(), *names], may_be_complex=names[0])
-    lines, values = table.lines, table.columns[names[0]]
+    lines = table.lines
+    values = table.columns[names[0]]
     if not reading.variable and _NO_GAIN.fullmatch(names[0]) and (values == values.round()).all():
         raise _no_gains(path, header, f", and the whole numbers of {names[0]} look like no gains")
     if len(names) == 2:
@@ -174,7 +174,9 @@ def _first_row(lines: list[str]) -> tuple[int, str] | None:
             cells = split(line, separator)
             cells = cells[:-1] if len(line) >= 10_000 else cells
             listed = separator == " " and any(cell.endswith(",") for cell in cells)
-            numeric = all(is_number(c) or c.lower() in ("nan", "-inf", "") for c in cells)
+            numeric = all(
+                is_number(c) or NO_SIGNAL.fullmatch(c) or c.lower() in ("nan", "") for c in cells
+            )
             if numeric and not listed and len(cells) > (separator != ","):
                 return i, separator
     return None
@@ -186,7 +188,8 @@ def _matrix(path: str, text: str, may_have_header: bool = True) -> Variable | No
         return None
     first, separator = start
     lines = [*text.split("\n", first + 2)[: first + 2], ""]
-    cells, above = split(lines[first], separator), [x for x in lines[:first] if x.strip()]
+    cells = split(lines[first], separator)
+    above = [line for line in lines[:first] if line.strip()]
     columns = _numbered(cells) if may_have_header else []  # as pandas names them
     if columns:
         if cells[0] and all(cell.isdigit() for cell in split(lines[first + 1], separator)):
@@ -198,27 +201,26 @@ def _matrix(path: str, text: str, may_have_header: bool = True) -> Variable | No
     elif above:
         splits = (split(above[-1].lstrip("#%"), mark) for mark in (separator, *SEPARATORS))
         names = next((names for names in splits if len(names) == len(cells) > 1), [])
-        columns, is_comment = _numbered(names), above[-1].startswith(("# ", "%"))
+        columns = _numbered(names)
+        is_comment = above[-1].startswith(("# ", "%"))
         numeric = sum(map(is_number, split(above[-1], separator)))
         if not columns and not is_comment and 2 * numeric >= len(cells):
             raise ValueError(f"{path}: the row above line {first + 1} has a cell that is no number")
         if names and not columns and (not is_comment or any(map(axis_called, names))):
             return None
-    body = "\n" * first + "".join(text.split("\n", first)[first:])
-    values = _matrix_values(path, body, separator, columns[0] if columns else 0)
+    below, _ = body(text, first, has_header=bool(columns))
+    values = _matrix_values(path, below, separator, columns[0] if columns else 0)
     return Variable("", values.shape, kind_of(values.dtype), values.view, "\n".join(above))
 
 
-def _matrix_values(path: str, body: str, separator: str, skipped: int) -> np.ndarray:
-    numbers, found = Numbers(separator), []
-    for line, cells in rows(path, body, separator):
+def _matrix_values(path: str, text: str, separator: str, skipped: int) -> np.ndarray:
+    numbers = Numbers(separator)
+    found = []
+    for line, cells in rows(path, text, separator):
         while not cells[-1]:
             cells.pop()
         try:
-            row = [
-                -math.inf if c.lower() == "-inf" else numbers.parse(c, line)
-                for c in cells[skipped:]
-            ]
+            row = [numbers.parse(cell, line) for cell in cells[skipped:]]
         except ValueError as error:
             raise ValueError(f"{path}, line {line}: {error}") from None
         found.append(np.array(row))

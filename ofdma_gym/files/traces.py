@@ -24,7 +24,7 @@ from .text_traces import bad_gain, cell_name, fad_variable, text_variable
 from .variables import LINK, Reading, Variable, check_loadable, choose
 from .variables import MAX_LOADED_BYTES as MAX_LOADED_BYTES
 
-_TEXT = (".csv", ".tsv", ".txt")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _ARRAYS: dict[str, Callable[[str], list[Variable]]] = {
     ".npy": npy_variables,
     ".npz": npz_variables,
@@ -199,15 +199,19 @@ def _load(path: str, reading: Reading, *_version: int) -> Trace:
         return Trace(path, values, _user_means(path, values), None, reading, source)
 
 
+def arrays_in(path: str) -> list[Variable]:
+    """List the arrays of the file at ``path``, in the format that its ending names."""
+    if reader := _ARRAYS.get(Path(path).suffix.lower()):
+        return reader(path)
+    raise ValueError(f"{path} must end in one of {', '.join([*_ARRAYS, *TEXT_SUFFIXES])}")
+
+
 def _variable(path: str, reading: Reading) -> Variable:
     """Return the array of the file that is the trace, without its values if the format allows."""
-    suffix = Path(path).suffix.lower()
-    if suffix in _TEXT:
+    if Path(path).suffix.lower() in TEXT_SUFFIXES:
         found = text_variable(path, reading)
         return found if found.name else choose(path, [found], reading.variable)
-    if suffix not in _ARRAYS:
-        raise ValueError(f"{path}: a trace must end in one of {', '.join([*_ARRAYS, *_TEXT])}")
-    variables = _ARRAYS[suffix](path)
+    variables = arrays_in(path)
     found = choose(path, variables, reading.variable)
     for other in variables:
         if other.kind == "text" and other.leaf.lower() in ("unit", "units") and not found.note:
@@ -236,7 +240,8 @@ def _as_gains(place: str, values: np.ndarray, unit: str) -> np.ndarray:
 
 def _user_means(path: str, values: np.ndarray) -> np.ndarray:
     """Check every gain, a few megabytes at a time."""
-    step, totals = max(2**19 // values[0].size, 1), np.zeros(values.shape[1])
+    step = max(2**19 // values[0].size, 1)
+    totals = np.zeros(values.shape[1])
     for first in range(0, len(values), step):
         gains = as_power(values[first : first + step])
         if not (gains.min() >= 0 and gains.max() < 1e100):

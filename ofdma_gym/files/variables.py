@@ -129,12 +129,17 @@ def choose(path: str, variables: Sequence[Variable], wanted: str | None) -> Vari
         raise ValueError(f"{holds}; it needs a plain array of numbers")
     evident = None if any(v.kind == LINK for v in variables) else _evident(arrays)
     if evident is None:
-        example = max(arrays, key=lambda v: (_likely(v), math.prod(v.shape))).name
+        names = [v.name for v in list(filter(_likely, arrays)) or arrays]
         raise ValueError(
-            f"{holds}; name one array of gains by slot, user and subchannel, as in "
-            f"trace_variable={checks.show(example)}"
+            f"{holds}; name one array of gains by slot, user and subchannel, {candidates(names)}"
         )
     return evident
+
+
+def candidates(names: Sequence[str]) -> str:
+    """Return the end of a message that offers ``names`` for ``trace_variable``, and picks none."""
+    listed = " or ".join(map(checks.show, names[:_LISTED]))
+    return f"with trace_variable={listed or 'NAME'}, if that holds gains"
 
 
 def _paths(variables: Sequence[Variable]) -> list[Variable]:

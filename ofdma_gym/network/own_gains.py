@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import matlab, numpy_files
-from ..files.hdf5 import datasets
+from ..files.names import LEVEL, other_quantity
 from ..files.tables import read_table
+from ..files.traces import TEXT_SUFFIXES, arrays_in
 from ..files.variables import listing
 from ..support import checks
 
@@ -20,19 +20,13 @@ NO_PATH_DB = -300.0
 Gains = tuple[tuple[tuple[float, ...], ...], ...]
 
 _COLUMNS = ("cell", "user", "source", "gain_db")
-_ARRAYS = {
-    ".npy": numpy_files.npy_variables,
-    ".npz": numpy_files.npz_variables,
-    ".mat": matlab.variables,
-    **dict.fromkeys((".h5", ".hdf5", ".hdf"), datasets.variables),
-}
-_TABLES = (".csv", ".tsv", ".txt")
 
 
 def check_gains(name: str, value: object) -> Gains:
     """Return the ``value`` of the setting ``name``, an array or its file, as checked numbers."""
     if isinstance(value, str | os.PathLike):
-        name, value = os.fspath(value), _read(os.fspath(value))
+        name = os.fspath(value)
+        value = _read(name)
     try:
         gains = np.asarray(value)
     except ValueError:  # rows of different lengths
@@ -61,17 +55,20 @@ def _check_shape(name: str, shape: tuple[int, ...]) -> None:
 
 
 def _read(path: str) -> np.ndarray:
-    suffix = Path(path).suffix.lower()
-    if suffix in _TABLES:
+    if Path(path).suffix.lower() in TEXT_SUFFIXES:
         return _read_table(path)
-    if suffix not in _ARRAYS:
-        raise ValueError(f"{path}: path_gains must end in one of {', '.join([*_ARRAYS, *_TABLES])}")
-    variables = _ARRAYS[suffix](path)
+    variables = arrays_in(path)
     cubes = [found for found in variables if len(found.shape) == 3 and found.kind == "real"]
     if len(cubes) != 1:
         raise ValueError(
             f"{path} holds {listing(variables)}; it needs just one real array of the shape "
             "(cells, users of each, cells)"
+        )
+    name = cubes[0].leaf or Path(path).stem
+    if other_quantity(name) or LEVEL.search(cubes[0].leaf) or name.lower().endswith("dbm"):
+        raise ValueError(
+            f"{cubes[0].place(path)} is not named like gains; save gains in dB, which do not "
+            "include the transmit power, and name them gain_db"
         )
     _check_shape(path, cubes[0].shape)
     return cubes[0].read()
@@ -81,7 +78,8 @@ def _read_table(path: str) -> np.ndarray:
     """Read a row for each gain. Cells and users are put in the order of their numbers."""
     table = read_table(path, [_COLUMNS], max_bytes=2**24)
     cell, user, source, values = table.columns.values()
-    cells, pairs = np.unique(np.r_[cell, source]), np.unique(np.c_[cell, user], axis=0)
+    cells = np.unique(np.r_[cell, source])
+    pairs = np.unique(np.c_[cell, user], axis=0)
     order = np.lexsort((source, user, cell))
     k = len(pairs) // len(cells)
     complete = np.array_equal(pairs[:, 0], cells.repeat(k)) and len(order) == len(cells) ** 2 * k

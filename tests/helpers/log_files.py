@@ -1,10 +1,27 @@
-"""Small files in the layouts that simulators and measuring tools write."""
+"""Small files in the layouts that simulators and measuring tools write, and their readers."""
+
+from ofdma_gym import NrScenario
+from ofdma_gym.nr.logs.replay import levels_db
 
 OPENAIR_HEADER = "SNR;MCS;TBS;rate;err0;trials0;err1;trials1;dci_err"
 OPENAIR_CURVE = OPENAIR_HEADER + "".join(
     f"\n{snr};9;10504;1.3262;{errors};1500;0;0;0"
     for snr, errors in ((3.5, 1500), (4.5, 853), (5, 96), (5.5, 0))
 )
+
+
+def readings(path, columns=None, **fields):
+    scenario = NrScenario(snr_log=path, snr_log_columns=columns, **fields)
+    users = zip(scenario.read_snr_log().users, levels_db(scenario), strict=True)
+    return [dict(zip(u.times.round(6), db.round(6), strict=True)) for u, db in users]
+
+
+def packets(path, columns=None, **fields):
+    scenario = NrScenario(traffic="log", traffic_log=path, traffic_log_columns=columns, **fields)
+    return [
+        (user.times.round(6).tolist(), (user.values / 8).tolist(), round(user.duration, 6))
+        for user in scenario.read_traffic_log().users
+    ]
 
 
 def sionna_table(category="1", index="1"):

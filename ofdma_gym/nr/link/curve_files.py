@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...files.reading import read_json, read_text
-from ...files.tables import find_header, read_columns, wrong_columns
+from ...files.reading import read_json
+from ...files.tables import read_table
 from ...support.checks import show
 
 #: What a point of a curve holds. The last may be left out.
@@ -46,19 +46,11 @@ def read_curves(path: str) -> Iterator[Point]:
     return _sionna(path) if path.lower().endswith(".json") else _table(path)
 
 
-def _layout(names: list[str]) -> Sequence[str]:
-    return next((layout for layout in _LAYOUTS if set(layout) <= set(names)), ())
-
-
 def _table(path: str) -> Iterator[Point]:
-    text = read_text(path, MAX_BYTES)
-    if (header := find_header(text, _layout)) is None:
-        raise wrong_columns(path, text, " or ".join(map(",".join, _LAYOUTS)))
-    layout = _layout(header.names)
-    table = read_columns(path, text, header, [*layout, *set(COLUMNS[4:]) & set(header.names)])
+    table = read_table(path, _LAYOUTS, MAX_BYTES, optional=COLUMNS[4:])
     for line, row in zip(table.lines, np.transpose([*table.columns.values()]), strict=True):
         point = row.tolist()
-        if "bler" not in layout:
+        if "bler" not in table.columns:
             errors, trials = point[3:5]
             if not 0 <= errors <= trials or trials < 1 or errors % 1 or trials % 1:
                 raise ValueError(

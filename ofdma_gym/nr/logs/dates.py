@@ -1,4 +1,4 @@
-"""Dates and times of day, as logs write them."""
+"""Times as logs write them: as dates, as times of day, or rounded to six digits."""
 
 import contextlib
 import datetime
@@ -25,7 +25,8 @@ def is_date(cell: str) -> bool:
 
 def seconds_of(path: str, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
     """Return the seconds since the first of the dates in ``cells``, on ``lines`` of ``path``."""
-    dates, clock = list[str](), np.empty(len(cells))
+    dates: list[str] = []
+    clock = np.empty(len(cells))
     for row, cell in enumerate(cells):
         stamp = _STAMP.fullmatch(cell)
         if stamp is None or (dates and bool(stamp["date"]) != bool(dates[0])):
@@ -40,6 +41,25 @@ def seconds_of(path: str, cells: Sequence[str], lines: Sequence[int]) -> np.ndar
     else:  # a clock that goes back by more than half a day has passed midnight
         days = np.cumsum(-np.round(np.diff(clock, prepend=clock[0]) / _DAY_S))
     return _DAY_S * days + clock - clock[0]
+
+
+def spread_rounded(times: np.ndarray) -> np.ndarray:
+    """Spread rising ``times`` that are equal only because they were printed with six digits.
+
+    C++ prints so by default, and after 100 s two slots then share a millisecond. The rows of one
+    such time are placed evenly among the times that round to it.
+    """
+    distinct, first, which, counts = np.unique(
+        times, return_index=True, return_inverse=True, return_counts=True
+    )
+    last_digit = 10 ** (np.floor(np.log10(np.abs(distinct))) - 5)
+    steps = np.diff(distinct, append=np.inf)
+    is_coarse = (last_digit > 0.99 * steps.min()) & (last_digit < 1)
+    has_more_digits = (steps < 0.99 * last_digit).any()
+    if has_more_digits or (counts[~is_coarse] > 1).sum() > (~is_coarse).sum() / 3:
+        return times  # rounding is not why they are equal
+    share = (np.arange(len(times)) - first[which] + 0.5) / counts[which]
+    return times + (share - 0.5) * (last_digit * is_coarse)[which]
 
 
 def _since_midnight(stamp: re.Match[str]) -> float:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from ...support.checks import show
 from .series import repeats
-from .settings import pairs
 
 if TYPE_CHECKING:
     from ..scenario import NrScenario
@@ -45,22 +44,14 @@ def check_logs(cell: "NrScenario") -> None:
 
 
 def log_notices(cell: "NrScenario", episode_slots: int) -> Iterator[str]:
-    """Yield where ``cell`` departs from its SNR log, in episodes of ``episode_slots``."""
+    """Yield where ``cell`` departs from its logs, in episodes of ``episode_slots``."""
+    if cell.traffic_log:
+        yield from dict.fromkeys(cell.read_traffic_log().notices)
     if cell.snr_log is None:
         return
     log = cell.read_snr_log()
     if cell.snr_db:
         yield f"snr_db={cell.snr_db:g} is added to the levels of snr_log; leave it out for none."
-    if log.role == "snr" and "snr" not in pairs(cell.snr_log_columns):
-        column = pairs(log.columns)["snr"]
-        yield (
-            f"The column {show(column)} of snr_log is read as linear power. Add snr_db={column} to "
-            f"snr_log_columns if it is in dB, or snr={column} if it is not."
-        )
-    if log.brief:
-        yield (
-            f"The users {show(list(log.brief))} have readings in less than half of snr_log's time, "
-            "and keep their first or last level for the rest."
-        )
+    yield from dict.fromkeys(log.notices)
     if (seconds := min(user.duration for user in log.users)) < episode_slots * cell.slot_s:
         yield repeats(seconds)

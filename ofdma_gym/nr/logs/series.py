@@ -2,14 +2,16 @@
 
 import functools
 import os
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...files.reading import existing_file
 from ...support.checks import show
+from .dates import spread_rounded
 from .settings import SNR_LOG, Reading
-from .table import LogTable, Rows
+from .table import NO_SIGNAL_DB, LogTable, Rows
 
 MAX_TOTAL_BYTES = 2**28
 _LONE_READING_S = 1.0  # how long a log lasts whose rows all have one time
@@ -48,7 +50,7 @@ class Log:
         columns: The setting that would name the first file's columns.
         left_out: How many rows were passed over, by the reason.
         is_shared: Whether it is one file with no column of users.
-        brief: The users whose readings cover less than half of their file's time.
+        notices: What a reader of scores must know of how it was read.
     """
 
     users: tuple[Series, ...]
@@ -56,7 +58,7 @@ class Log:
     columns: str
     left_out: dict[str, int]
     is_shared: bool
-    brief: tuple[str, ...]
+    notices: list[str]
 
     @functools.cached_property
     def packets_per_s(self) -> np.ndarray:
@@ -85,9 +87,12 @@ def load_log(files: str | tuple[str, ...], reading: Reading, part: tuple[float, 
 def _load(files: str | tuple[str, ...], reading: Reading, *_versions: object) -> Log:
     paths = (files,) if isinstance(files, str) else files
     logs = {path: _read(path, reading) for path in dict.fromkeys(paths)}
-    first, left_out = logs[paths[0]], dict[str, int]()
+    first = logs[paths[0]]
+    left_out: Counter[str] = Counter()
+    notices = []
     for path, log in logs.items():
-        left_out |= {why: left_out.get(why, 0) + count for why, count in log.left_out.items()}
+        left_out.update(log.left_out)
+        notices += log.notices
         if len(paths) > 1 and len(log.users) > 1:
             raise ValueError(
                 f"{path} holds {len(log.users):,} users, and {reading.field} lists a file for each "
@@ -101,30 +106,42 @@ def _load(files: str | tuple[str, ...], reading: Reading, *_versions: object) ->
         replace(logs[path].users[0], name=os.path.basename(path), file=number)
         for number, path in enumerate(paths)
     )
-    return replace(first, users=tuple(users), left_out=left_out, is_shared=False)
+    return replace(first, users=tuple(users), left_out=left_out, is_shared=False, notices=notices)
 
 
+@np.errstate(all="ignore")
 def _read(path: str, reading: Reading) -> Log:
-    with np.errstate(all="ignore"):
-        table = LogTable(path, reading)
-        users, role, brief = table.by_user(), table.roles["value"][0], []
-        if reading.field == SNR_LOG:
-            series = _levels(path, users, role, reading)
-            span = max(own.times[-1] for own in series)
-            brief = [own.name for own in series if np.ptp(own.times) < span / 2]
-        else:
-            gaps = table.roles.get("time", ("",))[0].startswith("gap")
-            series = _packets(path, users, 8 if role == "bytes" else 1, gaps, reading.step_s)
-    shared = "user" not in table.roles
-    return Log(tuple(series), role, table.setting(), table.left_out, shared, tuple(brief))
+    table = LogTable(path, reading)
+    users = table.by_user()
+    role = table.roles["value"][0]
+    if table.has_gaps:
+        spans = [rows.times.sum() for rows in users]
+        whole_span = max(spans)
+    else:
+        spans = [np.ptp(rows.times) for rows in users]
+        whole_span = np.ptp(np.concatenate([rows.times for rows in users]))
+    if reading.field == SNR_LOG:
+        series = _levels(path, users, role, reading)
+        for_the_rest = "keep their first or last level"
+    else:
+        series = [_packets(path, rows, table, whole_span, reading.step_s) for rows in users]
+        for_the_rest = "begin again" if table.has_gaps else "are silent"
+    if brief := [rows.user for rows, s in zip(users, spans, strict=True) if s < whole_span / 2]:
+        table.notices.append(
+            f"The users {show(brief)} have readings in less than half of {reading.field}'s time, "
+            f"and {for_the_rest} for the rest."
+        )
+    is_shared = "user" not in table.roles
+    return Log(tuple(series), role, table.setting(), table.left_out, is_shared, table.notices)
 
 
 def _levels(path: str, users: list[Rows], role: str, reading: Reading) -> list[Series]:
-    """Of rows with one time, the last counts. The last of all holds for the usual step."""
-    start, found, steps = min(own.times.min() for own in users), [], []
+    """Return the users' levels. Of rows with one time, the last counts."""
+    found = []
     for user, times, values in users:
         order = np.argsort(times, kind="stable")
-        times, values = times[order] - start, values[order]
+        times = spread_rounded(times[order])
+        values = values[order]
         last = np.diff(times, append=np.inf) > 0
         hidden = np.count_nonzero(~last[:-1] & (np.diff(values) != 0))
         if hidden > max(len(times) / 3, 1):
@@ -133,34 +150,33 @@ def _levels(path: str, users: list[Rows], role: str, reading: Reading) -> list[S
                 "they are several users', give the role user in snr_log_columns; or keep some "
                 "with snr_log_rows; or if the times are too coarse, use snr_log_step_s"
             )
-        levels = 10 * np.log10(values.clip(1e-10)) if role == "snr" else values
-        found.append((user or os.path.basename(path), times[last], levels[last]))
-        steps.append(np.diff(times[last]))
-    gaps = np.concatenate(steps)
-    step = reading.step_s or (float(np.median(gaps)) if len(gaps) else _LONE_READING_S)
-    duration = max(times[-1] for _, times, _ in found) + step
-    return [Series(name, 0, times, levels, float(duration)) for name, times, levels in found]
+        if role == "snr":
+            values = np.maximum(10 * np.log10(values), NO_SIGNAL_DB)
+        found.append(Rows(user or os.path.basename(path), times[last], values[last]))
+    start = min(rows.times[0] for rows in found)
+    gaps = np.concatenate([np.diff(rows.times - start) for rows in found])
+    usual_step = reading.step_s or (np.median(gaps) if len(gaps) else _LONE_READING_S)
+    duration = float(max(rows.times[-1] for rows in found) - start + usual_step)
+    return [Series(name, 0, times - start, levels, duration) for name, times, levels in found]
 
 
-def _packets(
-    path: str, users: list[Rows], bits: int, gaps: bool, step_s: float | None
-) -> list[Series]:
-    """A user's last packets are followed by its mean gap, or by silence until the file ends."""
-    span = 0 if gaps else np.ptp(np.concatenate([own.times for own in users]))
-    found = []
-    for user, times, sizes in users:
-        if gaps:
-            times, duration = np.cumsum(np.r_[0, times[:-1]]), times.sum()
-        else:
-            order = np.argsort(times, kind="stable")
-            times, sizes = times[order] - times.min(), sizes[order]
-            mean_gap = step_s or times[-1] / max(np.count_nonzero(np.diff(times)), 1)
-            duration = max(times[-1] + mean_gap, span)
-        if duration < 1e-9:
-            raise ValueError(f"{path}: no time passes between its packets; check its times")
-        name, sent = user or os.path.basename(path), sizes > 0
-        found.append(Series(name, 0, times[sent], bits * sizes[sent], float(duration)))
-    return found
+def _packets(path: str, rows: Rows, table: LogTable, span: float, step_s: float | None) -> Series:
+    """Return a user's packets, followed by its mean gap, or by silence until ``span`` is over."""
+    user, times, sizes = rows
+    if table.has_gaps:
+        duration = times.sum()
+        times = np.cumsum(np.r_[0, times[:-1]])
+    else:
+        order = np.argsort(times, kind="stable")
+        times = times[order] - times.min()
+        sizes = sizes[order]
+        mean_gap = step_s or times[-1] / max(np.count_nonzero(np.diff(times)), 1)
+        duration = max(times[-1] + mean_gap, span)
+    if duration < 1e-9:
+        raise ValueError(f"{path}: no time passes between its packets; check its times")
+    bits = sizes * (8 if table.roles["value"][0] == "bytes" else 1)
+    sent = bits > 0
+    return Series(user or os.path.basename(path), 0, times[sent], bits[sent], float(duration))
 
 
 @functools.lru_cache(maxsize=8)

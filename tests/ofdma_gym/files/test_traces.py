@@ -217,7 +217,7 @@ PATHS = {"a": np.ones((2, 1, 1, 1, 4, 9), complex), "tau": np.ones((2, 1, 4))}
         ({"h": -GAINS}, {}, "negative.*trace_unit='db'"),
         ({"h": -GAINS}, {"trace_unit": "amplitude"}, "amplitude.*negative"),
         ({"h": RESPONSE}, {"trace_unit": "db"}, "complex"),
-        ({"pathloss_db": GAINS}, {}, "named like a loss"),
+        ({"pathloss_db": GAINS}, {}, "'loss' in its name"),
         ({"h_db": GAINS, "unit": "linear"}, {}, "in doubt"),
     ],
 )

@@ -10,7 +10,6 @@ import pytest
 from ofdma_gym import NrScenario, make_scenario
 from ofdma_gym.nr.link.tables import cqi_scale
 from ofdma_gym.nr.logs import table as log_table
-from ofdma_gym.nr.logs.replay import levels_db
 from tests.helpers.log_files import (
     DL_DATA_SINR,
     DRIVE_COLUMNS,
@@ -18,23 +17,11 @@ from tests.helpers.log_files import (
     NS3_COLUMNS,
     RX_PACKET_TRACE,
     VR_TRACE,
+    packets,
+    readings,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.core.notices.ScenarioWarning")
-
-
-def readings(path, columns=None, **fields):
-    scenario = NrScenario(snr_log=path, snr_log_columns=columns, **fields)
-    users = zip(scenario.read_snr_log().users, levels_db(scenario), strict=True)
-    return [dict(zip(u.times.round(6), db.round(6), strict=True)) for u, db in users]
-
-
-def packets(path, columns=None, **fields):
-    scenario = NrScenario(traffic="log", traffic_log=path, traffic_log_columns=columns, **fields)
-    return [
-        (user.times.round(6).tolist(), (user.values / 8).tolist(), round(user.duration, 6))
-        for user in scenario.read_traffic_log().users
-    ]
 
 
 @pytest.mark.parametrize("columns", [NS3_COLUMNS, "user=3,snr_db=5", {"user": "rnti", "snr_db": 5}])
@@ -141,7 +128,7 @@ def test_traffic_is_read_from_gaps_times_or_a_step(saved):
         (RX_PACKET_TRACE.replace("DL", "DL.", 1), {"columns": NS3_COLUMNS}, "neither DL nor UL"),
         ("time,snr\n0,5\n1,-3\n", {}, "line 3.*role snr_db"),
         ("time,cqi\n0,5\n1,16\n", {}, "line 3.*0 to 15"),
-        ("time,snr_db\n0,5\n1,2147483647\n", {}, "line 3.*-100 to 100"),
+        ("time,snr_db\n0,5\n1,255\n", {}, "line 3.*-100 to 100"),
         ("time,snr_db\n0,5\n1,high\n", {}, "line 3.*'high'"),
         ("time,snr_db\n0,-\n", {}, "no reading"),
         ("time,snr_db\n0,1\n0,2\n1,3\n1,4\n", {}, "share their time"),
@@ -185,7 +172,7 @@ def test_a_log_past_the_limits_is_refused_before_its_rows_are_read(saved, monkey
     users = "".join(f"0,{user},1\n" for user in range(4097))
     with pytest.raises(ValueError, match="4,096 users"):
         readings(saved("time,user,snr_db\n" + users))
-    monkeypatch.delattr(log_table, "find_columns")
+    monkeypatch.delattr(log_table, "Columns")
     with pytest.raises(ValueError, match="the limit is 2,000,000"):
         readings(path := saved("cqi\n" + "7\n" * 2_000_000))
     with open(path, "r+b") as file:
