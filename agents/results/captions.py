@@ -4,7 +4,7 @@ import functools
 from collections.abc import Collection, Iterable
 
 from ofdma_gym import make_scenario
-from ofdma_gym.tasks import task_of
+from ofdma_gym.tasks import TASKS, task_of
 
 from ..core.result import BaseResult
 from ..episodes.caveats import spelled
@@ -18,6 +18,8 @@ ENOUGH_EPISODES = 25
 
 def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
     """Name a scenario by the closest preset, and by the fields in which it differs from that.
+
+    Where that preset's name would mislead, the task's name stands for its defaults.
 
     Args:
         recorded: The scenario's fields, as ``to_dict`` gives them.
@@ -37,7 +39,13 @@ def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
         expected = {n: declared[n]["default"] if usual[n] is None else usual[n] for n in known}
         return {name: recorded[name] for name in known if recorded[name] != expected[name]}
 
-    closest = min(task.presets, key=lambda preset: len(changes(preset)))
+    def is_true(preset: str) -> bool:
+        # A name such as nr-xr is false of any other traffic.
+        changed = (_preset(preset).get(name) for name in (*without, *changes(preset)))
+        return preset.partition("-")[2] not in changed
+
+    names = [*filter(is_true, task.presets), task.name]
+    closest = min(names, key=lambda preset: len(changes(preset)))
     return f"{closest} with {spelled(own)}" if (own := changes(closest)) else closest
 
 
@@ -58,8 +66,11 @@ def protocol_notes(protocol: Protocol) -> list[str]:
 
 def row_notes(results: Iterable[tuple[str, BaseResult]]) -> list[str]:
     """Return the notes on ``results``, pairs of a name and a result, each once."""
-    notes = (f"Note on {name}: {note}" for name, result in results for note in _notes(result))
-    return list(dict.fromkeys(notes))
+    names: dict[str, dict[str, None]] = {}
+    for name, result in results:
+        for note in _notes(result):
+            names.setdefault(note, {})[name] = None
+    return [f"Note on {', '.join(rows)}: {note}" for note, rows in names.items()]
 
 
 def scenario_notices(results: Iterable[BaseResult]) -> list[str]:
@@ -83,4 +94,4 @@ def _notes(result: BaseResult) -> tuple[str, ...]:
 
 @functools.cache
 def _preset(name: str) -> Json:
-    return make_scenario(name).to_dict()
+    return make_scenario({"task": name} if name in TASKS else name).to_dict()
