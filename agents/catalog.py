@@ -62,7 +62,6 @@ def make_policy(
         scenario = source.home if isinstance(source, SavedAgent) else usual_scenario(source)
     build_for = partial(build, source, seed=seed, options=typed | options)
     policy = build_for(make_scenario(scenario))
-    policy.options = typed | options
     if hasattr(scenario, "unwrapped"):
         policy.following = Following(scenario, build_for)
     return policy

@@ -47,6 +47,9 @@ class _PaperSuite(Suite):
     def genie(self, name: str, options: Mapping[str, object]) -> str | None:
         return GENIES.get(name)
 
+    def tuned_on(self, name: str, scenario: Any) -> str | None:
+        return "paper" if name == "olla" else None
+
     def summarise(
         self, scores: Mapping[str, Scores], scenario: Mapping[str, object]
     ) -> dict[str, Result]:

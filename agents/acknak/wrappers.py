@@ -15,7 +15,7 @@ from ofdma_gym.core.actions import checked_actions
 from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 from .beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
-from .policies.scored import ScoredUsers
+from .policies.scored import FILTER, ScoredUsers
 
 
 class _Statistics(Transform):
@@ -47,10 +47,12 @@ class _AckStatistics(_Statistics):
 
 class _BeliefStatistics(_Statistics):
     features_type = BeliefFeatures
+    built_in = FILTER
 
 
 class _UserScores(Transform):
     reads_feedback = True
+    built_in = ScoredUsers.built_in
 
     def __init__(self, simulator: Simulator, **options: int) -> None:
         super().__init__(simulator)

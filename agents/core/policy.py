@@ -1,8 +1,9 @@
 """Stable-Baselines3's ``predict`` protocol, for policies that remember."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from types import MappingProxyType
 from typing import Any, Protocol
 
@@ -18,6 +19,12 @@ from ..support.errors import PolicyError
 from .following import Following
 
 Generators = Sequence[np.random.Generator]
+
+
+def defaults_of(function: Callable[..., object]) -> dict[str, Any]:
+    """Return the default of each parameter of ``function`` that has one."""
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 class RefusedError(PolicyError, ValueError):
@@ -37,7 +44,14 @@ class PolicyState(ABC):
     Args:
         scenario: The cell.
         rngs: A generator for each of the B episodes. In a network, each cell counts as an episode.
+
+    Attributes:
+        options: The options in force, where it chooses some itself.
+        built_in: The hand-built parts that it rests on, in words that follow "Built in: ".
     """
+
+    options: Options = MappingProxyType({})
+    built_in = ""
 
     def __init__(self, scenario: Any, rngs: Generators) -> None:
         self.scenario, self.rngs = scenario, rngs
@@ -79,18 +93,21 @@ class Policy:
 
     Attributes:
         trained_on: For an agent, the recorded scenario that it learned on.
-        varied: The fields of that scenario that were drawn anew for each episode.
+        varied: The fields of that scenario that were drawn anew for each episode. A saved agent
+            maps each to its recorded range or choices.
+        tuned_on: For a hand-built policy, the preset on which its defaults were tuned, if any.
+        built_in: For an agent, the hand-built parts that it rests on.
         notes: What a reader of its score should know.
-        options: The options that it was built with, if it was built by name.
+        options: The options in force: given, tuned or by default. An agent has only those given.
         following: The env that it was made for, if it was given one. When that env's scenario
             changes, the policy is built again for the new one.
     """
 
     batched = True
     trained_on: Json | None = None
-    varied: tuple[str, ...] = ()
+    varied: Collection[str] = ()
+    tuned_on: str | None = None
     notes: tuple[str, ...] = ()
-    options: Options = MappingProxyType({})
     following: "Following[Policy] | None" = None
 
     def __init__(
@@ -107,7 +124,9 @@ class Policy:
         self._simulator_type = simulator = task_of(scenario).simulator_type
         space = simulator.genie_space if genie else simulator.observation_space
         self._size = space(scenario).shape[0]
-        self.start([0])  # a bad option or a damaged agent is refused now, not at the first slot
+        trial = self.start([0])  # a bad option or a damaged agent is refused now, not in a slot
+        self.options = dict(trial.options)
+        self.built_in = trial.built_in
 
     def set_random_seed(self, seed: int | None = None) -> None:
         """Restart the policy's random draws from ``seed``, and forget its episodes."""

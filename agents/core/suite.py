@@ -1,6 +1,5 @@
 """The seam between the harness and a task: a suite of policies, with the way to score them."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,7 +10,7 @@ from ofdma_gym.core.task import Task
 from ofdma_gym.support import checks
 
 from ..support.aliases import JsonView, Options
-from .policy import Policy, PolicyState
+from .policy import Policy, PolicyState, defaults_of
 from .result import BaseResult, Scores
 
 
@@ -82,9 +81,13 @@ class Suite(ABC):
         """Whether the users of ``scenario`` differ on average, so that each deserves a row."""
         return bool(scenario.user_gains_db or scenario.recorded_files())
 
+    @abstractmethod
+    def tuned_on(self, name: str, scenario: Any) -> str | None:
+        """Return the preset that gave the policy ``name`` its defaults in ``scenario``, if any."""
+
     def options_of(self, name: str) -> list[str]:
         """Return the options of the hand-built policy ``name``."""
-        return list(inspect.signature(self.policies[name]).parameters)[2:]
+        return list(defaults_of(self.policies[name]))
 
     def make_policy(
         self, name: str, scenario: BaseScenario, seed: int | None, options: Options
@@ -92,4 +95,8 @@ class Suite(ABC):
         """Build the hand-built policy ``name`` for ``scenario``, from ``seed`` and ``options``."""
         checks.known(f"option of {name}", options, self.options_of(name))
         start = partial(self.policies[name], scenario, **options)
-        return Policy(name, scenario, start, seed, self.genie(name, options))
+        policy = Policy(name, scenario, start, seed, self.genie(name, options))
+        policy.options = defaults_of(start) | policy.options | dict(options)
+        policy.tuned_on = self.tuned_on(name, scenario)
+        policy.built_in = ""  # it is all hand-built, and its name says how
+        return policy

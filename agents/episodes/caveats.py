@@ -1,4 +1,4 @@
-"""What a reader must know beside a score: that the policy is a genie, or ran far from home.
+"""What a reader must know beside a score: whether it is a genie's, its options, and any notes.
 
 Caveats travel among a job's scores, as flags with one value per episode, so they are stored and
 sent wherever the scores are.
@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
+from ofdma_gym import make_scenario
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.files.traces import paths_of, trace_digest
 from ofdma_gym.support.released import add_released_names
@@ -21,7 +22,9 @@ from ..support.aliases import Json, JsonView
 #: A scenario, or its recorded fields.
 Home = BaseScenario | JsonView
 
-GENIE, _NOTE, _NOTICE = "genie", "note ", "notice "
+GENIE = "genie"
+#: The flags that carry a text begin with one of these.
+_KINDS = _NOTE, _NOTICE, _OPTIONS = "note ", "notice ", "options "
 WITHHELD = (
     "Its wrappers were handed the reward and info that a base station can measure, in place of "
     "those that show the channel."
@@ -30,9 +33,17 @@ WITHHELD = (
 IMMATERIAL = ("reward", "trace_range", "log_range")
 
 
-def flags(genie: bool, notes: Iterable[str], episodes: int, notices: Iterable[str] = ()) -> Scores:
-    """Return the caveats ``genie``, ``notes`` and ``notices`` as scores of so many ``episodes``."""
-    texts = [*((_NOTE, note) for note in notes), *((_NOTICE, notice) for notice in notices)]
+def flags(
+    genie: bool,
+    notes: Iterable[str],
+    episodes: int,
+    notices: Iterable[str] = (),
+    options: JsonView | None = None,
+) -> Scores:
+    """Return ``genie``, ``notes``, ``notices`` and ``options`` as scores of some ``episodes``."""
+    texts = [(_NOTE, note) for note in notes] + [(_NOTICE, notice) for notice in notices]
+    if options:
+        texts.append((_OPTIONS, json.dumps(options, default=str)))
     # A name in an .npz file cannot hold every character, and hexadecimal can.
     names = [GENIE] * genie + [kind + text.encode(errors="replace").hex() for kind, text in texts]
     return {name: np.ones(episodes, bool) for name in names}
@@ -40,17 +51,22 @@ def flags(genie: bool, notes: Iterable[str], episodes: int, notices: Iterable[st
 
 def is_caveat(name: str) -> bool:
     """Tell whether the score of this ``name`` is a caveat."""
-    return name == GENIE or name.startswith((_NOTE, _NOTICE))
+    return name == GENIE or name.startswith(_KINDS)
 
 
 def split(scores: Scores) -> tuple[Scores, Json]:
     """Return the measures among ``scores``, and their caveats as a result's fields."""
-    notes, notices = (
+    notes, notices, options = (
         tuple(bytes.fromhex(n.removeprefix(kind)).decode() for n in scores if n.startswith(kind))
-        for kind in (_NOTE, _NOTICE)
+        for kind in _KINDS
     )
     measures = {name: values for name, values in scores.items() if not is_caveat(name)}
-    return measures, {"genie": GENIE in scores, "notes": notes, "notices": notices}
+    return measures, {
+        "genie": GENIE in scores,
+        "notes": notes,
+        "notices": notices,
+        "options": json.loads(options[0]) if options else {},
+    }
 
 
 def differences(one: Home, other: Home, ignored: Collection[str] = IMMATERIAL) -> Json:
@@ -73,18 +89,37 @@ def spelled(fields: JsonView) -> str:
 
 
 def notes_on(policy: object, scenario: BaseScenario) -> list[str]:
-    """Say how ``scenario`` differs from those that ``policy`` was built for and trained on."""
-    notes, home = [], getattr(policy, "scenario", None)
+    """Say how ``scenario`` differs from those that ``policy`` was built, tuned and trained for."""
+    notes = []
+    home = getattr(policy, "scenario", None)
     trained_on = getattr(policy, "trained_on", None)
     built = isinstance(home, BaseScenario) and home != trained_on and differences(home, scenario)
     if built:
         notes.append(f"It was built for another scenario, with {spelled(built)}.")
+    preset = getattr(policy, "tuned_on", None)
+    if preset and (other := differences(make_scenario(preset), scenario)):
+        notes.append(f"Its defaults were not tuned here, but on {preset}, with {spelled(other)}.")
     if isinstance(trained_on, BaseScenario | Mapping):
-        ignored = (*IMMATERIAL, *getattr(policy, "varied", ()))
-        if other := differences(trained_on, scenario, ignored):
-            notes.append(f"It was trained on another scenario, with {spelled(other)}.")
-        notes += _overlaps(_recorded(trained_on), scenario)
+        trained_on = _recorded(trained_on)
+        notes += _beyond_training(trained_on, getattr(policy, "varied", ()), scenario)
+        notes += _overlaps(trained_on, scenario)
     return notes
+
+
+def _beyond_training(
+    trained_on: JsonView, varied: Collection[str], scenario: BaseScenario
+) -> Iterator[str]:
+    """Yield notes on the fields of ``scenario`` that have a value which training never met."""
+    scored_on = scenario.to_dict()
+    # Where the channel or the traffic is another, that says it all, or else it was varied.
+    unread = scenario.unread(trained_on) | scenario.unread(scored_on)
+    if other := differences(trained_on, scenario, (*IMMATERIAL, *varied, *unread)):
+        yield f"It was trained on another scenario, with {spelled(other)}."
+    for name, drawn in varied.items() if isinstance(varied, Mapping) else ():
+        if isinstance(value := scored_on.get(name), int | float):
+            (values,) = drawn.values()
+            if not min(values) <= value <= max(values):
+                yield f"It was trained only with {name} from {min(values):g} to {max(values):g}."
 
 
 def _recorded(scenario: Home) -> JsonView:

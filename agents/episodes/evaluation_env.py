@@ -157,6 +157,10 @@ class _EvaluationEnv(_Sealed):
             f"not be of the one that was asked for; {TRAINING_ONLY}"
         )
 
+    def withhold_rewards(self) -> None:
+        """Note that a wrapper pays a reward that can be measured, in place of its own."""
+        self._episodes().withheld = True
+
     def render(self) -> None:
         """Draw nothing, since a frame shows the channel."""
 

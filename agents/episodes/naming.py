@@ -107,8 +107,6 @@ class PolicySpec:
 
     def notes(self, policy: Predictor, scenario: BaseScenario) -> list[str]:
         """Return what a reader should know of the score of its built ``policy`` on ``scenario``."""
-        if isinstance(self.source, str) and not files_digest(self.options):
-            return []
         own = getattr(policy, "notes", ())
         said = [note for note in own if isinstance(note, str)] if isinstance(own, tuple) else []
         return said + caveats.notes_on(policy, scenario)

@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
 from ..suites import suite_of
 from ..support.aliases import Nested
+from .caveats import WITHHELD
 from .evaluation_env import (
     TRAINING_ONLY,
     Episodes,
@@ -35,7 +36,8 @@ class Rollout:
 
     A policy may have these attributes: ``batched``, to get all the episodes in each call, not a
     batch of one; ``genie``, as ``Policy`` has; and ``wrap_env(env)``, to add its wrappers. If
-    its ``predict`` has a parameter ``action_masks``, that gets the wrapped env's.
+    its ``predict`` has a parameter ``action_masks``, that gets the wrapped env's. The policy and
+    each wrapper may have ``built_in``, which names its hand-built parts for the notes.
 
     Args:
         policy: An object with ``predict``.
@@ -45,6 +47,9 @@ class Rollout:
         bounds: Short for ``extra="bounds"``.
         extra: The name of a costlier measure, for the task's meter.
         observer: Called with this rollout after every slot.
+
+    Attributes:
+        options: Those in force in the policy, if it is one of ours.
     """
 
     def __init__(
@@ -64,12 +69,15 @@ class Rollout:
         self._episodes = Episodes(scenario, protocol.slots, seeds, self._note_slot, wrapped)
         self.simulator = self._episodes.simulator
         self.state: Any = None
+        self.options = {}
         if isinstance(policy, Policy):
+            self.options = policy.options
             self.state = policy.start([protocol.policy_seed(i, policy.seed) for i in episodes])
             self.state.expect(protocol.slots)
         extra = "bounds" if bounds else extra
         self.meter = suite_of(scenario).meter(self.simulator, self.state, extra)
         self.seconds: deque[float] = deque(maxlen=200)
+        self._env: Any = None
         self._waited = 0  # decisions since the last slot
         with contextlib.suppress(EpisodesOver):
             self._begin([protocol.wrapper_seed(episode) for episode in episodes])
@@ -87,7 +95,16 @@ class Rollout:
     @property
     def reward_withheld(self) -> bool:
         """Whether a wrapper of the user's own was handed another reward than the env's."""
-        return self._episodes.withheld and _sees_rewards(vars(self).get("_env"))
+        return self._episodes.withheld and any(map(_sees_rewards, _layers(self._env)))
+
+    @property
+    def notes(self) -> list[str]:
+        """What is built into the policy and its wrappers, and whether a reward was withheld."""
+        layers = list(_layers(self._env))
+        transforms = [vars(layer).get("transform") for layer in layers]  # of our own wrappers
+        built_in = (getattr(part, "built_in", "") for part in (self._policy, *layers, *transforms))
+        notes = [f"Built in: {words}." for words in built_in if words]
+        return notes + [WITHHELD] * self.reward_withheld
 
     def _begin(self, seeds: list[int]) -> None:
         kind = VectorEvaluationEnv if self._batched else EvaluationEnv
@@ -108,7 +125,7 @@ class Rollout:
 
     def step(self) -> None:
         """Ask the policy, and act. That sends one slot, unless a wrapper sends more or none."""
-        starts = np.full(self.simulator.n_envs, not self.seconds)
+        starts = np.full(self._env.num_envs if self._batched else 1, not self.seconds)
         observation = self._observation if self._batched else _batch_of_one(self._observation)
         masks = {}
         if self._masks:
@@ -178,11 +195,14 @@ def _single(action: Any, space: spaces.Space) -> Nested:
     return action[0] if action.shape[:1] == (1,) and action.shape != space.shape else action
 
 
-def _sees_rewards(env: object) -> bool:
-    """Tell whether the user's own code handles the steps of any layer of ``env``."""
-    if env is None:
-        return False
-    steps = (getattr(type(env), name, None) for name in ("step", "step_wait"))
-    if any(step and step.__module__.partition(".")[0] not in _LIBRARIES for step in steps):
-        return True
-    return _sees_rewards(vars(env).get("venv") or vars(env).get("env"))
+def _layers(env: object) -> Iterator[object]:
+    """Yield ``env``, and then each env that it wraps."""
+    while env is not None:
+        yield env
+        env = vars(env).get("venv") or vars(env).get("env")
+
+
+def _sees_rewards(layer: object) -> bool:
+    """Tell whether the user's own code handles the steps of this ``layer`` of an env."""
+    steps = (getattr(type(layer), name, None) for name in ("step", "step_wait"))
+    return any(step and step.__module__.partition(".")[0] not in _LIBRARIES for step in steps)

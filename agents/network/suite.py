@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ofdma_gym.network.task import TASK
 
 from ..nr.leaders import start_rule
@@ -19,6 +21,11 @@ class _NetworkSuite(NrSuite):
         if min(scenario.n_cells, scenario.n_groups) >= 3:
             added += [f"{leader}:link={link},reuse=3" for link in LINKS]
         return super().leaderboard(scenario) + added
+
+    def best_sinr_db(self, scenario: Any) -> np.ndarray:
+        if scenario.path_gains is None:  # a user may be dropped anywhere
+            return np.array(np.inf)
+        return scenario.full_load_sinr_db(scenario.path_gains)
 
     def users_differ(self, scenario: Any) -> bool:
         return scenario.path_gains is not None

@@ -17,7 +17,7 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.extensions.packing import Packed, Words, opened
 from ofdma_gym.support.jit import Plain, kernel
 
-from ..core.policy import Generators, PolicyState
+from ..core.policy import Generators, PolicyState, defaults_of
 from ..learning.method import Arrays
 from . import rules
 from .links.base import LinkEstimator
@@ -89,8 +89,13 @@ class NrScheduler(PolicyState):
         link, trained = resolve_link(link)
         of_rule, of_link = rules.options_of(rule, scenario.has_packets), link_options(link)
         title = f"option of {rule} with link={link}, power={power} and traffic={scenario.traffic}"
-        checks.known(title, options, [*of_rule, *of_link, *POWERS[power]])
+        offered = [*of_rule, *of_link, *POWERS[power]]
+        checks.known(title, options, offered)
         options = tuned_options(rule, link, scenario, power, reuse) | options
+        defaults = defaults_of(rules.Rule) | defaults_of(LINKS[link]) | defaults_of(PowerControl)
+        self.options = {"link": link, "power": power, "reuse": reuse}
+        self.options |= _among(defaults | options, offered)
+        self.built_in = f"the rule {rule}, on {link_in_words(link)}"
         self.heard, self.plan = Heard.blank(len(rngs), scenario), Plan.blank(len(rngs), scenario)
         sectors = np.arange(len(rngs))[:, None] % scenario.n_cells
         self.plan.usable[:] = (np.arange(scenario.n_groups) - sectors) % reuse == 0
@@ -193,6 +198,11 @@ def tracker_folder(link: object) -> Path | None:
     return Path(link) if isinstance(link, os.PathLike) else None
 
 
+def link_in_words(link: str) -> str:
+    """Name the estimator ``link`` for the notes on a score, with what it is told."""
+    return f"link={link}" + ", which knows the channel's statistics" * (link == "belief")
+
+
 def link_options(link: str) -> list[str]:
     """Return the options of the estimator named ``link``."""
     return inspect.getfullargspec(LINKS[link]).args[4:]
@@ -205,6 +215,12 @@ def tuned_for(scenario: NrScenario) -> str:
     return "nr-cqi" if scenario.cqi_period else "nr-full-buffer"
 
 
+def tuned_presets(scenario: NrScenario) -> list[str]:
+    """Return the presets whose tuned options serve ``scenario``. The last has the final word."""
+    network = "network-xr" if scenario.has_packets else "network-full-buffer"
+    return [tuned_for(scenario), network] if scenario.n_cells > 1 else [tuned_for(scenario)]
+
+
 def tuned_options(
     rule: str, link: str, scenario: NrScenario, power: str = "nominal", reuse: int = 1
 ) -> dict[str, float]:
@@ -213,9 +229,7 @@ def tuned_options(
     In a ``scenario`` with neighbours, those that were tuned in a network override a lone cell's.
     """
     rule = rule if scenario.has_packets else rules.WITHOUT_PACKETS.get(rule, rule)
-    presets = [tuned_for(scenario)]
-    if scenario.n_cells > 1:
-        presets.append("network-xr" if scenario.has_packets else "network-full-buffer")
+    presets = tuned_presets(scenario)
     keys = list(itertools.accumulate([f"{rule}:link={link}", f",power={power}", f",reuse={reuse}"]))
     found = (_tuned().get(preset, {}).get(key, {}) for preset in presets for key in keys)
     return {name: value for options in found for name, value in options.items()}

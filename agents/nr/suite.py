@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ofdma_gym.nr.task import TASK
 
 from ..core.policy import Policy
@@ -11,10 +13,22 @@ from ..core.result import Scores
 from ..core.suite import Suite
 from ..support.aliases import Options
 from . import rules
+from .links.base import mean_snr_db
 from .links.learned import read_card
 from .power import POWERS
-from .scheduler import LINKS, NrScheduler, link_options, resolve_link, tracker_folder, tuned_powers
+from .scheduler import (
+    LINKS,
+    NrScheduler,
+    link_options,
+    resolve_link,
+    tracker_folder,
+    tuned_powers,
+    tuned_presets,
+)
 from .scoring import NrMeter, NrResult, late_feedback, result_of
+
+#: Below this mean SINR in dB, hardly a block arrives, even at the lowest MCS and with HARQ.
+_OUT_OF_REACH_DB = -20
 
 
 def pair(rule: str, link: str) -> str:
@@ -40,7 +54,20 @@ class NrSuite(Suite):
         return {name: result_of(own, scenario) for name, own in scores.items()}
 
     def notices(self, scenario: Any, slots: int, burn_in: int) -> list[str]:
-        return late_feedback(scenario.delay, slots, burn_in)
+        notices = late_feedback(scenario.delay, slots, burn_in)
+        if lost := np.flatnonzero(self.best_sinr_db(scenario) < _OUT_OF_REACH_DB).tolist():
+            notices.append(
+                f"Users {lost} (from 0) are out of reach, with a mean SINR under "
+                f"{_OUT_OF_REACH_DB} dB. That lowers every score, most of all a geometric mean."
+            )
+        return notices
+
+    def best_sinr_db(self, scenario: Any) -> np.ndarray:
+        """Return the highest mean SINR that an episode of ``scenario`` can give each user."""
+        return mean_snr_db(scenario) + scenario.usual_snr_db[1]
+
+    def tuned_on(self, name: str, scenario: Any) -> str:
+        return tuned_presets(scenario)[-1]
 
     def leaderboard(self, scenario: Any) -> list[str]:
         distinct = [
@@ -53,7 +80,8 @@ class NrSuite(Suite):
         policy = super().make_policy(name, scenario, seed, options)
         if folder := tracker_folder(options.get("link")):
             card = read_card(folder)
-            policy.trained_on, policy.varied = card["scenario"], tuple(card.get("vary", ()))
+            policy.trained_on = card["scenario"]
+            policy.varied = card.get("vary", ())
         return policy
 
     def options_of(self, name: str) -> list[str]:

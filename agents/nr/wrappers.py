@@ -13,7 +13,7 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
-from .scheduler import BLIND_LINKS, NrScheduler
+from .scheduler import BLIND_LINKS, NrScheduler, link_in_words
 
 
 class _Half(Transform):
@@ -50,6 +50,7 @@ class _Half(Transform):
 class _LinkAdaptation(_Half):
     def __init__(self, simulator: BaseSimulator, rule: str = "pf", link: str = "belief") -> None:
         super().__init__(simulator, rule, link)
+        self.built_in = f"{self._scheduler.built_in}; it gives out the groups"
         size = self.scenario.n_cells * self.scenario.n_users
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
@@ -64,6 +65,7 @@ class _LinkAdaptation(_Half):
 class _Scheduling(_Half):
     def __init__(self, simulator: BaseSimulator, link: str = "olla") -> None:
         super().__init__(simulator, "pf", link)
+        self.built_in = f"{link_in_words(self._link)}; it picks each MCS"
         size = self.scenario.n_cells * self.scenario.n_users * self.scenario.n_groups
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
@@ -84,7 +86,8 @@ class LinkAdaptation(TransformWrapper):
             actions are joined.
         rule: ``"round-robin"``, ``"pf"``, ``"m-lwdf"``, ``"edf"`` or ``"least-work"``.
         link: The estimator from which the rule takes the users' rates. The default learns from a
-            block of any MCS; ``"olla"`` expects blocks of its own choosing.
+            block of any MCS; ``"olla"`` expects blocks of its own choosing. The fair rival is
+            the same rule with the same ``link``.
 
     Examples:
         >>> import gymnasium

@@ -11,7 +11,10 @@ Row = dict[str, Any]
 
 
 def result_rows(results: Mapping[str, BaseResult]) -> list[Row]:
-    """Return a row for each of ``results``. An interval is two columns, and lists are left out."""
+    """Return a row for each of ``results``. An interval is two columns.
+
+    Lists and the options are left out.
+    """
     return padded([{"policy": name} | _flat(result.to_dict()) for name, result in results.items()])
 
 
@@ -46,6 +49,6 @@ def _flat(summary: Row) -> Row:
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
         elif name in ("notes", "notices"):
             row[name] = " ".join(value)
-        elif not isinstance(value, list):
+        elif not isinstance(value, list | dict):
             row[name] = value
     return row

@@ -102,8 +102,11 @@ class RunsResult(BaseResult):
         for name in (name for name in values if name.endswith("ci95")):
             values[name] = (ends := self._interval_for(values[name])) and list(ends)
         scores = [run.to_dict()["score"] for run in self.runs]
-        own = {"genie": self.genie, "notes": list(self.notes), "notices": self.table_notices()}
-        return values | own | {"runs": len(self.runs), "run_scores": scores}
+        return values | {
+            "notices": self.table_notices(),
+            "runs": len(self.runs),
+            "run_scores": scores,
+        }
 
     def _interval_for(self, pooled: Interval) -> Interval:
         """Pooling would count one episode once per run, so no interval of it is passed on."""

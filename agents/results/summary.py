@@ -28,7 +28,7 @@ def summarise(
         if runs := runs_in(own):
             each = tuple(replace(beside_the_others(name, [run]), **said) for run in runs)
             pooled = beside_the_others(name, [runs[i] for i in kept_runs(each)])
-            results[name] = RunsResult(each, pooled)
+            results[name] = RunsResult(each, replace(pooled, **said))
     return {name: replace(results[name], **said) for name, (_, said) in parted.items()}
 
 

@@ -131,7 +131,9 @@ class SavedAgent:
         require_extra("train", f"the policy {name}", *self.method.playing_needs)
         checks.known(f"option of {name}", options, self.method.options)
         policy = pkgutil.resolve_name(self.method.policy)(name, self, scenario, seed, **options)
-        policy.trained_on, policy.varied = self.scenario, tuple(self.vary)
+        policy.trained_on = self.scenario
+        policy.varied = self.vary
+        policy.options = options  # its rule's own would mislead, since the agent overrides them
         return policy
 
     @property

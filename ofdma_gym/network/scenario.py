@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..channels.interface import Channel, check_channel, fields_of
 from ..core.notices import quietly
@@ -150,6 +151,12 @@ class NetworkScenario(NrScenario):
         """The even spread of SINRs with the mean and the variance of those at full load."""
         return _usual_sinr_db(self)
 
+    def full_load_sinr_db(self, gains_db: ArrayLike) -> np.ndarray:
+        """Return the (..., C, K) mean SINRs of (..., C, K, C) ``gains_db``, when all cells send."""
+        own = np.eye(self.n_cells)[:, None]
+        snr = 10 ** ((np.array(gains_db) + self.snr_over_gain_db) / 10)
+        return 10 * np.log10((snr * own).sum(axis=-1) / (1 + (snr * (1 - own)).sum(axis=-1)))
+
     def _default(self, name: str) -> object:
         if name == "n_users" and self.path_gains is not None:
             return len(self.path_gains[0])
@@ -184,10 +191,8 @@ class NetworkScenario(NrScenario):
 @functools.lru_cache(maxsize=64)
 def _usual_sinr_db(scenario: NetworkScenario) -> tuple[float, float]:
     """Sample drops that no episode has. Whole decibels are all that a station's planner knows."""
-    rng, own = np.random.default_rng(0), np.eye(scenario.n_cells)[:, None]
+    rng = np.random.default_rng(0)
     count = math.ceil(_SAMPLED_USERS / (scenario.n_cells * scenario.n_users))
     drops = [drop_users(scenario, rng).gains_db for _ in range(count)]
-    snr = 10 ** ((np.array(drops) + scenario.snr_over_gain_db) / 10)
-    sinr_db = 10 * np.log10((snr * own).sum(axis=-1) / (1 + (snr * (1 - own)).sum(axis=-1)))
-    sinr_db = sinr_db.clip(-30, 60)
+    sinr_db = scenario.full_load_sinr_db(drops).clip(-30, 60)
     return float(round(sinr_db.mean())), float(round(math.sqrt(3) * sinr_db.std()))

@@ -44,6 +44,7 @@ class Optimistic(ScoredUsers):
             horizon = max(1 / (1 - self.model.rho**2) / scenario.delay, 1)
             bonus = _BONUS_SCALE * math.log(horizon) * math.sqrt(math.log(scenario.n_users))
         self._bonus = checks.number("bonus", bonus, 0, 100)
+        self.options = {"bonus": self._bonus}
 
     def observe(self, observations: np.ndarray) -> None:
         # Once most of the gain is new by the time it is used, the particles' sampling noise

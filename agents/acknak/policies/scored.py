@@ -9,6 +9,8 @@ from ..beliefs.model import channel_model
 from ..beliefs.particle_filter import ParticleFilter
 from .base import Generators, Scheduler
 
+FILTER = "a particle filter, which knows the channel's statistics"
+
 
 class ScoredUsers(Scheduler):
     """Sets MCS and power for users that someone else chooses, from a resampling particle filter.
@@ -25,6 +27,7 @@ class ScoredUsers(Scheduler):
     """
 
     belief: Gains
+    built_in = f"the allocator of MCS and power, on {FILTER}"
     #: The filter assumes at least this fading rate.
     least_alpha = 0.0
 

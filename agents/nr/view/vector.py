@@ -15,7 +15,7 @@ from ofdma_gym.wrappers.batched import simulator_of
 from ...core.policy import Policy
 from ..scheduler import LinkLike
 from .bidding import ACTIONS
-from .rewards import BitsLessRent, PacketsSaved
+from .rewards import BitsLessRent, PacketsSaved, Rewards
 from .space import UserSpace, action_space
 
 
@@ -29,6 +29,9 @@ class UserView(VectorWrapper):
 
     Row ``b·K + k`` is user k of cell b. All rows truncate together, and the next step resets them.
     ``info["acked_bits"]`` holds each user's bits that have just been acknowledged.
+
+    With full buffers a block is paid in the slot of sending, before its ACK could arrive, so a
+    policy must not take the reward as an input. In an evaluation, the reward is ``acked_bits``.
 
     Args:
         envs: The native vector env of ``gym.make_vec("OFDMA-NR-v0", n)``. No wrapper may have
@@ -44,6 +47,7 @@ class UserView(VectorWrapper):
     """
 
     single_observation_space: UserSpace
+    _rewards: Rewards | None = None
 
     def __init__(self, envs: VectorEnv, link: LinkLike = "belief") -> None:
         scenario = getattr(getattr(envs, "unwrapped", None), "scenario", None)
@@ -59,7 +63,7 @@ class UserView(VectorWrapper):
                 "first, as in OtherWrapper(UserView(envs))"
             )
         super().__init__(envs)
-        self._rows = simulator_of(envs).state.users.size
+        self._rows = envs.num_envs * scenario.n_cells * scenario.n_users
         self.single_observation_space = UserSpace(scenario, link)
         self.single_action_space = action_space()
         self.observation_space = batch_space(self.single_observation_space, self._rows)
@@ -69,6 +73,11 @@ class UserView(VectorWrapper):
     def num_envs(self) -> int:  # type: ignore[override]
         """The number of users in all cells."""
         return self._rows
+
+    @property
+    def built_in(self) -> str:
+        """The hand-built parts that do the rest of the users' work, for the notes on a score."""
+        return self._bidding.built_in
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
@@ -95,8 +104,10 @@ class UserView(VectorWrapper):
         if simulator_of(self.env).slot == 0:
             self._begin()
             rewards = np.zeros(self._rows)
-        else:
+        elif self._rewards:
             rewards = self._rewards.of_slot().ravel()
+        else:
+            rewards = info["user_acked_bits"].ravel()
         ends = (np.repeat(end, self._rows // len(end)) for end in (terminated, truncated))
         return self._observe(observations), rewards, next(ends), next(ends), _of_users(info)
 
@@ -122,13 +133,15 @@ class UserView(VectorWrapper):
 
     def _begin(self) -> None:
         simulator = simulator_of(self.env)
-        cells = len(simulator.state.users)
-        rngs = [rng for rng in simulator.side_streams() for _ in range(cells // simulator.n_envs)]
+        rngs = [rng for rng in simulator.side_streams() for _ in range(self._scenario.n_cells)]
         self._bidding = self.single_observation_space.bidding(simulator.scenario, rngs)
-        for row in range(cells):
+        for row in range(len(rngs)):
             self._bidding.restart(row)
-        kind = PacketsSaved if simulator.scenario.has_packets else BitsLessRent
-        self._rewards = kind(simulator, self._bidding)
+        if withhold := getattr(self.unwrapped, "withhold_rewards", None):
+            withhold()  # an evaluation hides what our rewards are worked out from
+        else:
+            kind = PacketsSaved if simulator.scenario.has_packets else BitsLessRent
+            self._rewards = kind(simulator, self._bidding)
 
     def _observe(self, observations: np.ndarray) -> np.ndarray:
         return self._bidding.observe(observations.reshape(len(self._bidding.rngs), -1))

@@ -206,7 +206,7 @@ def test_a_batched_policys_wrappers_get_measured_rewards_too():
     assert len(Spy.handed) == 8
     for _, reward, _, _, info in Spy.handed:
         assert reward.tolist() == info["goodput"].tolist() == info["acked_bits"].tolist()
-    assert len(result.notes) == 1
+    assert sum("that a base station can measure" in note for note in result.notes) == 1
 
 
 class Spy(gym.Wrapper):
@@ -305,9 +305,12 @@ def test_marks_survive_a_resumed_sweep_and_its_files(tmp_path):
     for _ in range(2):  # the second run reads the first one's jobs
         ran = sweep(field, {"delay": [1]}, CELL, out=tmp_path, **FEW)
     note = "It was built for another scenario, with snr_db=3."
+    untuned = "Its defaults were not tuned here, but on paper, with "
+    untuned += "n_users=8, n_subchannels=32, alpha=0.001."
     for swept in (ran, load_sweep(tmp_path)):
         results = swept.points[0].results.values()
-        assert [(r.genie, r.notes) for r in results] == [(True, ()), (False, ()), (False, (note,))]
+        assert [result.genie for result in results] == [True, False, False]
+        assert [result.notes for result in results] == [(), (untuned,), (note,)]
         text = to_text(sweep_table(swept))
         assert text.splitlines()[0].replace(" ", "") == r"|delay|a\|b(genie)|olla|deaf|"
         assert f"deaf: {note}" in text

@@ -16,7 +16,7 @@ from ofdma_gym.support import checks
 from ....core.policy import Policy
 from ...beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
 from ...policies.base import Generators, Scheduler
-from ...policies.scored import ScoredUsers
+from ...policies.scored import FILTER, ScoredUsers
 from .networks import network_of, one_thread, set_weights
 
 if TYPE_CHECKING:
@@ -30,10 +30,13 @@ class _Learned(Scheduler):
         self._features: Features | None = None
         if recipe.observation == "belief":
             self._features = BeliefFeatures(scenario, rngs, recipe.particles)
+            self.built_in = FILTER
         elif recipe.observation == "acks":
             self._features = AckFeatures(scenario, rngs)
         scored = recipe.action == "scores"
         self._scored = ScoredUsers(scenario, rngs, recipe.particles) if scored else None
+        if scored:
+            self.built_in = ScoredUsers.built_in
         seen = (
             _box(links * self._features.count, BOUND)
             if self._features

@@ -13,6 +13,7 @@ from ....core.policy import Generators, Policy
 from ....learning.method import Arrays, check_arrays
 from ...allocator import Rician
 from ...policies.optimistic import Optimistic
+from ...policies.scored import FILTER
 from . import network
 from .inputs import LinkInputs
 
@@ -38,6 +39,7 @@ class Tracked(Optimistic):
     """
 
     seen: tuple[np.ndarray, np.ndarray, np.ndarray]
+    built_in = f"the policy optimistic, on {FILTER}"
 
     def __init__(
         self, scenario: Scenario, rngs: Generators, weights: Arrays, particles: int
