@@ -23,24 +23,30 @@ from ofdma_agents.core.intervals import plus_minus, ratio_interval
 ROOT = Path(__file__).resolve().parents[1]
 STORE = ROOT / "benchmarks" / "results"
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+#: What is stored of a policy's result.
+KEPT = ("genie", "score", "score_ci95", "satisfied_users", "satisfied_users_ci95")
 
 Rows = list[list[str]]
 
 
 class Part(NamedTuple):
-    """An evaluation of the preset that it is named after, by the default protocol.
+    """An evaluation of a preset, by the default protocol.
 
     Attributes:
         policies: The rows. In these and in a table's, ``RULE`` stands for ``rule``.
         reference: The policy that the paired ratios are taken to.
         rule: The preset's leading rule.
         options: Those that were tuned for a policy on this preset.
+        preset: The preset, unless the part is named after it.
+        slots: The slots in an episode, if not the default.
     """
 
     policies: Sequence[str]
     reference: str
     rule: str = ""
     options: tuple[tuple[str, str], ...] = ()
+    preset: str = ""
+    slots: int | None = None
 
 
 PAPER = ["ncgg", "cgg", "optimistic", "learned", "ppo", "ppo-model-free", "thompson"]
@@ -52,6 +58,7 @@ NR = ["pf:link=causal-genie", "learned", "ppo", "ppo-model-free", f"{BELIEF},pow
 NR += ["RULE", "pf", "round-robin"]
 WORTH = ["RULE", BELIEF, f"{BELIEF},power=full", "RULE:link=learned", "ppo", "ppo-model-free"]
 WORTH += ["learned:networks=claim", "learned:networks=block", "learned"]
+SATISFIED = ["learned", "ppo", BELIEF, "RULE", "pf", "pf:target=0.1"]
 REUSE = f"{BELIEF},reuse=3"
 NETWORK = ["learned", BELIEF, REUSE, f"{BELIEF},power=nominal", "RULE"]
 
@@ -69,6 +76,7 @@ PARTS = {
     "tiny": Part(TINY, "optimal"),
     "nr-full-buffer": Part(NR + WORTH, BELIEF, "pf"),
     "nr-xr": Part(NR + WORTH, BELIEF, "least-work"),
+    "nr-xr-long": Part(SATISFIED, BELIEF, "least-work", preset="nr-xr", slots=3500),
     "nr-ftp": Part(NR, BELIEF, "least-work"),
     "nr-cqi": Part(NR, BELIEF, "pf"),
     "network-full-buffer": Part(NETWORK, BELIEF, "pf"),
@@ -93,12 +101,13 @@ def measure(name: str) -> None:
     part = PARTS[name]
     policies = {row: row for row in (row.replace("RULE", part.rule) for row in part.policies)}
     policies |= {row: f"{row}:{options}" for row, options in part.options}
-    results = evaluate(policies, name, workers=1)
-    record = results.to_dict() | {"scenario": name}
+    preset = part.preset or name
+    results = evaluate(policies, preset, slots=part.slots, workers=1)
+    record = results.to_dict() | {"scenario": preset}
     reference = results[part.reference.replace("RULE", part.rule)].per_episode("score")
     for row, whole in record["results"].items():
         ratio, interval = ratio_interval(results[row].per_episode("score"), reference)
-        kept = {key: whole[key] for key in ("genie", "score", "score_ci95")}
+        kept = {key: whole[key] for key in KEPT if whole.get(key) is not None}
         record["results"][row] = kept | {"ratio": ratio, "ratio_ci95": interval}
     rounded = json.loads(json.dumps(record), parse_float=lambda text: round(float(text), 7))
     (STORE / f"{name}.json").write_text(json.dumps(rounded, indent=1) + "\n", encoding="utf-8")
@@ -118,14 +127,14 @@ def stored(name: str) -> dict[str, dict]:
 
 
 def scores(policies: Sequence[str], *columns: tuple[str, str, str]) -> Rows:
-    """Return a row for each policy. A column is a heading, a part, and "score" or "ratio"."""
+    """Return a row for each policy. A column is a heading, a part, and a stored measure."""
     rows = [["Policy", *(heading for heading, _, _ in columns)]]
     for policy in policies:
         found = [
             (stored(part)[policy.replace("RULE", PARTS[part].rule)], key)
             for _, part, key in columns
         ]
-        cells = [plus_minus(own[key], own[f"{key}_ci95"], key == "ratio") for own, key in found]
+        cells = [plus_minus(own[key], own[f"{key}_ci95"], key != "score") for own, key in found]
         rows.append([f"`{policy}`" + " (genie)" * found[0][0]["genie"], *cells])
     return rows
 
@@ -173,9 +182,16 @@ TABLES: dict[str, Callable[[], Rows]] = {
         scores,
         ["learned", "ppo", f"{BELIEF},power=full", BELIEF, "RULE"],
         ("Full buffers, Mbit/s", "nr-full-buffer", "score"),
+        ("With CQI, Mbit/s", "nr-cqi", "score"),
         ("XR video, % in time", "nr-xr", "score"),
     ),
     "nr": partial(scores, NR, *each("score", "nr-full-buffer", "nr-cqi", "nr-xr", "nr-ftp")),
+    "satisfied": partial(
+        scores,
+        SATISFIED,
+        ("Packets in time, %", "nr-xr-long", "score"),
+        ("Users with 99%", "nr-xr-long", "satisfied_users"),
+    ),
     "worth": partial(scores, WORTH, *each("ratio", "nr-full-buffer", "nr-xr")),
     "network": partial(scores, NETWORK, *each("score", *NETWORKS)),
     "network-lead": partial(scores, ["learned"], *each("ratio", *NETWORKS)),

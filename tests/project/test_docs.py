@@ -3,6 +3,8 @@
 import pkgutil
 import re
 import runpy
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -13,9 +15,10 @@ from ofdma_agents.cli import main
 from ofdma_gym import NetworkScenario, NrScenario
 from ofdma_gym.acknak.scenario import SETTINGS
 from tests.helpers import HAS_TORCH, RELEASES, ROOT, recorded
-from tests.helpers.pages import BLOCK, FIRST_TABLE, PAGES, blocks_of, commands, shrunk
+from tests.helpers.pages import BLOCK, FEW, FIRST_TABLE, PAGES, blocks_of, commands, shrunk
 
 DOCS = ROOT / "docs"
+README = ROOT / "README.md"
 TABLES = runpy.run_path(str(ROOT / "benchmarks" / "tables.py"))
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 # These name the releases' pages too.
@@ -37,7 +40,10 @@ def blocks_to_run():
     seen = set()
     for page in PAGES:
         seen.update(blocks := blocks_of(page))
-        if blocks:
+        if page == README:  # a newcomer may copy any one block alone
+            for number, block in enumerate(blocks):
+                yield pytest.param(page.name, [block], id=f"README.md-{number}")
+        elif blocks:
             yield pytest.param(page.name, blocks, id=str(page.relative_to(ROOT)))
     for release in reversed(RELEASES):
         for name, blocks in recorded(release, "code").items():
@@ -73,6 +79,30 @@ def test_code_blocks_run(name, blocks, tmp_path, monkeypatch):
                     assert main(arguments) == 0, arguments
     finally:
         sys.modules.pop("mine", None)
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_run_installs_no_extra_and_compares_the_papers_policies(tmp_path, capsys):
+    dry_run = ["make", "--dry-run", "--no-print-directory", "run", f"VENV={tmp_path / 'new'}"]
+    steps = subprocess.check_output([*dry_run, "ARGS="], cwd=ROOT, text=True).splitlines()
+    assert any(step.endswith("pip install --quiet -e .") for step in steps)
+    program, *arguments = steps[-1].split()
+    assert program.endswith("new/bin/ofdma-gym")
+    assert main(arguments + FEW) == 0
+    rows = re.findall(r"^\| (\S+)", capsys.readouterr().out, re.MULTILINE)
+    assert rows == ["policy", "fp-rus", "greedy", "cgg", "ncgg"]
+
+
+def test_what_the_docs_say_of_the_order_of_policies_is_so_in_the_stored_results():
+    video = TABLES["stored"]("nr-xr-long")
+    rule = video["least-work:link=belief"]
+    for agent in (video["learned"], video["ppo"]):
+        assert agent["ratio_ci95"][0] > 1
+        assert agent["satisfied_users_ci95"][1] < rule["satisfied_users_ci95"][0]
+    assert video["pf:target=0.1"]["satisfied_users"] > 3 * video["pf"]["satisfied_users"]
+    with_cqi = TABLES["stored"]("nr-cqi")
+    best_rule = with_cqi["pf:link=belief,power=full"]
+    assert with_cqi["learned"]["score"] == pytest.approx(best_rule["score"], rel=0.01)
 
 
 @every_page
