@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import pkgutil
+from functools import partial
 from pathlib import Path
 
 from ofdma_gym import make_scenario
@@ -51,14 +52,13 @@ def inspect(args: argparse.Namespace) -> None:
     kind, fields, found, notices = _first_reading(args.file, flags.given(args, _FIELDS))
     if isinstance(found, Trace):
         print(trace_report.describe(found))
+        draw = partial(trace_report.draw, found)
     else:
         print(file_report.describe(found, f"{flags.flag(kind)} {fields[kind]}", notices))
+        names = ", ".join(Path(path).name for path in paths_of(fields[kind]))
+        draw = partial(file_report.draw, found, names)
     if args.out is not None:
-        if isinstance(found, Trace):
-            trace_report.draw(found, Path(args.out))
-        else:
-            names = ", ".join(Path(path).name for path in paths_of(fields[kind]))
-            file_report.draw(found, names, Path(args.out))
+        draw(Path(args.out))
         print(f"\nWrote {args.out}.")
 
 
@@ -91,7 +91,8 @@ def _read(kind: str, given: Options) -> tuple[str, Options, Trace | Preview, lis
     if kind == "trace":
         scenario = make_scenario({"channel": "trace", **given})
         return kind, given, scenario.read_trace().part(scenario.trace_slots), []
-    task, fields = _OWNERS[kind], dict(given)
+    task = _OWNERS[kind]
+    fields = dict(given)
     fields |= {name: parse_value(str(given[name])) for name in given if name.endswith("_s")}
     for switch, choices in task.scenario_type.switches.items():  # such as traffic="log"
         fields.update((switch, choice) for choice, read in choices.items() if kind in read)

@@ -7,7 +7,9 @@ from ofdma_gym.core.task import Preview
 
 from .tables import Grid, to_text
 
-_LISTED, _IN_LEGEND, _DRAWN_POINTS = 64, 8, 20_000
+_LISTED = 64
+_IN_LEGEND = 8
+_DRAWN_POINTS = 20_000
 
 
 def describe(preview: Preview, flag: str, notices: Sequence[str]) -> str:
@@ -25,8 +27,10 @@ def draw(preview: Preview, title: str, path: Path) -> None:
 
     from ..support import plotting
 
-    figure, lines = plotting.new_figure(), preview.lines[:_LISTED]
-    axes, every = figure.subplots(), -(-len(lines) // _IN_LEGEND)
+    figure = plotting.new_figure()
+    lines = preview.lines[:_LISTED]
+    axes = figure.subplots()
+    every = -(-len(lines) // _IN_LEGEND)
     for i, line in enumerate(lines):
         colour = f"C{i}" if every == 1 else colormaps["viridis"](0.9 * i / len(lines))
         label = line.label[:40] if i % every == 0 else None

@@ -10,8 +10,11 @@ from ofdma_gym.support.checks import show
 from .tables import Grid, to_text
 
 _UNITS = {"linear": "linear power", "db": "dB", "amplitude": "amplitude", "complex": "complex"}
-_MEASURED_SLOTS, _MEASURED_SUBCHANNELS = 8192, 64
-_LISTED_USERS, _DRAWN_USERS, _DRAWN_SLOTS = 64, 4, 1000
+_MEASURED_SLOTS = 8192
+_MEASURED_SUBCHANNELS = 64
+_LISTED_USERS = 64
+_DRAWN_USERS = 4
+_DRAWN_SLOTS = 1000
 
 
 def time_correlation(trace: Trace, user: int) -> np.ndarray | None:
@@ -33,7 +36,8 @@ def time_correlation(trace: Trace, user: int) -> np.ndarray | None:
 
 def describe(trace: Trace) -> str:
     """Return how ``trace`` was read, a table of its users, and notes on what looks wrong."""
-    (slots, users, subchannels), source = trace.values.shape, trace.source
+    slots, users, subchannels = trace.values.shape
+    source = trace.source
     axes = ", ".join(axis or "1" for axis in source.axes)
     part = f" (slots {trace.slots[0]:,} to {trace.slots[-1]:,} of the file)" if trace.slots else ""
     heading = (
@@ -75,7 +79,8 @@ def _speed(correlation: np.ndarray | None) -> list[str]:
 
 
 def _notes(trace: Trace) -> list[str]:
-    (slots, users, subchannels), notes = trace.values.shape, []
+    slots, users, subchannels = trace.values.shape
+    notes = []
     if users > _LISTED_USERS:
         notes.append(f"The table shows the first {_LISTED_USERS} users.")
     if users > subchannels > 1 or slots < users:
@@ -107,7 +112,8 @@ def draw(trace: Trace, path: Path) -> None:
     gains = _db(as_power(trace.values[:_DRAWN_SLOTS, :_DRAWN_USERS]))
     heard = gains[np.isfinite(gains)]
     low, high = np.percentile(heard, [1, 99.9]) if heard.size else (0, 1)
-    users, first = gains.shape[1], trace.slots.start if trace.slots else 0
+    users = gains.shape[1]
+    first = trace.slots.start if trace.slots else 0
     extent = (first - 0.5, first + len(gains) - 0.5, -0.5, gains.shape[2] - 0.5)
     figure = plotting.new_figure(1.6 + 1.5 * users)
     panels = figure.subplots(users, sharex=True, squeeze=False)[:, 0]

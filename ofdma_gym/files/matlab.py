@@ -22,12 +22,16 @@ from .reading import existing_file, unreadable
 from .variables import MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable, choose
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _TYPES |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_STRUCT, _OPAQUE, _COMPLEX_FLAG = 2, 17, 0x800
+_STRUCT = 2
+_OPAQUE = 17
+_COMPLEX_FLAG = 0x800
 _CLASSES = {1: "cell", 2: "struct", 4: "text", 5: "sparse"} | dict.fromkeys(range(6, 16), "real")
-_BLOCK, _MAX_DEPTH = 2**20, 8
+_BLOCK = 2**20
+_MAX_DEPTH = 8
 
 
 def variables(path: str) -> list[Variable]:
@@ -92,8 +96,11 @@ class _Stream:
     """The bytes of one variable, unpacked only as far as they are asked for."""
 
     def __init__(self, file: BinaryIO, order: str, size: int, packed: bool) -> None:
-        self.order, self.position, self.was_read = order, 0, False
-        self._file, self._left = file, size
+        self.order = order
+        self.position = 0
+        self.was_read = False
+        self._file = file
+        self._left = size
         self._unpacker = zlib.decompressobj() if packed else None
 
     def some(self, count: int) -> bytes:
@@ -154,10 +161,12 @@ def _walk(path: str) -> Iterator[Variable]:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
         if order is None:
             raise ValueError("it has no MATLAB header")
-        count, allowance = 0, MAX_LOADED_BYTES  # of structs, which are unpacked to be listed
+        count = 0
+        allowance = MAX_LOADED_BYTES  # of structs, which are unpacked to be listed
         while tag := file.read(8):
             code, size = struct.unpack(f"{order}II", tag)
-            end, stream = file.tell() + size, _Stream(file, order, size, code == _COMPRESSED)
+            end = file.tell() + size
+            stream = _Stream(file, order, size, code == _COMPRESSED)
             if code == _COMPRESSED:
                 code, size = stream.tag()
             if code != _MATRIX or end > os.path.getsize(path):
@@ -181,14 +190,16 @@ def _matrix(stream: _Stream, field: str | None, depth: int) -> Iterator[Variable
     code = flags & 0xFF
     shape = () if code == _OPAQUE else tuple(map(int, stream.numbers(32)))
     own_name = stream.numbers(4096).tobytes().decode("latin-1")
-    name, kind = field or own_name, _CLASSES.get(code, "MATLAB object")
+    name = field or own_name
+    kind = _CLASSES.get(code, "MATLAB object")
     if min(shape, default=0) < 0:
         raise ValueError("an array has a negative size")
     if code != _STRUCT or math.prod(shape) != 1 or depth == 0:
         kind = "complex" if kind == "real" and flags & _COMPLEX_FLAG else kind
         yield Variable(name, shape, kind, _reader(stream, shape, kind))
         return
-    width, names = int(stream.numbers(1)[0]), stream.numbers(_BLOCK).tobytes()
+    width = int(stream.numbers(1)[0])
+    names = stream.numbers(_BLOCK).tobytes()
     if not names:
         yield Variable(name, shape, kind, _reader(stream, shape, kind))
     for start in range(0, len(names), max(width, 1)):
@@ -202,7 +213,8 @@ def _matrix(stream: _Stream, field: str | None, depth: int) -> Iterator[Variable
 
 def _reader(stream: _Stream, shape: tuple[int, ...], kind: str) -> Callable[[], np.ndarray]:
     def values() -> np.ndarray:
-        stream.was_read, count = True, math.prod(shape)
+        stream.was_read = True
+        count = math.prod(shape)
         if kind == "text":
             return stream.numbers(4 * count)
         real = stream.numbers(count).reshape(shape, order="F")

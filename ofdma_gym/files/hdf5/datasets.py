@@ -20,7 +20,8 @@ from ..reading import existing_file, unreadable
 from ..variables import LINK, MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable
 
 MAX_HDF5_BYTES = 2**36  # the whole file, of which one array is read
-_PATIENCE_S, _SLOWEST_BYTES_PER_S = 30, 2**22
+_PATIENCE_S = 30
+_SLOWEST_BYTES_PER_S = 2**22
 _START = (
     "import runpy, sys; script, request, *sys.path = sys.argv[1:]; "
     "runpy.run_path(script)['serve'](request)"

@@ -21,7 +21,8 @@ _BLANK = {"shape": [], "unit": "", "labels": [], "matlab": False, "bytes": 0, "h
 
 def serve(message: str) -> None:
     """Answer the JSON request in ``message`` on standard output, within a cap on memory."""
-    request, process = json.loads(message), psutil.Process()
+    request = json.loads(message)
+    process = psutil.Process()
     with contextlib.suppress(AttributeError, ValueError, psutil.Error):  # not every system has one
         cap = process.memory_info().vms + 2**30 + 4 * request["n_bytes"]
         process.rlimit(psutil.RLIMIT_AS, (cap, cap))
@@ -44,10 +45,15 @@ def answer(request: dict[str, Any], out: IO[bytes]) -> None:
 def _entries(file: h5py.File, limit: int) -> list[dict[str, Any]]:
     """Walk the file along its hard links, which cannot leave it."""
     entries: dict[str, dict[str, Any]] = {}
-    aliases, groups, seen, count = {}, [("", file["/"])], {file["/"].id}, 0
+    aliases = {}
+    groups = [("", file["/"])]
+    seen = {file["/"].id}
+    count = 0
     for prefix, group in groups:
         for key in group:
-            name, link, count = prefix + key, group.get(key, getlink=True), count + 1
+            name = prefix + key
+            link = group.get(key, getlink=True)
+            count += 1
             if count > limit:
                 raise ValueError(f"it has more than {limit:,} entries")
             if isinstance(link, h5py.SoftLink):
@@ -72,7 +78,8 @@ def _describe(data: h5py.Dataset, group: h5py.Group, file: h5py.File) -> dict[st
     elsewhere = "a virtual dataset" if data.is_virtual else "external storage" * bool(data.external)
     if data.is_virtual:  # even its shape can make the library open the files behind it
         return _BLANK | {"kind": "link", "elsewhere": elsewhere}
-    shape, matlab_class = data.shape or (), _attribute(data, "matlab_class")
+    shape = data.shape or ()
+    matlab_class = _attribute(data, "matlab_class")
     n_bytes = max(math.prod(shape), math.prod(data.chunks or ())) * data.dtype.itemsize
     units = (_attribute(owner, "unit", "units") for owner in (data, group, file))
     return {

@@ -25,7 +25,9 @@ _READ_AS = {
 
 def snr_log(scenario: "NrScenario") -> Preview:
     """Show each user's levels in the SNR log of ``scenario``."""
-    log, rows, lines = scenario.read_snr_log(), [], []
+    log = scenario.read_snr_log()
+    rows = []
+    lines = []
     for k, (user, levels) in enumerate(zip(log.users, levels_db(scenario), strict=True)):
         times = np.r_[0, user.times[1:], user.duration]
         held = np.diff(times)
@@ -42,9 +44,12 @@ def snr_log(scenario: "NrScenario") -> Preview:
 
 def traffic_log(scenario: "NrScenario") -> Preview:
     """Show each user's packets in the traffic log of ``scenario``."""
-    log, rows, lines = scenario.read_traffic_log(), [], []
+    log = scenario.read_traffic_log()
+    rows = []
+    lines = []
     for k, user in enumerate(log.users):
-        who, count = "each" if log.is_shared else str(k), len(user.times)
+        who = "each" if log.is_shared else str(k)
+        count = len(user.times)
         sizes = (user.values.sum() / max(count, 1), user.values.max(initial=0))
         figures = (user.duration, log.packets_per_s[k], log.bits_per_s[k] / 1e6)
         cells = [*(f"{x:.4g}" for x in figures), *(f"{bits / 8:,.0f}" for bits in sizes)]
@@ -68,9 +73,12 @@ def mcs(scenario: "NrScenario") -> Preview:
     """Show the link curves of the user's own in ``scenario``."""
     if isinstance(scenario.mcs, str):
         raise ValueError(f"{scenario.mcs} is built in; name a file or a folder of link curves")
-    link, rows, lines = make_link(scenario.mcs, 1), [], []
+    link = make_link(scenario.mcs, 1)
+    rows = []
+    lines = []
     for m, curve in enumerate(by_mcs(scenario.mcs)):
-        knots, points = link.knots[m, :, 0], np.array(curve)
+        knots = link.knots[m, :, 0]
+        points = np.array(curve)
         snr_db = np.linspace(knots[0] - 1, knots[-1] + 2, 200)
         errors = block_error_rate(10 ** (np.r_[snr_db, 200.0][:, None] / 10), m, scenario.mcs)
         floor = f"{errors[-1]:.3g}" if errors[-1] > 1e-9 else "none"

@@ -21,7 +21,8 @@ BLOCK_SLOTS = 64
 #: A packet of a traffic log: its bits, the slots until the next, and the row of that.
 LOGGED = record_dtype(("bits", "i8"), ("gap", "f8"), ("next", "i8"))
 
-_SAMPLES, _DRIFT_SLOTS = 2048, 100
+_SAMPLES = 2048
+_DRIFT_SLOTS = 100
 
 
 def levels_db(scenario: "NrScenario") -> list[np.ndarray]:
@@ -67,7 +68,8 @@ def level_statistics(scenario: "NrScenario") -> LevelStatistics:
         times = user.duration * (np.arange(_SAMPLES) * (math.sqrt(5) - 1) / 2 % 1)
         now[k] = levels[user.rows_at(times)]
         later[k] = levels[user.rows_at(times + _DRIFT_SLOTS * scenario.slot_s)]
-    mean, between = scenario.snr_db + float(now.mean()), float(now.mean(axis=1).var())
+    mean = scenario.snr_db + float(now.mean())
+    between = float(now.mean(axis=1).var())
     if (within := float(now.var(axis=1).mean())) < 1e-9:
         return LevelStatistics(mean, between)
     kept = max(1 - float(np.mean((later - now) ** 2)) / (2 * within), 0.1)
@@ -78,15 +80,18 @@ class Levels:
     """The users' mean SNRs in ``n_envs`` episodes of ``slots``, from the log of ``scenario``."""
 
     def __init__(self, scenario: "NrScenario", n_envs: int, slots: int) -> None:
-        self._scenario, self._users = scenario, scenario.read_snr_log().users
+        self._scenario = scenario
+        self._users = scenario.read_snr_log().users
         self._snr = [
             gain * 10 ** ((scenario.snr_db + levels) / 10)
             for gain, levels in zip(scenario.user_gains, levels_db(scenario), strict=True)
         ]
-        durations, episode_s = np.array([u.duration for u in self._users]), slots * scenario.slot_s
+        durations = np.array([u.duration for u in self._users])
+        episode_s = slots * scenario.slot_s
         self._latest = np.where(durations >= episode_s, durations - episode_s, durations)
         self._starts = np.zeros((n_envs, len(self._users)))
-        self._first, self._block = 0, np.empty((0, *self._starts.shape))
+        self._first = 0
+        self._block = np.empty((0, *self._starts.shape))
         if durations.min() < episode_s:
             announce([repeats(durations.min())])
 
@@ -98,7 +103,8 @@ class Levels:
 
     def at(self, slot: int) -> np.ndarray:
         """Return the (B, K) linear SNRs of a ``slot``. Those before the first are the first's."""
-        slot, delay = max(slot, 0), self._scenario.delay
+        slot = max(slot, 0)
+        delay = self._scenario.delay
         if not 0 <= slot - self._first < len(self._block):
             self._first = max(slot - delay, 0)
             since = self._scenario.slot_s * (self._first + np.arange(delay + BLOCK_SLOTS))
@@ -117,7 +123,8 @@ class Arrivals:
     """
 
     def __init__(self, scenario: "NrScenario") -> None:
-        self._users, self._slot_s = scenario.read_traffic_log().users, scenario.slot_s
+        self._users = scenario.read_traffic_log().users
+        self._slot_s = scenario.slot_s
         self._firsts = np.cumsum([0, *(len(user.times) + 1 for user in self._users)])
         self.table = np.empty(self._firsts[-1], LOGGED)
         for user, first in zip(self._users, self._firsts, strict=False):
@@ -131,12 +138,15 @@ class Arrivals:
 
     def start(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each user's first row and the slots until it, from these ``shares`` of the log."""
-        rows, due = np.empty(len(shares), np.int64), np.empty(len(shares))
+        rows = np.empty(len(shares), np.int64)
+        due = np.empty(len(shares))
         for k, share in enumerate(shares):
-            user, first = self._users[k % len(self._users)], self._firsts[k % len(self._users)]
+            user = self._users[k % len(self._users)]
+            first = self._firsts[k % len(self._users)]
             row = int(np.searchsorted(user.times, start := share * user.duration))
             time = user.times[row] if row < len(user.times) else user.duration
-            rows[k], due[k] = first + row, (time - start) / self._slot_s
+            rows[k] = first + row
+            due[k] = (time - start) / self._slot_s
         return rows, due
 
 

@@ -9,7 +9,8 @@ from ...core.scenario import MAX_USERS
 from ...files.traces import check_trace
 from ...support import checks
 
-SNR_LOG, TRAFFIC_LOG = "snr_log", "traffic_log"
+SNR_LOG = "snr_log"
+TRAFFIC_LOG = "traffic_log"
 #: The endings of the roles ``time`` and ``gap``, and how many of each unit make a second.
 PER_SECOND = {"": 1.0, "_s": 1.0, "_ms": 1e3, "_us": 1e6, "_ns": 1e9, "_days": 1 / 86_400}
 #: For each log, the roles that can say when a row is, whose it is, and what it holds.
