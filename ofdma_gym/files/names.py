@@ -15,9 +15,12 @@ _DB = re.compile(
     rf"(?:(?![A-Za-z])|(?=[A-Z][a-z])|(?=(?i:{_QUANTITY})))"
 )
 _LINEAR = re.compile(r"(?<![a-z])lin(ear)?(?![a-z])", re.IGNORECASE)
+# The last word before a unit counts, unless the name is a channel's or gives a condition of one,
+# as h_delay and no_noise do.
 _OTHER_QUANTITY = re.compile(
-    r"(?:^|_)(efficiency|se|capacity|throughput|goodput|rate|bler|ber|mcs|delay|latency|distance"
-    r"|position|phase|angle|noise|interference)(s|_?(power|db|dbm|[kmg]?bps|hz|ms|m|deg|rad)|_|\d)*$"
+    r"(?:(?!(?:h|gains?|csi|fading|trace|no|with|without|low|high)_)[^_]*_)*"
+    r"(efficiency|se|capacity|throughput|goodput|rate|bler|ber|mcs|delay|latency|distance|position"
+    r"|phase|angle|noise|interference)s?(_(power|db|dbm|[kmg]?bps|hz|ms|m|deg|rad))*"
 )
 
 
@@ -28,7 +31,7 @@ def words_of(name: str) -> str:
 
 def other_quantity(name: str) -> str | None:
     """Return what ``name`` says that its numbers are, if that is neither a gain nor an SNR."""
-    found = _OTHER_QUANTITY.search(words_of(name))
+    found = _OTHER_QUANTITY.fullmatch(words_of(name))
     return found and found[1]
 
 
@@ -44,7 +47,8 @@ def unit_in(text: str, is_name: bool = False) -> str | None:
     text = text[:10_000]
     said = set()
     for match in _DB.finditer(text):
-        before, after = text[: match.start("unit")][-40:], text[match.end() :][:40]
+        before = text[: match.start("unit")][-40:]
+        after = text[match.end() :][:40]
         if re.search(r"(\d|(?<![A-Za-z\d])\d+[ _-]|[A-Za-z]\d+ )$", before):
             if is_name and not re.search(r"[^A-Za-z\d]\d+$", before):
                 said.add("db")  # an index, as in h1dB and gain_1_db

@@ -29,6 +29,12 @@ def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
     return Path(path)
 
 
+def version(path: PathLike) -> tuple[int, int]:
+    """Return the size and the time of the file at ``path``, to key a cache of its content."""
+    status = existing_file(path).stat()
+    return status.st_size, status.st_mtime_ns
+
+
 def read_text(path: PathLike, max_bytes: int) -> str:
     """Read a text file of at most ``max_bytes``, whichever editor or spreadsheet saved it.
 
@@ -60,7 +66,7 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if even or odd:
+    if abs(even - odd) > 1:  # a stray zero, or a run of them, is damage
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
@@ -83,7 +89,8 @@ def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
     ``max_bytes`` limits its size both packed and unpacked.
     """
     existing_file(path, max_bytes)
-    arrays, place = {}, str(path)
+    arrays = {}
+    place = str(path)
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > max_bytes:

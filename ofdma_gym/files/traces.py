@@ -18,7 +18,7 @@ from .conventions import UNITS, arranged, check_axes, find_unit, name_axes, refu
 from .hdf5 import datasets
 from .numpy_files import MAX_MAPPED_BYTES as MAX_MAPPED_BYTES
 from .numpy_files import npy_variables, npz_variables
-from .reading import existing_file, unreadable
+from .reading import existing_file, unreadable, version
 from .text_traces import MAX_CSV_BYTES as MAX_CSV_BYTES
 from .text_traces import bad_gain, cell_name, fad_variable, text_variable
 from .variables import LINK, Reading, Variable, check_loadable, choose
@@ -106,8 +106,7 @@ def paths_of(files: object) -> list[str]:
 
 def trace_digest(path: str) -> str:
     """Return sixteen hex digits that identify the bytes at ``path``, however they are read."""
-    status = existing_file(path).stat()
-    return _digest(path, status.st_mtime_ns, status.st_size)
+    return _digest(path, *version(path))
 
 
 @functools.lru_cache(maxsize=64)
@@ -169,13 +168,12 @@ def load_trace(
     Returns:
         The trace. Linear or complex values of a .npy file stay on disk until they are used.
     """
-    status = existing_file(path).stat()
     reading = Reading(
         variable,
         None if axes is None else check_axes("trace_axes", axes),
         None if unit is None else checks.choice("trace_unit", unit, UNITS),
     )
-    return _load(os.fspath(path), reading, status.st_mtime_ns, status.st_size)
+    return _load(os.fspath(path), reading, *version(path))
 
 
 @functools.lru_cache(maxsize=4)

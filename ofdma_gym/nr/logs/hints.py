@@ -28,9 +28,9 @@ _QUANTITIES = {
 _GAP = re.compile(r"gap|next|interval|inter_?arrival|iat|delta")
 # A name with any other word, as in target_sinr, could mean something else.
 _PLAIN = re.compile(
-    r"(time|stamp|date|gap|to|next|si?nr|cqi|size|len|length|packet|pkt|frame|burst|transport|block"
-    r"|tb|dl|downlink|wb|wideband|in|db|lin|linear|byte|bit|milli|micro|nano|second|[mun]?sec"
-    r"|[mun]s|s|t)+"
+    r"(time|stamp|date|gap|tonext|si?nr|cqi|size|len|length|packet|pkt|frame|burstsize|tb"
+    r"|transportblock|dl|downlink|wb|wideband|in|db|lin|linear|byte|bit|milli|micro|nano|second"
+    r"|[mun]?sec|[mun]s|s|t)+"
 )
 _UNITS = {
     "ms": "ms|msecs?|millis(ec(ond)?s?)?",

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...files.reading import existing_file
+from ...files.reading import version
+from ...files.traces import paths_of
 from ...support.checks import show
 from .dates import spread_rounded
 from .settings import SNR_LOG, Reading
@@ -73,19 +74,18 @@ class Log:
 
 def load_log(files: str | tuple[str, ...], reading: Reading, part: tuple[float, ...] | None) -> Log:
     """Read a log's ``files``, and cut out the ``part`` between two fractions of its time."""
-    paths = (files,) if isinstance(files, str) else files
-    states = {path: existing_file(path).stat() for path in paths}
-    if (size := sum(state.st_size for state in states.values())) > MAX_TOTAL_BYTES:
+    versions = {path: version(path) for path in paths_of(files)}
+    if (size := sum(size for size, _ in versions.values())) > MAX_TOTAL_BYTES:
         raise ValueError(
             f"{reading.field}={show(files)} has {size:,} bytes; the limit is {MAX_TOTAL_BYTES:,}"
         )
-    log = _load(files, reading, *((s.st_mtime_ns, s.st_size) for s in states.values()))
+    log = _load(files, reading, *versions.values())
     return log if part is None else _part(log, *part)
 
 
 @functools.lru_cache(maxsize=8)
 def _load(files: str | tuple[str, ...], reading: Reading, *_versions: object) -> Log:
-    paths = (files,) if isinstance(files, str) else files
+    paths = paths_of(files)
     logs = {path: _read(path, reading) for path in dict.fromkeys(paths)}
     first = logs[paths[0]]
     left_out: Counter[str] = Counter()
@@ -114,6 +114,7 @@ def _read(path: str, reading: Reading) -> Log:
     table = LogTable(path, reading)
     users = table.by_user()
     role = table.roles["value"][0]
+    is_shared = "user" not in table.roles
     if table.has_gaps:
         spans = [rows.times.sum() for rows in users]
         whole_span = max(spans)
@@ -123,6 +124,11 @@ def _read(path: str, reading: Reading) -> Log:
     if reading.field == SNR_LOG:
         series = _levels(path, users, role, reading)
         for_the_rest = "keep their first or last level"
+        if is_shared and len(series[0].times) > len(np.unique(users[0].times)):
+            table.notices.append(
+                "Rows of snr_log share times of six digits, and are read as one user's, in turn. "
+                "If they are several users', give the role user in snr_log_columns."
+            )
     else:
         series = [_packets(path, rows, table, whole_span, reading.step_s) for rows in users]
         for_the_rest = "begin again" if table.has_gaps else "are silent"
@@ -131,7 +137,6 @@ def _read(path: str, reading: Reading) -> Log:
             f"The users {show(brief)} have readings in less than half of {reading.field}'s time, "
             f"and {for_the_rest} for the rest."
         )
-    is_shared = "user" not in table.roles
     return Log(tuple(series), role, table.setting(), table.left_out, is_shared, table.notices)
 
 

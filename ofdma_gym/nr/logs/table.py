@@ -1,6 +1,7 @@
 """One file of a log, read as each user's times and values."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -258,7 +259,7 @@ class LogTable(TextTable):
 
 def _label(cell: str) -> str:
     """Return ``cell`` so that 1, 01 and 1.0 are one label, as are DL and dl."""
-    cell = cell.strip().lower()
+    cell = unicodedata.normalize("NFKC", cell).strip().lower()
     whole = re.fullmatch(r"0*(\d+)(?:[.,]0*)?", cell[:99])
     return whole[1] if whole else cell
 

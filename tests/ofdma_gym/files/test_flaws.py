@@ -80,6 +80,19 @@ def test_an_array_named_as_something_else_is_no_gain_unless_the_user_says_so(nam
         assert load_trace(path, unit="linear").values == pytest.approx(GAINS)
 
 
+@pytest.mark.parametrize("name", ["position_3", "gain_no_noise", "H_delay", "low_interference"])
+def test_a_name_that_only_gives_a_condition_is_read(name, tmp_path):
+    np.save(tmp_path / f"{name}.npy", GAINS)
+    assert load_trace(str(tmp_path / f"{name}.npy")).values == pytest.approx(GAINS)
+
+
+@every_table
+@pytest.mark.parametrize("zeros", [1, 64])
+def test_stray_zero_bytes_are_damage_and_no_encoding(zeros, text, read, tmp_path):
+    with pytest.raises(ValueError, match="is damaged"):
+        read(written(tmp_path / "a.csv", text + "\0" * zeros))
+
+
 @pytest.mark.parametrize("name", ["rsrp", "rx_power_dBm", "interference_db"])
 def test_levels_at_a_receiver_are_no_path_gains(name, tmp_path):
     np.savez(tmp_path / "g.npz", **{name: np.full((2, 1, 2), -80.0)})

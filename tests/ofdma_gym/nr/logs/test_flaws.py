@@ -96,6 +96,17 @@ def test_a_log_that_may_be_something_else_says_so(name, text, columns, words, sa
     assert re.search(words, notices(saved(text, name), snr_log_columns=columns))
 
 
+def test_rounded_times_with_no_column_of_users_could_be_several_users(saved):
+    rows = [f"{100 + slot // 2 / 1000:g},{slot % 9}" for slot in range(2000)]
+    assert "several users" in notices(saved("\n".join(["time,snr_db", *rows])))
+    assert notices(saved("\n".join(["user,time,snr_db", *(f"1,{row}" for row in rows)]))) == ""
+
+
+def test_a_name_is_one_user_however_its_letters_are_encoded(saved):
+    text = "user,time,bytes\nZo\u00eb,0,9\nZoe\u0308,1,9\n\uff3ao\u00eb,2,9\n"
+    assert packets(saved(text)) == [([0, 1, 2], [9, 9, 9], 3)]
+
+
 def test_a_notice_ends_once_the_settings_answer_it(saved):
     path = saved("time,dir,snr_db\n0,UL,1\n250,UL,2\n")
     (rows,) = re.findall("snr_log_rows='(.*?)'", notices(path))

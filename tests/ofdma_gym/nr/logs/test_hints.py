@@ -114,6 +114,11 @@ def test_a_whole_setting_gives_the_right_packets(text, sizes, saved):
     assert packets(path, whole_setting(refusal(packets, path))) == [([0, 1], sizes, 2)]
 
 
+@pytest.mark.parametrize("header", ["next_packet_time_s,bytes", "time_s,block_length"])
+def test_a_name_that_could_mean_something_else_is_only_a_candidate(header, saved):
+    assert len(candidates(refusal(packets, saved(f"{header}\n1,14\n2,12\n")))) == 2
+
+
 def test_sizes_that_could_be_bits_or_bytes_are_offered_as_both(saved):
     message = refusal(packets, saved("time_s,size\n0,1200\n1,64\n"))
     assert candidates(message)[-1] == ["bytes=size", "bits=size"]
