@@ -22,6 +22,7 @@ from ..support.aliases import Json
 from .captions import marked, scenario_name, scenario_notices
 from .rows import Row, episode_rows, padded, result_rows, setting_columns
 from .summary import measures_of, summarise
+from .tables import sweep_table, to_text
 
 FORMAT = 1
 RESULTS = "results.json"
@@ -36,9 +37,9 @@ class SweepPoint:
     results: dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep:
-    """The results of a sweep.
+    """The results of a sweep. Print it for a table.
 
     Attributes:
         protocol: The episodes that were scored at each point.
@@ -49,6 +50,9 @@ class Sweep:
     protocol: Protocol
     points: list[SweepPoint]
     version: str = __version__
+
+    def __repr__(self) -> str:
+        return to_text(sweep_table(self))
 
     @property
     def score_label(self) -> str:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from itertools import starmap
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tabulate import tabulate
 
@@ -14,7 +14,9 @@ from ..core.result import BaseResult
 from ..episodes.protocol import Protocol
 from .captions import caption, marked, protocol_notes, row_notes, scenario_notices
 from .runs_result import RunsResult
-from .sweep_files import Sweep
+
+if TYPE_CHECKING:
+    from .sweep_files import Sweep
 
 _INTERVALS = "± 95% intervals"
 
@@ -60,7 +62,7 @@ def users_table(
     return Grid(header, rows, about, tuple(scenario_notices(results.values())))
 
 
-def sweep_table(sweep: Sweep) -> Grid:
+def sweep_table(sweep: "Sweep") -> Grid:
     """Lay out the scores of a ``sweep``, with a row per point and a column per policy."""
     labels = sweep.labels()
 
