@@ -19,16 +19,20 @@ class Learner(BaseLearner):
     """Trains the agent of a run's ``setup``. Each round has a new model, for its cell's size."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, recipe = setup, setup.recipe
+        self._setup = setup
+        recipe = setup.recipe
         self.round_steps = recipe.envs * EPISODE_SLOTS
         self.rounds = math.ceil(recipe.steps / self.round_steps)
-        self._space = UserSpace(setup.scenario, recipe.link)
+        # The options are rounded as a checkpoint rounds them, so that a resumed run has the same.
+        stored = arrays_of(UserSpace(setup.scenario, recipe.link))
+        self._space = space_of(stored, recipe.link, setup.scenario, "the tuned rule")
         self._network = self._model(setup.scenario, recipe.seed, 1.0).policy
 
     def _model(self, scenario: NrScenario, seed: int, left: float) -> PPO:
         env = UserVecEnv(self._setup.recipe.envs, scenario, self._space.link)
         env.env.single_observation_space.options = self._space.options
-        settings, first = env.ppo_kwargs, self._setup.recipe.learning_rate
+        settings = env.ppo_kwargs
+        first = self._setup.recipe.learning_rate
         settings["learning_rate"] = first * left if first else settings["learning_rate"](left)
         with one_thread():
             model = PPO("MlpPolicy", env, seed=seed, device="cpu", **settings)

@@ -25,11 +25,19 @@ def short_rounds(monkeypatch):
 
 
 @pytest.mark.usefixtures("short_rounds")
-@pytest.mark.parametrize(("name", "settings"), [("ppo", {"link": "learned"}), ("tracker", {})])
-def test_a_restored_learner_goes_on_as_an_unbroken_one(name, settings):
-    method = method_for(CELL, name)
+@pytest.mark.parametrize(
+    ("name", "settings", "cell"),
+    [
+        ("ppo", {"link": "learned"}, CELL),
+        ("ppo", {"link": "belief"}, CELL),
+        ("ppo", {"link": "olla"}, CELL.replace(traffic="xr")),
+        ("tracker", {}, CELL),
+    ],
+)
+def test_a_restored_learner_goes_on_as_an_unbroken_one(name, settings, cell):
+    method = method_for(cell, name)
     recipe = method.recipe_type(steps=3000, envs=1, **settings)
-    setup = Setup(CELL, recipe, {}, variation=Variation(CELL, {"n_users": (1, 3)}))
+    setup = Setup(cell, recipe, {}, variation=Variation(cell, {"n_users": (1, 3)}))
     whole, cut = (pkgutil.resolve_name(method.learner)(setup) for _ in range(2))
     whole.train_round(0)
     first = whole.weights()
