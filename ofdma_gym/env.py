@@ -94,7 +94,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
-        self.simulator = self.task.simulator_type(scenario, 1, self._slots)
+        self.simulator = self._new_simulator(scenario, 1, self._slots)
         if "_viewer" in vars(self):
             self.close()
         self._viewer: Viewer = Viewer(self.simulator)

@@ -140,7 +140,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
-        self.simulator = self.task.simulator_type(scenario, self.num_envs, self.max_episode_steps)
+        self.simulator = self._new_simulator(scenario, self.num_envs, self.max_episode_steps)
         self.simulator.threads = self._threads
         self._viewer = Viewer(self.simulator)
 

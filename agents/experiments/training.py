@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from ofdma_gym.core.base_env import refuse_wrappers
 from ofdma_gym.files.reading import PathLike
 from ofdma_gym.files.writing import DiskFullError
 from ofdma_gym.scenarios import ScenarioLike
@@ -58,6 +59,8 @@ def train(
         The rows of the learning curve, as in ``curve.csv``. With several seeds they are the rows of
         each run in turn, and also have the key ``seed``.
     """
+
+    refuse_wrappers(scenario)
 
     def plan_for(stored: SavedAgent | None) -> RunSettings:
         given = scenario, vary, recipe

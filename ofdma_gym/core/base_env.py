@@ -1,16 +1,21 @@
 """What the single and the vector env share: a simulator whose scenario may change at a reset."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from ..support import checks
 from ..support.released import add_released_names
 from ..support.settings import CUSTOM, Settings, recorded
 from .scenario import BaseScenario
 from .task import Task, env_shape
+
+#: Raises ValueError if a wrapper cannot follow its env to a new simulator.
+Check = Callable[[Any], object]
 
 
 class BaseEnv:
@@ -23,6 +28,7 @@ class BaseEnv:
     task: ClassVar[Task]
     simulator: Any
     _next: BaseScenario | None = None
+    _checks: Sequence[Check] = ()
 
     @property
     def scenario(self) -> Any:
@@ -95,6 +101,13 @@ class BaseEnv:
         """Build the simulator of ``scenario``, and what depends on it."""
         raise NotImplementedError
 
+    def _new_simulator(self, scenario: BaseScenario, n_envs: int, slots: int | None) -> Any:
+        """Return a simulator of ``scenario``, unless a wrapper refuses it."""
+        simulator = self.task.simulator_type(scenario, n_envs, slots)
+        for check in self._checks:
+            check(simulator)
+        return simulator
+
     def _switch(self, options: Settings | None) -> None:
         """Begin a reset: apply its ``options``, and any change that is waiting."""
         if options:
@@ -103,6 +116,34 @@ class BaseEnv:
             wanted, self._next = self._next, None
             if wanted != self.scenario:
                 self._run(wanted)
+
+
+@contextlib.contextmanager
+def checking(env: Any, check: Check) -> Iterator[None]:
+    """Let a wrapper's ``check`` refuse a new scenario, before a reset changes ``env``."""
+    pending = vars(env.unwrapped).setdefault("_checks", [])
+    pending.append(check)
+    try:
+        yield
+    finally:
+        pending.pop()
+
+
+def refuse_wrappers(scenario: Any) -> None:
+    """Refuse an env as the ``scenario`` of new envs, if those would lack any wrapper of it."""
+    layer = scenario
+    while type(layer) in (OrderEnforcing, PassiveEnvChecker) or _is_usual_limit(layer):
+        layer = layer.env
+    if hasattr(layer, "unwrapped") and not isinstance(layer, BaseEnv):
+        raise ValueError(
+            f"new envs are built from the scenario, so this env's {type(layer).__name__} would be "
+            "dropped; if that is meant, give ofdma_gym.make_scenario(env) in its place"
+        )
+
+
+def _is_usual_limit(layer: Any) -> bool:
+    spec = layer.spec if type(layer) is TimeLimit else None
+    return spec is not None and spec.max_episode_steps == layer.unwrapped.task.episode_slots
 
 
 def _plain(keyword: object) -> object:

@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.copying import OwnsArrays
 from ..support.streams import Streams
 from ..support.threads import split
 from .actions import checked_actions
@@ -50,7 +51,7 @@ class Step(NamedTuple):
         return self.info | {f"_{key}": every.copy() for key in self.info}
 
 
-class BaseSimulator(ABC):
+class BaseSimulator(OwnsArrays, ABC):
     """Independent episodes of one scenario.
 
     Each episode has two random streams: one for its channel, and one for the rest of its luck,
@@ -87,7 +88,8 @@ class BaseSimulator(ABC):
         self.scenario: Any = scenario
         self.n_envs = n_envs = checks.integer("num_envs", n_envs, 1, MAX_ENVS)
         n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
-        links, cells = scenario.links, n_envs * scenario.n_cells
+        links = scenario.links
+        cells = n_envs * scenario.n_cells
         fading = make_fading(links)
         fading.plan(episode_slots)
         window = next(kind for kind in self.windows if kind.values(fading, d))
@@ -101,7 +103,8 @@ class BaseSimulator(ABC):
         self.channel: Any = window(fading, links, cells)
         self.slot = -1
         self.observation = np.empty((n_envs, 0), np.float32)
-        self.threads, self._parts = 1, [(0, n_envs)]
+        self.threads = 1
+        self._parts = [(0, n_envs)]
         self._info: dict[str, np.ndarray] | None = {}
         self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
         self._cell_rngs = Streams(r for r in self._channel_rngs for _ in range(scenario.n_cells))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
+from ..core.base_env import refuse_wrappers
 from .task import NETWORK_ENV_ID
 
 if TYPE_CHECKING:
@@ -16,7 +17,8 @@ def parallel_env(scenario: "ScenarioLike" = None, **settings: object) -> "CellAg
     """Return the network as a PettingZoo parallel env, with an agent for each cell.
 
     The agents are ``cell_0``, ``cell_1`` and so on. Each has the spaces of ``OFDMA-NR-v0``, and
-    its own cell's reward and ``info``. ``state()`` joins their observations.
+    its own cell's reward and ``info``. ``state()`` joins their observations. ``evaluate`` takes a
+    Stable-Baselines3 model that they shared in training as it is.
 
     Args:
         scenario: A ``NetworkScenario``, a preset's name, a file or a dict of fields.
@@ -29,5 +31,6 @@ def parallel_env(scenario: "ScenarioLike" = None, **settings: object) -> "CellAg
         raise ImportError("parallel_env needs PettingZoo: pip install 'ofdma-gym[multi-agent]'")
     from .cell_agents import CellAgents
 
+    refuse_wrappers(scenario)
     keywords: dict = {"scenario": scenario, "disable_env_checker": True} | settings
     return CellAgents(gymnasium.make(NETWORK_ENV_ID, **keywords))

@@ -11,7 +11,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from ..core.base_env import checking
 from ..core.simulator import BaseSimulator, Info
+from ..support.copying import OwnsArrays
 from ..support.settings import for_spec
 
 #: What each wrapper here takes: a single env, or the native vector env.
@@ -19,7 +21,7 @@ SingleOrVectorEnv = gymnasium.Env | VectorEnv
 _READS_FIRST = "reads the env's own observations, before any wrapper changes them"
 
 
-class Transform:
+class Transform(OwnsArrays):
     """A change to the observations or actions of a ``simulator``'s batch. This base has none.
 
     When a reset changes the scenario, the wrapper builds its transform anew.
@@ -97,13 +99,20 @@ class _Transforming:
         return self.transform.observe(observations)
 
     def _follow(self, simulator: BaseSimulator) -> None:
-        old, new = self.transform, type(self.transform)(simulator, **self.options)
+        try:
+            self.transform = self._transform_for(simulator)
+        except ValueError:  # the env below reset itself, so the next reset has to undo that
+            self._base.scenario = self.transform.scenario
+            raise
+
+    def _transform_for(self, simulator: BaseSimulator) -> Transform:
+        old = self.transform
+        new = type(old)(simulator, **self.options)
         if (new.observation_space, new.action_space) != (old.observation_space, old.action_space):
-            self._base.scenario = old.scenario
             raise ValueError(
                 f"the new scenario would change the spaces of {self._name}; make a new env for it"
             )
-        self.transform = new
+        return new
 
     def _check_feedback(self, observations: np.ndarray, simulator: BaseSimulator) -> None:
         if simulator.slot != self._slot + 1:
@@ -146,7 +155,8 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
-        observation, info = self.env.reset(seed=seed, options=options)
+        with checking(self.env, self._transform_for):
+            observation, info = self.env.reset(seed=seed, options=options)
         return self._observe_one(observation, reset=True), info
 
     def step(self, action: ArrayLike) -> tuple[Any, ...]:
@@ -187,7 +197,8 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
-        observations, info = self.env.reset(seed=seed, options=options)
+        with checking(self.env, self._transform_for):
+            observations, info = self.env.reset(seed=seed, options=options)
         return self._observe(observations, reset=True), info
 
     def step(self, actions: ArrayLike) -> tuple[Any, ...]:

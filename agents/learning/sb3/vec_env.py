@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from ofdma_gym.core.base_env import refuse_wrappers
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.settings import recorded
@@ -57,6 +58,8 @@ class OfdmaVecEnv(VecEnv):
         wrappers: Sequence[Callable[[Any], Any]] = (),
         **settings: Any,
     ) -> None:
+        if not wrappers:  # which would say what takes the place of an env's own
+            refuse_wrappers(scenario)
         self.env: Any = native_envs(n_envs, scenario, **settings)
         self.wrappers = list(wrappers)
         for wrap in wrappers:
@@ -97,7 +100,7 @@ class OfdmaVecEnv(VecEnv):
 
     def _begin(self, **arguments: object) -> np.ndarray:
         observations, info = self.env.reset(**arguments)
-        self._returns[:] = 0.0
+        self._returns = np.zeros(self.num_envs)
         self.reset_infos = self._infos(info)
         return self._split(observations)
 
@@ -106,10 +109,11 @@ class OfdmaVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Json]]:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        observations, done = self._split(observations), terminated | truncated
+        observations = self._split(observations)
+        done = terminated | truncated
         rewards = self._rewards(rewards)
         infos = self._infos(info | {"TimeLimit.truncated": truncated & ~terminated})
-        self._returns += rewards
+        self._returns = self._returns + rewards  # an unpickled array may be read-only
         if done.any():
             if not done.all():
                 raise ValueError(f"a wrapper ended only some of the episodes; {_SHARED}")

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
+from ofdma_gym.core.base_env import refuse_wrappers
 from ofdma_gym.scenarios import ScenarioLike
 
 from ...learning.sb3.vec_env import OfdmaVecEnv
@@ -36,6 +37,7 @@ class UserVecEnv(OfdmaVecEnv):
         link: LinkLike = "belief",
         **settings: Any,
     ) -> None:
+        refuse_wrappers(scenario)
         wrappers = [partial(UserView, link=link)]
         super().__init__(n_cells, nr_by_default(scenario), wrappers, **settings)
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ofdma_gym.core.base_env import refuse_wrappers
 from ofdma_gym.scenarios import ScenarioLike
 
 from ...core.envs import native_envs
@@ -18,6 +19,8 @@ def user_parallel_env(
 ) -> "UserAgents":
     """Return ``UserView`` of one cell for PettingZoo, with the agents ``user_0``, ``user_1``, ….
 
+    ``state()`` joins their observations, for a central critic.
+
     Args:
         scenario: An NR scenario, a preset's name, a file or a dict. None is ``nr-full-buffer``.
         link: The link estimator, as ``UserView`` takes it.
@@ -30,4 +33,5 @@ def user_parallel_env(
     require_extra("multi-agent", "user_parallel_env", "pettingzoo")
     from .user_agents import UserAgents
 
+    refuse_wrappers(scenario)
     return UserAgents(UserView(native_envs(1, nr_by_default(scenario), **settings), link))
