@@ -18,7 +18,7 @@ from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
-from ...core.policy import RefusedError
+from ...core.policy import Policy, RefusedError
 from ...support.aliases import Json
 from . import normalisation
 from .trained import TrainedModel
@@ -55,7 +55,8 @@ class ModelFile:
 
         ``normalize`` is the path of its ``VecNormalize``, False, or None to look beside it.
         """
-        model, remark = _bytes(path), ""
+        model = _bytes(path)
+        remark = ""
         network, data = _network(model, path)  # a damaged file is refused before any work starts
         normalised = normalisation.trained_normalised(data)
         if normalize is None or normalize is True:
@@ -82,11 +83,11 @@ class ModelFile:
         if not is_of_view(network):
             return cls(model, saved, wrap, note + remark)
         if wrap:
-            raise ValueError(f"{path} knows the view that it was trained on; leave out wrap")
+            raise ValueError(f"{path} knows the users or cells that shared it; leave out wrap")
         normalizer = pickle.loads(saved) if isinstance(saved, bytes) else None
-        return ViewModel(network, normalizer, path.stem, remark.strip())
+        return ViewModel(network, normalizer, path.stem, [remark.strip()])
 
-    def __call__(self, scenario: BaseScenario) -> TrainedModel:
+    def __call__(self, scenario: BaseScenario) -> TrainedModel | Policy:
         network, data = _network(self.model, "the model")
         env: Any = gymnasium.make(task_of(scenario).env_id, scenario=scenario)
         env = self.wrap(env) if self.wrap else env
@@ -100,8 +101,11 @@ class ModelFile:
                 )
         if isinstance(self.normalizer, bytes):
             venv = _normalised(venv, self.normalizer)
+        if is_of_view(network, venv):
+            return ViewModel(network, venv, "model", [self.note])(scenario)
         policy = _trained(network, data, venv)
-        policy.trained_on, policy.notes = None, (self.note,)
+        policy.trained_on = None
+        policy.notes = (self.note,)
         return policy
 
 

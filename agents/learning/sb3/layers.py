@@ -30,11 +30,11 @@ from .vec_stack import Copies, VecStack
 #: The lines that tell us how a model was set up.
 HOW_TO_TELL = (
     "Build one env, wrap it as in training, and pass both:\n"
-    '    env = MyWrapper(gym.make("OFDMA-AckNak-v0", scenario=...))  # or a DummyVecEnv of it\n'
+    "    env = MyWrapper(gym.make(env_id, scenario=...))  # or a DummyVecEnv of it\n"
     "    evaluate(ofdma_agents.learning.TrainedModel(model, env))"
 )
-# These keep time or records, or choose the scenario, all of which an evaluation does itself.
-_LEFT_OUT = (
+#: These keep time or records, or choose the scenario, all of which an evaluation does itself.
+LEFT_OUT = (
     Monitor,
     vec_env.VecMonitor,
     vec_env.VecVideoRecorder,
@@ -91,9 +91,10 @@ class Layers:
     """
 
     def __init__(self, env: object, held: vec_env.VecEnv | None = None) -> None:
-        *outer, batch = _chain(env if isinstance(env, vec_env.VecEnv) else held, "venv")
+        *outer, batch = layers_of(env if isinstance(env, vec_env.VecEnv) else held, "venv")
         chains = [
-            _chain(one, "env") for one in _envs_of(batch if env is batch or env in outer else env)
+            layers_of(one, "env")
+            for one in _envs_of(batch if env is batch or env in outer else env)
         ]
         *inner, base = chains[0]
         _check(chains)
@@ -109,7 +110,7 @@ class Layers:
         for layers, root in ((inner, base), (outer, batch)):
             below = parts[id(root)]
             for layer in reversed(layers):
-                if type(layer) not in _LEFT_OUT:
+                if type(layer) not in LEFT_OUT:
                     below = _Layer(_single_kind(layer))
                     kept[below] = _state(layer)
                 parts[id(layer)] = below
@@ -171,10 +172,10 @@ class Layers:
         return VecStack(copies, functools.reduce(_attached, outer, copies))
 
 
-def _chain(env: object, link: str) -> list[Any]:
-    """List an env's layers, outermost first."""
+def layers_of(env: object, link: str) -> list[Any]:
+    """List the layers of ``env``, outermost first. Each holds the next as ``link``."""
     wrappers = vec_env.VecEnvWrapper if link == "venv" else (gymnasium.Wrapper, VectorWrapper)
-    return [env, *_chain(getattr(env, link), link)] if isinstance(env, wrappers) else [env]
+    return [env, *layers_of(getattr(env, link), link)] if isinstance(env, wrappers) else [env]
 
 
 def _envs_of(env: object) -> Sequence[object]:
@@ -204,13 +205,13 @@ def _check(chains: list[list[Any]]) -> None:
                 f"a method of the model's {type(layer).__name__} was replaced; write the change as "
                 f"a wrapper. {HOW_TO_TELL}"
             )
-        repeatable = type(layer) in (*_LEFT_OUT, VectorTransformWrapper)
+        repeatable = type(layer) in (*LEFT_OUT, VectorTransformWrapper)
         if isinstance(layer, VectorWrapper) and not repeatable:
             raise RefusedError(
                 f"cannot repeat the vector wrapper {type(layer).__name__} on one episode. "
                 + HOW_TO_TELL
             )
-    kinds = {tuple(type(x) for x in chain if type(x) not in _LEFT_OUT) for chain in chains}
+    kinds = {tuple(type(x) for x in chain if type(x) not in LEFT_OUT) for chain in chains}
     if len(kinds) > 1:
         raise RefusedError(f"the model's envs have different wrappers. {HOW_TO_TELL}")
 

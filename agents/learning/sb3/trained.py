@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from ofdma_gym import GenieObservation
 from ofdma_gym.support import checks
@@ -45,16 +45,18 @@ class TrainedModel:
     """
 
     def __init__(self, model: BaseAlgorithm | BasePolicy, env: object = None) -> None:
-        held = model.get_env() if isinstance(model, BaseAlgorithm) else None
+        held = env_of(model)
         self._layers = layers = Layers(held if env is None else env, held)
         normalised = any(issubclass(kind, VecNormalize) for kind in layers.kinds)
         check_normalisation(model, env is None and not normalised, layers.blank_statistics)
         self._network = _acting_part(model)
         self._maskable = "action_masks" in inspect.signature(self._network.predict).parameters
         self._spaces = model.observation_space, model.action_space
-        self._rows, self._wrapped = 1, False
+        self._rows = 1
+        self._wrapped = False
         self.scenario = self.trained_on = layers.scenario
-        self.needs_scenario, self.varied = layers.scenario is None, layers.varied
+        self.needs_scenario = layers.scenario is None
+        self.varied = layers.varied
         self.notes = () if normalised else doubts(model)
         sees_channel = any(issubclass(kind, GenieObservation) for kind in layers.kinds)
         self.name = type(model).__name__ + " (genie)" * sees_channel
@@ -63,7 +65,8 @@ class TrainedModel:
         """Return the single evaluation ``env``, wrapped as the training env was."""
         if self._layers.per_subchannel:
             self._rows = simulator_of(env).scenario.n_subchannels
-        env, self._wrapped = self._layers.around(env), True
+        env = self._layers.around(env)
+        self._wrapped = True
         found = env.observation_space, env.action_space
         for what, own, given in zip(("observes", "acts in"), self._spaces, found, strict=True):
             if _form(own, self._rows) != _form(given, 1):
@@ -109,6 +112,11 @@ class TrainedModel:
         return actions, state
 
 
+def env_of(model: BaseAlgorithm | BasePolicy) -> VecEnv | None:
+    """Return the env that ``model`` holds, if any."""
+    return model.get_env() if isinstance(model, BaseAlgorithm) else None
+
+
 def was_normalised(model: object) -> bool:
     """Tell whether ``model`` shows that it was trained behind ``VecNormalize``."""
     return isinstance(model, BaseAlgorithm) and trained_normalised(vars(model)) is True
@@ -136,13 +144,9 @@ def doubts(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
     if normalised:
         return ("It was trained behind VecNormalize, and ran without one.",)
     # Steps on its present env leave a last observation and fill a replay buffer; loading does not.
-    loaded = vars(model).get("_last_obs") is None or not _has_experience(model)
-    return (UNKNOWN,) if normalised is None and loaded else ()
-
-
-def _has_experience(model: BaseAlgorithm) -> bool:
     buffer = vars(model).get("replay_buffer")
-    return buffer is not None and buffer.size() > 0
+    loaded = vars(model).get("_last_obs") is None or buffer is None or buffer.size() == 0
+    return (UNKNOWN,) if normalised is None and loaded else ()
 
 
 def _acting_part(model: BaseAlgorithm | BasePolicy) -> Any:

@@ -1,25 +1,32 @@
-"""A model that was trained on a view, whose observation space knows how to play the plain env."""
+"""A model that users or cells shared in training, as its observation space records."""
 
 import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.running_mean_std import RunningMeanStd
-from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecCheckNan, VecEnv, VecFrameStack, VecNormalize
 
 from ofdma_gym import make_scenario
 from ofdma_gym.core.scenario import BaseScenario
 
 from ...core.policy import Policy, RefusedError
+from ..shared_policy import cells_policy
 from ..torch_tools import one_thread
-from .trained import check_normalisation, doubts
+from .layers import LEFT_OUT, layers_of
+from .trained import check_normalisation, doubts, env_of
+from .vec_env import OfdmaVecEnv
+
+#: What a wrapper makes of rows, given its own last result (None at first) and which rows begin.
+Stage = Callable[[np.ndarray, Any, np.ndarray], np.ndarray]
 
 
-def is_of_view(model: BaseAlgorithm | BasePolicy) -> bool:
-    """Tell whether ``model`` was trained on a view."""
-    return hasattr(model.observation_space, "policy")
+def is_of_view(model: BaseAlgorithm | BasePolicy, env: VecEnv | None = None) -> bool:
+    """Tell whether users or cells shared ``model``, on ``env`` or else on the env that it holds."""
+    return _shared_space(model, env or env_of(model)) is not None
 
 
 class ViewModel:
@@ -27,61 +34,96 @@ class ViewModel:
 
     Args:
         network: The model's ``policy``.
-        normalizer: The ``VecNormalize`` that it was trained behind, if any.
+        env: The env that it was trained on, or just its ``VecNormalize``, or None.
         name: Its name in results.
-        note: What a reader of its score should know, if anything.
+        notes: What a reader of its score should know.
 
     Attributes:
         scenario: The one that it was trained on, or None if that cannot be built again.
     """
 
     def __init__(
-        self, network: BasePolicy, normalizer: VecNormalize | None, name: str, note: str = ""
+        self, network: BasePolicy, env: VecEnv | None, name: str, notes: Sequence[str] = ()
     ) -> None:
-        self._network, self.name, self._note = network, name, note
-        self._scale = None
-        if normalizer and (seen := _statistics(normalizer)):
-            spread = np.sqrt(seen.var + normalizer.epsilon)
-            self._scale = seen.mean.copy(), spread, normalizer.clip_obs
-        space: Any = network.observation_space
-        self._space = space
+        self._network = network
+        self.name = name
+        self._notes = tuple(filter(None, notes))
+        self._space = _shared_space(network, env)
+        self._stages = [stage for layer in _wrappers(env) if (stage := _stage(layer))]
         self.scenario: BaseScenario | None = None
         with contextlib.suppress(ValueError, OSError):  # its trace or its own channel is not here
-            self.scenario = make_scenario(space.trained_on)
+            self.scenario = make_scenario(self._space.trained_on)
         self.needs_scenario = self.scenario is None
 
     @classmethod
     def of(cls, model: BaseAlgorithm | BasePolicy) -> "ViewModel":
-        """Take a ``model`` in memory, with the normalisation of the env that it holds."""
-        if isinstance(model, BasePolicy):
-            return cls(model, None, type(model).__name__)
-        env, normalizer = model.get_env(), model.get_vec_normalize_env()
-        while isinstance(env, VecEnvWrapper):
-            if type(env) not in (VecCheckNan, VecMonitor, VecNormalize):
-                raise RefusedError(
-                    f"the model was trained behind {type(env).__name__}, which cannot be applied "
-                    "to the users of another cell; leave it out, or use UserView.policy"
-                )
-            env = env.venv
-        seen = _statistics(normalizer)
-        check_normalisation(model, normalizer is None, seen is not None and seen.count < 1)
-        note = "" if normalizer else " ".join(doubts(model))
-        return cls(model.policy, normalizer, type(model).__name__, note)
+        """Take a ``model`` in memory, with the wrappers of the env that it holds."""
+        env = env_of(model)
+        normalizers: list = [layer for layer in _wrappers(env) if isinstance(layer, VecNormalize)]
+        blank = any(layer.norm_obs and layer.obs_rms.count < 1 for layer in normalizers)
+        check_normalisation(model, not normalizers, blank)
+        network = model.policy if isinstance(model, BaseAlgorithm) else model
+        return cls(network, env, type(model).__name__, () if normalizers else doubts(model))
 
     def __call__(self, scenario: BaseScenario) -> Policy:
-        policy = self._space.policy(self.name, self._predict, scenario)
-        policy.notes = (self._note,) if self._note else ()
+        build = getattr(self._space, "policy", partial(cells_policy, self._space))
+        policy = build(self.name, self._predict, scenario)
+        policy.notes += self._notes
         return policy
 
-    def _predict(self, rows: Any, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
-        if self._scale:
-            mean, spread, bound = self._scale
-            rows = np.clip((rows - mean) / spread, -bound, bound).astype(np.float32)
+    def _predict(self, rows: np.ndarray, state: Any, starts: np.ndarray) -> tuple[np.ndarray, Any]:
+        last_results, memory = state or ([None] * len(self._stages), None)
+        results = []
+        for stage, last in zip(self._stages, last_results, strict=True):
+            rows = stage(rows, last, starts)
+            results.append(rows)
         with one_thread():
-            return self._network.predict(rows, state, starts, deterministic=True)
+            actions, memory = self._network.predict(rows, memory, starts, deterministic=True)
+        return actions, (results, memory)
 
 
-def _statistics(normalizer: VecNormalize | None) -> RunningMeanStd | None:
-    """Return what a ``normalizer`` knows of the observations, if it scales them."""
-    seen = normalizer.obs_rms if normalizer and normalizer.norm_obs else None
-    return seen if isinstance(seen, RunningMeanStd) else None
+def _shared_space(model: BaseAlgorithm | BasePolicy, env: VecEnv | None) -> Any:
+    """Return the space of the users or the cells, if any. ``VecFrameStack`` hides it."""
+    holders = model, *layers_of(env, "venv")
+    spaces = (getattr(holder, "observation_space", None) for holder in holders)
+    return next((space for space in spaces if hasattr(space, "trained_on")), None)
+
+
+def _wrappers(env: VecEnv | None) -> list[Any]:
+    """List the wrappers of ``env``, innermost first."""
+    *outer, batch = layers_of(env, "venv")
+    inner = layers_of(batch.env, "env")[:-1] if isinstance(batch, OfdmaVecEnv) else []
+    if not isinstance(batch, VecEnv | None):  # the innermost is an adapter, such as SuperSuit's
+        outer = outer[:-1]
+    return (outer + inner)[::-1]
+
+
+def _stage(wrapper: Any) -> Stage | None:
+    """Return what a ``wrapper`` does to the observations, or None if it does nothing."""
+    if type(wrapper) is VecFrameStack:
+        return partial(_stacked, wrapper.stacked_obs.n_stack)
+    if type(wrapper) is VecNormalize and wrapper.norm_obs:
+        seen: Any = wrapper.obs_rms
+        spread = np.sqrt(seen.var + wrapper.epsilon)
+        return partial(_normalised, seen.mean.copy(), spread, wrapper.clip_obs)
+    is_the_view = hasattr(type(wrapper), "policy")
+    if is_the_view or type(wrapper) in (*LEFT_OUT, VecCheckNan, VecNormalize):
+        return None
+    raise RefusedError(
+        f"the model was trained behind {type(wrapper).__name__}, which an evaluation cannot "
+        "repeat; leave it out, or write what it does in UserView.policy or in a policy of your own"
+    )
+
+
+def _normalised(
+    mean: np.ndarray, spread: np.ndarray, bound: float, rows: np.ndarray, *_: object
+) -> np.ndarray:
+    return np.clip((rows - mean) / spread, -bound, bound).astype(np.float32)
+
+
+def _stacked(count: int, rows: np.ndarray, last: Any, starts: np.ndarray) -> np.ndarray:
+    size = rows.shape[1]
+    older = np.zeros((len(rows), (count - 1) * size), np.float32)
+    if last is not None:
+        older[~starts] = last[~starts, size:]
+    return np.hstack([older, rows])

@@ -5,7 +5,8 @@ the view says so by itself, and can be scored with no further words.
 """
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from gymnasium import spaces
@@ -15,16 +16,14 @@ from ofdma_gym.nr.allocation import NrAllocation
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 
-from ...core.policy import Generators, Policy, PolicyState, RefusedError
+from ...core.policy import Generators, Policy, RefusedError
+from ...learning.shared_policy import Predict, SharedNetwork
 from ..leaders import start_rule
 from ..links.learned import shipped_weights
 from ..scheduler import BLIND_LINKS, LinkLike, resolve_link, tuned_options
 from .bidding import ACTIONS, BOUND, Bidding, observation_size
 
 FORMAT = 1
-
-#: Stable-Baselines3's ``predict``: from rows, a state and which rows begin, to actions and a state.
-Predict = Callable[[np.ndarray, Any, np.ndarray], tuple[np.ndarray, Any]]
 
 
 def action_space() -> spaces.Box:
@@ -46,13 +45,14 @@ class UserSpace(spaces.Box):
         super().__init__(-BOUND, BOUND, (observation_size(scenario.has_packets),), np.float32)
         name, weights = resolve_link(link)
         checks.choice("link", name, BLIND_LINKS)
-        self.format, self.has_packets = FORMAT, scenario.has_packets
+        self.format = FORMAT
+        self.has_packets = scenario.has_packets
         self.link: LinkLike = dict(weights or shipped_weights()) if name == "learned" else name
         self.options = tuned_options(start_rule(self.has_packets), name, scenario)
         self.trained_on = scenario.to_dict()
 
-    def bidding(self, scenario: object, rngs: Generators) -> Bidding:
-        """Return what plays the episodes ``rngs`` of ``scenario`` for users who see this space."""
+    def require_fit(self, scenario: object) -> None:
+        """Refuse a ``scenario`` whose users would not see this space."""
         checks.format_version("the model's observation space", self.format, FORMAT)
         if not isinstance(scenario, NrScenario) or scenario.has_packets != self.has_packets:
             made_for = "traffic with packets" if self.has_packets else "full buffers"
@@ -60,29 +60,52 @@ class UserSpace(spaces.Box):
                 f"these users were made for an NR cell with {made_for}, which this scenario is "
                 "not; name such a scenario, or train for this one"
             )
+
+    def bidding(self, scenario: NrScenario, rngs: Generators) -> Bidding:
+        """Return what plays the episodes ``rngs`` of ``scenario`` for users who see this space."""
+        self.require_fit(scenario)
         return Bidding(start_rule(self.has_packets), scenario, rngs, self.link, **self.options)
 
     def policy(self, name: str, predict: Predict, scenario: NrScenario) -> Policy:
         """Return the policy ``name`` of the plain env of ``scenario``, whose users ``predict``."""
-        policy = Policy(name, scenario, lambda rngs: _Users(self.bidding(scenario, rngs), predict))
+        policy = Policy(name, scenario, partial(_Users, self, predict, scenario))
         policy.trained_on = self.trained_on
         return policy
 
 
-class _Users(PolicyState):
-    def __init__(self, bidding: Bidding, predict: Predict) -> None:
-        super().__init__(bidding.scenario, bidding.rngs)
-        self._bidding, self._predict, self._state = bidding, predict, None
-        self._begun = np.zeros(bidding.plan.claims.shape, bool)
+@dataclass
+class UsersFactory:
+    """Calling it with a scenario builds the policy of users who see ``space`` and ``act`` so.
+
+    ``scenario`` is the one that they were made for.
+    """
+
+    space: UserSpace
+    act: Callable[[np.ndarray], np.ndarray]
+    scenario: NrScenario
+    name = "users"
+
+    def __call__(self, scenario: NrScenario) -> Policy:
+        return self.space.policy(self.name, self._predict, scenario)
+
+    def _predict(self, rows: np.ndarray, *_: object) -> tuple[np.ndarray, None]:
+        return self.act(rows), None
+
+
+class _Users(SharedNetwork):
+    def __init__(
+        self, space: UserSpace, predict: Predict, scenario: NrScenario, rngs: Generators
+    ) -> None:
+        super().__init__(predict, scenario, rngs)
+        self._bidding = space.bidding(scenario, rngs)
 
     def restart(self, row: int) -> None:
+        super().restart(row)
         self._bidding.restart(row)
-        self._begun[row] = True
 
     def act(self, observations: np.ndarray) -> NrAllocation:
-        rows, starts = self._bidding.observe(observations), self._begun.flatten()
-        self._begun[:] = False
-        actions, self._state = self._predict(rows, self._state, starts)
+        rows = self._bidding.observe(observations)
+        actions = self.ask(rows)
         return self._bidding.decide(checked_actions(actions, (len(rows), len(ACTIONS))))
 
     def shown_belief(self) -> np.ndarray:
