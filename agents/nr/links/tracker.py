@@ -8,6 +8,7 @@ The code runs on NumPy arrays or torch tensors, whichever ``xp`` is, so that pla
 Arrays have R rows, one for each user of each cell, and G groups.
 """
 
+import sys
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
@@ -108,11 +109,17 @@ class Tracker:
     def __init__(
         self, weights: Mapping[str, Array], apart: Array, delay: int, xp: ModuleType
     ) -> None:
-        self._weights, self._xp, self._delay = weights, xp, float(np.log(delay / 4))
+        self._weights = weights
+        self._library = xp.__name__  # a module cannot be copied
+        self._delay = float(np.log(delay / 4))
         self.dials = xp.exp(weights["dials"])
         self._near, self._far, self.alike = (
             xp.exp(-apart / self.dials[reach]) for reach in (NEAR, FAR, ALIKE)
         )
+
+    @property
+    def _xp(self) -> ModuleType:
+        return sys.modules[self._library]
 
     def ahead(self, memory: Memory) -> tuple[Array, Array]:
         """Return the (R, G) SNRs of the slot to be sent, and their variances, from ``memory``."""

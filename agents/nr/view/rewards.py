@@ -8,6 +8,7 @@ from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.nr.traffic import packet_at
 from ofdma_gym.support import simd
+from ofdma_gym.support.copying import OwnsArrays
 from ofdma_gym.support.extensions.packing import opened
 from ofdma_gym.support.jit import Plain, kernel
 
@@ -21,7 +22,7 @@ _USUAL_LOSS = 0.15  # of a user before its first packet
 _PACKET_REWARD = 4.0
 
 
-class Rewards(ABC):
+class Rewards(OwnsArrays, ABC):
     """The rewards of the episodes that ``simulator`` has just begun, and that ``bidding`` plays."""
 
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
