@@ -73,6 +73,11 @@ class TextTable:
         # Some writers leave off empty cells, so a finished line may be as short as any other.
         usual = min(above if text.endswith("\n") else above[-1:], default=0)
         self.is_cut = last < min(usual, self.width)
+        if "\n" in self.rows[-1][-1] and (self.is_cut or text.count('"') % 2):
+            raise ValueError(
+                f"{path}: a quote is never closed, so {show(self.rows[-1][-1])} would be read as "
+                "one cell; close or delete it"
+            )
 
     def _refuse_summary(self, label: str, is_total: bool) -> None:
         """Refuse a row such as "Total". A label that many rows share is data."""

@@ -32,6 +32,12 @@ def test_a_cut_row_is_counted_and_a_row_as_short_as_others_is_kept(saved):
     assert packets(saved("time,bytes,port\n0,100,1\n1,1500,1\n2,15")) == [([0, 1], [100, 1500], 2)]
 
 
+@pytest.mark.parametrize("row", ['1,"5,9', '1,5,"9'])
+def test_a_quote_that_is_never_closed_swallows_no_rows(row, saved):
+    with pytest.raises(ValueError, match="never closed"):
+        readings(saved(f"{HEADER}0,12,9\n{row}\n2,7,9\n3,7,9\n"))
+
+
 @pytest.mark.parametrize("columns", [None, "time=1,snr_db=2"])
 @pytest.mark.parametrize("again", [HEADER, "\ufeff" + HEADER])
 def test_a_repeated_header_is_passed_over(again, columns, saved):
