@@ -20,7 +20,7 @@ class _Caveats:
     genie: bool = field(default=False, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     notices: tuple[str, ...] = field(default=(), kw_only=True)
-    options: Json = field(default_factory=dict, kw_only=True, compare=False)
+    options: Json | None = field(default=None, kw_only=True, compare=False)
 
 
 class BaseResult(_Caveats, ABC):
@@ -32,7 +32,7 @@ class BaseResult(_Caveats, ABC):
         genie: Whether the policy saw more than a base station can measure.
         notes: What else a reader of the score should know, in sentences.
         notices: The same for the scenario and the protocol, whatever the policy.
-        options: The options in force in one of our policies, the tuned ones among them.
+        options: The options in force in one of our policies, the tuned ones among them; or None.
     """
 
     #: The key of ``episodes`` that holds the score.

@@ -65,7 +65,7 @@ def split(scores: Scores) -> tuple[Scores, Json]:
         "genie": GENIE in scores,
         "notes": notes,
         "notices": notices,
-        "options": json.loads(options[0]) if options else {},
+        "options": json.loads(options[0]) if options else None,
     }
 
 

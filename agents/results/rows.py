@@ -49,6 +49,6 @@ def _flat(summary: Row) -> Row:
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
         elif name in ("notes", "notices"):
             row[name] = " ".join(value)
-        elif not isinstance(value, list | dict):
+        elif name != "options" and not isinstance(value, list):
             row[name] = value
     return row
