@@ -91,9 +91,9 @@ class Job:
 
     def _scores(self, run: Rollout, count: int, notes: list[str]) -> Scores:
         seconds = np.full(count, statistics.median(run.seconds or [0.0]) / count)
-        notes = notes + [caveats.WITHHELD] * run.reward_withheld
+        notes = run.notes + notes
         notices = [*self.scenario.notices(), *self.protocol.notices(self.scenario)]
-        flags = caveats.flags(run.genie, notes, count, notices)
+        flags = caveats.flags(run.genie, notes, count, notices, run.options)
         return run.meter.scores() | {"seconds": seconds} | flags
 
 

@@ -86,7 +86,7 @@ class Sweep:
         header = {"format": FORMAT, "version": self.version}
         points = [
             {"values": p.values, "scenario": p.scenario, "episodes": _listed(p.results)}
-            | {"marks": {n: {"genie": r.genie, "notes": r.notes} for n, r in p.results.items()}}
+            | {"marks": {name: _marks(result) for name, result in p.results.items()}}
             | {"notices": scenario_notices(p.results.values())}
             for p in self.points
         ]
@@ -114,6 +114,10 @@ def load_sweep(folder: PathLike) -> Sweep:
         raise ValueError(f"{path} is damaged ({error!r}); run the sweep again") from None
 
 
+def _marks(result: BaseResult) -> Json:
+    return {"genie": result.genie, "notes": result.notes, "options": result.options}
+
+
 def _listed(results: dict[str, BaseResult]) -> Json:
     measures = {name: measures_of(result) for name, result in results.items()}
     return {name: {k: v.tolist() for k, v in own.items()} for name, own in measures.items()}
@@ -126,7 +130,11 @@ def _scores(point: Json, protocol: Protocol) -> dict[str, Scores]:
         own = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
         stored = point["marks"][name] if "marks" in point else _caveats_from_name(name, point)
         scores[name] = own | caveats.flags(
-            bool(stored["genie"]), stored["notes"], len(own["seconds"]), notices
+            bool(stored["genie"]),
+            stored["notes"],
+            len(own["seconds"]),
+            notices,
+            stored.get("options"),
         )
     return scores
 

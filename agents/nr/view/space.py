@@ -98,6 +98,7 @@ class _Users(SharedNetwork):
     ) -> None:
         super().__init__(predict, scenario, rngs)
         self._bidding = space.bidding(scenario, rngs)
+        self.built_in = self._bidding.built_in
 
     def restart(self, row: int) -> None:
         super().restart(row)

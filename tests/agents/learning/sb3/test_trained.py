@@ -258,7 +258,7 @@ def test_a_loaded_model_is_refused_until_it_is_told_its_env(tmp_path):
 def test_another_scenario_is_announced_and_another_size_refused():
     model = untrained(dummy(BeliefStatistics))
     notes = evaluate(model, CELL.replace(snr_db=0), **FEW)["PPO"].notes
-    assert notes == ("It was trained on another scenario, with snr_db=25.",)
+    assert notes[1:] == ("It was trained on another scenario, with snr_db=25.",)
     with pytest.raises(ValueError, match=r"the model observes \(72,\)"):
         evaluate(model, "small", **FEW)
 
