@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ofdma_agents import LinkAdaptation, learning, train, user_parallel_env
-from ofdma_gym import NETWORK_ENV_ID, DiscreteActions
+from ofdma_agents import LinkAdaptation, UserView, learning, train, user_parallel_env
+from ofdma_gym import NETWORK_ENV_ID, NR_ENV_ID, DiscreteActions
 from ofdma_gym.network import parallel_env
 from tests.helpers import TINY, play, random_actions
 
@@ -57,6 +57,8 @@ def episode(agents, slots):
 @pytest.mark.parametrize(
     ("build", "options"),
     [
+        (user_parallel_env, {"traffic": "xr"}),
+        (partial(user_parallel_env, "nr-xr"), {"traffic": "full-buffer"}),
         (user_parallel_env, {"n_users": 5}),
         (partial(parallel_env, n_sites=1), {"n_users": 5}),
     ],
@@ -74,6 +76,15 @@ def test_agents_go_on_after_a_refused_reset(build, options):
     refused.reset()
     untouched.reset()
     assert np.array_equal(episode(refused, 12), episode(untouched, 12))
+
+
+def test_a_view_drops_an_assigned_scenario_that_it_refuses():
+    view = UserView(gym.make_vec(NR_ENV_ID, 2, **SMALL))
+    first, _ = view.reset(seed=0)
+    view.unwrapped.change_scenario({"traffic": "xr"})
+    with pytest.raises(ValueError, match="full buffers"):
+        view.reset()
+    assert np.array_equal(view.reset(seed=0)[0], first)
 
 
 @pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=2)])

@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from ofdma_gym.core.actions import checked_actions
+from ofdma_gym.core.base_env import checking
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.wrappers.batched import simulator_of
@@ -16,7 +17,7 @@ from ...core.policy import Policy
 from ..scheduler import LinkLike
 from .bidding import ACTIONS
 from .rewards import BitsLessRent, PacketsSaved, Rewards
-from .space import UserSpace, action_space
+from .space import UsersFactory, UserSpace, action_space
 
 
 class UserView(VectorWrapper):
@@ -89,7 +90,9 @@ class UserView(VectorWrapper):
         seeds: Any = seed
         if isinstance(seed, Sequence) and len(seed) == self._rows:
             seeds = seed[: self.env.num_envs]
-        observations, info = self.env.reset(seed=seeds, options=options)
+        space = self.single_observation_space
+        with checking(self.env, lambda simulator: space.require_fit(simulator.scenario)):
+            observations, info = self.env.reset(seed=seeds, options=options)
         self._begin()
         return self._observe(observations), _of_users(info)
 
@@ -119,13 +122,7 @@ class UserView(VectorWrapper):
         Args:
             act: Maps an array with a row of observations for each user to their actions.
         """
-        space = self.single_observation_space
-
-        def users(scenario: NrScenario) -> Policy:
-            return space.policy("users", lambda rows, *_: (act(rows), None), scenario)
-
-        users.scenario = self._scenario  # type: ignore[attr-defined]
-        return users
+        return UsersFactory(self.single_observation_space, act, self._scenario)
 
     @property
     def _scenario(self) -> NrScenario:

@@ -1,5 +1,7 @@
 """A model that users or cells shared in training scores as it does when it is run by hand."""
 
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -128,3 +130,14 @@ def test_a_wrapper_around_the_view_is_not_dropped():
     model = trained(OfdmaVecEnv(1, CELL, [UserView, halved]))
     with pytest.raises(ValueError, match="trained behind TransformAction"):
         scores(model, CELL)
+
+
+def first_six(rows):
+    return np.tanh(rows[:, :6])
+
+
+def test_the_users_of_a_view_survive_a_pickle():
+    users = UserView(gym.make_vec(NR_ENV_ID, 1, scenario=CELL), "olla").policy(first_six)
+    copied = pickle.loads(pickle.dumps(users))
+    policy = pickle.loads(pickle.dumps(users(CELL)))
+    assert len(set(scores({"users": users, "copied": copied, "policy": policy}, CELL))) == 1
