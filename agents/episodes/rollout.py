@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -66,7 +67,9 @@ class Rollout:
         self._burn_in, self._observer = protocol.burn_in, observer
         seeds = [protocol.env_seed(episode) for episode in episodes]
         wrapped = hasattr(policy, "wrap_env")
-        self._episodes = Episodes(scenario, protocol.slots, seeds, self._note_slot, wrapped)
+        # In a cycle, the episodes' arrays would outlive the rollout until the collector runs.
+        note: Any = weakref.WeakMethod(self._note_slot)
+        self._episodes = Episodes(scenario, protocol.slots, seeds, lambda: note()(), wrapped)
         self.simulator = self._episodes.simulator
         self.state: Any = None
         self.options = {}
