@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
+from ofdma_gym.support.copying import OwnsArrays
 from ofdma_gym.tasks import task_of
 
 from ..support.aliases import Json, Options
@@ -38,7 +39,7 @@ class Predictor(Protocol):
     def predict(self) -> Callable[..., tuple[object, object]]: ...
 
 
-class PolicyState(ABC):
+class PolicyState(OwnsArrays, ABC):
     """A policy at work on a batch of episodes: ``predict``'s ``state``.
 
     Args:

@@ -163,9 +163,7 @@ def test_a_copy_goes_on_as_the_original(name):
     original = PLAYERS[name]()
     for _ in range(12):
         original.step()
-    twins = {clone: clone(original) for clone in (copy.deepcopy, pickled)}
-    if name.startswith("bare"):
-        twins[from_an_object_store] = from_an_object_store(original)
+    twins = {clone: clone(original) for clone in (copy.deepcopy, pickled, from_an_object_store)}
     expected = [original.step() for _ in range(45)]
     for clone, twin in twins.items():
         assert np.array_equal([twin.step() for _ in range(45)], expected), clone.__name__
