@@ -33,6 +33,7 @@ MOVED = {
         "fading": "core.fading",
         "fairness": "acknak.fairness",
         "feedback": "acknak.feedback",
+        "files.numpy_files": "files.variables",
         "jit": "support.jit",
         "lazy": "support.released",
         "mcs": "acknak.mcs",
