@@ -1,4 +1,4 @@
-"""Stock PPO on the NR task, with each user an agent. It beats the best rule in a few minutes.
+"""Stock PPO on the NR task, with each user an agent. It starts as the leading rule, and gains.
 
 Usage: python nr_ppo.py [STEPS [PRESET [SEED]]]
 """
