@@ -4,20 +4,14 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import gymnasium
-
+from .core.base_env import ScenarioLike
 from .core.notices import quietly
 from .core.scenario import BaseScenario
 from .core.task import Task
-from .files.reading import PathLike
 from .scenario_file import read_settings
 from .support import checks
 from .support.settings import Settings
 from .tasks import PRESET_TASKS, task_of
-
-ScenarioLike = (
-    BaseScenario | PathLike | Settings | gymnasium.Env | gymnasium.vector.VectorEnv | None
-)
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Any:

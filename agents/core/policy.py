@@ -69,7 +69,7 @@ class PolicyState(OwnsArrays, ABC):
         """Do as ``act`` does, and return the plan as the env's actions."""
         return self.act(observations).to_action(self.scenario)
 
-    def expect(self, slots: int) -> None:  # noqa: B027
+    def expect(self, slots: int) -> None:
         """Take note, before the first slot, that each episode will last ``slots``."""
 
     def shown_belief(self) -> np.ndarray | None:

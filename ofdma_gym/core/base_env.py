@@ -5,15 +5,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import gymnasium
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from ..files.reading import PathLike
 from ..support import checks
 from ..support.released import add_released_names
 from ..support.settings import CUSTOM, Settings, recorded
 from .scenario import BaseScenario
 from .task import Task, env_shape
 
+#: What ``make_scenario`` takes: a scenario, a name or a file, its fields, or an env that runs it.
+ScenarioLike = (
+    BaseScenario | PathLike | Settings | gymnasium.Env | gymnasium.vector.VectorEnv | None
+)
 #: Raises ValueError if a wrapper cannot follow its env to a new simulator.
 Check = Callable[[Any], object]
 

@@ -4,7 +4,7 @@ A field that is left out takes its default, which may depend on other fields. A 
 chosen channel would not read stays None, and setting it is an error.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import InitVar, dataclass, field
 from typing import Any, ClassVar, TypeVar
 
@@ -48,6 +48,11 @@ def shared(name: str, default: object) -> Any:
     """Declare the field ``name``, which every task has, with one task's ``default``."""
     check, about, limits = _SHARED[name]
     return setting(default, check, about, **limits)
+
+
+def optional(check: Callable[..., object], about: str, **limits: Any) -> Any:
+    """Declare a field that is None by default, and is given by keyword only."""
+    return setting(None, check, about, kw_only=True, **limits)
 
 
 class _SharedFields:
@@ -94,17 +99,15 @@ class BaseScenario(_SharedFields):
     recordings: ClassVar[dict[str, str]] = {"trace": "trace_range"}
 
     # The default of each is None, which the class supplies to pickles that lack the field.
-    trace_range: tuple[float, float] | None = setting(
-        None, check_range, "trace: the part to use, in fractions, such as 0,0.8", kw_only=True
+    trace_range: tuple[float, float] | None = optional(
+        check_range, "trace: the part to use, in fractions, such as 0,0.8"
     )
-    trace_variable: str | None = setting(
-        None, check_variable, "trace: the array or column to read", kw_only=True
+    trace_variable: str | None = optional(check_variable, "trace: the array or column to read")
+    trace_axes: str | None = optional(
+        check_axes, "trace: the order of its axes, such as subchannel,slot,user"
     )
-    trace_axes: str | None = setting(
-        None, check_axes, "trace: the order of its axes, such as subchannel,slot,user", kw_only=True
-    )
-    trace_unit: str | None = setting(
-        None, checks.choice, "trace: linear (power), db or amplitude", kw_only=True, options=UNITS
+    trace_unit: str | None = optional(
+        checks.choice, "trace: linear (power), db or amplitude", options=UNITS
     )
 
     # dataclasses.replace copies every field, and this too. See _fields_at_default.
@@ -144,16 +147,17 @@ class BaseScenario(_SharedFields):
     @classmethod
     def check_names(cls, names: Iterable[str]) -> None:
         """Refuse any of ``names`` that is no field of this task, and say whose it is."""
-        own = cls.settings()
-        for name in (name for name in names if name not in own):
-            reason = str(checks.unknown("setting", name, own))
-            tasks = BaseScenario.__subclasses__()
-            for other in [*(kind for task in tasks for kind in task.__subclasses__()), *tasks]:
+        for name in names:
+            if name in cls.settings():
+                continue
+            reason = str(checks.unknown("setting", name, cls.settings()))
+            for other in _descendants(BaseScenario):
                 if name in other.settings():
                     reason = (
                         f"{name} is a field of {other.title}, and this is a scenario of "
                         f"{cls.title}; leave it out, or choose a scenario of that task"
                     )
+                    break
             raise UnknownSettingError(f"{reason} (unexpected keyword argument {checks.show(name)})")
 
     @classmethod
@@ -316,6 +320,12 @@ class BaseScenario(_SharedFields):
 
 # So dataclasses.replace follows the same rule as our own replace.
 BaseScenario._at_default = property(BaseScenario._fields_at_default)  # type: ignore[attr-defined]
+
+
+def _descendants(kind: type[S]) -> Iterator[type[S]]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _descendants(child)
 
 
 class UnknownSettingError(ValueError, TypeError):

@@ -14,8 +14,6 @@ from .scenario import BaseScenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .simulator import BaseSimulator
-
 
 class Preset(NamedTuple):
     """A named scenario: what it is ``about``, and its ``settings``."""
@@ -122,9 +120,15 @@ class Painter(Protocol):
         """
 
 
-def env_shape(
-    simulator: "BaseSimulator | type[BaseSimulator]", scenario: BaseScenario
-) -> tuple[int, int, spaces.Box, spaces.Box]:
+class HasSpaces(Protocol):
+    """A simulator or its class, as far as it gives the spaces of a scenario."""
+
+    def action_space(self, scenario: Any, /) -> spaces.Box: ...
+
+    def observation_space(self, scenario: Any, /) -> spaces.Box: ...
+
+
+def env_shape(simulator: HasSpaces, scenario: BaseScenario) -> tuple[object, ...]:
     """Return the sizes and spaces that ``simulator`` gives ``scenario``: an env must keep them."""
     boxes = simulator.action_space(scenario), simulator.observation_space(scenario)
-    return scenario.n_users, scenario.n_subchannels, *boxes
+    return scenario.n_users, scenario.n_subchannels, boxes

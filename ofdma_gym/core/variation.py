@@ -4,17 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..support import checks
 from ..support.settings import Settings, recorded
 from .scenario import BaseScenario
-from .task import env_shape
-
-if TYPE_CHECKING:  # the simulator loads numba
-    from .simulator import BaseSimulator
+from .task import HasSpaces, env_shape
 
 _MOST_CORNERS = 512
 #: What one setting varies over: a range ``(low, high)``, or a list of choices.
@@ -104,7 +101,7 @@ class Variation:
         """Return the scenarios at the ends of the ranges, with every choice among them."""
         return list(self._corners)
 
-    def require_same_spaces(self, simulator_type: "type[BaseSimulator]", fix: str) -> None:
+    def require_same_spaces(self, simulator_type: HasSpaces, fix: str) -> None:
         """Refuse to vary a setting that changes the env's spaces.
 
         Args:

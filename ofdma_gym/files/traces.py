@@ -16,11 +16,10 @@ from ..support import checks
 from . import matlab
 from .conventions import UNITS, arranged, check_axes, find_unit, name_axes, refuse_doubt
 from .hdf5 import datasets
-from .numpy_files import npy_variables, npz_variables
 from .reading import existing_file, unreadable, version
 from .text_traces import MAX_CSV_BYTES as MAX_CSV_BYTES
 from .text_traces import bad_gain, cell_name, fad_variable, text_variable
-from .variables import LINK, Reading, Variable, check_loadable, choose
+from .variables import LINK, Reading, Variable, check_loadable, choose, npy_variables, npz_variables
 from .variables import MAX_LOADED_BYTES as MAX_LOADED_BYTES
 from .variables import MAX_MAPPED_BYTES as MAX_MAPPED_BYTES
 

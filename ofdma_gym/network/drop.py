@@ -3,16 +3,14 @@
 A place on the map is a complex number, in metres. Cell c is sector c mod 3 of site c div 3.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support import checks
 from . import propagation
+from .own_gains import Gains
 from .propagation import DEPLOYMENTS, OUTDOOR_HEIGHT
-
-if TYPE_CHECKING:
-    from .scenario import NetworkScenario
 
 SECTORS = 3
 #: The direction of each sector. Each points at a neighbouring site.
@@ -23,6 +21,24 @@ _SITES = np.r_[0, _AROUND, 2 * _AROUND, _AROUND + np.roll(_AROUND, 1)]
 # The step, in site distances, by which copies of the whole layout tile the plane.
 _PERIODS = {7: 2 + _AROUND[1], 19: 3 + 2 * _AROUND[1]}
 _FLOOR_M, _DEEPEST_M, _INSIDE_DB_PER_M = 3.0, 25.0, 0.5
+
+
+class Geometry:
+    """The fields of ``NetworkScenario`` that a drop reads, which are described there."""
+
+    n_users: int
+    deployment: str
+    n_sites: int
+    carrier_ghz: float
+    site_distance_m: float
+    indoor_share: float
+    high_loss_share: float
+    path_gains: Gains | None
+
+    @property
+    def n_cells(self) -> int:
+        """C, the number of cells."""
+        return SECTORS * self.n_sites if self.path_gains is None else len(self.path_gains)
 
 
 class Drop(NamedTuple):
@@ -37,7 +53,7 @@ class Drop(NamedTuple):
     gains_db: np.ndarray
 
 
-def coupling_gains_db(scenario: "NetworkScenario", n_users: int, seed: int) -> np.ndarray:
+def coupling_gains_db(scenario: Geometry, n_users: int, seed: int) -> np.ndarray:
     """Return the mean gains in dB from every cell to users who are dropped uniformly.
 
     They include the antenna, the path loss, any wall and the shadowing. The users have not yet
@@ -66,7 +82,7 @@ def coupling_gains_db(scenario: "NetworkScenario", n_users: int, seed: int) -> n
     return _scatter(scenario, count, np.random.default_rng(checks.seed(seed)))[1]
 
 
-def drop_users(scenario: "NetworkScenario", rng: np.random.Generator) -> Drop:
+def drop_users(scenario: Geometry, rng: np.random.Generator) -> Drop:
     """Drop users with ``rng``, each into its strongest cell, until ``scenario`` has all it needs.
 
     Gains of the user's own come with no map, so their cells are put on a circle.
@@ -83,28 +99,28 @@ def drop_users(scenario: "NetworkScenario", rng: np.random.Generator) -> Drop:
     return Drop(places[first], gains[first])
 
 
-def cell_places(scenario: "NetworkScenario") -> np.ndarray:
+def cell_places(scenario: Geometry) -> np.ndarray:
     """Return where the antenna of each cell of ``scenario`` stands."""
     if scenario.path_gains is not None:
         return np.exp(2j * np.pi * np.arange(scenario.n_cells) / scenario.n_cells)
     return scenario.site_distance_m * np.repeat(_SITES[: scenario.n_sites], SECTORS)
 
 
-def copies_of_layout(scenario: "NetworkScenario") -> np.ndarray:
+def copies_of_layout(scenario: Geometry) -> np.ndarray:
     """Return 0, and where the middle of each copy stands if ``scenario`` wraps around."""
     if scenario.n_sites not in _PERIODS:
         return np.zeros(1)
     return scenario.site_distance_m * _PERIODS[scenario.n_sites] * np.r_[0, _AROUND]
 
 
-def wrapped(scenario: "NetworkScenario", offsets: np.ndarray) -> np.ndarray:
+def wrapped(scenario: Geometry, offsets: np.ndarray) -> np.ndarray:
     """Return ``offsets`` from the sites of ``scenario`` as from the nearest copy of each site."""
     shifts = copies_of_layout(scenario)
     return offsets - shifts[abs(offsets[..., None] - shifts).argmin(axis=-1)]
 
 
 def _scatter(
-    scenario: "NetworkScenario", count: int, rng: np.random.Generator
+    scenario: Geometry, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the places of so many users, and their gains in dB from each cell."""
     kind, carrier = DEPLOYMENTS[scenario.deployment], scenario.carrier_ghz

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from ..core.base_env import refuse_wrappers
+from ..core.base_env import ScenarioLike, refuse_wrappers
 from .task import NETWORK_ENV_ID
 
 if TYPE_CHECKING:
-    from ..scenarios import ScenarioLike
     from .cell_agents import CellAgents
 
 
-def parallel_env(scenario: "ScenarioLike" = None, **settings: object) -> "CellAgents":
+def parallel_env(scenario: ScenarioLike = None, **settings: object) -> "CellAgents":
     """Return the network as a PettingZoo parallel env, with an agent for each cell.
 
     The agents are ``cell_0``, ``cell_1`` and so on. Each has the spaces of ``OFDMA-NR-v0``, and

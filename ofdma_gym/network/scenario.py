@@ -2,9 +2,8 @@
 
 import functools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from ..core.scenario import shared
 from ..nr.scenario import NrScenario
 from ..support import checks
 from ..support.settings import Settings, setting
-from .drop import SECTORS, drop_users
+from .drop import Geometry, drop_users
 from .own_gains import Gains, check_gains
 from .propagation import DEPLOYMENTS
 
@@ -47,10 +46,13 @@ def _set_by_geometry(name: str, value: object) -> NoReturn:
     )
 
 
+_refused = functools.partial(setting, None, _set_by_geometry, "not in a network")
+
+
 def _check_sites(name: str, value: object) -> int:
-    if checks.integer(name, value, 1, 19) not in (1, 7, 19):
+    if (sites := checks.integer(name, value, 1, 19)) not in (1, 7, 19):
         raise ValueError(f"{name} must be 1, 7 or 19, not {checks.show(value)}")
-    return checks.integer(name, value, 1, 19)
+    return sites
 
 
 def _check_fading(name: str, value: object) -> str | Channel:
@@ -63,7 +65,7 @@ def _check_fading(name: str, value: object) -> str | Channel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkScenario(NrScenario):
+class NetworkScenario(Geometry, NrScenario):
     """Everything that defines ``OFDMA-Network-v0``. All fields are given by keyword.
 
     It has the fields of ``NrScenario``, which describe each cell, and those below. The geometry
@@ -89,16 +91,14 @@ class NetworkScenario(NrScenario):
     """
 
     title = "the network task"
-    switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = NrScenario.switches | {
-        "channel": _CHANNELS
-    }
+    switches = NrScenario.switches | {"channel": _CHANNELS}
 
     n_users: int = shared("n_users", 4)
     channel: str | Channel = setting("tdl-a", _check_fading, "the fading of every link")
-    snr_db: float = setting(None, _set_by_geometry, "not in a network")
-    snr_spread_db: float = setting(None, _set_by_geometry, "not in a network")
-    user_gains_db: tuple[float, ...] | None = setting(None, _set_by_geometry, "not in a network")
-    snr_log: str | tuple[str, ...] | None = setting(None, _set_by_geometry, "not in a network")
+    snr_db: float = _refused()
+    snr_spread_db: float = _refused()
+    user_gains_db: tuple[float, ...] | None = _refused()
+    snr_log: str | tuple[str, ...] | None = _refused()
     deployment: str = setting("uma", checks.choice, "uma or umi", options=tuple(DEPLOYMENTS))
     n_sites: int = setting(7, _check_sites, "sites of three cells: 1, 7 or 19")
     carrier_ghz: float = setting(3.5, checks.number, "the carrier frequency", low=0.5, high=100)
@@ -119,13 +119,8 @@ class NetworkScenario(NrScenario):
 
     @classmethod
     def unread(cls, choices: Settings) -> dict[str, str]:
-        own = () if choices.get("path_gains") is None else _GEOMETRY
-        return super().unread(choices) | dict.fromkeys(own, "path_gains")
-
-    @property
-    def n_cells(self) -> int:
-        """C, the number of cells."""
-        return SECTORS * self.n_sites if self.path_gains is None else len(self.path_gains)
+        replaced = () if choices.get("path_gains") is None else _GEOMETRY
+        return super().unread(choices) | dict.fromkeys(replaced, "path_gains")
 
     @property
     def n_faded(self) -> int:
@@ -153,9 +148,11 @@ class NetworkScenario(NrScenario):
 
     def full_load_sinr_db(self, gains_db: ArrayLike) -> np.ndarray:
         """Return the (..., C, K) mean SINRs of (..., C, K, C) ``gains_db``, when all cells send."""
-        own = np.eye(self.n_cells)[:, None]
+        serves = np.eye(self.n_cells)[:, None]
         snr = 10 ** ((np.array(gains_db) + self.snr_over_gain_db) / 10)
-        return 10 * np.log10((snr * own).sum(axis=-1) / (1 + (snr * (1 - own)).sum(axis=-1)))
+        signal = (snr * serves).sum(axis=-1)
+        interference = (snr * (1 - serves)).sum(axis=-1)
+        return 10 * np.log10(signal / (1 + interference))
 
     def _default(self, name: str) -> object:
         if name == "n_users" and self.path_gains is not None:

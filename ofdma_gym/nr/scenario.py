@@ -1,20 +1,19 @@
 """The settings of a 5G cell, each declared once."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar
 
 from ..channels.interface import FIELDS, Channel
-from ..core.scenario import MAX_SUBCHANNELS, BaseScenario, shared
+from ..core.scenario import MAX_SUBCHANNELS, optional, shared
 from ..files.traces import check_range
 from ..support import checks
 from ..support.settings import setting
-from .link.carrier import departures
+from .link.carrier import beyond_shannon, departures
 from .link.own_curves import TABLES, Points, by_mcs, check_curves
-from .logs.rules import check_logs, log_notices, logged_users
-from .logs.series import Log, load_log
-from .logs.settings import SNR_LOG, TRAFFIC_LOG, Reading, check_columns, check_files, check_rows
+from .logs.scenario import ScenarioWithLogs
+from .logs.settings import TRAFFIC_LOG, Reading, check_columns, check_files, check_rows
 
 EPISODE_SLOTS = 1000
 FULL_BUFFER = "full-buffer"
@@ -30,7 +29,7 @@ MAX_GROUPS = 1024
 MAX_DEADLINE_SLOTS = 100_000
 MAX_PACKETS_PER_SLOT = 100
 
-_STEP: dict[str, Any] = {"low": 1e-9, "high": 1e6, "kw_only": True}
+_check_step = partial(checks.number, low=1e-9, high=1e6)
 _STANDARD_ROWS = {"nr-64qam": 29, "nr-256qam": 28}
 # Traffic and throughput need the slot's length, whatever the channel.
 _CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in FIELDS.items()}
@@ -42,7 +41,7 @@ def _check_reward(name: str, value: object) -> str | None:
 
 
 @dataclass(frozen=True)
-class NrScenario(BaseScenario):
+class NrScenario(ScenarioWithLogs):
     """Everything that defines a cell of ``OFDMA-NR-v0``. The defaults are 20 MHz at 30 kHz.
 
     Each field is also a ``gym.make`` keyword, a command-line flag and a key of a scenario file.
@@ -52,7 +51,7 @@ class NrScenario(BaseScenario):
     Args:
         n_users: K, the number of users.
         n_subchannels: N, the number of resource blocks (PRBs).
-        group_size: PRBs are given out in groups of this many; the last group may be short.
+        group_size: The PRBs in a resource block group (RBG); the last one may be short.
         channel: A 3GPP profile such as ``"tdl-a"``, ``"gauss-markov"``, ``"awgn"`` for no fading,
             ``"trace"``, or a ``Channel`` of your own.
         delay_spread_ns: A TDL channel's RMS delay spread, in nanoseconds.
@@ -61,10 +60,10 @@ class NrScenario(BaseScenario):
         subchannel_hz: A 3GPP channel's PRB spacing, in Hz.
         snr_db: The middle of the users' mean SNRs per PRB at nominal power, in dB.
         snr_spread_db: Each episode draws each user's mean SNR uniformly within this many dB of it.
-        mcs: ``"nr-64qam"``, ``"nr-256qam"``, or a file, a list or a folder of link curves.
-        delay: The slots from a block to its ACK or NAK.
-        max_transmissions: How often a block is sent before it is given up.
-        cqi_period: The slots between a user's channel reports; 0 for none.
+        mcs: ``"nr-64qam"``, ``"nr-256qam"``, or a file, a list or a folder of BLER curves.
+        delay: The slots from a transport block to its HARQ feedback, an ACK or a NAK.
+        max_transmissions: How often HARQ sends a transport block before it gives up.
+        cqi_period: The slots between a user's CQI reports; 0 for none.
         traffic: ``"full-buffer"``, ``"xr"``, ``"ftp"`` or ``"log"``.
         rate_mbps: Each user's mean load in Mbit/s, for ``xr`` and ``ftp``.
         deadline_s: The seconds in which a packet must be decoded.
@@ -101,11 +100,7 @@ class NrScenario(BaseScenario):
 
     title = "the NR task"
     table_names = tuple(TABLES)
-    switches: ClassVar[dict[str, Mapping[str, tuple[str, ...]]]] = {
-        "channel": _CHANNELS,
-        "traffic": TRAFFIC,
-    }
-    recordings = BaseScenario.recordings | dict.fromkeys((SNR_LOG, TRAFFIC_LOG), "log_range")
+    switches: ClassVar = {"channel": _CHANNELS, "traffic": TRAFFIC}
 
     n_users: int = shared("n_users", 8)
     n_subchannels: int = shared("n_subchannels", 51)
@@ -142,44 +137,33 @@ class NrScenario(BaseScenario):
     alpha: float = shared("alpha", 1e-3)
     trace: str = shared("trace", None)
     normalize_trace: bool = shared("normalize_trace", True)
-    reward: str | None = setting(
-        None, _check_reward, "default, or score: its mean is the episode's score", kw_only=True
+    reward: str | None = optional(
+        _check_reward, "default, or score: its mean is the episode's score"
     )
-    snr_log: str | tuple[str, ...] | None = setting(
-        None, check_files, "a log of SNR or CQI over time, or one for each user: a,b", kw_only=True
+    snr_log: str | tuple[str, ...] | None = optional(
+        check_files, "a log of SNR or CQI over time, or one for each user: a,b"
     )
-    snr_log_columns: str | None = setting(
-        None, check_columns, "its columns, such as time=Time,user=RNTI,snr_db=5", kw_only=True
+    snr_log_columns: str | None = optional(
+        check_columns, "its columns, such as time=Time,user=RNTI,snr_db=5"
     )
-    snr_log_rows: str | None = setting(
-        None, check_rows, "its rows to keep, such as cellId=1", kw_only=True
+    snr_log_rows: str | None = optional(check_rows, "its rows to keep, such as cellId=1")
+    snr_log_step_s: float | None = optional(
+        _check_step, "the time between its rows, if it has no times"
     )
-    snr_log_step_s: float | None = setting(
-        None, checks.number, "the time between its rows, if it has no times", **_STEP
+    traffic_log: str | tuple[str, ...] | None = optional(
+        check_files, "log: a file of packets, or one for each user: a,b"
     )
-    traffic_log: str | tuple[str, ...] | None = setting(
-        None, check_files, "log: a file of packets, or one for each user: a,b", kw_only=True
+    traffic_log_columns: str | None = optional(
+        check_columns, "log: its columns, such as bytes=1,gap=2"
     )
-    traffic_log_columns: str | None = setting(
-        None, check_columns, "log: its columns, such as bytes=1,gap=2", kw_only=True
+    traffic_log_rows: str | None = optional(check_rows, "log: its rows to keep, such as port=5004")
+    traffic_log_step_s: float | None = optional(
+        _check_step, "log: the time between its rows, if it has no times"
     )
-    traffic_log_rows: str | None = setting(
-        None, check_rows, "log: its rows to keep, such as port=5004", kw_only=True
-    )
-    traffic_log_step_s: float | None = setting(
-        None, checks.number, "log: the time between its rows, if it has no times", **_STEP
-    )
-    log_range: tuple[float, float] | None = setting(
-        None, check_range, "the part of the logs to use, in fractions, such as 0,0.8", kw_only=True
+    log_range: tuple[float, float] | None = optional(
+        check_range, "the part of the logs to use, in fractions, such as 0,0.8"
     )
     task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
-
-    def _default(self, name: str) -> object:
-        if name in ("snr_db", "snr_spread_db") and self.snr_log:
-            return 0.0
-        if name == "n_users" and self.channel != "trace" and (counts := logged_users(self)):
-            return next(iter(counts.values()))
-        return super()._default(name)
 
     def _axes_advice(self, name: str) -> str:
         if name == "n_subchannels" and self.read_trace().values.shape[2] == 1:
@@ -187,7 +171,7 @@ class NrScenario(BaseScenario):
         return super()._axes_advice(name)
 
     def _check(self) -> None:
-        check_logs(self)
+        super()._check()
         if self.n_groups > MAX_GROUPS:
             raise ValueError(
                 f"n_subchannels={self.n_subchannels} with group_size={self.group_size} makes "
@@ -198,7 +182,7 @@ class NrScenario(BaseScenario):
             raise ValueError(
                 f"reward 'score' would ignore reward_memory={self.reward_memory:g}; leave one out"
             )
-        if self.traffic == FULL_BUFFER:
+        if not self.has_packets:
             return
         if not 1 <= self.deadline_slots <= MAX_DEADLINE_SLOTS:
             raise ValueError(
@@ -216,28 +200,17 @@ class NrScenario(BaseScenario):
             )
 
     def notices(self) -> list[str]:
-        notices = [*super().notices(), *departures(self), *log_notices(self, EPISODE_SLOTS)]
+        notices = [*super().notices(), *departures(self)]
+        if not isinstance(self.mcs, str):
+            notices += beyond_shannon(self.mcs)
+        notices += self._log_notices(EPISODE_SLOTS)
         if self.channel == "trace" and self.n_subchannels == 1:
             notices.append("The trace makes a cell of one PRB. Give wideband levels as snr_log.")
         return notices
 
-    def read_snr_log(self) -> Log:
-        """Return the part of ``snr_log`` that ``log_range`` covers."""
-        return self._read_log(SNR_LOG)
-
-    def read_traffic_log(self) -> Log:
-        """Return the part of ``traffic_log`` that ``log_range`` covers."""
-        return self._read_log(TRAFFIC_LOG)
-
-    def _read_log(self, name: str) -> Log:
-        if getattr(self, name) is None:
-            raise ValueError(f"this scenario has no {name}; give it one")
-        reading = Reading(name, *(getattr(self, f"{name}_{part}") for part in Reading._fields[1:]))
-        return load_log(getattr(self, name), reading, self.log_range)
-
     @property
     def usual_snr_db(self) -> tuple[float, float]:
-        """What a station knows of its users' mean SNRs: their middle, and how far they spread."""
+        """The middle and the half-width in dB of the users' mean SNRs: a base station's prior."""
         if self.snr_log is None:
             return self.snr_db, self.snr_spread_db
         from .logs.replay import level_statistics  # it loads numba
@@ -247,7 +220,7 @@ class NrScenario(BaseScenario):
 
     @property
     def n_groups(self) -> int:
-        """G, the number of groups of PRBs."""
+        """G, the number of resource block groups (RBGs)."""
         return -(-self.n_subchannels // self.group_size)
 
     @property
@@ -259,11 +232,6 @@ class NrScenario(BaseScenario):
     def has_packets(self) -> bool:
         """Whether data comes in packets with deadlines, and not from a full buffer."""
         return self.traffic != FULL_BUFFER
-
-    @property
-    def deadline_slots(self) -> int:
-        """How many slots a packet may be sent in, from the one in which it arrives; 0 if none."""
-        return math.floor(self.deadline_s / self.slot_s + 1e-9) if self.has_packets else 0
 
     @property
     def packet_bits(self) -> float:

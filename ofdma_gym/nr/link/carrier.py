@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from ..scenario import NrScenario
+from ...core.scenario import BaseScenario
+from .own_curves import Points
 
 #: A PRB's width in Hz times a slot's length in seconds, in every numerology of 3GPP TS 38.211.
 PRB_HZ_SECONDS = 180.0
@@ -17,7 +16,7 @@ _PREFIX_SHARE = 144 / 30720  # of a slot, for one normal cyclic prefix
 _MOST_DOPPLER = 0.1  # of the subcarrier spacing; the leak between subcarriers is then −18 dB
 
 
-def departures(cell: "NrScenario") -> Iterator[str]:
+def departures(cell: BaseScenario) -> Iterator[str]:
     """Yield a notice for each way in which no NR carrier could be ``cell``."""
     width = PRB_HZ_SECONDS / cell.slot_s
     if cell.subchannel_hz and not _close(cell.subchannel_hz, width):
@@ -45,15 +44,18 @@ def departures(cell: "NrScenario") -> Iterator[str]:
             f"doppler_hz={cell.doppler_hz:g} is over a tenth of the subcarrier spacing of "
             f"{width / _SUBCARRIERS:,.0f} Hz. Subcarriers would interfere, which is not simulated."
         )
-    if not isinstance(cell.mcs, str):
-        for _, efficiency, snr_db, errors, *_ in cell.mcs:
-            if efficiency * (1 - errors) > (limit := math.log2(1 + 10 ** (snr_db / 10))):
-                yield (
-                    f"A curve in mcs delivers {efficiency * (1 - errors):.3g} bits a symbol at "
-                    f"{snr_db:g} dB, where Shannon's limit is {limit:.3g}. Its SNRs must be per "
-                    "symbol, not per bit."
-                )
-                break
+
+
+def beyond_shannon(points: Points) -> Iterator[str]:
+    """Yield a notice if BLER curves with these ``points`` deliver more than Shannon's limit."""
+    for _, efficiency, snr_db, bler, *_ in points:
+        if efficiency * (1 - bler) > (limit := math.log2(1 + 10 ** (snr_db / 10))):
+            yield (
+                f"A curve in mcs delivers {efficiency * (1 - bler):.3g} bits a symbol at "
+                f"{snr_db:g} dB, where Shannon's limit is {limit:.3g}. Its SNRs must be per "
+                "symbol, not per bit."
+            )
+            break
 
 
 def _close(one: float, other: float) -> bool:

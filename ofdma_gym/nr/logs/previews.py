@@ -1,7 +1,5 @@
 """The NR task's logs and link curves as a run would read them, for ``ofdma-gym inspect``."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...core.task import Line, Preview
@@ -9,10 +7,8 @@ from ..link.functions import block_error_rate
 from ..link.own_curves import by_mcs
 from ..link.tables import make_link
 from .replay import levels_db
+from .scenario import ScenarioWithLogs
 from .series import Log
-
-if TYPE_CHECKING:
-    from ..scenario import NrScenario
 
 _READ_AS = {
     "snr_db": "SNRs in dB",
@@ -23,7 +19,7 @@ _READ_AS = {
 }
 
 
-def snr_log(scenario: "NrScenario") -> Preview:
+def snr_log(scenario: ScenarioWithLogs) -> Preview:
     """Show each user's levels in the SNR log of ``scenario``."""
     log = scenario.read_snr_log()
     rows = []
@@ -42,7 +38,7 @@ def snr_log(scenario: "NrScenario") -> Preview:
     )
 
 
-def traffic_log(scenario: "NrScenario") -> Preview:
+def traffic_log(scenario: ScenarioWithLogs) -> Preview:
     """Show each user's packets in the traffic log of ``scenario``."""
     log = scenario.read_traffic_log()
     rows = []
@@ -69,7 +65,7 @@ def traffic_log(scenario: "NrScenario") -> Preview:
     )
 
 
-def mcs(scenario: "NrScenario") -> Preview:
+def mcs(scenario: ScenarioWithLogs) -> Preview:
     """Show the link curves of the user's own in ``scenario``."""
     if isinstance(scenario.mcs, str):
         raise ValueError(f"{scenario.mcs} is built in; name a file or a folder of link curves")

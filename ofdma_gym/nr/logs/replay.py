@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from ...core.notices import announce
 from ...support.jit import record_dtype
 from ..link.own_curves import Points
 from ..link.tables import cqi_edges_db
+from .scenario import ScenarioWithLogs
 from .series import Log, Series, repeats
-
-if TYPE_CHECKING:
-    from ..scenario import NrScenario
 
 #: How many slots' levels are looked up at once.
 BLOCK_SLOTS = 64
@@ -25,12 +23,12 @@ _SAMPLES = 2048
 _DRIFT_SLOTS = 100
 
 
-def levels_db(scenario: "NrScenario") -> list[np.ndarray]:
+def levels_db(scenario: ScenarioWithLogs) -> list[np.ndarray]:
     """Return each user's readings in the SNR log of ``scenario``, in dB. A CQI is its middle."""
     return _levels_db(scenario.read_snr_log(), scenario.mcs, _group(scenario))
 
 
-def _group(scenario: "NrScenario") -> int:
+def _group(scenario: ScenarioWithLogs) -> int:
     return min(scenario.group_size, scenario.n_subchannels)
 
 
@@ -59,7 +57,7 @@ class LevelStatistics(NamedTuple):
     rho: float = 1.0
 
 
-def level_statistics(scenario: "NrScenario") -> LevelStatistics:
+def level_statistics(scenario: ScenarioWithLogs) -> LevelStatistics:
     """Return the statistics of the mean SNRs that the log of ``scenario`` sets."""
     now, later = np.empty((2, scenario.n_users, _SAMPLES))
     users = zip(scenario.read_snr_log().users, levels_db(scenario), strict=True)
@@ -79,7 +77,7 @@ def level_statistics(scenario: "NrScenario") -> LevelStatistics:
 class Levels:
     """The users' mean SNRs in ``n_envs`` episodes of ``slots``, from the log of ``scenario``."""
 
-    def __init__(self, scenario: "NrScenario", n_envs: int, slots: int) -> None:
+    def __init__(self, scenario: ScenarioWithLogs, n_envs: int, slots: int) -> None:
         self._scenario = scenario
         self._users = scenario.read_snr_log().users
         self._snr = [
@@ -122,7 +120,7 @@ class Arrivals:
         most_kept: The most packets that a user can have whose fate is not yet known.
     """
 
-    def __init__(self, scenario: "NrScenario") -> None:
+    def __init__(self, scenario: ScenarioWithLogs) -> None:
         self._users = scenario.read_traffic_log().users
         self._slot_s = scenario.slot_s
         self._firsts = np.cumsum([0, *(len(user.times) + 1 for user in self._users)])
