@@ -110,6 +110,20 @@ class Fading(ABC):
         """Take note that episodes last ``slots`` slots. Only a finite process cares."""
 
 
+class BatchFading(Fading):
+    """Fading of taps that is written for a batch. One episode is a batch of one."""
+
+    basis: np.ndarray
+    thread_safe = True
+
+    def start(self, rng: np.random.Generator) -> Any:
+        return self.start_all([rng])
+
+    def advance(self, state: Any, rng: np.random.Generator, slots: np.ndarray) -> Any:
+        self.advance_all(state, [rng], slots[None], 0)
+        return state
+
+
 def principal_basis(vectors: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """Reduce a frequency correlation to the few taps that a particle filter can follow.
 

@@ -11,31 +11,21 @@ import numpy as np
 
 from ..support.jit import kernel
 from ..support.streams import fill_normal_rows
-from .base import Fading
+from .base import BatchFading
 
 
-class GaussMarkov(Fading):
+class GaussMarkov(BatchFading):
     """The paper's fading, in which each user has L independent taps of equal power.
 
     With more taps, neighbouring subchannels are less alike. A tap's correlation over one slot is 1
     − alpha.
     """
 
-    basis: np.ndarray
-    thread_safe = True
-
     def __init__(self, n_users: int, n_subchannels: int, n_taps: int, alpha: float) -> None:
         super().__init__(n_users, n_subchannels)
         self._alpha = alpha
         turns = np.outer(np.arange(n_subchannels), np.arange(n_taps)) / n_subchannels
         self.basis = np.exp(-2j * np.pi * turns) / math.sqrt(n_taps)
-
-    def start(self, rng: np.random.Generator) -> np.ndarray:
-        return self.start_all([rng])[0]
-
-    def advance(self, state: np.ndarray, rng: np.random.Generator, slots: np.ndarray) -> np.ndarray:
-        self.advance_all(state[None], [rng], slots[None], 0)
-        return state
 
     def start_all(self, rngs: Sequence[np.random.Generator]) -> np.ndarray:
         noise = np.empty((len(rngs), self.state_values))

@@ -5,12 +5,13 @@ weights are its taps, and the tables are the scenario's. But slow fading is a mi
 in time. Then those are the weights, each user has tables of its own, and no slot need be drawn.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from ..channels.base import Fading
-from ..channels.jakes import Jakes, few_at_once, mix_of
+from ..channels.jakes import SINUSOIDS, Jakes, few_at_once, sinusoids
 from ..support.extensions import lanes
 from ..support.extensions.lanes import LANES, LINE, load, zeros
 from ..support.jit import inlined, kernel
@@ -18,6 +19,7 @@ from .fading import ChannelView, FadingWindow, Share
 from .scenario import BaseScenario
 
 _SLOW_SLOTS = 143  # how many are drawn at once as shapes: a seventh of the usual episode
+_MOST_DELAY = 49  # slots; beyond it, shapes do not pay
 
 
 class Bands(NamedTuple):
@@ -47,7 +49,7 @@ class SlowWindow(FadingWindow):
 
     def __init__(self, fading: Jakes, scenario: BaseScenario, n_envs: int) -> None:
         super().__init__(fading, scenario, 0)
-        self._shapes = fading.shapes(self._delay + _SLOW_SLOTS)
+        self._shapes = _slow_shapes(fading.doppler, self._delay + _SLOW_SLOTS)
         self._tables = _tables_of(self.basis)
         self._end, rows = self._shapes.shape
         tables = lanes.blank(n_envs, len(self._tables), fading.n_users, rows, LINE)
@@ -56,9 +58,11 @@ class SlowWindow(FadingWindow):
     @staticmethod
     def values(fading: Fading, delay: int) -> int:
         """Do as ``FadingWindow.values`` does, but return 0 if this window does not pay."""
-        rows = fading.shapes(delay + _SLOW_SLOTS).shape[1] if isinstance(fading, Jakes) else 0
+        if not isinstance(fading, Jakes) or delay > _MOST_DELAY:
+            return 0
+        rows = _slow_shapes(fading.doppler, delay + _SLOW_SLOTS).shape[1]
         values = fading.n_users * rows * 2 * lanes.padded(fading.n_subchannels)
-        return values if values <= 2 * fading.state_values else 0
+        return values if rows < SINUSOIDS and values <= 2 * fading.state_values else 0
 
     def view(self) -> ChannelView:
         slots = [self.gains(self.now - when) / self.scale for when in range(self._end)]
@@ -73,8 +77,11 @@ class SlowWindow(FadingWindow):
 
     def _start(self, share: Share) -> None:
         amplitudes, turn, phasors = self.fading.start_all(share.rngs)
-        mixes = [mix_of(turn[rows], phasors[rows], self._shapes) for rows in few_at_once(len(turn))]
-        share.states = amplitudes, np.concatenate(mixes), turn[:, None] ** _SLOW_SLOTS
+        mixes = np.empty((len(turn), self._shapes.shape[1], SINUSOIDS), complex)
+        for rows in few_at_once(len(turn)):
+            paths = sinusoids(turn[rows], phasors[rows], self._end)
+            mixes.view(float)[rows] = self._shapes.T @ paths.view(float)
+        share.states = amplitudes, mixes, turn[:, None] ** _SLOW_SLOTS
         self._draw(share)
 
     def _draw(self, share: Share) -> None:
@@ -84,6 +91,18 @@ class SlowWindow(FadingWindow):
             by_user = taps.reshape(*taps.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
             np.matmul(by_user[:, None], self._tables, out=tables[rows])
         mixes *= leap
+
+
+@functools.lru_cache(maxsize=64)
+def _slow_shapes(doppler: float, slots: int) -> np.ndarray:
+    """Return an even number of orthonormal columns over ``slots``.
+
+    Their mixes give, to 1e-10, every sinusoid that turns by at most ``doppler`` radians a slot.
+    """
+    phases = np.outer(np.arange(slots), np.linspace(-doppler, doppler, 4 * slots))
+    shapes, strengths, _ = np.linalg.svd(np.cos(phases) + np.sin(phases), full_matrices=False)
+    count = np.count_nonzero(strengths > 1e-11 * strengths[0])
+    return shapes[:, : count + count % 2].copy()
 
 
 def _tables_of(basis: np.ndarray) -> np.ndarray:
@@ -110,20 +129,28 @@ def band_gains(
     They are those of the slot with the index ``when``, and go to the same places in ``gains``. Up
     to three numbers on either side are overwritten, so it must have a padded length.
     """
-    (episodes, _, users, _), (owners, _, own, rows, _) = bands.weights.shape, bands.tables.shape
+    episodes, _, users, _ = bands.weights.shape
+    table_episodes, _, table_users, rows, _ = bands.tables.shape
     weights = bands.weights[min(e, episodes - 1), when, min(k, users - 1)]
     if rows == 0:
         for n in range(first, first + count):
             gains[n] = weights[n]
         return
-    tables = bands.tables[min(e, owners - 1)]
+    tables = bands.tables[min(e, table_episodes - 1)]
     for four in range(first // LANES, (first + count + LANES - 1) // LANES):
-        table, x, y, u, v = tables[four, min(k, own - 1)], zeros(), zeros(), zeros(), zeros()
+        table = tables[four, min(k, table_users - 1)]
+        # Even and odd rows are summed apart, so that the processor can work on both at once.
+        real_even = imag_even = real_odd = imag_odd = zeros()
         for pair in range(rows // 2):
-            one, other, at = weights[2 * pair], weights[2 * pair + 1], 2 * LINE * pair
-            x, y = x + one * load(table, at), y + one * load(table, at + 4)
-            u, v = u + other * load(table, at + 8), v + other * load(table, at + 12)
-        lanes.store(gains, LANES * four, (x + u) * (x + u) + (y + v) * (y + v))
+            at = 2 * LINE * pair
+            even, odd = weights[2 * pair], weights[2 * pair + 1]
+            real_even = real_even + even * load(table, at)
+            imag_even = imag_even + even * load(table, at + 4)
+            real_odd = real_odd + odd * load(table, at + 8)
+            imag_odd = imag_odd + odd * load(table, at + 12)
+        real = real_even + real_odd
+        imag = imag_even + imag_odd
+        lanes.store(gains, LANES * four, real * real + imag * imag)
 
 
 @kernel

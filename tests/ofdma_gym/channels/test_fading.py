@@ -115,7 +115,8 @@ def test_a_channel_knows_the_memory_of_an_episodes_state(channel):
 @pytest.mark.parametrize("doppler_turns", [0, 0.005, 0.07, 0.4])
 def test_a_block_of_jakes_fading_equals_its_sinusoids_summed_slot_by_slot(doppler_turns):
     fading, rng = Jakes(2, 4, NR["tdl-a"], 0.036, doppler_turns), np.random.default_rng(0)
-    amplitudes, turn, phasors = state = fading.start(rng)
+    state = fading.start(rng)
+    amplitudes, turn, phasors = (part[0].copy() for part in state)
     slots = np.empty((2, 51, 2, fading.width))
     for block in slots:
         state = fading.advance(state, rng, block)
