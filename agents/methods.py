@@ -9,10 +9,10 @@ from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.tasks import TASKS, task_of
 
-from .acknak import learning as acknak
+from .acknak.learning import methods as acknak
 from .learning.method import Method
-from .network import learning as network
-from .nr import learning as nr
+from .network.learning import methods as network
+from .nr.learning import methods as nr
 
 SHIPPED = (*acknak.SHIPPED, *nr.SHIPPED, *network.SHIPPED)
 _BUILT_IN = (*acknak.METHODS, *nr.METHODS, *network.METHODS)

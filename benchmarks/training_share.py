@@ -4,8 +4,8 @@ import time
 from collections import defaultdict
 from typing import Any
 
+from ofdma_agents.acknak.learning.methods import Recipe
 from ofdma_agents.acknak.learning.ppo.learner import Learner
-from ofdma_agents.acknak.learning.ppo.recipe import Recipe
 from ofdma_agents.results.tables import Grid, to_text
 from ofdma_gym import Scenario
 

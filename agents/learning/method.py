@@ -1,5 +1,6 @@
 """The seam between training and a way to learn: what a method provides, and what it is given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import numpy as np
 
 from ofdma_gym.core.variation import Variation
 
-from ..support.aliases import Options
+from ..support.aliases import Json
 from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
@@ -70,6 +71,12 @@ class BaseLearner(ABC):
     rounds: int
     round_steps: int
 
+    def _plan_rounds(self, setup: Setup, round_steps: int) -> None:
+        """Keep ``setup``, and round its recipe's ``steps`` up to rounds of ``round_steps``."""
+        self._setup = setup
+        self.round_steps = round_steps
+        self.rounds = math.ceil(setup.recipe.steps / round_steps)
+
     @abstractmethod
     def train_round(self, index: int) -> None:
         """Train the round ``index``, counted from 0."""
@@ -102,8 +109,25 @@ class BaseLearner(ABC):
         """Release logs and processes. It is called once, however the run ends."""
 
 
-def _no_columns(result: object, yardsticks: Options) -> dict[str, float]:
-    return {}
+@dataclass(frozen=True, eq=False)
+class AgentData:
+    """A trained agent as plain data, from which a method builds its policy.
+
+    Attributes:
+        scenario: The recorded settings of the scenario that it was trained on.
+        recipe: How it was built and trained: the settings of its method.
+        weights: The network's float32 arrays, by name.
+        source: What error messages call the agent, usually its folder.
+        vary: The recorded ranges and choices of the settings that varied in training.
+        held_out: The part of a trace or a log that training kept back for scoring, if it kept one.
+    """
+
+    scenario: Json
+    recipe: Any
+    weights: Arrays
+    source: str = "the agent"
+    vary: Json = field(default_factory=dict)
+    held_out: list[float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +158,7 @@ class Method:
     yardsticks: Callable[[Any], Sequence[str]]
     validation: Mapping[str, int] = field(default_factory=lambda: {"episodes": 50})
     options: tuple[str, ...] = ()
-    columns: Callable[[Any, Mapping[str, Any]], dict[str, float]] = _no_columns
+    columns: Callable[[Any, Mapping[str, Any]], dict[str, float]] = lambda result, yardsticks: {}
     training_needs: tuple[str, ...] = ()
     playing_needs: tuple[str, ...] = ()
     parallel: bool = False
@@ -143,6 +167,16 @@ class Method:
     def name(self) -> str:
         """What ``method=`` calls it."""
         return self.recipe_type.method
+
+
+def with_prefix(arrays: Arrays, prefix: str) -> Arrays:
+    """Return the ``arrays`` with ``prefix`` before each name."""
+    return {prefix + name: values for name, values in arrays.items()}
+
+
+def under_prefix(arrays: Arrays, prefix: str) -> Arrays:
+    """Undo `with_prefix`: return the ``arrays`` whose names begin with ``prefix``, without it."""
+    return {name.removeprefix(prefix): v for name, v in arrays.items() if name.startswith(prefix)}
 
 
 def check_arrays(found: Arrays, expected: Mapping[str, np.ndarray], source: object) -> None:

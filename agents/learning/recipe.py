@@ -1,13 +1,30 @@
 """How an agent is built and trained. Each field is a flag of ``ofdma-gym train``."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from ofdma_gym.core.variation import Variation
+from ofdma_gym.support import checks
 from ofdma_gym.support.released import add_released_names
-from ofdma_gym.support.settings import settings_of
+from ofdma_gym.support.settings import setting, settings_of
 
 from ..support.aliases import Json
+
+# Kinds of setting that several methods have. Each is called as ``setting`` is, with a default.
+count = partial(setting, check=checks.integer, low=1)
+training_slots = partial(count, about="slots, in whole rounds", high=10**12)
+checkpoint_slots = partial(training_slots, about="slots between checkpoints and evaluations")
+parallel_episodes = partial(count, about="episodes in a round", high=4096)
+training_seed = partial(count, 0, about="seed of training", low=0, high=2**32 - 1)
+step_size = partial(
+    setting,
+    check=checks.number,
+    about="first step size, which falls linearly",
+    low=0,
+    high=1,
+    above=True,
+)
 
 
 class _SharedFields:

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 import torch
+from torch.optim import Optimizer
 
 from .method import Arrays, BaseLearner, check_arrays
 
@@ -19,19 +20,44 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def optimiser_state(optimiser: torch.optim.Optimizer) -> Arrays:
+def weights_of(network: torch.nn.Module) -> Arrays:
+    """Return a copy of the weights of ``network``, as NumPy arrays by name."""
+    return {name: value.cpu().numpy().copy() for name, value in network.state_dict().items()}
+
+
+def set_weights(network: torch.nn.Module, weights: Arrays, source: object) -> None:
+    """Load saved weights into ``network``, in place.
+
+    Unless they have exactly the network's names and shapes, a ValueError names their ``source``.
+    """
+    check_arrays(weights, network.state_dict(), source)
+    network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+
+
+def _parameters(optimiser: Optimizer) -> list[torch.Tensor]:
+    return [p for group in optimiser.param_groups for p in group["params"]]
+
+
+def descend(optimiser: Optimizer, loss: torch.Tensor, max_norm: float) -> None:
+    """Take one step down the gradient of ``loss``, whose norm is clipped to ``max_norm``."""
+    optimiser.zero_grad()
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(_parameters(optimiser), max_norm)
+    optimiser.step()
+
+
+def optimiser_state(optimiser: Optimizer) -> Arrays:
     """Return a copy of the state of ``optimiser``, as arrays by name."""
     state = optimiser.state_dict()["state"]
     return {f"{i}.{key}": v.numpy().copy() for i, own in state.items() for key, v in own.items()}
 
 
-def restore_optimiser(optimiser: torch.optim.Optimizer, state: Arrays, source: object) -> None:
+def restore_optimiser(optimiser: Optimizer, state: Arrays, source: object) -> None:
     """Give an Adam ``optimiser`` an earlier ``state``. An error calls its file ``source``."""
-    parameters = [p for group in optimiser.param_groups for p in group["params"]]
     saved = optimiser.state_dict()
     saved["state"] = {}
     unread = dict(state)
-    for i, parameter in enumerate(parameters):
+    for i, parameter in enumerate(_parameters(optimiser)):
         shapes = {"step": (), "exp_avg": parameter.shape, "exp_avg_sq": parameter.shape}
         if all(getattr(state.get(f"{i}.{k}"), "shape", None) == v for k, v in shapes.items()):
             saved["state"][i] = {key: torch.tensor(unread.pop(f"{i}.{key}")) for key in shapes}
@@ -43,20 +69,22 @@ def restore_optimiser(optimiser: torch.optim.Optimizer, state: Arrays, source: o
     optimiser.load_state_dict(saved)
 
 
-class TensorLearner(BaseLearner):
-    """A learner whose state is the tensors ``_weights``, by name, and their optimiser ``_adam``."""
+class TorchLearner(BaseLearner):
+    """A learner whose state is a module, ``_network``, and its optimiser, ``_adam``."""
 
-    _weights: dict[str, torch.Tensor]
-    _adam: torch.optim.Optimizer
+    _network: torch.nn.Module
+    _adam: Optimizer
+
+    def _hold(self, weights: Arrays) -> None:
+        """Make ``_network`` a dict of parameters that start as ``weights``, in the same order."""
+        self._network = torch.nn.ParameterDict((n, torch.tensor(v)) for n, v in weights.items())
 
     def weights(self) -> Arrays:
-        return {name: values.detach().numpy().copy() for name, values in self._weights.items()}
+        return weights_of(self._network)
 
     def optimiser(self) -> Arrays:
         return optimiser_state(self._adam)
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        check_arrays(weights, self._weights, source)
-        for name, values in weights.items():
-            self._weights[name].data.copy_(torch.tensor(values))
+        set_weights(self._network, weights, source)
         restore_optimiser(self._adam, optimiser, source)

@@ -10,7 +10,7 @@ from ofdma_gym.files.reading import read_arrays
 from ofdma_gym.files.writing import write_arrays
 from ofdma_gym.support import checks
 
-from ..learning.method import Arrays
+from ..learning.method import Arrays, under_prefix, with_prefix
 from .curve import SCORE_COLUMNS, Point
 from .saved_agent import MAX_BYTES
 
@@ -32,8 +32,7 @@ class Checkpoint(NamedTuple):
         columns = list(self.curve[-1])
         state = {"format": CHECKPOINT_FORMAT, "rounds": self.rounds, "columns": np.array(columns)}
         state["curve"] = np.array([[point[name] for name in columns] for point in self.curve])
-        state |= {f"weights/{name}": values for name, values in self.weights.items()}
-        state |= {f"optimiser/{name}": values for name, values in self.optimiser.items()}
+        state |= with_prefix(self.weights, "weights/") | with_prefix(self.optimiser, "optimiser/")
         write_arrays(path, state)
 
     @classmethod
@@ -60,8 +59,6 @@ class Checkpoint(NamedTuple):
             if found == 1:
                 for name, old in zip(SCORE_COLUMNS, _FIRST_COLUMNS[1:4], strict=True):
                     point[name] = point[old] if score_is_goodput else math.nan
-        weights, optimiser = (
-            {name.removeprefix(part): v for name, v in saved.items() if name.startswith(part)}
-            for part in ("weights/", "optimiser/")
+        return cls(
+            rounds, curve, under_prefix(saved, "weights/"), under_prefix(saved, "optimiser/")
         )
-        return cls(rounds, curve, weights, optimiser)

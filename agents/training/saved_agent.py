@@ -3,9 +3,8 @@
 import hashlib
 import json
 import pkgutil
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ofdma_gym.support import checks
 from ofdma_gym.tasks import task_of
 
 from ..core.policy import Policy
-from ..learning.method import Method
+from ..learning.method import AgentData, Method
 from ..learning.recipe import BaseRecipe
 from ..methods import method_for
 from ..support.aliases import Json
@@ -28,25 +27,8 @@ CARD, WEIGHTS = "agent.json", "weights.npz"
 MAX_BYTES = 2**30
 
 
-@dataclass(frozen=True, eq=False)
-class SavedAgent:
-    """A trained agent as plain data, from which its policy can be built again.
-
-    Attributes:
-        scenario: The recorded settings of the scenario that it was trained on.
-        recipe: How it was built and trained: the settings of its method.
-        weights: The network's float32 arrays, by name.
-        source: What error messages call the agent, usually its folder.
-        vary: The recorded ranges and choices of the settings that varied in training.
-        held_out: The part of a trace or a log that training kept back for scoring, if it kept one.
-    """
-
-    scenario: Json
-    recipe: Any
-    weights: dict[str, np.ndarray]
-    source: str = "the agent"
-    vary: Json = field(default_factory=dict)
-    held_out: list[float] | None = None
+class SavedAgent(AgentData):
+    """A trained agent, with the ways to read it, to write it and to build its policy again."""
 
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
@@ -135,11 +117,6 @@ class SavedAgent:
         policy.varied = self.vary
         policy.options = options  # its rule's own would mislead, since the agent overrides them
         return policy
-
-    @property
-    def rates(self) -> Json:
-        """The settings that give a scenario the MCS table that the agent knows."""
-        return {"mcs": self.scenario["mcs"], "utility": "goodput"}
 
     def digest(self) -> str:
         """Return a digest of everything that decides the agent's actions."""

@@ -1,13 +1,13 @@
 """The evolution strategy in a network, whose cells share one set of weights.
 
-A cell's power is what its neighbours feel. So all cells try the same weights for power, and the
-whole network's score judges those; a cell that judged them alone would only ever shout. The other
-weights hardly reach the neighbours. Each cell tries its own, which gives an episode as many trials
-as it has cells. The power reads the features directly, and no hidden unit, to keep the two apart.
+A cell's power is its neighbours' interference. So all cells try the same weights for power, and
+the whole network's score judges those: by its own score, a cell would only ever raise its power.
+The other weights hardly affect the neighbours. Each cell tries its own, which gives an episode as
+many trials as it has cells. The power reads the features directly, and no hidden unit, to keep the
+two apart.
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,28 +15,24 @@ from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.nr.task import HEAD_START
 
 from ...core.policy import Policy
-from ...learning.method import Setup
+from ...learning.method import AgentData, Setup
 from ...nr.features import BIAS, GAIN, LEVEL
 from ...nr.leaders import start_rule
-from ...nr.learning.es import agent
-from ...nr.learning.es.learner import Learner
+from ...nr.learning import es
 from ...nr.learning.play import play
 from ...nr.radio import Radio
 from ...nr.scheduler import NrScheduler, tuned_options
 
-if TYPE_CHECKING:
-    from ...training.saved_agent import SavedAgent
-
 _POWER_SCALE = 2.0  # weights for power are in dB, and need longer steps than the others
 
 
-class NetworkLearner(Learner):
+class NetworkLearner(es.Learner):
     """Trains the correction as ``setup`` says. It starts as the rule with its tuned power."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         scenario, reuse = setup.scenario, setup.recipe.reuse
-        rule, names = start_rule(scenario.has_packets), agent.option_names(scenario.has_packets)
+        rule, names = start_rule(scenario.has_packets), es.option_names(scenario.has_packets)
         NrScheduler(rule, scenario, [], reuse=reuse)  # refuses a reuse that does not fit
         tuned = {"slope": 0.0, "pivot_db": 0.0}  # nominal power, for gains of a single cell
         tuned |= tuned_options(rule, "belief", scenario, "fractional", reuse)
@@ -47,41 +43,44 @@ class NetworkLearner(Learner):
         below_pivot = np.array([tuned["pivot_db"] - top_db + 8, -8, -3])
         self._named(self._first)["block.first"][rows, -1] = tuned["slope"] * below_pivot
         self._agent, self._search = self._first.copy(), self._first.copy()
-        self._shared, self._own = np.zeros_like(self._first), np.ones_like(self._first)
-        self._named(self._shared)["block.first"][:, -1] = _POWER_SCALE
+        self._shared_scale, self._local_scale = (
+            np.zeros_like(self._first),
+            np.ones_like(self._first),
+        )
+        self._named(self._shared_scale)["block.first"][:, -1] = _POWER_SCALE
         for layer in ("block.first", "block.second"):
-            self._named(self._own)[layer][:, -1] = 0.0
+            self._named(self._local_scale)[layer][:, -1] = 0.0
 
-    def _slope(self, scenario: NrScenario, rng: np.random.Generator) -> np.ndarray:
+    def _gradient(self, scenario: NrScenario, rng: np.random.Generator) -> np.ndarray:
         recipe, size = self._setup.recipe, len(self._search)
         pairs, cells = recipe.population // 2, scenario.n_cells
-        shared = self._shared * rng.standard_normal((pairs, size))
-        own = self._own * rng.standard_normal((pairs, cells, size))
-        directions = (shared[:, None] + own).reshape(-1, size)
+        shared = self._shared_scale * rng.standard_normal((pairs, size))
+        local = self._local_scale * rng.standard_normal((pairs, cells, size))
+        directions = (shared[:, None] + local).reshape(-1, size)
         trials = self._named(self._search + recipe.noise * np.r_[directions, -directions])
         measure = "user_in_time" if scenario.has_packets else "user_throughput"
-        start = partial(agent.start, trials, scenario, reuse=recipe.reuse)
+        start = partial(es.start, trials, scenario, reuse=recipe.reuse)
         users = play(start, scenario, [rng], 2 * pairs, measure=measure)
         if not scenario.has_packets:
             users = np.log(HEAD_START + 1e6 * scenario.slot_s * EPISODE_SLOTS * users)
-        gains = np.subtract(*users.reshape(2, pairs, cells, -1).sum(axis=3))
-        whole = gains.mean(axis=1)
-        apart = gains - whole[:, None] * (cells > 1)
-        return _unit(whole) @ shared + np.tensordot(_unit(apart), own) / np.sqrt(cells)
+        advantages = np.subtract(*users.reshape(2, pairs, cells, -1).sum(axis=3))
+        network_advantages = advantages.mean(axis=1)
+        cell_advantages = advantages - network_advantages[:, None] * (cells > 1)
+        return _normalised(network_advantages) @ shared + np.tensordot(
+            _normalised(cell_advantages), local
+        ) / np.sqrt(cells)
 
 
 def agent_policy(
     name: str,
-    saved: "SavedAgent",
+    saved: AgentData,
     scenario: NrScenario,
     seed: int | None,
     networks: str | None = "both",
 ) -> Policy:
     """Do as the NR task's ``agent_policy`` does, with the reuse that ``saved`` was trained with."""
-    return agent.agent_policy(
-        name, saved, scenario, seed, networks, saved.recipe.to_dict()["reuse"]
-    )
+    return es.agent_policy(name, saved, scenario, seed, networks, saved.recipe.reuse)
 
 
-def _unit(gains: np.ndarray) -> np.ndarray:
-    return gains / (np.sqrt(np.mean(gains**2)) + 1e-12)
+def _normalised(advantages: np.ndarray) -> np.ndarray:
+    return advantages / (np.sqrt(np.mean(advantages**2)) + 1e-12)

@@ -28,7 +28,7 @@ def play(
         start: Makes the policy's state, from a generator for each cell of each copy.
         scenario: The cell.
         rngs: A generator for each episode.
-        copies: How often each episode is played side by side, with the same luck.
+        copies: How often each episode is played side by side, on the same channel and arrivals.
         note: Is shown the policy's state in every slot.
         measure: Which of the meter's measures to return.
     """

@@ -15,7 +15,7 @@ from ofdma_agents import (
     watch,
 )
 from ofdma_agents.episodes.protocol import Protocol
-from ofdma_agents.nr.learning import SHIPPED
+from ofdma_agents.nr.learning.methods import SHIPPED
 from ofdma_agents.suites import suite_of
 from ofdma_gym import NETWORK_ENV_ID, NETWORK_PRESETS, NrAllocation, make_scenario
 from tests.helpers import HAS_TORCH

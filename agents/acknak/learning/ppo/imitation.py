@@ -14,6 +14,7 @@ from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.wrappers.batched import Transform, TransformWrapper
 
 from ....learning.sb3.vec_env import OfdmaVecEnv
+from ....learning.torch_tools import descend
 from ...policies.optimistic import Optimistic
 
 _MINIBATCHES = 100
@@ -62,7 +63,5 @@ def imitate(policy: ActorCriticPolicy, env: OfdmaVecEnv, learning_rate: float, o
     inputs, targets = (torch.as_tensor(np.concatenate(part)) for part in (seen, advised))
     update_learning_rate(policy.optimizer, learning_rate)
     for batch in torch.randperm(len(inputs)).chunk(_MINIBATCHES):
-        policy.optimizer.zero_grad()
-        (-policy.evaluate_actions(inputs[batch], targets[batch])[1].mean()).backward()
-        torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
-        policy.optimizer.step()
+        log_likelihood = policy.evaluate_actions(inputs[batch], targets[batch])[1]
+        descend(policy.optimizer, -log_likelihood.mean(), max_norm=1.0)

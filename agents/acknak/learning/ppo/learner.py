@@ -7,6 +7,7 @@ are the whole state, and a resumed run gives the same agent as an unbroken one.
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +23,26 @@ from ofdma_gym import Scenario
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
 from ofdma_gym.acknak.utility import FAIR
 
-from ....learning.method import Arrays, BaseLearner, Setup, round_seed
+from ....learning.method import Setup, round_seed
 from ....learning.sb3.vec_env import OfdmaVecEnv
-from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
+from ....learning.torch_tools import TorchLearner, one_thread
+from ... import wrappers
+from ..methods import Recipe
 from ..subchannel_env import SubchannelVecEnv
+from .agent import network_of
 from .imitation import Teacher, imitate
-from .networks import network_of, set_weights, weights_of, wrappers_of
-from .recipe import Recipe
 
 _ROLLOUT_SLOTS = 25
 _MINIBATCHES = 8
 _PASSES = 3
 _IMITATION_RATE = 5e-3
+
+
+def wrappers_of(recipe: Recipe) -> list[Callable]:
+    """Return the functions that wrap an env as ``recipe`` asks, innermost first."""
+    kinds = [getattr(wrappers, name) for name in recipe.wrappers]
+    plain = wrappers.AckStatistics
+    return [k if k is plain else partial(k, particles=recipe.particles) for k in kinds]
 
 
 class _Rewards(VecEnvWrapper):
@@ -66,20 +75,16 @@ class _Rewards(VecEnvWrapper):
 class _Rollout(RolloutBuffer):
     """Ends a pass after so many ``minibatches``, which may leave some of the samples out."""
 
-    def __init__(self, *arguments: Any, minibatches: int, **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
-        self._minibatches = minibatches
+    minibatches: int
 
     def get(self, batch_size: int | None = None) -> Any:
-        return itertools.islice(super().get(batch_size), self._minibatches)
+        return itertools.islice(super().get(batch_size), self.minibatches)
 
 
 class _Board(TensorBoardOutputFormat):
     """Counts slots, where SB3 counts each subchannel as a step."""
 
-    def __init__(self, folder: Path, steps_per_slot: int) -> None:
-        super().__init__(str(folder))
-        self.steps_per_slot = steps_per_slot
+    steps_per_slot = 1
 
     def write(
         self, key_values: dict[str, object], key_excluded: dict[str, tuple[str, ...]], step: int = 0
@@ -87,7 +92,7 @@ class _Board(TensorBoardOutputFormat):
         super().write(key_values, key_excluded, step // self.steps_per_slot)
 
 
-class Learner(BaseLearner):
+class Learner(TorchLearner):
     """Trains a recipe's agent with SB3's PPO, one round at a time.
 
     Args:
@@ -122,16 +127,13 @@ class Learner(BaseLearner):
     def _build(self, scenario: Scenario) -> None:
         """Make the envs and an untrained model for ``scenario``."""
         recipe = self.recipe
-        shared = recipe.network == "shared"
-        kind = SubchannelVecEnv if shared else OfdmaVecEnv
+        kind = SubchannelVecEnv if recipe.network == "shared" else OfdmaVecEnv
         self.env = kind(recipe.envs, scenario, wrappers_of(recipe))
-        self._school = (
-            kind(recipe.envs, scenario, [Teacher, *wrappers_of(recipe)])
-            if self._imitation_rounds
-            else None
-        )
+        if self._imitation_rounds:
+            self._taught_env = kind(recipe.envs, scenario, [Teacher, *wrappers_of(recipe)])
         network, network_kwargs = network_of(recipe, scenario, per_subchannel=True)
-        samples, minibatches = self.env.num_envs * _ROLLOUT_SLOTS, _divisor(self.env.num_envs)
+        samples = self.env.num_envs * _ROLLOUT_SLOTS
+        minibatches = max(d for d in range(1, _MINIBATCHES + 1) if samples % d == 0)
         # Neighbouring subchannels teach much the same, so a wide band need not be fitted in full.
         passes = min(recipe.samples_per_slot * recipe.envs / self.env.num_envs or _PASSES, _PASSES)
         rewards = _Rewards(self.env, self._reward_scale)
@@ -144,12 +146,14 @@ class Learner(BaseLearner):
                 batch_size=samples // minibatches,
                 n_epochs=math.ceil(passes),
                 rollout_buffer_class=_Rollout,
-                rollout_buffer_kwargs={"minibatches": minibatches},
                 gamma=recipe.gamma,
                 gae_lambda=0.8,
                 seed=recipe.seed,
                 device="cpu",
             )
+        self._network = self.model.policy
+        self._adam = self._network.optimizer
+        self.model.rollout_buffer.minibatches = minibatches  # type: ignore[attr-defined]
         # Set afterwards, since SB3 warns of a size that does not divide the rollout.
         self.model.batch_size = max(round(self.model.batch_size * passes / math.ceil(passes)), 2)
 
@@ -159,14 +163,10 @@ class Learner(BaseLearner):
         self._build(scenario)
         self.restore(weights, optimiser, "the agent")
         self.model.set_logger(logger)
-        for board in logger.output_formats:
-            if isinstance(board, _Board):
-                board.steps_per_slot = self.env.num_envs // self.recipe.envs
 
     def log_to(self, folder: Path) -> Logger:
         """Send SB3's own logs to TensorBoard files in ``folder``, and return the logger."""
-        per_slot = self.env.num_envs // self.recipe.envs
-        self.model.set_logger(Logger(str(folder), [_Board(folder, per_slot)]))
+        self.model.set_logger(Logger(str(folder), [_Board(str(folder))]))
         return self.model.logger
 
     def train_round(self, index: int) -> None:
@@ -174,19 +174,22 @@ class Learner(BaseLearner):
         seed = round_seed(self.recipe.seed, index)
         if self._scenario_of is not None:
             self._move_to(self._scenario_of(index))
+        for board in self.model.logger.output_formats:
+            board.steps_per_slot = self.env.num_envs // self.recipe.envs  # type: ignore[attr-defined]
         with one_thread():
             self.model.set_random_seed(seed)
-            if self._school is not None and index < self._imitation_rounds:
-                self._school.seed(seed)
+            if index < self._imitation_rounds:
+                self._taught_env.seed(seed)
                 rate = _IMITATION_RATE * (1 - index / self._imitation_rounds)
-                imitate(self.model.policy, self._school, rate, obey=index == 0)
+                imitate(self.model.policy, self._taught_env, rate, obey=index == 0)
                 return
             left = (self.rounds - index) / (self.rounds - self._imitation_rounds)
             self.model.learning_rate = self.recipe.learning_rate * left
             self.model._setup_lr_schedule()
             self.model._last_obs = None  # start from the new seeds
-            self.model.num_timesteps = index * self.env.num_envs * EPISODE_SLOTS
-            self.model.learn(self.env.num_envs * EPISODE_SLOTS, reset_num_timesteps=False)
+            samples = self.env.num_envs * EPISODE_SLOTS
+            self.model.num_timesteps = index * samples
+            self.model.learn(samples, reset_num_timesteps=False)
 
     def log(self, scores: dict[str, float], rounds: int) -> None:
         """Log each of the ``scores`` after so many ``rounds`` as ``eval/<name>``."""
@@ -197,16 +200,6 @@ class Learner(BaseLearner):
     def close(self) -> None:
         self.model.logger.close()
 
-    def weights(self) -> Arrays:
-        return weights_of(self.model.policy)
-
-    def optimiser(self) -> Arrays:
-        return optimiser_state(self.model.policy.optimizer)
-
-    def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        set_weights(self.model.policy, weights, source)
-        restore_optimiser(self.model.policy.optimizer, optimiser, source)
-
 
 def learner_for(setup: Setup) -> Learner:
     """Return the learner of a run's ``setup``."""
@@ -215,8 +208,3 @@ def learner_for(setup: Setup) -> Learner:
     typical = float(scenario.weights.sum()) if fair else abs(setup.yardsticks["cgg"].utility)
     drawn = None if setup.variation is None else lambda index: setup.scenarios(index)[0]
     return Learner(scenario, setup.recipe, typical, drawn)
-
-
-def _divisor(n_envs: int) -> int:
-    """Return how many equal minibatches a rollout makes."""
-    return max(d for d in range(1, _MINIBATCHES + 1) if n_envs * _ROLLOUT_SLOTS % d == 0)

@@ -1,7 +1,6 @@
 """A trained tracker at play. It needs no torch, and reads nothing but the observations."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +9,12 @@ from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.support import checks
 
 from ....core.policy import Generators, Policy
-from ....learning.method import Arrays, check_arrays
+from ....learning.method import AgentData, Arrays, check_arrays
 from ...allocator import Rician
 from ...policies.optimistic import Optimistic
 from ...policies.scored import FILTER
 from . import network
 from .inputs import LinkInputs
-
-if TYPE_CHECKING:
-    from ....training.saved_agent import SavedAgent
 
 
 class Tracked(Optimistic):
@@ -107,7 +103,7 @@ class Tracked(Optimistic):
 
 def agent_policy(
     name: str,
-    saved: "SavedAgent",
+    saved: AgentData,
     scenario: Scenario,
     seed: int | None,
     tracker: bool = True,

@@ -18,7 +18,7 @@ from ofdma_gym.acknak.task import TASK
 from ofdma_gym.acknak.utility import FAIR
 
 from ....learning.method import Setup
-from ....learning.torch_tools import TensorLearner, one_thread
+from ....learning.torch_tools import TorchLearner, descend, one_thread
 from . import network
 from .agent import Tracked
 
@@ -39,16 +39,14 @@ class _Lesson(NamedTuple):
     weight: np.ndarray
 
 
-class Learner(TensorLearner):
+class Learner(TorchLearner):
     """Trains the agent of a run's ``setup``, one round at a time."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, recipe = setup, setup.recipe
-        self.round_steps = recipe.envs * EPISODE_SLOTS
-        self.rounds = math.ceil(recipe.steps / self.round_steps)
-        first = network.first_weights(recipe.width, np.random.default_rng(recipe.seed))
-        self._weights = {name: torch.tensor(v, requires_grad=True) for name, v in first.items()}
-        *tracker, dials = self._weights.values()
+        recipe = setup.recipe
+        self._plan_rounds(setup, recipe.envs * EPISODE_SLOTS)
+        self._hold(network.first_weights(recipe.width, np.random.default_rng(recipe.seed)))
+        *tracker, dials = self._network.parameters()
         self._adam = torch.optim.Adam([{"params": tracker}, {"params": [dials]}])
 
     def train_round(self, index: int) -> None:
@@ -62,7 +60,7 @@ class Learner(TensorLearner):
         with one_thread():
             self._adam.zero_grad()
             uphill = np.mean([slope for _, slope in played], axis=0)
-            self._weights["dials"].grad = torch.tensor(-uphill, dtype=torch.float32)
+            self._network["dials"].grad = torch.tensor(-uphill, dtype=torch.float32)
             self._adam.step()
             order = rng.permutation(len(lessons))
             for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):
@@ -104,18 +102,16 @@ class Learner(TensorLearner):
             inputs, mean, std, truth, weight = span
             memories, memory = [], memory.detach()
             for slot in inputs:
-                memory = network.remember(self._weights, memory, slot, torch) * real
+                memory = network.remember(self._network, memory, slot, torch) * real
                 memories.append(memory)
             mean, std = network.corrected(
-                self._weights, torch.stack(memories), inputs, mean, std + (1 - real[:, 0]), torch
+                self._network, torch.stack(memories), inputs, mean, std + (1 - real[:, 0]), torch
             )
             # The normal law's log-likelihood, with linear tails so that no lost link outweighs all.
             error = (truth - mean) / std
             misfit = torch.nn.functional.huber_loss(error, 0 * truth, "none", delta=3.0)
-            self._adam.zero_grad()
-            (((misfit + std.log()) * weight).sum() / weight.sum()).backward()
-            torch.nn.utils.clip_grad_norm_(self._weights.values(), 1.0)
-            self._adam.step()
+            loss = ((misfit + std.log()) * weight).sum() / weight.sum()
+            descend(self._adam, loss, max_norm=1.0)
 
 
 def _lessons(played: _Lesson, rng: np.random.Generator) -> list[_Lesson]:

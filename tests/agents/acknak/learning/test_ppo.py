@@ -70,8 +70,8 @@ def test_a_killed_run_resumes_to_the_same_agent(tmp_path):
 
 
 def test_ppo_trains_on_each_rounds_own_scenario():
+    from ofdma_agents.acknak.learning.methods import Recipe
     from ofdma_agents.acknak.learning.ppo.learner import Learner
-    from ofdma_agents.acknak.learning.ppo.recipe import Recipe
 
     cells = [CELL.replace(n_users=2, snr_db=0), CELL.replace(n_subchannels=2)]
     whole, cut = (Learner(CELL, Recipe(**BRIEF), 10, cells.__getitem__) for _ in range(2))

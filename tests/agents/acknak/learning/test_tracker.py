@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate, make_policy, train
+from ofdma_agents.acknak.learning.methods import TrackerRecipe
 from ofdma_agents.acknak.learning.tracker import network
-from ofdma_agents.acknak.learning.tracker.method import TrackerRecipe
 from ofdma_agents.cli import main
 from ofdma_agents.experiments import training
 from ofdma_agents.learning.method import Setup

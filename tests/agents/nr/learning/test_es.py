@@ -5,8 +5,8 @@ import pytest
 
 from ofdma_agents import evaluate, make_policy, train
 from ofdma_agents.learning.method import Setup
-from ofdma_agents.nr.learning.es.learner import Learner
-from ofdma_agents.nr.learning.es.method import EsRecipe
+from ofdma_agents.nr.learning.es import Learner
+from ofdma_agents.nr.learning.methods import EsRecipe
 from ofdma_agents.training.saved_agent import SavedAgent
 from ofdma_gym import NrScenario
 from tests.helpers import run_python

@@ -21,7 +21,7 @@ CELL = NrScenario(n_users=2, n_subchannels=12)
 @pytest.fixture
 def short_rounds(monkeypatch):
     monkeypatch.setattr("ofdma_agents.nr.learning.play.EPISODE_SLOTS", 50)
-    monkeypatch.setattr("ofdma_agents.nr.learning.ppo.learner.EPISODE_SLOTS", 50)
+    monkeypatch.setattr("ofdma_agents.nr.learning.ppo.EPISODE_SLOTS", 50)
 
 
 @pytest.mark.usefixtures("short_rounds")
@@ -64,10 +64,11 @@ def test_a_trained_tracker_serves_every_rule_and_an_agent_keeps_its_own_copy(tmp
 
 
 def test_the_tracker_learns_to_predict_acks():
-    from ofdma_agents.nr.learning.tracker import learner, method
+    from ofdma_agents.nr.learning import methods
+    from ofdma_agents.nr.learning import tracker as learner
 
     cell = NrScenario(n_users=4, n_subchannels=16)
-    it = learner.Learner(Setup(cell, method.NrTrackerRecipe(steps=16_000, width=8), {}))
+    it = learner.Learner(Setup(cell, methods.NrTrackerRecipe(steps=16_000, width=8), {}))
     heard = it._record(cell, 8, np.random.default_rng(5))
     heard = tracker.Feedback._make(torch.from_numpy(part[:300]) for part in heard)
 

@@ -1,34 +1,31 @@
-"""Stock PPO on the view of each user, one episode in each cell at a time."""
+"""The method ``"ppo"``: Stable-Baselines3's PPO, with one network that all users share."""
 
-import math
-
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 
-from ....learning.method import Arrays, BaseLearner, Setup, check_arrays
-from ....learning.torch_tools import one_thread, optimiser_state, restore_optimiser
-from ...view.space import UserSpace
-from ..user_vec_env import UserVecEnv
-from .agent import arrays_of, part, space_of
+from ...learning.method import Arrays, Setup, under_prefix, with_prefix
+from ...learning.torch_tools import TorchLearner, one_thread
+from ..view.space import UserSpace
+from .policies import arrays_of, space_of
+from .user_vec_env import UserVecEnv
 
 
-class Learner(BaseLearner):
+class Learner(TorchLearner):
     """Trains the agent of a run's ``setup``. Each round has a new model, for its cell's size."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
         recipe = setup.recipe
-        self.round_steps = recipe.envs * EPISODE_SLOTS
-        self.rounds = math.ceil(recipe.steps / self.round_steps)
+        self._plan_rounds(setup, recipe.envs * EPISODE_SLOTS)
         # The options are rounded as a checkpoint rounds them, so that a resumed run has the same.
         stored = arrays_of(UserSpace(setup.scenario, recipe.link))
         self._space = space_of(stored, recipe.link, setup.scenario, "the tuned rule")
         self._network = self._model(setup.scenario, recipe.seed, 1.0).policy
+        self._adam = self._network.optimizer
 
     def _model(self, scenario: NrScenario, seed: int, left: float) -> PPO:
+        """Return an untrained model, whose step size suits the share ``left`` of the run."""
         env = UserVecEnv(self._setup.recipe.envs, scenario, self._space.link)
         env.env.single_observation_space.options = self._space.options
         settings = env.ppo_kwargs
@@ -43,20 +40,15 @@ class Learner(BaseLearner):
         left = 1 - index / self.rounds
         model = self._model(self._setup.scenarios(index)[0], self._setup.seed(index), left)
         model.policy.load_state_dict(self._network.state_dict())
-        model.policy.optimizer.load_state_dict(self._network.optimizer.state_dict())
+        model.policy.optimizer.load_state_dict(self._adam.state_dict())
+        self._network = model.policy
+        self._adam = model.policy.optimizer
         with one_thread():
-            self._network = model.learn(model.n_envs * EPISODE_SLOTS).policy
+            model.learn(model.n_envs * EPISODE_SLOTS)
 
     def weights(self) -> Arrays:
-        own = {f"network.{n}": v.numpy().copy() for n, v in self._network.state_dict().items()}
-        return own | arrays_of(self._space)
-
-    def optimiser(self) -> Arrays:
-        return optimiser_state(self._network.optimizer)
+        return with_prefix(super().weights(), "network.") | arrays_of(self._space)
 
     def restore(self, weights: Arrays, optimiser: Arrays, source: object) -> None:
-        own = part(weights, "network.")
-        check_arrays(own, part(self.weights(), "network."), source)
-        self._network.load_state_dict({name: torch.tensor(v) for name, v in own.items()})
-        restore_optimiser(self._network.optimizer, optimiser, source)
+        super().restore(under_prefix(weights, "network."), optimiser, source)
         self._space = space_of(weights, self._setup.recipe.link, self._setup.scenario, source)

@@ -1,7 +1,11 @@
-"""The settings of PPO on the paper's task. Each is a flag of ``ofdma-gym train``."""
+"""The ways to learn the paper's task, with their settings, and the shipped agents.
 
+This module loads neither torch nor numba. Each setting is a flag of ``ofdma-gym train``.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,12 +15,17 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 from ofdma_gym.tasks import task_of
 
-from ....learning.recipe import BaseRecipe
-
-if TYPE_CHECKING:
-    from ....training.saved_agent import SavedAgent
-
-_STEPS: dict[str, Any] = {"low": 0, "high": 10**12}
+from ...learning.method import AgentData, Method
+from ...learning.recipe import (
+    BaseRecipe,
+    checkpoint_slots,
+    count,
+    parallel_episodes,
+    step_size,
+    training_seed,
+    training_slots,
+)
+from ...learning.shipped_agents import Shipped
 
 
 @dataclass(frozen=True)
@@ -66,25 +75,19 @@ class Recipe(BaseRecipe):
         "shared (one set of weights for any K and N) or mlp (SB3's MlpPolicy)",
         options=("shared", "mlp"),
     )
-    steps: int = setting(64_000, checks.integer, "slots of PPO, in whole rounds", **_STEPS)
-    imitation_steps: int = setting(
-        0, checks.integer, "slots of imitating the optimistic policy, before PPO", **_STEPS
+    steps: int = training_slots(64_000, about="slots of PPO, in whole rounds", low=0)
+    imitation_steps: int = training_slots(
+        0, about="slots of imitating the optimistic policy, before PPO", low=0
     )
-    checkpoint_every: int = setting(
-        8_000, checks.integer, "slots between checkpoints and evaluations", low=1, high=10**12
-    )
-    envs: int = setting(16, checks.integer, "episodes run side by side", low=1, high=4096)
-    particles: int = setting(64, checks.integer, "particles in the belief", low=1, high=100_000)
-    learning_rate: float = setting(
+    checkpoint_every: int = checkpoint_slots(8_000)
+    envs: int = parallel_episodes(16, about="episodes run side by side")
+    particles: int = count(64, about="particles in the belief", high=100_000)
+    learning_rate: float = step_size(
         None,
-        checks.number,
-        "PPO's first step size, which falls linearly (default: 0.003, or 0.0003 for mlp)",
-        low=0,
-        high=1,
-        above=True,
+        about="PPO's first step size, which falls linearly (default: 0.003, or 0.0003 for mlp)",
     )
     gamma: float = setting(0.9, checks.number, "discount factor", low=0, high=1)
-    seed: int = setting(0, checks.integer, "seed of training", low=0, high=2**32 - 1)
+    seed: int = training_seed()
     samples_per_slot: int = setting(
         None,
         checks.integer,
@@ -110,11 +113,9 @@ class Recipe(BaseRecipe):
             )
 
     def unused(self) -> dict[str, str]:
-        return (
-            {}
-            if self.steps
-            else dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
-        )
+        if self.steps:
+            return {}
+        return dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
 
     def check_scenario(self, scenario: Any) -> None:
         n, k = scenario.n_subchannels, scenario.n_users
@@ -144,7 +145,7 @@ class Recipe(BaseRecipe):
         seeing = {"belief": ["BeliefStatistics"], "acks": ["AckStatistics"], "raw": []}
         return ["UserScores"] * (self.action == "scores") + seeing[self.observation]
 
-    def check_fits(self, agent: "SavedAgent", scenario: Scenario, any_mcs: bool) -> None:
+    def check_fits(self, agent: AgentData, scenario: Scenario, any_mcs: bool) -> None:
         """Refuse a ``scenario`` in which the outputs of an ``agent`` would mean something else.
 
         With ``any_mcs``, another MCS table is accepted, and its nearest rows are used.
@@ -155,7 +156,7 @@ class Recipe(BaseRecipe):
                     f"{agent.source} is an mlp for {name}={agent.scenario[name]} and does not fit "
                     f"{name}={getattr(scenario, name)}; only network='shared' changes size"
                 )
-        same = np.array_equal(Scenario(**agent.rates).mcs_table, scenario.mcs_table)
+        same = np.array_equal(Scenario(mcs=agent.scenario["mcs"]).mcs_table, scenario.mcs_table)
         if not (same or any_mcs or self.action == "scores"):
             raise ValueError(
                 f"{agent.source} was trained with mcs={checks.show(agent.scenario['mcs'])} and "
@@ -165,3 +166,85 @@ class Recipe(BaseRecipe):
 
 
 RECIPE: dict[str, Any] = Recipe.settings()
+
+
+@dataclass(frozen=True)
+class TrackerRecipe(BaseRecipe):
+    """The settings of the method ``"tracker"``.
+
+    Attributes:
+        steps: The slots of training, rounded up to whole rounds of one episode in each env.
+        checkpoint_every: The slots between checkpoints and evaluations.
+        envs: The episodes in a round. They come in fours, which share a scenario.
+        particles: S, the number of particles for each user in the built-in filter.
+        width: The numbers that the network remembers of each link.
+        learning_rate: The network's first step size, which falls linearly.
+        seed: The seed of training.
+    """
+
+    method = "tracker"
+
+    steps: int = training_slots(160_000)
+    checkpoint_every: int = checkpoint_slots(32_000)
+    envs: int = parallel_episodes(16, about="episodes in a round, in fours", low=4)
+    particles: int = count(128, about="particles in the filter", high=100_000)
+    width: int = count(32, about="numbers remembered of each link", high=1024)
+    learning_rate: float = step_size(5e-3)
+    seed: int = training_seed()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.envs % 4:
+            raise ValueError(f"envs={self.envs} must be a multiple of 4 with the method 'tracker'")
+
+    def check_scenario(self, scenario: Any) -> None:
+        if scenario.utility == "proportional-fair" and scenario.reward != "log-throughput":
+            raise ValueError(
+                f"reward={scenario.reward!r} does not rank policies under proportional fairness; "
+                "train the tracker with reward='log-throughput'"
+            )
+        # Bytes for each subchannel: the recorded episodes, and a minibatch's layers.
+        n, bands = scenario.n_subchannels, 8 * (scenario.n_users + self.envs + 4)
+        checks.memory(
+            f"training with envs={self.envs}, width={self.width} and n_subchannels={n}",
+            n * (14_000 * bands + 26_000 * self.width),
+            "lower envs, width or the scenario's size",
+        )
+
+
+def goodput_columns(result: Any, yardsticks: Mapping[str, Any]) -> dict[str, float]:
+    """Return the curve's columns on the paper's task, for a ``result`` and its ``yardsticks``."""
+    low, high = result.ci95 or (result.goodput, result.goodput)
+    share = result.goodput / max(yardsticks["cgg"].goodput, 1e-300)
+    return {"goodput": result.goodput, "ci95_low": low, "ci95_high": high, "share_of_cgg": share}
+
+
+PPO = Method(
+    "acknak",
+    Recipe,
+    learner="ofdma_agents.acknak.learning.ppo.learner:learner_for",
+    policy="ofdma_agents.acknak.learning.ppo.agent:agent_policy",
+    yardsticks=lambda scenario: ("cgg", "greedy", "fp-rus"),
+    options=("any_mcs",),
+    columns=goodput_columns,
+    training_needs=("torch", "stable_baselines3", "tensorboard"),
+    playing_needs=("torch", "stable_baselines3"),
+)
+TRACKER = Method(
+    "acknak",
+    TrackerRecipe,
+    learner="ofdma_agents.acknak.learning.tracker.learner:Learner",
+    policy="ofdma_agents.acknak.learning.tracker.agent:agent_policy",
+    yardsticks=lambda scenario: ("cgg", "optimistic"),
+    options=("tracker", "dials"),
+    columns=goodput_columns,
+    training_needs=("torch",),
+)
+#: The first is the default.
+METHODS = (PPO, TRACKER)
+SHIPPED = (
+    Shipped("ppo", "acknak", "ppo", options={"any_mcs": True}),
+    Shipped("ppo-model-free", "acknak", "ppo-model-free", options={"any_mcs": True}),
+    Shipped("learned", "acknak", "acknak-fair", lambda cell: cell.utility == "proportional-fair"),
+    Shipped("learned", "acknak", "acknak-goodput"),
+)

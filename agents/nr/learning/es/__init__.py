@@ -1,1 +1,0 @@
-"""Learning a correction to an NR rule with an evolution strategy. It needs no torch."""

@@ -1,1 +1,0 @@
-"""The method ``"ppo"``: Stable-Baselines3's PPO, with each user as an agent."""

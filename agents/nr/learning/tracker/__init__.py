@@ -1,1 +1,0 @@
-"""The method ``"tracker"``: a link estimator that learns from ACKs alone."""
