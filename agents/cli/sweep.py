@@ -37,12 +37,11 @@ def sweep(args: argparse.Namespace) -> None:
     """Compare policies over a grid of settings."""
     grid = _grid(args)
     from ..experiments import sweeps
-    from ..results.tables import sweep_table, to_text
 
     settings = {"fixed": flags.overrides_from(args), "out": args.out, **flags.given(args)}
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         results = sweeps.sweep(args.policy or None, grid, args.scenario, progress=True, **settings)
-    print(to_text(sweep_table(results)))
+    print(results)
     print(f"Wrote results.json, summary.csv, episodes.csv and sweep.png to {args.out}")
 
 

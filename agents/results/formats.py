@@ -32,8 +32,7 @@ _LATEX = str.maketrans(
 
 def to_markdown(grid: Grid) -> str:
     """Render ``grid`` for a page in Markdown."""
-    words = [_markdown(line) for line in (grid.caption, *grid.notes) if line]
-    return "\n\n".join([aligned(grid, _markdown, "pipe"), *words])
+    return "\n\n".join([aligned(grid, _markdown, "pipe"), *map(_markdown, grid.footer)])
 
 
 def to_latex(grid: Grid) -> str:
@@ -43,9 +42,13 @@ def to_latex(grid: Grid) -> str:
         [
             r"\begin{table}",
             r"\centering\small",
-            rf"\caption{{{_latex(' '.join([grid.caption, *grid.notes]))}}}",
+            rf"\caption{{{_latex(' '.join(grid.footer))}}}",
             rf"\begin{{tabular}}{{l{'r' * (len(grid.header) - 1)}}}",
-            *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+            r"\toprule",
+            header,
+            r"\midrule",
+            *rows,
+            r"\bottomrule",
             r"\end{tabular}",
             r"\end{table}",
         ]
@@ -62,7 +65,7 @@ def to_html(grid: Grid) -> str:
     return (
         '<div class="tex2jax_ignore mathjax_ignore">\n'
         f"<table>\n<thead><tr>{line('th', grid.header)}</tr></thead>\n<tbody>\n{body}</tbody>\n"
-        f"</table>\n{line('p', filter(None, (grid.caption, *grid.notes)))}\n</div>"
+        f"</table>\n{line('p', grid.footer)}\n</div>"
     )
 
 

@@ -1,8 +1,9 @@
-"""A sweep's results, and their files: JSON that reads back whole, and two tidy CSVs."""
+"""A sweep's results, their table, and their files: JSON that reads back whole, and two CSVs."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,16 @@ from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
 
+from ..core.intervals import plus_minus
 from ..core.result import BaseResult, Scores
 from ..episodes import caveats
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
 from ..support.aliases import Json
-from .captions import marked, scenario_name, scenario_notices
+from .captions import caption, marked, protocol_notes, row_notes, scenario_name, scenario_notices
 from .rows import Row, episode_rows, padded, result_rows, setting_columns
 from .summary import measures_of, summarise
-from .tables import sweep_table, to_text
+from .tables import Grid, to_text
 
 FORMAT = 1
 RESULTS = "results.json"
@@ -84,18 +86,30 @@ class Sweep:
     def write(self, folder: Path) -> None:
         """Write ``results.json``, ``summary.csv`` and ``episodes.csv`` into ``folder``."""
         header = {"format": FORMAT, "version": self.version}
-        points = [
-            {"values": p.values, "scenario": p.scenario, "episodes": _listed(p.results)}
-            | {"marks": {name: _marks(result) for name, result in p.results.items()}}
-            | {"notices": scenario_notices(p.results.values())}
-            for p in self.points
-        ]
-        content = header | {"protocol": vars(self.protocol), "points": points}
-        write_json(folder / RESULTS, content, indent=None)
+        content = {"protocol": vars(self.protocol), "points": list(map(_stored, self.points))}
+        write_json(folder / RESULTS, header | content, indent=None)
         stamp = {"seed": self.protocol.seed} | header
         stamp |= setting_columns(self.scenario_name, self.protocol)
         for name, rows in (("summary", self.rows()), ("episodes", self.episode_rows())):
             write_csv(folder / f"{name}.csv", (_cells(row | stamp) for row in rows))
+
+
+def sweep_table(sweep: Sweep) -> Grid:
+    """Lay out the scores of a ``sweep``, with a row per point and a column per policy."""
+    labels = sweep.labels()
+
+    def cell(name: str, result: BaseResult) -> str:
+        # A grid may make a genie of a policy at some points only.
+        only_here = result.genie and labels[name] != marked(name, True)
+        return marked(plus_minus(result.score, result.score_ci95), only_here)
+
+    header = [*sweep.points[0].values, *labels.values()]
+    rows = [[*map(str, p.values.values()), *starmap(cell, p.results.items())] for p in sweep.points]
+    units = f"Score: {sweep.score_label}, ± 95% intervals"
+    pairs = [pair for point in sweep.points for pair in point.results.items()]
+    notices = scenario_notices(result for _, result in pairs)
+    notes = notices + row_notes(pairs) + protocol_notes(sweep.protocol)
+    return Grid(header, rows, caption(units, sweep.scenario_name, sweep.protocol), notes)
 
 
 def load_sweep(folder: PathLike) -> Sweep:
@@ -114,27 +128,35 @@ def load_sweep(folder: PathLike) -> Sweep:
         raise ValueError(f"{path} is damaged ({error!r}); run the sweep again") from None
 
 
-def _marks(result: BaseResult) -> Json:
-    return {"genie": result.genie, "notes": result.notes, "options": result.options}
-
-
-def _listed(results: dict[str, BaseResult]) -> Json:
-    measures = {name: measures_of(result) for name, result in results.items()}
-    return {name: {k: v.tolist() for k, v in own.items()} for name, own in measures.items()}
+def _stored(point: SweepPoint) -> Json:
+    """Return the entry of a ``point`` in ``results.json``."""
+    episodes = {}
+    marks = {}
+    for name, result in point.results.items():
+        episodes[name] = {key: values.tolist() for key, values in measures_of(result).items()}
+        marks[name] = {"genie": result.genie, "notes": result.notes, "options": result.options}
+    return {
+        "values": point.values,
+        "scenario": point.scenario,
+        "episodes": episodes,
+        "marks": marks,
+        "notices": scenario_notices(point.results.values()),
+    }
 
 
 def _scores(point: Json, protocol: Protocol) -> dict[str, Scores]:
     """Return the scores of a stored point's policies, with their caveats."""
-    scores, notices = {}, point["notices"] if "notices" in point else _notices(point, protocol)
+    notices = point["notices"] if "notices" in point else _notices(point, protocol)
+    scores = {}
     for name, listed in point["episodes"].items():
-        own = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
-        stored = point["marks"][name] if "marks" in point else _caveats_from_name(name, point)
-        scores[name] = own | caveats.flags(
-            bool(stored["genie"]),
-            stored["notes"],
-            len(own["seconds"]),
+        measures = {key: np.asarray_chkfinite(values, float) for key, values in listed.items()}
+        marks = point["marks"][name] if "marks" in point else _caveats_from_name(name, point)
+        scores[name] = measures | caveats.flags(
+            bool(marks["genie"]),
+            marks["notes"],
+            len(measures["seconds"]),
             notices,
-            stored.get("options"),
+            marks.get("options"),
         )
     return scores
 

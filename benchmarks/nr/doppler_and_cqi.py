@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ofdma_agents import sweep
 from ofdma_agents.results.sweep_plot import draw_curves
-from ofdma_agents.results.tables import sweep_table, to_text
 from ofdma_agents.support import plotting
 
 POLICIES, EPISODES = ["pf:link=causal-genie", "learned", "pf:link=belief", "pf"], 50
@@ -21,7 +20,7 @@ if __name__ == "__main__":
     figure = plotting.new_figure(6.4)
     for axes, (name, (label, values)) in zip(figure.subplots(2), PANELS.items(), strict=True):
         results = sweep(POLICIES, {name: values}, "nr-full-buffer", episodes=EPISODES)
-        print(to_text(sweep_table(results)))
+        print(results)
         draw_curves(axes, results.points, name, "score")
         axes.set_xticks(values, map(str, values))
         axes.minorticks_off()

@@ -120,6 +120,8 @@ MOVED = {
         "policies.registry": "acknak.suite",
         "progress": "support.progress",
         "recipe": "acknak.learning.methods",
+        "results.tables:plus_minus": "core.intervals:plus_minus",
+        "results.tables:sweep_table": "results.sweep_files:sweep_table",
         "saved_agent": "training.saved_agent",
         "suites:suites_with": "catalog:suites_with",
         "training.run_settings:Plan": "training.run_settings:RunSettings",

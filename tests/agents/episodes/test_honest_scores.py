@@ -17,7 +17,8 @@ from ofdma_agents import AckStatistics, UserScores, evaluate, load_sweep, make_p
 from ofdma_agents.core.intervals import paired_interval, ratio_interval
 from ofdma_agents.core.policy import RefusedError
 from ofdma_agents.episodes.protocol import Protocol
-from ofdma_agents.results.tables import sweep_table, to_text
+from ofdma_agents.results.sweep_files import sweep_table
+from ofdma_agents.results.tables import to_text
 from ofdma_gym import ENV_ID, GenieObservation, Scenario, make_scenario
 from ofdma_gym.channels.gauss_markov import GaussMarkov
 from ofdma_gym.core.fading import FadingWindow

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate, load_sweep, sweep
-from ofdma_agents.results.tables import sweep_table, to_text
+from ofdma_agents.results.sweep_files import sweep_table
+from ofdma_agents.results.tables import to_text
 from ofdma_gym import make_scenario
 from ofdma_gym.support import checks
 from tests.helpers import RELEASES
