@@ -5,7 +5,8 @@ Each function takes (runs, episodes) arrays. All runs play the same episodes, so
 episodes applies to them all. A policy that was not trained is one run.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
@@ -29,22 +30,17 @@ def iqm_interval(scores: np.ndarray, other: np.ndarray | None = None) -> tuple[f
     parts are added in squares.
     """
     sets = [scores] if other is None else [scores, other]
-    episodes, rng = scores.shape[1], np.random.default_rng(0)
+    episodes = scores.shape[1]
     if episodes == 0:
         return np.nan, None
-
-    def estimate(means: list[np.ndarray]) -> np.ndarray:
-        return _iqm(means[0]) - (0.0 if other is None else _iqm(means[1]))
-
-    means = [own.mean(axis=1) for own in sets]
-    centre = float(estimate(means))
+    means = [runs.mean(axis=1) for runs in sets]
+    centre = float(_iqm_difference(*means))
     if episodes == 1:
         return centre, None
-    resampled = np.concatenate([estimate(chunk) for chunk in _over_episodes(sets, rng)])
-    halves = [_half_width(resampled, episodes)]
-    for own in (own for own in means if len(own) > 1):
-        halves.append(_over_runs(own, rng))
-    half = float(np.linalg.norm(halves))
+    rng = np.random.default_rng(0)
+    halves = [_half_width(_over_episodes(_iqm_difference, sets, rng), episodes)]
+    halves += [_over_runs(run_means, rng) for run_means in means]
+    half = math.hypot(*halves)
     return centre, (centre - half, centre + half)
 
 
@@ -57,8 +53,7 @@ def figure_of_runs(pooled: Figure, runs: Sequence[Figure]) -> Figure:
     if pooled.value is None or not known:
         return pooled._replace(interval=None)
     values, low, high = np.array(known).T
-    between = _over_runs(values, np.random.default_rng(0)) if len(values) > 1 else 0.0
-    half = float(np.hypot(np.mean(high - low) / 2, between))
+    half = math.hypot(np.mean(high - low) / 2, _over_runs(values, np.random.default_rng(0)))
     return pooled._replace(interval=(pooled.value - half, pooled.value + half))
 
 
@@ -73,10 +68,10 @@ def improvement(scores: np.ndarray, other: np.ndarray) -> tuple[float, Interval]
     chance = float(_wins(scores.mean(axis=1), other.mean(axis=1)))
     if scores.shape[1] == 1:
         return chance, None
-    chunks = _over_episodes([scores, other], np.random.default_rng(0))
-    ends = np.quantile(np.concatenate([_wins(*chunk) for chunk in chunks]), [0.025, 0.975])
-    low, high = min(ends[0], chance), max(ends[1], chance)
-    if runs := min((len(own) for own in (scores, other) if len(own) > 1), default=0):
+    resampled = _over_episodes(_wins, [scores, other], np.random.default_rng(0))
+    low = min(np.quantile(resampled, 0.025), chance)
+    high = max(np.quantile(resampled, 0.975), chance)
+    if runs := min({len(scores), len(other)} - {1}, default=0):
         low = betaincinv(low * runs, runs - low * runs + 1, 0.025) if low > 0 else 0.0
         high = betaincinv(high * runs + 1, runs - high * runs, 0.975) if high < 1 else 1.0
     return chance, (float(low), float(high))
@@ -87,12 +82,18 @@ def _iqm(means: np.ndarray) -> np.ndarray:
     return np.sort(means)[..., runs // 4 : runs - runs // 4].mean(axis=-1)
 
 
+def _iqm_difference(means: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
+    return _iqm(means) - (0.0 if others is None else _iqm(others))
+
+
 def _wins(means: np.ndarray, others: np.ndarray) -> np.ndarray:
     return (1 + np.sign(means[..., :, None] - others[..., None, :])).mean(axis=(-2, -1)) / 2
 
 
 def _over_runs(means: np.ndarray, rng: np.random.Generator) -> float:
-    return _half_width(_iqm(rng.choice(means, (_RESAMPLES, len(means)))), len(means))
+    """Return the half-width that the spread of the runs' ``means`` adds; 0 for a single run."""
+    runs = len(means)
+    return _half_width(_iqm(rng.choice(means, (_RESAMPLES, runs))), runs) if runs > 1 else 0.0
 
 
 def _half_width(resampled: np.ndarray, count: int) -> float:
@@ -100,10 +101,15 @@ def _half_width(resampled: np.ndarray, count: int) -> float:
     return stdtrit(count - 1, 0.975) * resampled.std() * np.sqrt(count / (count - 1))
 
 
-def _over_episodes(sets: list[np.ndarray], rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
-    """Yield each set's (resamples, runs) means over resampled episodes, some at a time."""
-    episodes, runs = sets[0].shape[1], max(map(len, sets))
-    step = max(1, 2**21 // (runs * max(runs, episodes)))
-    for done in range(0, _RESAMPLES, step):
-        drawn = rng.integers(episodes, size=(min(step, _RESAMPLES - done), episodes))
-        yield [own[:, drawn].mean(axis=2).T for own in sets]
+def _over_episodes(
+    statistic: Callable[..., np.ndarray], sets: list[np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """Resample the episodes, and return the ``statistic`` of the sets' run means for each draw."""
+    episodes = sets[0].shape[1]
+    most_runs = max(map(len, sets))
+    batch = max(1, 2**21 // (most_runs * max(most_runs, episodes)))  # to bound the memory
+    values = []
+    for done in range(0, _RESAMPLES, batch):
+        drawn = rng.integers(episodes, size=(min(batch, _RESAMPLES - done), episodes))
+        values.append(statistic(*(runs[:, drawn].mean(axis=2).T for runs in sets)))
+    return np.concatenate(values)

@@ -19,7 +19,8 @@ class Following(Generic[T]):
     """
 
     def __init__(self, env: Any, build: Callable[[BaseScenario], T]) -> None:
-        self._env, self.build = weakref.ref(env.unwrapped), build
+        self._env = weakref.ref(env.unwrapped)
+        self.build = build
 
     def scenario(self, may_have_changed: bool) -> BaseScenario | None:
         """Return the scenario that the env runs, or None if the env is gone or was not asked.
@@ -28,8 +29,8 @@ class Following(Generic[T]):
         ``may_have_changed``. It raises ValueError if its copies disagree.
         """
         env = self._env()
-        if isinstance(own := getattr(env, "scenario", None), BaseScenario):
-            return own
+        if isinstance(scenario := getattr(env, "scenario", None), BaseScenario):
+            return scenario
         if env is None or getattr(env, "closed", False) or not may_have_changed:
             return None
         return make_scenario(env)

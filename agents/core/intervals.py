@@ -17,9 +17,18 @@ _UNSEEN_SKEW = 12.0
 _PER_SKEW = 2.117
 
 
-def mean_interval(values: np.ndarray) -> tuple[float, Interval]:
-    """Return the mean of ``values``, one per episode, and its Student-t interval; NaN of none."""
-    return _interval(values, 0.0)
+def mean_interval(values: np.ndarray, widening: float = 0.0) -> tuple[float, Interval]:
+    """Return the mean of ``values``, one per episode, and its Student-t interval; NaN of none.
+
+    The critical value is raised by ``widening`` over the number of values.
+    """
+    count = len(values)
+    mean = float(values.mean()) if count else np.nan
+    if count < 2:
+        return mean, None
+    critical = stdtrit(count - 1, 0.975) + widening / count
+    half = float(critical * values.std(ddof=1) / np.sqrt(count))
+    return mean, (mean - half, mean + half)
 
 
 def paired_interval(differences: np.ndarray) -> tuple[float, Interval]:
@@ -27,7 +36,7 @@ def paired_interval(differences: np.ndarray) -> tuple[float, Interval]:
     skew = 0.0
     if len(differences) > 2 and (spread := differences.std()) > 1e-12:
         skew = np.mean(((differences - differences.mean()) / spread) ** 3)
-    return _interval(differences, _PER_SKEW * (skew**2 + _UNSEEN_SKEW))
+    return mean_interval(differences, _PER_SKEW * (skew**2 + _UNSEEN_SKEW))
 
 
 def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> tuple[float | None, Interval]:
@@ -60,16 +69,6 @@ def clearly_positive(values: np.ndarray) -> bool:
     return bool(values.mean() > errors * values.std(ddof=1) / np.sqrt(count))
 
 
-def _interval(values: np.ndarray, widening: float) -> tuple[float, Interval]:
-    count = len(values)
-    mean = float(values.mean()) if count else np.nan
-    if count < 2:
-        return mean, None
-    critical = stdtrit(count - 1, 0.975) + widening / count
-    half = float(critical * values.std(ddof=1) / np.sqrt(count))
-    return mean, (mean - half, mean + half)
-
-
 class Figure(NamedTuple):
     """A ``value`` in a table, with its ``interval``. With ``percent`` it is shown times 100."""
 
@@ -85,8 +84,8 @@ def plus_minus(value: float | None, interval: Interval, percent: bool = False) -
     """Write ``value`` and half the width of its ``interval``; with ``percent``, times 100."""
     if value is None or np.isnan(value):
         return ""
-    scale, unit = (100, "%") if percent else (1, "")
+    scale = 100 if percent else 1
     digits = 1 if percent else 2 if abs(value) >= 0.1 else 4
-    text = f"{scale * value:.{digits}f}{unit}"
+    text = f"{scale * value:.{digits}f}{'%' if percent else ''}"
     half = scale * (interval[1] - interval[0]) / 2 if interval else 0.0
     return f"{text} ± {half:.{digits}f}" if half > 1e-9 else text

@@ -1,7 +1,7 @@
 """What the harness needs of one policy's result, on any task."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import ClassVar
 
 import numpy as np
@@ -17,10 +17,11 @@ Scores = dict[str, np.ndarray]
 class _Caveats:
     """The fields that the harness fills in. They are keywords, so a task's own come first."""
 
-    genie: bool = field(default=False, kw_only=True)
-    notes: tuple[str, ...] = field(default=(), kw_only=True)
-    notices: tuple[str, ...] = field(default=(), kw_only=True)
-    options: Json | None = field(default=None, kw_only=True, compare=False)
+    _: KW_ONLY
+    genie: bool = False
+    notes: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    options: Json | None = field(default=None, compare=False)
 
 
 class BaseResult(_Caveats, ABC):
@@ -100,7 +101,7 @@ class BaseResult(_Caveats, ABC):
 
     def episode_values(self, measure: str) -> list[float | None]:
         """Return a ``measure`` of ``episodes`` for every episode, with None where it has none."""
-        return list(self.episodes[measure].tolist())
+        return self.episodes[measure].tolist()
 
     def per_run(self, measure: str | None = None) -> np.ndarray:
         """Return a ``measure`` as a (training runs, episodes) array. A single policy is one run."""
@@ -113,8 +114,8 @@ class BaseResult(_Caveats, ABC):
     def to_dict(self) -> Json:
         """Return all but the per-episode measures, as JSON values."""
         in_order = sorted(fields(self), key=lambda declared: bool(declared.kw_only))
-        own = [declared.name for declared in in_order if declared.name != "episodes"]
-        names = (*own, "score", "score_ci95", "score_name", *self.derived)
+        names = [declared.name for declared in in_order if declared.name != "episodes"]
+        names += ["score", "score_ci95", "score_name", *self.derived]
         values = {name: getattr(self, name) for name in names}
         values["notices"] = self.table_notices()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}

@@ -30,8 +30,9 @@ def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
         'vehicular with snr_db=25'
     """
     task = task_of(recorded)
-    declared, unread = task.scenario_type.settings(), task.scenario_type.unread(recorded)
-    known = [name for name in recorded if name in declared and name not in (*without, *unread)]
+    declared = task.scenario_type.settings()
+    skipped = {*without, *task.scenario_type.unread(recorded)}
+    known = [name for name in recorded if name in declared and name not in skipped]
 
     def changes(preset: str) -> Json:
         usual = _preset(preset)
@@ -46,7 +47,7 @@ def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
 
     names = [*filter(is_true, task.presets), task.name]
     closest = min(names, key=lambda preset: len(changes(preset)))
-    return f"{closest} with {spelled(own)}" if (own := changes(closest)) else closest
+    return f"{closest} with {spelled(changes(closest))}" if changes(closest) else closest
 
 
 def caption(units: str, scenario: str | None, protocol: Protocol) -> str:

@@ -1,7 +1,7 @@
 """The results of policies on one scenario."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,8 @@ class Evaluation(Mapping[str, Any]):
             score: ``"score"``, or a key of a result's ``episodes``. The default is the goodput on
                 the paper's task, and otherwise the score.
         """
-        ours, theirs = self[name].per_run(score), self[other].per_run(score)
+        ours = self[name].per_run(score)
+        theirs = self[other].per_run(score)
         if len(ours) == len(theirs) == 1:
             return paired_interval(ours[0] - theirs[0])
         return iqm_interval(ours, theirs)
@@ -82,13 +83,11 @@ class Evaluation(Mapping[str, Any]):
 
     def rows(self) -> list[Row]:
         """Return a row per policy, with its scenario and protocol, for ``pandas.DataFrame``."""
-        setting = setting_columns(self._scenario_name, self.protocol)
-        return [row | setting for row in result_rows(self.results)]
+        return self._with_setting(result_rows(self))
 
     def episode_rows(self) -> list[Row]:
         """Return a row per policy and episode, likewise. A folder of agents has them per run."""
-        setting = setting_columns(self._scenario_name, self.protocol)
-        return [row | setting for row in episode_rows(self.results)]
+        return self._with_setting(episode_rows(self))
 
     def to_latex(self) -> str:
         """Return the tables that printing shows as LaTeX, which needs the package booktabs."""
@@ -105,7 +104,7 @@ class Evaluation(Mapping[str, Any]):
     def ranked(self) -> "Evaluation":
         """Return the same results, the best first."""
         order = sorted(self, key=lambda name: np.nan_to_num(-self[name].score, nan=np.inf))
-        return Evaluation(self.scenario, self.protocol, {name: self[name] for name in order})
+        return replace(self, results={name: self[name] for name in order})
 
     def to_dict(self) -> Json:
         """Return what ``ofdma-gym evaluate --json`` prints."""
@@ -118,9 +117,9 @@ class Evaluation(Mapping[str, Any]):
             "results": {name: self._summary(name) for name in self},
         }
 
-    @property
-    def _scenario_name(self) -> str:
-        return scenario_name(self.scenario.to_dict())
+    def _with_setting(self, rows: Iterable[Row]) -> list[Row]:
+        setting = setting_columns(scenario_name(self.scenario.to_dict()), self.protocol)
+        return [row | setting for row in rows]
 
     def _summary(self, name: str) -> Json:
         summary = self[name].to_dict()
@@ -133,8 +132,8 @@ class Evaluation(Mapping[str, Any]):
         return summary
 
     def _tables(self) -> list[Grid]:
-        layouts: list[Callable[..., Grid]] = [results_table, improvement_table]
+        arguments = self, self.protocol, scenario_name(self.scenario.to_dict())
+        tables = [results_table(*arguments), improvement_table(*arguments)]
         if suite_of(self.scenario).users_differ(self.scenario):
-            layouts.append(users_table)
-        tables = (layout(self.results, self.protocol, self._scenario_name) for layout in layouts)
+            tables.append(users_table(*arguments))
         return [table for table in tables if table.rows]

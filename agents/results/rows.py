@@ -30,7 +30,7 @@ def episode_rows(results: Mapping[str, BaseResult]) -> Iterator[Row]:
     for name, result in results.items():
         runs = enumerate(result.runs) if isinstance(result, RunsResult) else [(None, result)]
         for index, run in runs:
-            start = {"policy": name} | ({"run": index} if numbered else {})
+            start = {"policy": name, "run": index} if numbered else {"policy": name}
             columns = map(run.episode_values, run.episode_columns)
             for episode, values in enumerate(zip(*columns, strict=True)):
                 measures = dict(zip(run.episode_columns, values, strict=True))

@@ -37,7 +37,7 @@ class RunsResult(BaseResult):
     def episodes(self) -> Scores:  # type: ignore[override]
         """The kept runs' mean measures, episode by episode."""
         kept = [self.runs[i].episodes for i in kept_runs(self.runs)]
-        return {name: np.mean([own[name] for own in kept], axis=0) for name in kept[0]}
+        return {name: np.mean([run[name] for run in kept], axis=0) for name in kept[0]}
 
     @cached_property
     def _score(self) -> tuple[float, Interval]:
@@ -68,7 +68,8 @@ class RunsResult(BaseResult):
         return self.pooled.per_user
 
     def figures(self) -> dict[str, Figure]:
-        runs, score = [run.figures() for run in self.runs], Figure(self.score, self.score_ci95)
+        runs = [run.figures() for run in self.runs]
+        score = Figure(self.score, self.score_ci95)
         pooled_score = str(Figure(self.pooled.score, self.pooled.score_ci95))
         return {
             column: score
@@ -78,7 +79,7 @@ class RunsResult(BaseResult):
         }
 
     def user_figures(self) -> list[Figure]:
-        by_user = zip(*(own.user_figures() for own in (self.pooled, *self.runs)), strict=True)
+        by_user = zip(*(result.user_figures() for result in (self.pooled, *self.runs)), strict=True)
         return [figure_of_runs(pooled, runs) for pooled, *runs in by_user]
 
     def cells(self) -> dict[str, str]:
@@ -99,19 +100,20 @@ class RunsResult(BaseResult):
 
     def to_dict(self) -> Json:
         values = self.pooled.to_dict()
-        for name in (name for name in values if name.endswith("ci95")):
-            values[name] = (ends := self._interval_for(values[name])) and list(ends)
-        scores = [run.to_dict()["score"] for run in self.runs]
+        for name in values:
+            if name.endswith("ci95"):
+                interval = self._interval_for(values[name])
+                values[name] = interval and list(interval)
         return values | {
             "notices": self.table_notices(),
             "runs": len(self.runs),
-            "run_scores": scores,
+            "run_scores": [run.to_dict()["score"] for run in self.runs],
         }
 
     def _interval_for(self, pooled: Interval) -> Interval:
         """Pooling would count one episode once per run, so no interval of it is passed on."""
         score = self.pooled.score_ci95
-        same = pooled is not None and score is not None and np.allclose(pooled, score, 1e-9, 0)
+        same = pooled and score and np.allclose(pooled, score, rtol=1e-9, atol=0)
         return self.score_ci95 if same else None
 
 

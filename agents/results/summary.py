@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from ..core.result import BaseResult, Scores
 from ..episodes import caveats
@@ -15,21 +16,24 @@ def summarise(
     scores: Mapping[str, Scores], scenario: JsonView | None = None
 ) -> dict[str, BaseResult]:
     """Return each policy's result from its ``scores`` on ``scenario``, given as recorded."""
-    suite, recorded = suite_of(scenario), scenario or {}
-    parted = {name: caveats.split(own) for name, own in scores.items()}
-    single = {name: own for name, (own, _) in parted.items() if not runs_in(own)}
+    summarise_task = partial(suite_of(scenario).summarise, scenario=scenario or {})
+    measures = {}
+    fields = {}
+    for name in scores:
+        measures[name], fields[name] = caveats.split(scores[name])
+    single = {name: measures[name] for name in measures if not runs_in(measures[name])}
 
-    def beside_the_others(name: str, runs: list[Scores]) -> BaseResult:
-        others = {other: join([own] * len(runs)) for other, own in single.items()}
-        return suite.summarise(others | {name: join(runs)}, recorded)[name]
+    def pool(name: str, runs: list[Scores]) -> BaseResult:
+        """Summarise the episodes of ``runs`` together, beside the single policies."""
+        others = {other: join([single[other]] * len(runs)) for other in single}
+        return replace(summarise_task(others | {name: join(runs)})[name], **fields[name])
 
-    results = dict(suite.summarise(single, recorded))
-    for name, (own, said) in parted.items():
-        if runs := runs_in(own):
-            each = tuple(replace(beside_the_others(name, [run]), **said) for run in runs)
-            pooled = beside_the_others(name, [runs[i] for i in kept_runs(each)])
-            results[name] = RunsResult(each, replace(pooled, **said))
-    return {name: replace(results[name], **said) for name, (_, said) in parted.items()}
+    results = dict(summarise_task(single))
+    for name in measures:
+        if runs := runs_in(measures[name]):
+            each = tuple(pool(name, [run]) for run in runs)
+            results[name] = RunsResult(each, pool(name, [runs[i] for i in kept_runs(each)]))
+    return {name: replace(results[name], **fields[name]) for name in scores}
 
 
 def measures_of(result: BaseResult) -> Scores:

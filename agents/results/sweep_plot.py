@@ -21,24 +21,25 @@ def draw_curves(
     """Plot the measure ``score`` of ``points`` on ``axes``, against the grid's ``x_name``."""
     x = [point.values[x_name] for point in points]
     if all(isinstance(value, int | float) for value in x):
-        points, x = sorted(points, key=lambda point: point.values[x_name]), sorted(x)
+        points = sorted(points, key=lambda point: point.values[x_name])
+        x.sort()
         if x[0] > 0 and x[-1] >= 100 * x[0]:
             axes.set_xscale("log")
     else:
         x = [plotting.literal(str(value)) for value in x]
     for name, look in plotting.styles(list(points[0].results)).items():
-        measured = (point.results[name].estimate(score) for point in points)
-        means, intervals = zip(*measured, strict=True)
-        band = np.array([ends or (mean, mean) for ends, mean in zip(intervals, means, strict=True)])
-        label = marked(name, any(point.results[name].genie for point in points))
-        axes.plot(x, means, label=label, markersize=4, **look)
+        results = [point.results[name] for point in points]
+        estimates = [result.estimate(score) for result in results]
+        band = np.array([interval or (mean, mean) for mean, interval in estimates])
+        label = marked(name, any(result.genie for result in results))
+        axes.plot(x, [mean for mean, _ in estimates], label=label, markersize=4, **look)
         axes.fill_between(x, *band.T, color=look["color"], alpha=0.18, linewidth=0)
 
 
 def save_both(figure: Figure, stem: Path) -> None:
     """Write ``figure`` as PNG and PDF, to the path ``stem`` with those endings."""
     for suffix in (".png", ".pdf"):
-        plotting.save(figure, stem.with_name(stem.name + suffix))
+        plotting.save(figure, Path(f"{stem}{suffix}"))
 
 
 def plot_sweep(sweep: Sweep, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 import textwrap
 import warnings
@@ -28,16 +29,12 @@ GOODPUT_LABEL = "sum goodput (bits per slot)"
 
 def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Return matplotlib's keywords for each curve. The paper's policies always look the same."""
-    others = [name for name in names if name not in _YARDSTICKS]
-    return {
-        name: _YARDSTICKS.get(name)
-        or {
-            "color": _COLOURS[others.index(name) % len(_COLOURS)],
-            "linestyle": ("-", "--", ":")[others.index(name) // len(_COLOURS) % 3],
-            "marker": "D",
-        }
-        for name in names
-    }
+    others = itertools.cycle(
+        {"color": colour, "linestyle": line, "marker": "D"}
+        for line in ("-", "--", ":")
+        for colour in _COLOURS
+    )
+    return {name: _YARDSTICKS.get(name) or next(others) for name in names}
 
 
 def literal(text: str) -> str:
@@ -95,7 +92,8 @@ def _draw(figure: Figure, path: Path) -> set[int]:
 
 
 def _families_with(code_points: set[int]) -> list[str]:
-    families, left = [], set(code_points)
+    families = []
+    left = set(code_points)
     for font in font_manager.fontManager.ttflist:
         plain = (font.style, font.weight) == ("normal", 400)
         if left and plain and "lastresort" not in font.name.lower().replace(" ", ""):  # only boxes

@@ -23,7 +23,8 @@ def progress_bar(
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     live = show and console.is_terminal
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, logged = bar.add_task(label, total=total, completed=done), time.monotonic()
+    task = bar.add_task(label, total=total, completed=done)
+    logged = time.monotonic()
 
     def advance(amount: int) -> None:
         nonlocal logged
