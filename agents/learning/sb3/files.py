@@ -1,6 +1,5 @@
 """Loading a model that Stable-Baselines3 or the RL Zoo saved. Both run code from the files."""
 
-import inspect
 import io
 import pickle
 from collections.abc import Callable
@@ -60,7 +59,7 @@ class ModelFile:
         network, data = _network(model, path)  # a damaged file is refused before any work starts
         normalised = normalisation.trained_normalised(data)
         if normalize is None or normalize is True:
-            found, remark = _own_normalizer(path, data)
+            found, remark = _find_normalizer(path, data)
             if found is None and normalised:
                 raise RefusedError(
                     f"{path} was trained behind VecNormalize; give normalize=FILE, the file that "
@@ -72,16 +71,19 @@ class ModelFile:
                     f"no saved VecNormalize of its own lies beside {path}; give normalize=FILE"
                 )
             normalize = found
-            remark += f" {normalisation.UNKNOWN}" * (found is None and normalised is None)
+            if found is None and normalised is None:
+                remark += f" {normalisation.UNKNOWN}"
         elif normalize and normalised is False:
             remark = " The model shows no sign that it was trained with that."
-        note = "Its file does not record its env, so it ran " + (
-            f"behind {getattr(wrap, '__name__', 'wrap')}" if wrap else "with no wrappers"
-        )
-        note += f", normalised by {Path(str(normalize)).name}." if normalize else "."
-        saved = _bytes(Path(str(normalize))) if normalize else normalize
+        setup = f"behind {getattr(wrap, '__name__', 'wrap')}" if wrap else "with no wrappers"
+        saved = normalize
+        if normalize:
+            file = Path(str(normalize))
+            setup += f", normalised by {file.name}"
+            saved = _bytes(file)
         if not is_of_view(network):
-            return cls(model, saved, wrap, note + remark)
+            note = f"Its file does not record its env, so it ran {setup}.{remark}"
+            return cls(model, saved, wrap, note)
         if wrap:
             raise ValueError(f"{path} knows the users or cells that shared it; leave out wrap")
         normalizer = pickle.loads(saved) if isinstance(saved, bytes) else None
@@ -117,7 +119,8 @@ def load_zoo(settings: Path, model: Path | None, resolve: Callable[[str], Wrap])
         model: One of the run's ``.zip`` files, or None for the last.
         resolve: Imports a wrapper's class from its dotted name.
     """
-    args, config = (_yaml(settings / name) for name in ("args.yml", "config.yml"))
+    args = _yaml(settings / "args.yml")
+    config = _yaml(settings / "config.yml")
     model = model or settings.with_name(settings.name + ".zip")
     if not model.exists():
         raise ValueError(
@@ -151,12 +154,14 @@ def _network(model: bytes, name: object) -> tuple[BasePolicy, Json]:
     try:
         loaded: Any = load_from_zip_file(io.BytesIO(model), custom_objects=_SKIPPED, device="cpu")
         data, weights, _ = loaded
-        kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
+        kind = data["policy_class"]
+        keywords = dict(data["policy_kwargs"])
         if data.get("use_sde"):
             keywords["use_sde"] = True
         spaces = data["observation_space"], data["action_space"]
-        learns_by_gradient = not any(base.__name__ == "ARSPolicy" for base in inspect.getmro(kind))
-        network = kind(*spaces, *[lambda _: 0.0] * learns_by_gradient, **keywords)
+        is_ars = any(base.__name__ == "ARSPolicy" for base in kind.__mro__)
+        lr_schedule = [] if is_ars else [lambda _: 0.0]
+        network = kind(*spaces, *lr_schedule, **keywords)
         network.load_state_dict(weights["policy"])
     except Exception as error:  # a pickle can fail in any way
         raise ValueError(
@@ -165,16 +170,16 @@ def _network(model: bytes, name: object) -> tuple[BasePolicy, Json]:
     return network, data
 
 
-def _own_normalizer(path: Path, data: Json) -> tuple[Path | None, str]:
+def _find_normalizer(path: Path, data: Json) -> tuple[Path | None, str]:
     """Return the VecNormalize of the model at ``path``, and a remark on one that is not its own."""
-    normalised = normalisation.trained_normalised(data)
-    named, common = normalisation.named_after(path), normalisation.in_the_folder(path)
-    if named and normalised is not False:
-        return named, ""
-    if common and normalised is not False and normalisation.belongs_to(_bytes(common), data):
-        return common, ""
-    other = named or common
-    return None, f" {other.name} was not saved with this model, so it is not used." if other else ""
+    named = normalisation.named_after(path)
+    found = named or normalisation.in_the_folder(path)
+    if not found:
+        return None, ""
+    may_need_one = normalisation.trained_normalised(data) is not False
+    if may_need_one and (named or normalisation.belongs_to(_bytes(found), data)):
+        return found, ""
+    return None, f" {found.name} was not saved with this model, so it is not used."
 
 
 def _normalised(venv: vec_env.VecEnv, saved: bytes) -> vec_env.VecNormalize:

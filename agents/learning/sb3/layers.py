@@ -5,7 +5,7 @@ import inspect
 import io
 import pickle
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
@@ -23,7 +23,7 @@ from ofdma_gym.wrappers.batched import TransformWrapper, VectorTransformWrapper,
 from ofdma_gym.wrappers.random_scenario import RandomScenario, VectorRandomScenario
 
 from ...core.policy import RefusedError
-from ...support.aliases import Options
+from ...support.aliases import JsonView
 from .vec_env import OfdmaVecEnv
 from .vec_stack import Copies, VecStack
 
@@ -70,7 +70,7 @@ class _Layer:
     """
 
     kind: type
-    state: dict[str, Any] = field(default_factory=dict)
+    state: dict[str, Any]
 
 
 class Layers:
@@ -85,59 +85,49 @@ class Layers:
         varied: The fields that ``RandomScenario`` drew.
         per_subchannel: Whether the model saw each subchannel as an env.
         kinds: The classes of the wrappers, innermost first.
+        has_vec_wrappers: Whether any of them is a wrapper of a ``VecEnv``.
 
     Raises:
         RefusedError: If the env cannot be looked into, or not be wrapped alike again.
     """
 
     def __init__(self, env: object, held: vec_env.VecEnv | None = None) -> None:
-        *outer, batch = layers_of(env if isinstance(env, vec_env.VecEnv) else held, "venv")
-        chains = [
-            layers_of(one, "env")
-            for one in _envs_of(batch if env is batch or env in outer else env)
-        ]
-        *inner, base = chains[0]
+        is_batch = isinstance(env, vec_env.VecEnv)
+        *outer, batch = layers_of(env if is_batch else held, "venv")
+        chains = [layers_of(single, "env") for single in _envs_of(batch if is_batch else env)]
         _check(chains)
+        *inner, base = chains[0]
         self.per_subchannel = isinstance(batch, OfdmaVecEnv) and batch.per_subchannel
-        homes = [_home(chain) for chain in chains]
-        self.scenario = homes[0] if all(home == homes[0] for home in homes) else None
-        self.varied = tuple(name for one in inner for name in _drawn(one))
+        first, *others = map(_home, chains)
+        self.scenario = first if all(other == first for other in others) else None
+        self.varied = tuple(name for layer in inner for name in _drawn(layer))
         self._sizes = _sizes(base.simulator)
-        self._batch = _Layer(Copies)
-        parts: dict[int, object] = {id(base): _Part(), id(batch): self._batch}
-        parts |= _inside(base.simulator)
-        kept: dict[_Layer, dict[str, object]] = {}
-        for layers, root in ((inner, base), (outer, batch)):
-            below = parts[id(root)]
-            for layer in reversed(layers):
-                if type(layer) not in LEFT_OUT:
-                    below = _Layer(_single_kind(layer))
-                    kept[below] = _state(layer)
-                parts[id(layer)] = below
-        parts.pop(id(None), None)
-        self._layers = list(kept)
-        states = _copy(list(kept.values()), lambda thing: parts.get(id(thing)))
+
+        # Whatever points into the training env is copied as a stand-in, which is found by its id.
+        self._batch = _Layer(Copies, {})
+        stand_ins: dict[int, object] = {id(base): _Part(), id(batch): self._batch}
+        stand_ins |= _inside(base.simulator)
+        self._inner = _detached(inner, _Part(), stand_ins)
+        self._outer = _detached(outer, self._batch, stand_ins)
+        stand_ins.pop(id(None), None)
+        self._layers = self._inner + self._outer
+        states = _copy([x.state for x in self._layers], lambda thing: stand_ins.get(id(thing)))
         for layer, state in zip(self._layers, states, strict=True):
             layer.state = state
+
         self.kinds = [layer.kind for layer in self._layers]
-        self._rigid = [k for k in self.kinds if not (_is_ours(k) or k in _RESIZABLE)]
+        self.has_vec_wrappers = bool(self._outer)
+        foreign = (kind for kind in self.kinds if not issubclass(kind, TransformWrapper))
+        self._rigid = [kind for kind in foreign if kind not in _RESIZABLE]
         rows = self.scenario.n_subchannels if self.per_subchannel and self.scenario else 1
         # A VecEnv wrapper of the user's own may keep arrays with a row for each training env.
-        self._copies = batch.num_envs // rows if any(map(_is_vec, self._rigid)) else 1
-
-    @property
-    def has_vec_wrappers(self) -> bool:
-        """Whether any of the wrappers is one of a ``VecEnv``."""
-        return any(map(_is_vec, self.kinds))
+        resizable = all(layer.kind in _RESIZABLE for layer in self._outer)
+        self._copies = 1 if resizable else batch.num_envs // rows
 
     @property
     def blank_statistics(self) -> bool:
-        """Whether a wrapper normalises observations with statistics that are of none."""
-        kept = (x.state.get("obs_rms") for x in self._layers if x.state.get("norm_obs", True))
-        parts = (
-            part for own in kept for part in (own.values() if isinstance(own, dict) else [own])
-        )
-        return any(getattr(part, "count", 1) < 1 for part in parts)
+        """Whether a wrapper normalises observations, but has seen none."""
+        return any(is_blank(layer.state) for layer in self._layers)
 
     def around(self, env: gymnasium.Env) -> gymnasium.Env:
         """Return the single ``env`` inside fresh copies of the wrappers."""
@@ -158,18 +148,24 @@ class Layers:
                 return rngs.setdefault(id(thing), fresh)
             return None
 
-        copies, *wrappers = _copy([self._batch, *self._layers], stand_in)
-        for wrapper in (wrapper for wrapper in wrappers if not _is_vec(type(wrapper))):
-            if _is_ours(type(wrapper)):  # it starts afresh, at the sizes of this cell
+        copies, inner, outer = _copy([self._batch, self._inner, self._outer], stand_in)
+        for wrapper in inner:
+            if issubclass(type(wrapper), TransformWrapper):  # it starts afresh, at these sizes
                 wrapper.__init__(env, **wrapper.options)
             elif hasattr(type(wrapper), "update_running_mean"):
                 wrapper.update_running_mean = False
             env = wrapper
-        if not self.has_vec_wrappers:
+        if not outer:
             return env
         copies.__init__(env, self._copies, rows)
-        outer = (wrapper for wrapper in wrappers if _is_vec(type(wrapper)))
         return VecStack(copies, functools.reduce(_attached, outer, copies))
+
+
+def is_blank(state: JsonView) -> bool:
+    """Tell from a wrapper's ``state`` whether it normalises observations, but has seen none."""
+    statistics = state.get("norm_obs", True) and state.get("obs_rms")
+    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+    return any(getattr(part, "count", 1) < 1 for part in parts)
 
 
 def layers_of(env: object, link: str) -> list[Any]:
@@ -246,39 +242,43 @@ def _sizes(simulator: BaseSimulator) -> tuple[object, ...]:
     return scenario.n_users, simulator.observation_space(scenario).shape
 
 
-def _is_ours(kind: type) -> bool:
-    return issubclass(kind, TransformWrapper)
+def _detached(wrappers: list[Any], below: object, stand_ins: dict[int, object]) -> list[_Layer]:
+    """Return the ``wrappers`` that count, innermost first, and enter all among the ``stand_ins``.
+
+    One that is left out gets the stand-in of the layer ``below`` it.
+    """
+    layers = []
+    for wrapper in reversed(wrappers):
+        if type(wrapper) not in LEFT_OUT:
+            below = _layer(wrapper)
+            layers.append(below)
+        stand_ins[id(wrapper)] = below
+    return layers
 
 
-def _is_vec(kind: type) -> bool:
-    return issubclass(kind, vec_env.VecEnvWrapper)
-
-
-def _single_kind(layer: object) -> type:
-    return layer.single if isinstance(layer, VectorTransformWrapper) else type(layer)
-
-
-def _state(layer: object) -> dict[str, object]:
-    """Return the attributes of a wrapper that its copies get."""
-    if isinstance(layer, VectorTransformWrapper | TransformWrapper):
-        return {"options": layer.options}
-    state = {k: v for k, v in vars(layer).items() if k not in ("class_attributes", "reset_infos")}
-    if isinstance(layer, gymnasium.Wrapper):  # some wrappers keep their spaces on the env below
-        state["_observation_space"] = layer.observation_space
-        state["_action_space"] = layer.action_space
+def _layer(wrapper: object) -> _Layer:
+    """Return the class and the attributes that the copies of a ``wrapper`` get."""
+    if isinstance(wrapper, VectorTransformWrapper | TransformWrapper):
+        kind = wrapper.single if isinstance(wrapper, VectorWrapper) else type(wrapper)
+        return _Layer(kind, {"options": wrapper.options})
+    state = {k: v for k, v in vars(wrapper).items() if k not in ("class_attributes", "reset_infos")}
+    if isinstance(wrapper, gymnasium.Wrapper):  # some wrappers keep their spaces on the env below
+        state["_observation_space"] = wrapper.observation_space
+        state["_action_space"] = wrapper.action_space
         state["_cached_spec"] = None
-    return state
+    return _Layer(type(wrapper), state)
 
 
-def _set_state(wrapper: object, state: Options) -> None:
+def _set_state(wrapper: object, state: JsonView) -> None:
     vars(wrapper).update(state)
 
 
 def _attached(venv: vec_env.VecEnv, wrapper: vec_env.VecEnvWrapper) -> vec_env.VecEnv:
     """Put a copied ``wrapper`` around ``venv``, with any running statistics frozen."""
-    members = dict(inspect.getmembers(type(wrapper)))
-    own = {"venv": venv, "num_envs": venv.num_envs, "class_attributes": members}
-    vars(wrapper).update(own, reset_infos=venv.reset_infos)
+    wrapper.venv = venv
+    wrapper.num_envs = venv.num_envs
+    wrapper.class_attributes = dict(inspect.getmembers(type(wrapper)))
+    wrapper.reset_infos = venv.reset_infos
     if isinstance(wrapper, vec_env.VecNormalize):
         wrapper.training = False
     if type(wrapper) is vec_env.VecFrameStack:
@@ -324,4 +324,5 @@ def _copy(things: Sequence[object], stand_in: Callable[[object], object]) -> lis
         raise RefusedError(
             f"the model's wrappers cannot be copied: {error}. {HOW_TO_TELL}"
         ) from None
-    return Reader(io.BytesIO(stream.getvalue())).load()
+    stream.seek(0)
+    return Reader(stream).load()

@@ -15,12 +15,13 @@ import numpy as np
 from ...support.aliases import JsonView
 
 UNKNOWN = "Nothing shows whether it was trained behind VecNormalize, and it ran without one."
-_NAMES = ("vecnormalize", "vec_normalize")
+_NAMES = ["vecnormalize", "vec_normalize"]
 
 
 def trained_normalised(model: JsonView) -> bool | None:
     """Tell whether ``model`` was trained behind VecNormalize; None if nothing shows."""
-    last, original = model.get("_last_obs"), model.get("_last_original_obs")
+    last = model.get("_last_obs")
+    original = model.get("_last_original_obs")
     if last is not None and _outside(last, model["observation_space"]):
         return True
     if original is None:
@@ -44,7 +45,7 @@ def named_after(path: Path) -> Path | None:
 
 def in_the_folder(path: Path) -> Path | None:
     """Return a saved VecNormalize beside the model at ``path`` that may be any model's."""
-    return _first(path, list(_NAMES))
+    return _first(path, _NAMES)
 
 
 def belongs_to(saved: bytes, model: JsonView) -> bool:
@@ -60,7 +61,7 @@ def belongs_to(saved: bytes, model: JsonView) -> bool:
         seen = _flat(model["_last_obs"])
         raws = normalizer.old_obs, model["_last_original_obs"]
         made = (_flat(normalizer.normalize_obs(raw)) for raw in raws if raw is not None)
-        return any(own.shape == seen.shape and np.allclose(own, seen, 1e-4, 1e-4) for own in made)
+        return any(x.shape == seen.shape and np.allclose(x, seen, 1e-4, 1e-4) for x in made)
     except Exception:  # a pickle can fail in any way
         return False
 

@@ -57,7 +57,7 @@ class TrainedModel:
         self.scenario = self.trained_on = layers.scenario
         self.needs_scenario = layers.scenario is None
         self.varied = layers.varied
-        self.notes = () if normalised else doubts(model)
+        self.notes = () if normalised else normalisation_notes(model)
         sees_channel = any(issubclass(kind, GenieObservation) for kind in layers.kinds)
         self.name = type(model).__name__ + " (genie)" * sees_channel
 
@@ -68,10 +68,11 @@ class TrainedModel:
         env = self._layers.around(env)
         self._wrapped = True
         found = env.observation_space, env.action_space
-        for what, own, given in zip(("observes", "acts in"), self._spaces, found, strict=True):
-            if _form(own, self._rows) != _form(given, 1):
+        for what, space, given in zip(("observes", "acts in"), self._spaces, found, strict=True):
+            needed = _form(space, self._rows)
+            if needed != _form(given, 1):
                 raise RefusedError(
-                    f"the model {what} {checks.show(_form(own, self._rows))}, and this scenario "
+                    f"the model {what} {checks.show(needed)}, and this scenario "
                     f"with its wrappers has {checks.show(_form(given, 1))}; score it with the "
                     "sizes and the wrappers that it was trained with"
                 )
@@ -136,7 +137,7 @@ def check_normalisation(model: BaseAlgorithm | BasePolicy, missing: bool, blank:
         )
 
 
-def doubts(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
+def normalisation_notes(model: BaseAlgorithm | BasePolicy) -> tuple[str, ...]:
     """Return the notes on a ``model`` that is about to run without ``VecNormalize``."""
     if not isinstance(model, BaseAlgorithm):
         return ()

@@ -64,8 +64,7 @@ class OfdmaVecEnv(VecEnv):
         self.wrappers = list(wrappers)
         for wrap in wrappers:
             self.env = wrap(self.env)
-        self.num_envs, observation_space, action_space = self._layout()
-        super().__init__(self.num_envs, observation_space, action_space)
+        super().__init__(*self._layout())
         self._returns = np.zeros(self.num_envs)
         self._began = time.time()
 
@@ -91,12 +90,13 @@ class OfdmaVecEnv(VecEnv):
         return observations
 
     def reset(self) -> np.ndarray:
-        seeds, options = self._seeds[: self.env.num_envs], self._options
+        seeds = self._seeds[: self.env.num_envs]
+        options, *others = self._options
         self._reset_seeds()
         self._reset_options()
-        if any(recorded(own) != recorded(options[0]) for own in options[1:] if own or options[0]):
+        if any(recorded(other) != recorded(options) for other in others if other or options):
             raise ValueError(f"the envs were given different options; {_SHARED}")
-        return self._begin(seed=seeds, options=options[0])
+        return self._begin(seed=seeds, options=options)
 
     def _begin(self, **arguments: object) -> np.ndarray:
         observations, info = self.env.reset(**arguments)
@@ -118,10 +118,11 @@ class OfdmaVecEnv(VecEnv):
             if not done.all():
                 raise ValueError(f"a wrapper ended only some of the episodes; {_SHARED}")
             record = {"l": self.simulator.slot, "t": round(time.time() - self._began, 6)}
-            for i, (own, total) in enumerate(zip(infos, self._returns, strict=True)):
-                own["terminal_observation"] = _row(observations, i)  # SB3 bootstraps from these two
-                own["TimeLimit.truncated"] = not terminated[0]
-                own["episode"] = {"r": float(total)} | record
+            for i, env_info in enumerate(infos):
+                # SB3 bootstraps from these two.
+                env_info["terminal_observation"] = _row(observations, i)
+                env_info["TimeLimit.truncated"] = not terminated[0]
+                env_info["episode"] = {"r": float(self._returns[i])} | record
             observations = self._begin()
         return observations, rewards.astype(np.float32), np.full(self.num_envs, done[0]), infos
 
@@ -192,9 +193,8 @@ class OfdmaVecEnv(VecEnv):
         if method_name not in ("action_masks", "render"):
             raise ValueError(f"cannot call {method_name} env by env; {_SHARED}")
         rows = method(*args, **kwargs)
-        count = self.env.num_envs
         return [
-            None if rows is None else rows[i * count // self.num_envs]
+            None if rows is None else rows[i * self.env.num_envs // self.num_envs]
             for i in self._get_indices(indices)
         ]
 

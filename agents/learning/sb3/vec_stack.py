@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from ofdma_gym.wrappers.batched import simulator_of
@@ -14,7 +14,7 @@ from ...support.aliases import Json, Nested
 from .vec_env import subchannel_space
 
 
-class Copies(VecEnv):
+class Copies(DummyVecEnv):
     """Shows one episode as several equal envs, and obeys the first. It never resets by itself.
 
     Args:
@@ -27,32 +27,33 @@ class Copies(VecEnv):
     """
 
     def __init__(self, env: gymnasium.Env, count: int, rows: int) -> None:
-        self.env, self.rows, self._count = env, rows, count
-        self.envs = [env] * count
-        self.scenario, self.simulator = simulator_of(env).scenario, simulator_of(env)
-        own = env.observation_space, env.action_space
-        seen, done = (subchannel_space(space, rows) if rows else space for space in own)
-        super().__init__(count * (rows or 1), seen, done)
+        self.env = env
+        self.rows = rows
+        self._count = count
+        self.envs = [env] * count * (rows or 1)
+        self.simulator = simulator_of(env)
+        self.scenario = self.simulator.scenario
+        whole = env.observation_space, env.action_space
+        shown = (subchannel_space(space, rows) if rows else space for space in whole)
+        VecEnv.__init__(self, len(self.envs), *shown)  # DummyVecEnv's would refuse an env twice
         self.reset_arguments: Json = {}
         self.ended: tuple[bool, bool, Json] = (False, False, {})
 
     def reset(self) -> VecEnvObs:
         options = self._options[0] or self.reset_arguments.get("options")
         observation, info = self.env.reset(seed=self.reset_arguments.get("seed"), options=options)
-        self.reset_infos[:] = [dict(info) for _ in range(self.num_envs)]
+        self.reset_infos[:] = [dict(info) for _ in self.envs]
         return self._repeated(observation, self.observation_space)
 
-    def step_async(self, actions: np.ndarray) -> None:
-        self._action = np.ravel(actions[: self.rows]) if self.rows else actions[0]
-
     def step_wait(self) -> VecEnvStepReturn:
-        observation, reward, terminated, truncated, info = self.env.step(self._action)
+        action = np.ravel(self.actions[: self.rows]) if self.rows else self.actions[0]
+        observation, reward, terminated, truncated, info = self.env.step(action)
         self.ended = terminated, truncated, info
         return (
             self._repeated(observation, self.observation_space),
             np.full(self.num_envs, float(reward) / (self.rows or 1), np.float32),
             np.zeros(self.num_envs, bool),
-            [info | {"TimeLimit.truncated": False} for _ in range(self.num_envs)],
+            [info | {"TimeLimit.truncated": False} for _ in self.envs],
         )
 
     def _repeated(self, observation: Any, space: Any) -> Any:
@@ -62,12 +63,6 @@ class Copies(VecEnv):
             return tuple(self._repeated(*pair) for pair in zip(observation, space, strict=True))
         rows = np.asarray(observation, space.dtype).reshape(-1, *space.shape)
         return np.concatenate([rows] * self._count)
-
-    def close(self) -> None:
-        self.env.close()
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        return [self.env.get_wrapper_attr(attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         if 0 in self._get_indices(indices):
@@ -79,16 +74,14 @@ class Copies(VecEnv):
         answer = self.env.get_wrapper_attr(method_name)(*args, **kwargs)
         return [answer for _ in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
-
 
 class VecStack(gymnasium.Wrapper):
     """The single env inside ``copies``, seen through ``venv``, which is those in their wrappers."""
 
     def __init__(self, copies: Copies, venv: VecEnv) -> None:
         super().__init__(copies.env)
-        self._copies, self.venv = copies, venv
+        self._copies = copies
+        self.venv = venv
         self.observation_space = self._whole(venv.observation_space)
         self.action_space = self._whole(venv.action_space)
         if venv.has_attr("action_masks"):

@@ -16,8 +16,8 @@ from ofdma_gym.core.scenario import BaseScenario
 from ...core.policy import Policy, RefusedError
 from ..shared_policy import cells_policy
 from ..torch_tools import one_thread
-from .layers import LEFT_OUT, layers_of
-from .trained import check_normalisation, doubts, env_of
+from .layers import LEFT_OUT, is_blank, layers_of
+from .trained import check_normalisation, env_of, normalisation_notes
 from .vec_env import OfdmaVecEnv
 
 #: What a wrapper makes of rows, given its own last result (None at first) and which rows begin.
@@ -59,11 +59,12 @@ class ViewModel:
     def of(cls, model: BaseAlgorithm | BasePolicy) -> "ViewModel":
         """Take a ``model`` in memory, with the wrappers of the env that it holds."""
         env = env_of(model)
-        normalizers: list = [layer for layer in _wrappers(env) if isinstance(layer, VecNormalize)]
-        blank = any(layer.norm_obs and layer.obs_rms.count < 1 for layer in normalizers)
+        normalizers = [layer for layer in _wrappers(env) if isinstance(layer, VecNormalize)]
+        blank = any(is_blank(vars(layer)) for layer in normalizers)
         check_normalisation(model, not normalizers, blank)
         network = model.policy if isinstance(model, BaseAlgorithm) else model
-        return cls(network, env, type(model).__name__, () if normalizers else doubts(model))
+        notes = () if normalizers else normalisation_notes(model)
+        return cls(network, env, type(model).__name__, notes)
 
     def __call__(self, scenario: BaseScenario) -> Policy:
         build = getattr(self._space, "policy", partial(cells_policy, self._space))
