@@ -65,7 +65,8 @@ def _report_plainly() -> list[OSError]:
     def one_line(message: object, *_: object, **__: object) -> str:
         return f"ofdma-gym: warning: {' '.join(str(message).split())}\n"
 
-    threading.excepthook, warnings.formatwarning = thread_failed, one_line
+    threading.excepthook = thread_failed
+    warnings.formatwarning = one_line
     return failed
 
 

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from . import flags
@@ -12,13 +12,7 @@ from . import flags
 if TYPE_CHECKING:
     from ..results.evaluation import Evaluation
 
-_FORMATS: dict[str, Callable[["Evaluation"], str]] = {
-    "text": str,
-    "markdown": lambda results: results.to_markdown(),
-    "csv": lambda results: results.to_csv(),
-    "latex": lambda results: results.to_latex(),
-    "json": lambda results: json.dumps(results.to_dict(), indent=2),
-}
+_FORMATS = ("text", "markdown", "csv", "latex", "json")
 
 
 def register(commands: flags.Commands) -> None:
@@ -57,10 +51,14 @@ def compare(args: argparse.Namespace, policies: Sequence[str]) -> "Evaluation":
     from ..experiments import evaluation
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
-        field, scenario = flags.line_up_from(args, policies)
-        return evaluation.evaluate(field, scenario, **flags.given(args), progress=True)
+        specs, scenario = flags.line_up_from(args, policies)
+        return evaluation.evaluate(specs, scenario, **flags.given(args), progress=True)
 
 
 def show(args: argparse.Namespace, results: "Evaluation") -> None:
     """Print ``results`` in the format that ``args`` ask for."""
-    print(_FORMATS["json" if args.json else getattr(args, "format", None) or "text"](results))
+    form = "json" if args.json else getattr(args, "format", None)
+    if form == "json":
+        print(json.dumps(results.to_dict(), indent=2))
+    else:
+        print(results if form in (None, "text") else getattr(results, f"to_{form}")())

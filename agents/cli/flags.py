@@ -34,8 +34,9 @@ class Parser(argparse.ArgumentParser):
     """Takes no abbreviations, and reports a mistake in one line."""
 
     def __init__(self, **settings: Any) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -3,0 and -1e-3 are values
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -53,7 +54,7 @@ def add_command(
     commands: Commands, name: str, run: Callable[[argparse.Namespace], None], *examples: str
 ) -> Parser:
     """Add a subcommand, described by the docstring of ``run``."""
-    about = run.__doc__ or ""
+    about = run.__doc__
     epilog = "examples:\n" + "\n".join(f"  ofdma-gym {name} {e}".rstrip() for e in examples)
     parser = commands.add_parser(name, help=about, description=about, epilog=epilog)
     parser.set_defaults(run=run)
@@ -152,7 +153,8 @@ def line_up_from(
 def _by_task(defaults: Options) -> str:
     """Describe a flag's default, which each task that has the flag gives."""
     values = {task: value for task, value in defaults.items() if value is not None}
-    if len(defaults) == len(TASKS) and len(set(values.values())) <= 1:
-        return "".join(f" (default: {value})" for value in set(values.values()))
-    own = (f"{task}: {values[task]}" if task in values else task for task in defaults)
-    return f" ({', '.join(own)})"
+    distinct = set(values.values())
+    if len(defaults) == len(TASKS) and len(distinct) <= 1:
+        return "".join(f" (default: {value})" for value in distinct)
+    parts = (f"{task}: {values[task]}" if task in values else task for task in defaults)
+    return f" ({', '.join(parts)})"

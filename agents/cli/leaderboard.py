@@ -20,7 +20,8 @@ def leaderboard(args: argparse.Namespace) -> None:
     from ..suites import suite_of
 
     scenario = flags.line_up_from(args, args.policy)[1]
-    shipped, note = suite_of(scenario).leaderboard(scenario), ""
+    shipped = suite_of(scenario).leaderboard(scenario)
+    note = ""
     agents = agents_for(scenario)
     for name, modules in agents.items():
         alike = " and ".join(other for other in agents if agents[other] == modules)

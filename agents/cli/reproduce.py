@@ -34,9 +34,9 @@ def reproduce(args: argparse.Namespace) -> None:
     from ..paper.claims import claims_table
     from ..results.tables import to_text
 
-    figures, settings = args.figure or list(FIGURES), flags.given(args)
+    figures = args.figure or list(FIGURES)
     sweeps = reproduction.reproduce(
-        args.out, figures, args.policy, quick=args.quick, progress=True, **settings
+        args.out, figures, args.policy, quick=args.quick, progress=True, **flags.given(args)
     )
     if (claims := claims_table(sweeps)).rows:
         print(to_text(claims))

@@ -27,6 +27,5 @@ def scenarios(args: argparse.Namespace) -> None:
         preset = task.presets[name]
         print(f"{name:<{width}}{preset.about}")
         if preset.settings:
-            print(
-                " " * width + ", ".join(f"{key}={value}" for key, value in preset.settings.items())
-            )
+            settings = ", ".join(f"{key}={value}" for key, value in preset.settings.items())
+            print(" " * width + settings)

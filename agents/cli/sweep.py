@@ -51,8 +51,7 @@ def _grid(args: argparse.Namespace) -> dict[str, list[object]]:
         # A policy's name may hold an equals sign, and so may a value.
         owner = max((f"{p}." for p in args.policy if item.startswith(f"{p}.")), key=len, default="")
         typed, equals, values = item.removeprefix(owner).partition("=")
-        typed = owner + typed
-        policy, dot, name = typed.rpartition(".")
+        policy, dot, name = (owner + typed).rpartition(".")
         name = policy + dot + name.replace("-", "_")
         if not equals or not values:
             raise ValueError(f"cannot read --grid {item!r}; write it like alpha=0.001,0.01")

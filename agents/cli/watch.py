@@ -22,8 +22,8 @@ def watch(args: argparse.Namespace) -> None:
     """Record an episode, with the policy's belief beside the true channel."""
     from ..experiments import recording
 
-    field, scenario = flags.line_up_from(args, args.policy)
-    policy = field[0] if args.policy else None
+    specs, scenario = flags.line_up_from(args, args.policy)
+    policy = specs[0] if args.policy else None
     result = recording.record(
         policy, args.out, scenario, force=args.force, progress=True, **flags.given(args)
     )

@@ -24,7 +24,7 @@ Home = BaseScenario | JsonView
 
 GENIE = "genie"
 #: The flags that carry a text begin with one of these.
-_KINDS = _NOTE, _NOTICE, _OPTIONS = "note ", "notice ", "options "
+_KINDS = ("note ", "notice ", "options ")
 WITHHELD = (
     "Its wrappers were handed the reward and info that a base station can measure, in place of "
     "those that show the channel."
@@ -41,12 +41,12 @@ def flags(
     options: JsonView | None = None,
 ) -> Scores:
     """Return ``genie``, ``notes``, ``notices`` and ``options`` as scores of some ``episodes``."""
-    texts = [(_NOTE, note) for note in notes] + [(_NOTICE, notice) for notice in notices]
-    if options:
-        texts.append((_OPTIONS, json.dumps(options, default=str)))
-    # A name in an .npz file cannot hold every character, and hexadecimal can.
-    names = [GENIE] * genie + [kind + text.encode(errors="replace").hex() for kind, text in texts]
-    return {name: np.ones(episodes, bool) for name in names}
+    texts = notes, notices, [json.dumps(options, default=str)] if options else []
+    names = [GENIE] if genie else []
+    for kind, of_kind in zip(_KINDS, texts, strict=True):
+        # A name in an .npz file cannot hold every character, and hexadecimal can.
+        names += [kind + text.encode(errors="replace").hex() for text in of_kind]
+    return dict.fromkeys(names, np.ones(episodes, bool))
 
 
 def is_caveat(name: str) -> bool:
@@ -74,11 +74,16 @@ def differences(one: Home, other: Home, ignored: Collection[str] = IMMATERIAL) -
 
     The fields named in ``ignored`` are left out.
     """
-    ours, theirs = _recorded(one), _recorded(other)
-    if task_of(ours) is not task_of(theirs):
-        return {"task": task_of(ours).name}
-    files = {name: _files(ours, theirs, name) for name in task_of(ours).scenario_type.recordings}
-    skipped = {*ignored, *(name for name, (own, others) in files.items() if own == others)}
+    ours = _recorded(one)
+    theirs = _recorded(other)
+    task = task_of(ours)
+    if task is not task_of(theirs):
+        return {"task": task.name}
+    skipped = set(ignored)
+    for name in task.scenario_type.recordings:
+        our_files, their_files = _files(ours, theirs, name)
+        if our_files == their_files:
+            skipped.add(name)
     found = {k: v for k, v in ours.items() if k not in skipped and v != theirs.get(k, v)}
     return {k: v for k, v in found.items() if v is not None} or found
 
@@ -151,7 +156,8 @@ def _overlaps(trained_on: JsonView, scenario: BaseScenario) -> Iterator[str]:
     scored_on = scenario.to_dict()
     for name, part in scenario.recordings.items():
         trained, scored = _files(trained_on, scored_on, name)
-        (start, stop), (first, last) = (x.get(part) or (0, 1) for x in (trained_on, scored_on))
+        start, stop = trained_on.get(part) or (0, 1)
+        first, last = scored_on.get(part) or (0, 1)
         share = (min(stop, last) - max(start, first)) / (last - first)
         if share > 0 and (common := sum(file in trained for file in scored)):
             yield (

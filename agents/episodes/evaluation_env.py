@@ -57,7 +57,9 @@ class Episodes:
         wrapped: bool,
     ) -> None:
         self.simulator = task_of(scenario).simulator_type(scenario, len(seeds), slots)
-        self.slots, self._on_slot, self._wrapped = slots, on_slot, wrapped
+        self.slots = slots
+        self._on_slot = on_slot
+        self._wrapped = wrapped
         self.begun = self.genie = self.withheld = False
         self._first = self._shown(self.simulator.reset([seeding.np_random(s)[0] for s in seeds]))
 
@@ -136,8 +138,8 @@ class _EvaluationEnv(_Sealed):
     def _join(self, episodes: Episodes) -> tuple[gymnasium.Space, gymnasium.Space]:
         self._episodes: Callable[[], Any] = weakref.ref(episodes)
         self.simulator = _WatchedSimulator(self._episodes)
+        self.task = task_of(self.scenario)
         simulator = episodes.simulator
-        self.task = task_of(simulator.scenario)
         self.spec: Any = replace(gymnasium.spec(self.task.env_id), max_episode_steps=episodes.slots)
         return simulator.observation_space(self.scenario), simulator.action_space(self.scenario)
 
@@ -198,7 +200,8 @@ class VectorEvaluationEnv(_EvaluationEnv, VectorEnv):
 
     def __init__(self, episodes: Episodes, seed: int) -> None:
         self.single_observation_space, self.single_action_space = self._join(episodes)
-        self.num_envs, self.max_episode_steps = episodes.simulator.n_envs, episodes.slots
+        self.num_envs = episodes.simulator.n_envs
+        self.max_episode_steps = episodes.slots
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = self.action_space.shape
@@ -211,8 +214,9 @@ class VectorEvaluationEnv(_EvaluationEnv, VectorEnv):
     def step(self, actions: np.ndarray) -> Any:
         episodes = self._episodes()
         step = episodes.send(actions, self._shape)
-        flags = np.zeros(self.num_envs, bool), np.full(self.num_envs, episodes.over)
-        return step.observation, step.reward, *flags, step.masked_info()
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = np.full(self.num_envs, episodes.over)
+        return step.observation, step.reward, terminated, truncated, step.masked_info()
 
 
 add_released_names(__name__)

@@ -26,7 +26,7 @@ class Job:
     """The unit of work: one policy on one block of episodes.
 
     Attributes:
-        entrant: The policy's spec.
+        entrant: The spec of the policy to score.
         scenario: The cell.
         protocol: The episodes' length and seeds.
         episodes: The indices of this block's episodes.
@@ -46,12 +46,12 @@ class Job:
         if runs := self.entrant.runs:
             return of_runs([replace(self, entrant=run).run(observer) for run in runs])
         try:
-            with _global_seed(self._seed(self.episodes[0])):
-                policy = self.entrant.build(self.scenario, self._seed(self.episodes[0]))
+            with _global_seed(self.protocol, self.episodes[0]) as seed:
+                policy = self.entrant.build(self.scenario, seed)
             notes = self.entrant.notes(policy, self.scenario)
-            together = getattr(policy, "batched", False)
-            groups = [self.episodes] if together else [[episode] for episode in self.episodes]
-            return join([self._play(policy, group, notes, observer) for group in groups])
+            if getattr(policy, "batched", False):
+                return self._play(policy, self.episodes, notes, observer)
+            return join([self._play(policy, [i], notes, observer) for i in self.episodes])
         except Exception as error:
             who = f"policy {self.entrant.name!r}"
             place = f" at {self.place}" if self.place else ""
@@ -63,9 +63,6 @@ class Job:
                 f"{who} failed{place}: {type(error).__name__}: {error}\n{traceback.format_exc()}"
             ) from None
 
-    def _seed(self, episode: int) -> int:
-        return int(self.protocol.policy_seed(episode).generate_state(1)[0])
-
     def _play(
         self,
         policy: Predictor,
@@ -73,35 +70,33 @@ class Job:
         notes: list[str],
         observer: Callable[[Rollout], None] | None,
     ) -> Scores:
+        """Play ``episodes`` as one batch, or in halves if the memory is too small for that."""
+        count = len(episodes)
         try:
-            with _global_seed(self._seed(episodes[0])):
+            with _global_seed(self.protocol, episodes[0]):
                 run = Rollout(
                     policy, self.scenario, self.protocol, episodes, False, self.extra, observer
                 )
                 while not run.over:
                     run.step()
         except TooLargeError:
-            if len(episodes) == 1:
+            if count == 1:
                 raise
         else:
-            return self._scores(run, len(episodes), notes)
+            seconds = np.full(count, statistics.median(run.seconds or [0.0]) / count)
+            notices = [*self.scenario.notices(), *self.protocol.notices(self.scenario)]
+            flags = caveats.flags(run.genie, run.notes + notes, count, notices, run.options)
+            return run.meter.scores() | {"seconds": seconds} | flags
         # Outside the handler, whose traceback would keep the first attempt's arrays alive.
-        halves = episodes[: len(episodes) // 2], episodes[len(episodes) // 2 :]
+        halves = episodes[: count // 2], episodes[count // 2 :]
         return join([self._play(policy, half, notes, observer) for half in halves])
-
-    def _scores(self, run: Rollout, count: int, notes: list[str]) -> Scores:
-        seconds = np.full(count, statistics.median(run.seconds or [0.0]) / count)
-        notes = run.notes + notes
-        notices = [*self.scenario.notices(), *self.protocol.notices(self.scenario)]
-        flags = caveats.flags(run.genie, notes, count, notices, run.options)
-        return run.meter.scores() | {"seconds": seconds} | flags
 
 
 def join(parts: Sequence[Scores]) -> Scores:
     """Put together ``parts``, the scores of consecutive blocks. A caveat of one holds for all."""
     names = [name for name in parts[0] if not caveats.is_caveat(name)]
     joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
-    flagged = np.ones(sum(len(part[names[0]]) for part in parts), bool)
+    flagged = np.ones(len(joined[names[0]]), bool)
     return joined | {name: flagged for part in parts for name in part if caveats.is_caveat(name)}
 
 
@@ -116,20 +111,23 @@ def of_runs(runs: Sequence[Scores]) -> Scores:
 def runs_in(scores: Scores) -> list[Scores]:
     """Return each run's measures, if ``of_runs`` made ``scores``; otherwise none."""
     runs: dict[str, Scores] = {}
-    for key in (key for key in scores if key.startswith("run ")):
-        _, index, name = key.split(" ", 2)
-        runs.setdefault(index, {})[name] = scores[key]
+    for key in scores:
+        if key.startswith("run "):
+            _, index, name = key.split(" ", 2)
+            runs.setdefault(index, {})[name] = scores[key]
     return list(runs.values())
 
 
 @contextlib.contextmanager
-def _global_seed(seed: int) -> Iterator[None]:
-    """Make a policy that draws from ``random`` or ``np.random`` repeatable, and leave no trace."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+def _global_seed(protocol: Protocol, episode: int) -> Iterator[int]:
+    """Seed ``random`` and ``np.random`` for a policy, yield that seed, and then restore both."""
+    seed = int(protocol.policy_seed(episode).generate_state(1)[0])
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     try:
-        yield
+        yield seed
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)  # noqa: NPY002

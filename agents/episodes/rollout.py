@@ -63,8 +63,10 @@ class Rollout:
         extra: str = "",
         observer: Callable[["Rollout"], None] | None = None,
     ) -> None:
-        self._policy, self._batched = policy, getattr(policy, "batched", False)
-        self._burn_in, self._observer = protocol.burn_in, observer
+        self._policy = policy
+        self._batched = getattr(policy, "batched", False)
+        self._burn_in = protocol.burn_in
+        self._observer = observer
         seeds = [protocol.env_seed(episode) for episode in episodes]
         wrapped = hasattr(policy, "wrap_env")
         # In a cycle, the episodes' arrays would outlive the rollout until the collector runs.
@@ -96,18 +98,15 @@ class Rollout:
         return self._episodes.genie
 
     @property
-    def reward_withheld(self) -> bool:
-        """Whether a wrapper of the user's own was handed another reward than the env's."""
-        return self._episodes.withheld and any(map(_sees_rewards, _layers(self._env)))
-
-    @property
     def notes(self) -> list[str]:
         """What is built into the policy and its wrappers, and whether a reward was withheld."""
         layers = list(_layers(self._env))
         transforms = [vars(layer).get("transform") for layer in layers]  # of our own wrappers
         built_in = (getattr(part, "built_in", "") for part in (self._policy, *layers, *transforms))
         notes = [f"Built in: {words}." for words in built_in if words]
-        return notes + [WITHHELD] * self.reward_withheld
+        if self._episodes.withheld and any(map(_sees_rewards, layers)):
+            notes.append(WITHHELD)
+        return notes
 
     def _begin(self, seeds: list[int]) -> None:
         kind = VectorEvaluationEnv if self._batched else EvaluationEnv
@@ -151,8 +150,14 @@ class Rollout:
             self._observation, _, terminated, truncated, _ = self._env.step(action)
         except EpisodesOver:
             return
-        if self._env is not self._bare_env:
-            self._check_wrappers(bool(np.any(terminated) or np.any(truncated)))
+        if self._env is self._bare_env:
+            return
+        self._require_bare_env(self._waited < self._patience)
+        if (np.any(terminated) or np.any(truncated)) and not self.over:
+            raise RefusedError(
+                f"a wrapper ended the episode after {self.simulator.slot} of its "
+                f"{self._episodes.slots} slots; {TRAINING_ONLY}, or score episodes of fewer slots"
+            )
 
     def measure(self) -> Scores:
         """Return the scores of the slot just sent."""
@@ -163,14 +168,6 @@ class Rollout:
         self.meter.add(scored=self.simulator.slot > self._burn_in)
         if self._observer is not None:
             self._observer(self)
-
-    def _check_wrappers(self, done: bool) -> None:
-        self._require_bare_env(self._waited < self._patience)
-        if done and not self.over:
-            raise RefusedError(
-                f"a wrapper ended the episode after {self.simulator.slot} of its "
-                f"{self._episodes.slots} slots; {TRAINING_ONLY}, or score episodes of fewer slots"
-            )
 
     def _require_bare_env(self, in_use: bool = True) -> None:
         if not in_use or getattr(self._env, "unwrapped", None) is not self._bare_env:

@@ -48,8 +48,8 @@ def evaluate(
         ['olla', 'fp-rus']
     """
     runner = Runner(workers, None, progress)
-    field, cell = line_up(policies, scenario)
+    specs, cell = line_up(policies, scenario)
     settings = {"episodes": episodes, "slots": slots, "burn_in": burn_in, "seed": seed}
     protocol = Protocol.of(settings, cell)
-    (scores,) = runner.run([Comparison(field, cell, protocol)])
+    (scores,) = runner.run([Comparison(specs, cell, protocol)])
     return Evaluation(cell, protocol, summarise(scores, cell.to_dict()))

@@ -82,7 +82,10 @@ def record(
         viewer.note()
         belief = run.state.shown_belief() if isinstance(run.state, PolicyState) else None
         frame = viewer.frame(0, marked(spec.name, run.genie), None if belief is None else belief[0])
-        frames.append(_indexed(Image.fromarray(frame), frames))
+        image = Image.fromarray(frame)
+        # With one palette for all frames, the file stores only what changes.
+        palette = frames[0] if frames else image.quantize(128, Image.Quantize.MAXCOVERAGE)
+        frames.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
         advance(1)
 
     with progress_bar("frames", protocol.slots, progress) as advance:
@@ -92,9 +95,3 @@ def record(
             scratch, save_all=True, append_images=frames[1:], duration=1000 // FPS, loop=0
         )
     return summarise({spec.name: scores}, cell.to_dict())[spec.name]
-
-
-def _indexed(frame: Image.Image, earlier: list[Image.Image]) -> Image.Image:
-    """Give all frames the first one's palette, so that the file stores only what changes."""
-    palette = earlier[0] if earlier else frame.quantize(128, Image.Quantize.MAXCOVERAGE)
-    return frame.quantize(palette=palette, dither=Image.Dither.NONE)

@@ -56,17 +56,18 @@ def sweep(
         >>> [row["snr_db"] for row in results.rows()]
         [0, 20]
     """
-    runner, points = Runner(workers, scheduler, progress), points_of(grid)
-    common = dict(fixed or {})
-    if twice := sorted(common.keys() & grid.keys()):
-        raise ValueError(f"{twice[0]} is given twice; keep it in the grid or in fixed")
-    field, cell = line_up(policies, scenario, **common, **fields_of(points[0]))
+    runner = Runner(workers, scheduler, progress)
+    points = points_of(grid)
+    fixed = dict(fixed or {})
+    if twice := fixed.keys() & grid.keys():
+        raise ValueError(f"{min(twice)} is given twice; keep it in the grid or in fixed")
+    specs, cell = line_up(policies, scenario, **fixed, **fields_of(points[0]))
 
     def cell_with(**fields: object) -> BaseScenario:
-        return line_up(field, scenario, **common, **fields)[1]
+        return line_up(specs, scenario, **fixed, **fields)[1]
 
     rules = Protocol.of(protocol, cell)
-    comparisons = comparisons_of(points, field, cell_with, rules)
+    comparisons = comparisons_of(points, specs, cell_with, rules)
 
     def run(store: Store | None) -> Sweep:
         scores = runner.run(comparisons, store)
@@ -82,11 +83,12 @@ def sweep(
     settings = {
         "command": "sweep",
         **vars(rules),
-        "grid": [recorded(point) for point in points],
+        "grid": list(map(recorded, points)),
         **cell.to_dict(),
         "scenarios": [describe(comparison.scenario) for comparison in comparisons],
     }
-    with open_store(out, settings, {e.name: e.digest for e in field}, keep_all=True) as store:
+    digests = {spec.name: spec.digest for spec in specs}
+    with open_store(out, settings, digests, keep_all=True) as store:
         results = run(store)
         results.write(store.folder)
         plot_sweep(results, store.folder)
@@ -97,7 +99,8 @@ def collect(
     points: Sequence[Point], comparisons: Sequence[Comparison], scores: Sequence[dict[str, Scores]]
 ) -> Sweep:
     """Put together the ``scores`` of the ``comparisons`` at a grid's ``points``."""
-    cells = [one.scenario.to_dict() for one in comparisons]
-    rows = zip(points, cells, scores, strict=True)
-    collected = [SweepPoint(recorded(p), cell, summarise(own, cell)) for p, cell, own in rows]
+    collected = []
+    for point, comparison, by_policy in zip(points, comparisons, scores, strict=True):
+        cell = comparison.scenario.to_dict()
+        collected.append(SweepPoint(recorded(point), cell, summarise(by_policy, cell)))
     return Sweep(comparisons[0].protocol, collected)

@@ -60,7 +60,7 @@ def claimed(out: PathLike, marker: str) -> Iterator[Path]:
 
 
 def _refuse_foreign(folder: Path, marker: str) -> None:
-    names = sorted(path.name for path in folder.iterdir() if _counts(path))
+    names = sorted(path.name for path in folder.iterdir() if _is_content(path))
     if marker in names:
         if not _is_ours(folder / marker):
             raise FileExistsError(
@@ -73,7 +73,7 @@ def _refuse_foreign(folder: Path, marker: str) -> None:
         )
 
 
-def _counts(path: Path) -> bool:
+def _is_content(path: Path) -> bool:
     """Tell whether a file makes its folder not empty. Taking a lock would empty another tool's."""
     if path.name == _LOCK:
         with contextlib.suppress(FileNotFoundError):  # its holder may remove it

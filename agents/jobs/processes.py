@@ -35,15 +35,16 @@ def check_workers(workers: int | None) -> int | None:
 def run_locally(jobs: Sequence[Job], workers: int | None) -> Finished:
     """Run ``jobs`` on ``workers`` processes; by default one per core, if there is enough work."""
     if workers is None:
-        little = sum(len(job.episodes) * job.protocol.slots for job in jobs) <= _FEW_SLOTS
-        stuck = current_process().daemon or not all(job.entrant.portable for job in jobs)
-        workers = 1 if little or stuck else loky.cpu_count()
+        is_small = sum(len(job.episodes) * job.protocol.slots for job in jobs) <= _FEW_SLOTS
+        must_stay_here = current_process().daemon or not all(job.entrant.portable for job in jobs)
+        workers = 1 if is_small or must_stay_here else loky.cpu_count()
     elif workers > 1:
         refuse_unportable(jobs, "use workers=1")
-    if min(workers, len(jobs)) <= 1:
-        yield from enumerate(job.run() for job in jobs)
+    workers = min(workers, len(jobs))
+    if workers > 1:
+        yield from _run_in_pool(jobs, workers)
     else:
-        yield from _run_in_pool(jobs, min(workers, len(jobs)))
+        yield from enumerate(job.run() for job in jobs)
 
 
 def refuse_unportable(jobs: Sequence[Job], fix: str) -> None:
@@ -73,7 +74,7 @@ def drain(
 def _run_in_pool(jobs: Sequence[Job], workers: int) -> Finished:
     _compile_once(jobs)
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=_WORKER_ENV
+        workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=_WORKER_ENV
     )
 
     def submit(job: Job) -> Future[Scores]:
@@ -110,7 +111,7 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _follow(parent: int) -> None:
+def _prepare_worker(parent: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)

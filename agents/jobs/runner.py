@@ -39,16 +39,14 @@ class Comparison:
 
     def jobs(self) -> list[tuple[str, Job]]:
         """Return the jobs with their keys, block by block."""
-        jobs = (
-            Job(spec, self.scenario, self.protocol, block, self.place, self._extra(spec))
-            for block in self.protocol.blocks(self.scenario)
-            for spec in self.field
-        )
         described = describe(self.scenario)  # once, since it pickles a user's own channel
-        return [(job_key(job, described), job) for job in jobs]
-
-    def _extra(self, spec: PolicySpec) -> str:
-        return self.extra if self.extra_for in (None, spec.source) else ""
+        jobs = []
+        for block in self.protocol.blocks(self.scenario):
+            for spec in self.field:
+                extra = self.extra if self.extra_for in (None, spec.source) else ""
+                job = Job(spec, self.scenario, self.protocol, block, self.place, extra)
+                jobs.append((job_key(job, described), job))
+        return jobs
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,8 @@ class Runner:
         jobs = {key: job for pairs in keyed for key, job in pairs}
         done = {key: scores for key in jobs if store and (scores := store.load(key))}
         left = [key for key in jobs if key not in done]
-        total, stored = (sum(len(jobs[key].episodes) for key in keys) for keys in (jobs, done))
+        total = sum(len(job.episodes) for job in jobs.values())
+        stored = sum(len(jobs[key].episodes) for key in done)
         with (
             progress_bar("episodes", total, self.progress, stored) as advance,
             contextlib.closing(self._start([jobs[key] for key in left])) as finished,
