@@ -1,15 +1,12 @@
 """One frame: the true gains, who was scheduled and how it went, the MCS and power, the goodput."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
-from matplotlib.image import AxesImage
-from matplotlib.ticker import MaxNLocator
 
+from ..core.picture import Sheet, whole_ticks
+from ..core.task import History
 from . import slot
 from .allocation import IDLE
 from .scenario import Scenario
@@ -21,10 +18,12 @@ _REPORTS: dict[int, dict[str, Any]] = {
     -1: {"label": "NAK", "marker": "X", "color": "#FF3B30"},
     0: {"label": "lost", "marker": "s", "color": "#BBBBBB"},
 }
-_POWER, _MCS, _GOODPUT = "#9DB8D2", "#D55E00", "#0072B2"
+_POWER = "#9DB8D2"
+_MCS = "#D55E00"
+_GOODPUT = "#0072B2"
 
 
-class Picture:
+class Picture(Sheet):
     """A figure that is laid out once and updated for each frame.
 
     Args:
@@ -35,20 +34,17 @@ class Picture:
 
     def __init__(self, scenario: Scenario, mean_gains: np.ndarray, with_belief: bool) -> None:
         self._scenario = scenario
-        self.figure = Figure(figsize=(8, 4.48), dpi=100)
-        self._canvas = FigureCanvasAgg(self.figure)
+        super().__init__((8, 4.48), (0.07, 0.94))
         grid = self.figure.add_gridspec(2, 2, height_ratios=(3, 2), hspace=0.5, wspace=0.3)
         grid.update(left=0.07, right=0.9, top=0.84, bottom=0.11)
         span = 10 * np.log10([mean_gains.min(), mean_gains.max()]) + _SPAN_DB
-        self._truth = self._heat_map(grid[0, 0] if with_belief else grid[0, :], "true gain", span)
-        self._belief = self._heat_map(grid[0, 1], "believed gain", span) if with_belief else None
-        self.figure.colorbar(
-            self._truth, self.figure.add_axes((0.92, 0.49, 0.015, 0.35), title="dB")
-        )
+        self._add_maps(grid, scenario, "gain", span, with_belief)
+        truth = self._maps[0]
+        self.figure.colorbar(truth, self.figure.add_axes((0.92, 0.49, 0.015, 0.35), title="dB"))
         size = float(np.clip(170 / max(scenario.n_subchannels, 2 * scenario.n_users), 1.5, 8))
         style: dict[str, Any] = {"ls": "", "markersize": size + 1, "mec": "black", "mew": size / 12}
         self._marks = {
-            report: self._truth.axes.plot([], [], **look, **style)[0]
+            report: truth.axes.plot([], [], **look, **style)[0]
             for report, look in _REPORTS.items()
             if report or scenario.feedback_loss
         }
@@ -56,17 +52,7 @@ class Picture:
         self._lay_out_link(grid[1, 0])
         axes = self.figure.add_subplot(grid[1, 1], xlabel="slot", title="goodput (bits per slot)")
         self._goodput_axes = axes
-        self._goodput = axes.plot([], [], color=_GOODPUT)[0]
-        self._heading = self.figure.text(0.07, 0.94, "", fontsize=12, parse_math=False)
-
-    def _heat_map(self, place: SubplotSpec, title: str, span: np.ndarray) -> AxesImage:
-        axes = self.figure.add_subplot(place, title=title, ylabel="user")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-        blank = np.zeros((self._scenario.n_users, self._scenario.n_subchannels))
-        return axes.imshow(
-            blank, aspect="auto", vmin=span[0], vmax=span[1], interpolation="nearest"
-        )
+        (self._goodput,) = axes.plot([], [], color=_GOODPUT)
 
     def _lay_out_link(self, place: SubplotSpec) -> None:
         n = self._scenario.n_subchannels
@@ -77,8 +63,7 @@ class Picture:
         twin = axes.twinx()
         twin.set_ylim(-0.5, self._scenario.n_mcs - 0.5)
         twin.tick_params(axis="y", colors=_MCS)
-        for axis in (axes.xaxis, twin.yaxis):
-            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        whole_ticks(5, axes.xaxis, twin.yaxis)
         (self._mcs,) = twin.plot([], [], ".", color=_MCS)
 
     def draw(
@@ -86,7 +71,7 @@ class Picture:
         heading: str,
         gains: np.ndarray,
         sent: np.ndarray,
-        goodput: Sequence[tuple[int, float]],
+        goodput: History,
         belief: np.ndarray | None,
     ) -> np.ndarray:
         """Return an RGB frame, (height, width, 3).
@@ -98,47 +83,37 @@ class Picture:
             goodput: Recent pairs of a slot and its bits.
             belief: The (N, K) gains that a policy believes, if any.
         """
-        for image, values in ((self._truth, gains), (self._belief, belief)):
-            if image is not None and values is not None:
-                image.set_data(10 * np.log10(np.maximum(values.T, 1e-30)))
+        self._paint_maps(gains, belief)
         sending = sent[slot.USER] != IDLE
         for report, marks in self._marks.items():
             where = np.flatnonzero(sending & (sent[slot.ACK] == report))
             marks.set_data(where, sent[slot.USER, where])
         shares = sent[slot.POWER] * self._scenario.n_subchannels / self._scenario.power_budget
         self._power.set_data(shares)
-        self._power_axes.set(ylim=(0, max(2, np.ceil(shares.max()))))
+        self._power_axes.set_ylim(0, max(2, np.ceil(shares.max())))
         self._mcs.set_data(np.flatnonzero(sending), sent[slot.MCS, sending])
         slots, bits = np.reshape(goodput, (-1, 2)).T
         self._goodput.set_data(slots, bits)
-        last, top = slots.max(initial=1), _round_up(1.05 * bits.max(initial=1e-3))
-        self._goodput_axes.set(
-            xlim=(slots.min(initial=last) - 1, _round_up(max(last, 50))), ylim=(0, top)
-        )
-        self._heading.set_text(heading)
-        self._canvas.draw()
-        return np.array(self._canvas.buffer_rgba())[..., :3].copy()
+        last = slots.max(initial=1)
+        self._goodput_axes.set_xlim(slots.min(initial=last) - 1, _round_up(max(last, 50)))
+        self._goodput_axes.set_ylim(0, _round_up(1.05 * bits.max(initial=1e-3)))
+        return self._frame(heading)
 
 
-class SlotPainter:
+class SlotPainter(Picture):
     """Draws the slot that a ``simulator`` has just sent, with a belief beside it if asked."""
 
     def __init__(self, simulator: Simulator, with_belief: bool) -> None:
         self._simulator = simulator
         means = simulator.channel.fading.mean_gains() * simulator.scenario.user_gains
-        self._picture = Picture(simulator.scenario, means, with_belief)
-        self.figure = self._picture.figure
+        super().__init__(simulator.scenario, means, with_belief)
 
     def paint(
-        self,
-        heading: str,
-        index: int,
-        history: Sequence[tuple[int, float]],
-        belief: np.ndarray | None,
+        self, heading: str, index: int, history: History, belief: np.ndarray | None
     ) -> np.ndarray:
         """Return a frame, as ``Painter`` describes."""
         gains = self._simulator.channel.gains(min(self._simulator.slot, 1))[index]
-        return self._picture.draw(heading, gains, self._simulator.sent[index], history, belief)
+        return self.draw(heading, gains, self._simulator.sent[index], history, belief)
 
 
 def _round_up(value: float) -> float:

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+#: Recent pairs of a slot and the value that a picture plots for it.
+History = Sequence[tuple[int, float]]
+
+
 class Preset(NamedTuple):
     """A named scenario: what it is ``about``, and its ``settings``."""
 
@@ -104,11 +108,7 @@ class Painter(Protocol):
     figure: "Figure"
 
     def paint(
-        self,
-        heading: str,
-        index: int,
-        history: Sequence[tuple[int, float]],
-        belief: np.ndarray | None,
+        self, heading: str, index: int, history: History, belief: np.ndarray | None
     ) -> np.ndarray:
         """Return the RGB frame, (height, width, 3), of the slot just sent.
 

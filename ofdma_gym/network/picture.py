@@ -1,12 +1,10 @@
 """One frame of the network task: the map, and beside it the NR task's picture of the first cell."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
+from ..core.picture import Sheet, to_db
+from ..core.task import History
 from ..nr.picture import GridPainter
 from .drop import AXES, cell_places, copies_of_layout, wrapped
 from .simulator import NetworkSimulator
@@ -15,15 +13,14 @@ _SERVES, _HARMS = "#0072B2", "#D55E00"
 _SECTOR_REACH = 0.07  # of the site distance: how far a cell's mark stands from its site
 
 
-class MapPainter:
+class MapPainter(Sheet):
     """Draws who suffers from whom in a ``simulator``, with a belief beside the truth if asked."""
 
     def __init__(self, simulator: NetworkSimulator, with_belief: bool) -> None:
         self._simulator, scenario = simulator, simulator.scenario
         self._cell = GridPainter(simulator, with_belief)
-        self.figure = Figure(figsize=(14.4, 6.4), dpi=100)
-        self._canvas = FigureCanvasAgg(self.figure)
-        self._axes = axes = self.figure.add_axes((0.05, 0.08, 0.35, 0.8), aspect="equal")
+        super().__init__((14.4, 6.4), (0.05, 0.955))
+        axes = self.figure.add_axes((0.05, 0.08, 0.35, 0.8), aspect="equal")
         self._cells, reach = cell_places(scenario), 0.5
         if scenario.path_gains is None:
             spacing = scenario.site_distance_m
@@ -45,25 +42,24 @@ class MapPainter:
         self._users = axes.scatter([], [], 28, [], vmin=-5, vmax=25, zorder=4, ec="white", lw=0.4)
         self.figure.colorbar(self._users, self.figure.add_axes((0.41, 0.25, 0.008, 0.45)))
         self.figure.text(0.405, 0.72, "user's\nSINR\n(dB)")
-        legend = {"ncols": 4, "frameon": False, "handletextpad": 0.3, "columnspacing": 0.9}
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), **legend)
-        self._heading = self.figure.text(0.05, 0.955, "", fontsize=12, parse_math=False)
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1.0),
+            ncols=4,
+            frameon=False,
+            handletextpad=0.3,
+            columnspacing=0.9,
+        )
 
     def paint(
-        self,
-        heading: str,
-        index: int,
-        history: Sequence[tuple[int, float]],
-        belief: np.ndarray | None,
+        self, heading: str, index: int, history: History, belief: np.ndarray | None
     ) -> np.ndarray:
         """Return a frame, as ``Painter`` describes. ``belief`` is the first cell's."""
         self._paint_map(index)
-        self._heading.set_text(heading)
-        self._canvas.draw()
-        frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
-        own = [(slot, np.ravel(cells)[0]) for slot, cells in history]
+        frame = self._frame(heading)
+        first_cell = [(slot, np.ravel(cells)[0]) for slot, cells in history]
         title = "cell 0, where SNR counts interference as noise"
-        cell = self._cell.paint(title, index * len(self._cells), own, belief)
+        cell = self._cell.paint(title, index * len(self._cells), first_cell, belief)
         frame[:, -cell.shape[1] :] = cell
         return frame
 
@@ -73,7 +69,7 @@ class MapPainter:
         scenario, drop = simulator.scenario, simulator.drops[index]
         sinr = simulator.snr(1)[index * len(cells) + cells]
         self._users.set_offsets(_xy(drop.places.ravel()))
-        self._users.set_array(10 * np.log10(np.maximum(sinr, 1e-30)).mean(axis=1).ravel())
+        self._users.set_array(to_db(sinr).mean(axis=1).ravel())
         gains = 10 ** ((drop.gains_db + scenario.snr_over_gain_db) / 10)
         sent = simulator.coupling.sent[index, (simulator.slot - 1) % scenario.delay]
         harm = gains * sent.mean(axis=0) * (cells[:, None, None] != cells)
