@@ -1,5 +1,8 @@
 """What all actions share: they are finite float32 numbers, and each is read within [−1, 1]."""
 
+from abc import ABC, abstractmethod
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -55,3 +58,30 @@ def all_finite(values: np.ndarray) -> bool:
 def unit_interval(x: float) -> float:
     """Return ``x``, an entry of an action, clipped to the box's [−1, 1] and mapped to [0, 1]."""
     return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0
+
+
+class Choices(ABC):
+    """A task's action as C discrete choices, for ``DiscreteActions``.
+
+    With one power level, power is no choice.
+    """
+
+    def __init__(self, scenario: Any, power_levels: int) -> None:
+        self.scenario, self.power_levels = scenario, power_levels
+
+    @property
+    @abstractmethod
+    def sizes(self) -> list[int]:
+        """The number of options of each choice."""
+
+    @abstractmethod
+    def to_actions(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the env's (B, size) actions for the (B, C) indices ``chosen``."""
+
+    @abstractmethod
+    def masks(self, observations: np.ndarray) -> np.ndarray:
+        """Tell from the env's (B, size) ``observations`` which options are of any use.
+
+        Returns:
+            Booleans of the shape (B, sum of ``sizes``). Each choice keeps at least one option.
+        """

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..core.actions import IDLE
-from ..core.choices import Choices
+from ..core.actions import IDLE, Choices
 from .allocation import MAX_POWER, NrAllocation
 from .feedback import NrFeedback
 

@@ -29,6 +29,7 @@ MOVED = {
         "channels.trace_file": "files.traces",
         "checks": "support.checks",
         "core.base_env:Face": "core.base_env:BaseEnv",
+        "core.choices": "core.actions",
         "core.face": "core.base_env",
         "fading": "core.fading",
         "fairness": "acknak.fairness",

@@ -1,4 +1,4 @@
-"""Wrappers that fit both tasks, on a single env or the native vector env."""
+"""Wrappers that fit every task, on a single env or the native vector env."""
 
 from ..acknak.simulator import genie_space
 from ..core.simulator import MAX_GAIN

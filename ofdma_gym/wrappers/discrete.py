@@ -1,23 +1,24 @@
 """Discrete actions with masks, for any task."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from gymnasium import spaces
 
 from ..acknak.discrete import SubchannelChoices
-from ..core.choices import Choices
+from ..core.actions import Choices
 from ..core.simulator import BaseSimulator
-from ..network.discrete import CellChoices
 from ..nr.discrete import GroupChoices
 from ..support import checks
 from .batched import SingleOrVectorEnv, Transform, TransformWrapper
 
 MAX_FLAT = 2**16
+#: The choices of one cell, by the task.
 _CHOICES: dict[str, type[Choices]] = {
     "acknak": SubchannelChoices,
     "nr": GroupChoices,
-    "network": CellChoices,
+    "network": GroupChoices,
 }
 
 
@@ -26,24 +27,25 @@ class _Discrete(Transform):
         super().__init__(simulator)
         levels = checks.integer("power_levels", power_levels, 1, 64)
         self._choices = _CHOICES[self.scenario.task](self.scenario, levels)
-        self._sizes = np.array(self._choices.sizes)
+        self._sizes = self._choices.sizes * self.scenario.n_cells
         self._all: np.ndarray | None = None  # with flat, the choices that each index stands for
+        self._limits = np.array(self._sizes)
         self.action_space = spaces.MultiDiscrete(self._sizes)
         if checks.boolean("flat", flat):
-            if math.prod(self._choices.sizes) > MAX_FLAT:
+            if math.prod(self._sizes) > MAX_FLAT:
                 raise ValueError(
                     f"flat=True would make more than {MAX_FLAT:,} actions; use a smaller cell or "
                     "MCS table, or leave flat out"
                 )
-            self._all = np.argwhere(np.ones(self._choices.sizes, bool))
+            self._all = np.argwhere(np.ones(self._sizes, bool))
+            self._limits = np.array(len(self._all))
             self.action_space = spaces.Discrete(len(self._all))
 
     def act(self, actions: np.ndarray) -> np.ndarray:
-        shape = (self.simulator.n_envs, *(self._sizes.shape if self._all is None else ()))
-        limits = self._sizes if self._all is None else len(self._all)
-        if actions.shape != shape:
+        limits = self._limits
+        if actions.shape != (self.simulator.n_envs, *limits.shape):
             raise ValueError(
-                f"each action must have the shape {shape[1:]}, not {actions.shape[1:]}"
+                f"each action must have the shape {limits.shape}, not {actions.shape[1:]}"
             )
         if (
             actions.dtype.kind not in "iuf"
@@ -51,17 +53,24 @@ class _Discrete(Transform):
         ):
             raise ValueError(
                 f"the action must hold whole numbers from 0 to below {checks.show(limits)}, not "
-                + checks.show(actions)
+                f"{checks.show(actions)}"
             )
         chosen = actions.astype(np.int64)
-        return self._choices.to_actions(chosen if self._all is None else self._all[chosen])
+        if self._all is not None:
+            chosen = self._all[chosen]
+        return self._by_cell(self._choices.to_actions, chosen)
 
     def action_masks(self) -> np.ndarray:
         self.simulator.require_reset()
-        masks = self._choices.masks(self.simulator.observation)
+        masks = self._by_cell(self._choices.masks, self.simulator.observation)
         if self._all is None:
             return masks
         return np.asarray(masks[:, self._all + np.cumsum(self._sizes) - self._sizes].all(axis=2))
+
+    def _by_cell(self, convert: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """Apply ``convert`` to each cell's part of the episodes' ``rows``, and join the results."""
+        cells = rows.reshape(len(rows) * self.scenario.n_cells, -1)
+        return convert(cells).reshape(len(rows), -1)
 
 
 class DiscreteActions(TransformWrapper):
