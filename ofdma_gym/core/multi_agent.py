@@ -1,4 +1,4 @@
-"""What the PettingZoo envs share: each agent has one row of a Gymnasium env's arrays."""
+"""A PettingZoo parallel env in which each agent has one row of a Gymnasium env's arrays."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,31 +17,34 @@ Flags = dict[str, bool]
 
 
 class RowAgents(ParallelEnv):
-    """The base of a parallel env whose agents are alike, and are all truncated together.
+    """A parallel env whose agents are alike, and are all truncated together.
 
     Args:
-        env: The Gymnasium env, whose observations and ``info`` have a row for each agent.
+        view: A vector env with a row for each agent. A subclass may step another kind of env.
         kind: What the agents' names begin with.
         boxes: Each agent's observation space and action space.
 
     Attributes:
+        view: That env. A ``UserView``'s ``policy`` makes trained users ready for ``evaluate``.
         state_space: The box of ``state()``.
     """
 
-    def __init__(self, env: Any, kind: str, boxes: Sequence[tuple[spaces.Box, spaces.Box]]) -> None:
-        self._env = env
-        self.render_mode = env.render_mode
+    def __init__(
+        self, view: Any, kind: str, boxes: Sequence[tuple[spaces.Box, spaces.Box]]
+    ) -> None:
+        self.view = view
+        self.metadata = {"name": f"ofdma_{kind}s_v0", "render_modes": ["rgb_array"]}
+        self.render_mode = view.render_mode
         self.possible_agents = [f"{kind}_{i}" for i in range(len(boxes))]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = map(self._by_agent, zip(*boxes, strict=True))
-        whole = env.observation_space
-        self.state_space = spaces.Box(whole.low.ravel(), whole.high.ravel())
+        self.state_space = spaces.flatten_space(view.observation_space)
         self._state: np.ndarray | None = None
 
     @property
     def scenario(self) -> Any:
         """The scenario that is running."""
-        return self._env.unwrapped.scenario
+        return self.view.unwrapped.scenario
 
     def observation_space(self, agent: str) -> spaces.Box:
         """Return the box of the observations of one ``agent``."""
@@ -57,7 +60,7 @@ class RowAgents(ParallelEnv):
         """Start an episode from ``seed``. ``options`` are fields of the scenario to change."""
         # PettingZoo's own test passes this key, and expects it to be taken.
         options = {name: value for name, value in (options or {}).items() if name != "options"}
-        observation, info = self._env.reset(seed=seed, options=options)
+        observation, info = self.view.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self._observed(observation), self._infos(info)
 
@@ -91,15 +94,17 @@ class RowAgents(ParallelEnv):
 
     def render(self) -> Any:
         """Return the frame of the slot just sent, or show it."""
-        return self._env.render()
+        frames = self.view.render()
+        return frames[0] if isinstance(frames, tuple | list) else frames
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        self._env.close()
+        self.view.close()
 
     def _send(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool, Info]:
         """Step the env; return its observation, the agents' rewards, ``truncated`` and ``info``."""
-        raise NotImplementedError
+        rows, rewards, _, truncated, info = self.view.step(actions)
+        return rows, rewards, bool(truncated[0]), info
 
     def _by_agent(self, rows: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, rows, strict=True))

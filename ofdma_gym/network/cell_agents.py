@@ -47,7 +47,7 @@ class CellAgents(RowAgents):
         self._slots = env.spec.max_episode_steps
 
     def _send(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool, Info]:
-        observation, *_, info = self._env.step(actions.ravel())
-        simulator = self._env.unwrapped.simulator
+        observation, *_, info = self.view.step(actions.ravel())
+        simulator = self.view.unwrapped.simulator
         # TimeLimit would count afresh from a reset that was refused.
         return observation, simulator.cell_rewards[0], simulator.slot == self._slots, info

@@ -8,15 +8,16 @@ from ofdma_gym.scenarios import ScenarioLike
 from ...core.envs import native_envs
 from ...support.errors import require_extra
 from ..scheduler import LinkLike
+from .space import action_space
 from .vector import UserView, nr_by_default
 
 if TYPE_CHECKING:
-    from .user_agents import UserAgents
+    from ofdma_gym.core.multi_agent import RowAgents
 
 
 def user_parallel_env(
     scenario: ScenarioLike = None, link: LinkLike = "belief", **settings: Any
-) -> "UserAgents":
+) -> "RowAgents":
     """Return ``UserView`` of one cell for PettingZoo, with the agents ``user_0``, ``user_1``, ….
 
     ``state()`` joins their observations, for a central critic.
@@ -31,7 +32,9 @@ def user_parallel_env(
         ['user_0', 'user_1']
     """
     require_extra("multi-agent", "user_parallel_env", "pettingzoo")
-    from .user_agents import UserAgents
+    from ofdma_gym.core.multi_agent import RowAgents
 
     refuse_wrappers(scenario)
-    return UserAgents(UserView(native_envs(1, nr_by_default(scenario), **settings), link))
+    view = UserView(native_envs(1, nr_by_default(scenario), **settings), link)
+    boxes = [(view.single_observation_space, action_space()) for _ in range(view.num_envs)]
+    return RowAgents(view, "user", boxes)
