@@ -133,30 +133,23 @@ def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) 
     """Return the gain of user ``k`` on subchannel ``n``, from a ``slot`` and a ``basis``."""
     if basis.shape[1] == 0:
         return slot[k, n]
-    row, taps = basis[n], slot[k]
-    alike, crossed = lanes.zeros(), lanes.zeros()
-    for pair in range(len(row) // 2):
-        factors, own = lanes.load(row, 4 * pair), lanes.load(taps, 4 * pair)
-        alike, crossed = alike + factors * own, crossed + factors * lanes.swapped(own)
-    real, imag = alike[0] + alike[2] - alike[1] - alike[3], lanes.total(crossed)
-    if len(row) % 2:
-        x, y = _turned(row[-1], taps[-2], taps[-1])
-        real, imag = real + x, imag + y
+    real = imag = 0.0
+    for tap in range(basis.shape[1]):  # numba's complex product is slow to compile
+        factor = basis[n, tap]
+        x, y = slot[k, 2 * tap], slot[k, 2 * tap + 1]
+        real += factor.real * x - factor.imag * y
+        imag += factor.imag * x + factor.real * y
     return real * real + imag * imag
 
 
 @inlined
 def two_tap_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) -> float:
     """Do as ``link_gain`` does, more quickly, for a channel of two taps such as the paper's."""
-    factors, own = lanes.load(basis, 4 * n), lanes.load(slot, 4 * np.int64(k))
-    alike, imag = factors * own, lanes.total(factors * lanes.swapped(own))
+    factors = lanes.load(basis, 4 * n)
+    taps = lanes.load(slot, 4 * np.int64(k))
+    alike = factors * taps
+    imag = lanes.total(factors * lanes.swapped(taps))
     return (alike[0] + alike[2] - alike[1] - alike[3]) ** 2 + imag * imag
-
-
-@inlined
-def _turned(factor: complex, x: float, y: float) -> tuple[float, float]:
-    """Return ``factor``·(x + iy). numba's own product is slow to compile, as it allows for NaN."""
-    return factor.real * x - factor.imag * y, factor.imag * x + factor.real * y
 
 
 @kernel
