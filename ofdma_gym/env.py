@@ -1,11 +1,12 @@
 """One episode as a Gymnasium env."""
 
+import inspect
+import traceback
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from .channels.trace_episode import requested_slots
 from .core.base_env import BaseEnv
 from .core.scenario import BaseScenario
 from .core.simulator import Info
@@ -14,6 +15,20 @@ from .scenarios import ScenarioLike, scenario_for
 from .support import checks
 from .support.settings import Settings
 from .tasks import ACKNAK, NETWORK, NR
+
+
+def _requested_slots() -> int | None:
+    """Return the ``max_episode_steps`` of the ``gym.make`` call that is building an env, if any.
+
+    A trace needs it in order to place its episodes. Gymnasium hands it to vector envs but keeps it
+    from single ones, so it is read from that frame.
+    """
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_code is gymnasium.make.__code__:
+            registered = getattr(frame.f_locals.get("env_spec"), "max_episode_steps", None)
+            slots = frame.f_locals.get("max_episode_steps") or registered
+            return slots if isinstance(slots, int) and slots > 0 else None
+    return None
 
 
 class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
@@ -26,6 +41,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": FPS}  # noqa: RUF012
+    _scenario_for = staticmethod(scenario_for)
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: object
@@ -33,8 +49,8 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         self.render_mode = render_mode and checks.choice(
             "render_mode", render_mode, self.metadata["render_modes"]
         )
-        self._slots = requested_slots()
-        self._run(self._resolve(scenario, settings))
+        self._slots = _requested_slots()
+        self._run(scenario_for(self.task, scenario, settings))
         self.action_space = self.simulator.action_space(self.scenario)
         self.observation_space = self.simulator.observation_space(self.scenario)
         self._action_shape = self.action_space.shape
@@ -89,9 +105,6 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
         if not hasattr(self, name):
             self._refuse_field(name, value)
         return super().set_wrapper_attr(name, value, force=force)
-
-    def _resolve(self, scenario: ScenarioLike, settings: Settings) -> BaseScenario:
-        return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
         self.simulator = self._new_simulator(scenario, 1, self._slots)

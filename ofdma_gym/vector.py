@@ -39,6 +39,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         "render_modes": ["rgb_array"],
         "render_fps": FPS,
     }
+    _scenario_for = staticmethod(scenario_for)
 
     def __init__(
         self,
@@ -60,7 +61,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 10**12)
         )
         self.num_envs = num_envs
-        self._run(self._resolve(scenario, settings))
+        self._run(scenario_for(self.task, scenario, settings))
         self.num_envs = self.simulator.n_envs
         self.single_action_space = self.simulator.action_space(self.scenario)
         self.single_observation_space = self.simulator.observation_space(self.scenario)
@@ -129,15 +130,12 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         else:
             step = self.simulator.step(actions, self._action_shape)
         terminated = np.zeros(self.num_envs, bool)
-        truncated = ~terminated if self._truncated() else terminated.copy()
+        truncated = np.full(self.num_envs, self._truncated())
         return step.observation, step.reward, terminated, truncated, self._info(step)
 
     def render(self) -> Any:
         """Return each copy's frame of the slot just sent."""
         return tuple(map(self._viewer.frame, range(self.num_envs))) if self.render_mode else None
-
-    def _resolve(self, scenario: ScenarioLike, settings: Settings) -> BaseScenario:
-        return scenario_for(self.task, scenario, settings)
 
     def _run(self, scenario: BaseScenario) -> None:
         self.simulator = self._new_simulator(scenario, self.num_envs, self.max_episode_steps)
@@ -148,9 +146,9 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
         return self.max_episode_steps is not None and self.simulator.slot >= self.max_episode_steps
 
     def _seed(self, seeds: Sequence[int | None]) -> None:
-        for i, own in enumerate(seeds):
-            if own is not None or self._rngs[i] is None:
-                self._rngs[i], self._rng_seeds[i] = seeding.np_random(own)
+        for i, seed in enumerate(seeds):
+            if seed is not None or self._rngs[i] is None:
+                self._rngs[i], self._rng_seeds[i] = seeding.np_random(seed)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -159,7 +157,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             return [checks.seed(seed) + i for i in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise ValueError(f"seed lists {len(seed)} seeds; give one per env, {self.num_envs}")
-        return [None if own is None else checks.seed(own) for own in seed]
+        return [None if each is None else checks.seed(each) for each in seed]
 
     def _info(self, step: Step) -> Info:
         if self.render_mode:

@@ -33,6 +33,7 @@ class BaseEnv:
 
     task: ClassVar[Task]
     simulator: Any
+    _scenario_for: Callable[..., BaseScenario]  # ``scenario_for``, which lies above this layer
     _next: BaseScenario | None = None
     _checks: Sequence[Check] = ()
 
@@ -80,7 +81,7 @@ class BaseEnv:
             sizes = {"n_users": base.n_users, "n_subchannels": base.n_subchannels}
             # Another channel or traffic takes with it the fields that only the old one read.
             changes = sizes | dict.fromkeys(base.unread(changes)) | changes
-        wanted = self._resolve(base, changes)
+        wanted = self._scenario_for(self.task, base, changes)
         if env_shape(self.simulator, wanted) != env_shape(self.simulator, self.scenario):
             now, then = self.scenario.to_dict(), wanted.to_dict()
             changed = ", ".join(f"{k}={checks.show(v)}" for k, v in then.items() if v != now[k])
@@ -98,10 +99,6 @@ class BaseEnv:
                 f"assigning {name} would have no effect; use "
                 f"reset(options={{{name!r}: {checks.show(value)}}})"
             )
-
-    def _resolve(self, scenario: Any, settings: Settings) -> BaseScenario:
-        """Return the task's scenario, given in any form, with ``settings`` changed."""
-        raise NotImplementedError
 
     def _run(self, scenario: BaseScenario) -> None:
         """Build the simulator of ``scenario``, and what depends on it."""
