@@ -3,13 +3,13 @@
 import argparse
 import contextlib
 import pkgutil
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from ofdma_gym import make_scenario
 from ofdma_gym.core.notices import quietly
-from ofdma_gym.core.task import Preview
-from ofdma_gym.files.traces import Trace, paths_of
+from ofdma_gym.files.traces import paths_of
 from ofdma_gym.files.writing import refuse_existing
 from ofdma_gym.tasks import ALL_SETTINGS, TASKS
 
@@ -17,6 +17,8 @@ from ..support.aliases import Options
 from ..support.parsing import parse_value
 from . import flags
 
+# What a file holds, in words, and a function that draws it to a path.
+_Report = tuple[str, Callable[[Path], None]]
 # The task of each field that names files, other than a trace.
 _OWNERS = {name: task for task in TASKS.values() for name in task.previews}
 _KINDS = ("trace", *_OWNERS)
@@ -42,29 +44,19 @@ def register(commands: flags.Commands) -> None:
 
 def inspect(args: argparse.Namespace) -> None:
     """Show a trace, a log or link curves as a run would read them."""
-    from ..results import file_report, trace_report
-
     if args.out is not None:
         if Path(args.out).suffix.lower() not in (".png", ".pdf", ".svg"):
             raise ValueError(f"--out {args.out} must end in .png, .pdf or .svg")
         if not args.force:
             refuse_existing(args.out, "add --force")
-    kind, fields, found, notices = _first_reading(args.file, flags.given(args, _FIELDS))
-    if isinstance(found, Trace):
-        print(trace_report.describe(found))
-        draw = partial(trace_report.draw, found)
-    else:
-        print(file_report.describe(found, f"{flags.flag(kind)} {fields[kind]}", notices))
-        names = ", ".join(Path(path).name for path in paths_of(fields[kind]))
-        draw = partial(file_report.draw, found, names)
+    text, draw = _first_reading(args.file, flags.given(args, _FIELDS))
+    print(text)
     if args.out is not None:
         draw(Path(args.out))
         print(f"\nWrote {args.out}.")
 
 
-def _first_reading(
-    file: str | None, given: Options
-) -> tuple[str, Options, Trace | Preview, list[str]]:
+def _first_reading(file: str | None, given: Options) -> _Report:
     """Read the kind of file that the flags are for, or else the first kind that ``file`` can be."""
     kinds = [kind for kind in _KINDS if any(name.startswith(kind) for name in given)]
     if len(kinds) > 1 or (file is None) != any(kind in given for kind in kinds):
@@ -87,16 +79,22 @@ def _first_reading(
         raise
 
 
-def _read(kind: str, given: Options) -> tuple[str, Options, Trace | Preview, list[str]]:
+def _read(kind: str, given: Options) -> _Report:
+    from ..results import file_report, trace_report
+
     if kind == "trace":
         scenario = make_scenario({"channel": "trace", **given})
-        return kind, given, scenario.read_trace().part(scenario.trace_slots), []
+        trace = scenario.read_trace().part(scenario.trace_slots)
+        return trace_report.describe(trace), partial(trace_report.draw, trace)
     task = _OWNERS[kind]
-    fields = dict(given)
-    fields |= {name: parse_value(str(given[name])) for name in given if name.endswith("_s")}
+    fields = dict(given) | {
+        name: parse_value(str(given[name])) for name in given if name.endswith("_s")
+    }
     for switch, choices in task.scenario_type.switches.items():  # such as traffic="log"
         fields.update((switch, choice) for choice, read in choices.items() if kind in read)
     with quietly():
         scenario = make_scenario({"task": task.name} | fields)
     preview = pkgutil.resolve_name(task.previews[kind])(scenario)
-    return kind, given, preview, scenario.notices()
+    text = file_report.describe(preview, f"{flags.flag(kind)} {given[kind]}", scenario.notices())
+    title = ", ".join(Path(path).name for path in paths_of(given[kind]))
+    return text, partial(file_report.draw, preview, title)

@@ -1,6 +1,6 @@
 """A log or link curves, in words and in a picture, so that a misread file is seen before a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ofdma_gym.core.task import Preview
@@ -12,13 +12,19 @@ _IN_LEGEND = 8
 _DRAWN_POINTS = 20_000
 
 
-def describe(preview: Preview, flag: str, notices: Sequence[str]) -> str:
+def summary(facts: Mapping[str, str], table: Grid, notes: Sequence[str]) -> str:
+    """Return ``facts`` about a file, each after its name, a ``table`` of it, and ``notes``."""
+    width = max(map(len, facts)) + 2
+    heading = "\n".join(f"{name + ':':<{width}}{fact}" for name, fact in facts.items())
+    return "\n\n".join([heading, to_text(table), *notes])
+
+
+def describe(preview: Preview, flag: str, notices: list[str]) -> str:
     """Return the ``flag`` that names a file, its ``preview``, and the scenario's ``notices``."""
-    facts = {"File": flag} | preview.facts
-    heading = "\n".join(f"{name + ':':<15}{fact}" for name, fact in facts.items())
-    cut = [f"The table shows the first {_LISTED} rows."] * (len(preview.rows) > _LISTED)
-    table = to_text(Grid(preview.header, preview.rows[:_LISTED], preview.caption))
-    return "\n\n".join([heading, table, *cut, *notices])
+    if len(preview.rows) > _LISTED:
+        notices = [f"The table shows the first {_LISTED} rows.", *notices]
+    table = Grid(preview.header, preview.rows[:_LISTED], preview.caption)
+    return summary({"File": flag} | preview.facts, table, notices)
 
 
 def draw(preview: Preview, title: str, path: Path) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 from ofdma_gym.files.traces import Trace, as_power
 from ofdma_gym.support.checks import show
 
-from .tables import Grid, to_text
+from .file_report import summary
+from .tables import Grid
 
-_UNITS = {"linear": "linear power", "db": "dB", "amplitude": "amplitude", "complex": "complex"}
+_UNITS = {"linear": "linear power", "db": "dB"}
 _MEASURED_SLOTS = 8192
 _MEASURED_SUBCHANNELS = 64
 _LISTED_USERS = 64
@@ -40,13 +41,14 @@ def describe(trace: Trace) -> str:
     source = trace.source
     axes = ", ".join(axis or "1" for axis in source.axes)
     part = f" (slots {trace.slots[0]:,} to {trace.slots[-1]:,} of the file)" if trace.slots else ""
-    heading = (
-        f"File:  {trace.path}\n"
-        f"Array: {show(source.name) + ' ' if source.name else ''}{source.shape}, read as ({axes})\n"
-        f"Sizes: {_count(slots, 'slot')}{part}, {_count(users, 'user')}, "
-        f"{_count(subchannels, 'subchannel')}\n"
-        f"Unit:  {_UNITS[source.unit]}, since {source.reason}"
-    )
+    name = f"{show(source.name)} " if source.name else ""
+    facts = {
+        "File": trace.path,
+        "Array": f"{name}{source.shape}, read as ({axes})",
+        "Sizes": f"{_count(slots, 'slot')}{part}, {_count(users, 'user')}, "
+        f"{_count(subchannels, 'subchannel')}",
+        "Unit": f"{_UNITS.get(source.unit, source.unit)}, since {source.reason}",
+    }
     rows = [
         [str(user), f"{_db(trace.user_means[user]):.1f}", *_speed(time_correlation(trace, user))]
         for user in range(min(users, _LISTED_USERS))
@@ -56,16 +58,16 @@ def describe(trace: Trace) -> str:
         f"The mean gain of all users is {_db(trace.user_means.mean()):.1f} dB. "
         "A run scales it to 0 dB unless normalize_trace is false."
     )
-    return "\n\n".join([heading, to_text(Grid(header, rows, caption)), *_notes(trace)])
+    return summary(facts, Grid(header, rows, caption), _notes(trace))
 
 
 def _count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
+@np.errstate(divide="ignore")
 def _db(gains: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(gains)
+    return 10 * np.log10(gains)
 
 
 def _speed(correlation: np.ndarray | None) -> list[str]:
@@ -118,11 +120,14 @@ def draw(trace: Trace, path: Path) -> None:
     figure = plotting.new_figure(1.6 + 1.5 * users)
     panels = figure.subplots(users, sharex=True, squeeze=False)[:, 0]
     for user, axes in enumerate(panels):
-        shown = gains[:, user].T.clip(low, high)
         image = axes.imshow(
-            shown, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high,
+            gains[:, user].T.clip(low, high),
+            aspect="auto",
+            origin="lower",
+            extent=extent,
+            clim=(low, high),
             interpolation="nearest",
-        )  # fmt: skip
+        )
         axes.set(ylabel="subchannel", title=f"user {user}")
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     panels[-1].set_xlabel("slot")
