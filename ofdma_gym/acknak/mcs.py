@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 
+from ..files.reading import is_name
 from ..files.tables import read_table
 from ..support import checks
 
@@ -40,13 +41,11 @@ def check_mcs(name: str, value: object) -> str | Rows:
     in bits per symbol.
     """
     value = checks.plain(value)
-    if isinstance(value, str) and value.strip().lower() in TABLES:
-        return value.strip().lower()
-    if isinstance(value, str) and not os.path.splitext(value)[1] and not os.path.exists(value):
-        raise checks.unknown(f"{name} table", value, TABLES)
+    if is_name(value, TABLES):
+        return checks.choice(f"{name} table", value, TABLES)
     if isinstance(value, str | os.PathLike):
         table = read_table(value, [_COLUMNS], max_bytes=2**20)
-        rows = list(zip(*(table.columns[column] for column in _COLUMNS), strict=True))
+        rows = list(zip(*table.columns.values(), strict=True))
         places = [f"{value}, line {line}" for line in table.lines]
         checked = _checked(str(value), rows, places)
         _refuse_sums(checked, places[-1])

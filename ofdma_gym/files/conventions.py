@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -32,21 +33,26 @@ def axis_called(word: str) -> str | None:
     return next((axis for axis in AXES if word.strip().lower() in AXIS_NAMES[axis]), None)
 
 
+def axis_order(words: Iterable[object]) -> str | None:
+    """Return the axes that ``words`` name, joined by commas, or None if that is no valid order."""
+    axes = [axis_called(str(word)) or "" for word in words]
+    is_valid = "slot" in axes and "" not in axes and len(set(axes)) == len(axes)
+    return ",".join(axes) if is_valid else None
+
+
 def check_axes(name: str, value: object) -> str:
     """Check an order of axes, as a list or as text such as ``"subchannel,slot,user"``.
 
     It returns the axes' own names, joined by commas.
     """
     words = re.findall(r"[^\s,;()]+", value) if isinstance(value, str) else checks.plain(value)
-    axes = (
-        [axis_called(str(word)) or "" for word in words] if isinstance(words, list | tuple) else []
-    )
-    if "slot" not in axes or "" in axes or len(set(axes)) < len(axes):
+    axes = axis_order(words) if isinstance(words, list | tuple) else None
+    if axes is None:
         raise ValueError(
             f"{name} must list slot, and user and subchannel if the array has them, once each and "
             f"in the array's order, such as subchannel,slot,user; not {checks.show(value)}"
         )
-    return ",".join(axes)
+    return axes
 
 
 def name_axes(path: str, variable: Variable, given: str | None) -> tuple[str | None, ...]:
@@ -125,18 +131,20 @@ def find_unit(path: str, variable: Variable, given: str | None) -> tuple[str, st
             f"{place} has {other!r} in its name, which is no gain; save gains, or if they are, "
             f"{unclear}"
         )
-    own = {unit_in(name, is_name=True), unit_in(variable.note)} - {None}
+    inside = {unit_in(name, is_name=True), unit_in(variable.note)} - {None}
     groups = variable.name.removesuffix(name)
     around = {unit_in(groups), unit_in(Path(path).stem)} - {None}
-    said, source = (own, "its name or header") if own else (around, "the file's or group's name")
+    said, source = (
+        (inside, "its name or header") if inside else (around, "the file's or group's name")
+    )
     if len(said) > 1 or UNCLEAR in said:
         raise ValueError(f"{place}: {source} leaves the unit in doubt; {unclear}")
-    if said - {"linear"} == set() and _AMPLITUDE.search(name) and not _SQUARED.search(name):
+    if said <= {"linear"} and _AMPLITUDE.search(name) and not _SQUARED.search(name):
         raise ValueError(f"{place} could hold amplitudes or powers; {unclear}")
     return (str(said.pop()), f"{source} says so") if said else ("linear", _UNSTATED)
 
 
-def refuse_doubt(path: str, variable: Variable, reason: str, values: np.ndarray) -> None:
+def refuse_unclear_unit(path: str, variable: Variable, reason: str, values: np.ndarray) -> None:
     """Refuse ``values`` that are linear for no better ``reason`` than that no unit is stated.
 
     That is where both the name and the values suggest something else. Linear gains that fade have
@@ -146,7 +154,8 @@ def refuse_doubt(path: str, variable: Variable, reason: str, values: np.ndarray)
         return
     some = np.asarray(values[:: max(values.size // 2**16, 1)], float)
     name = variable.leaf or f"{variable.note} {Path(path).stem}"
-    low, high = some.min(), some.max()
+    low = some.min()
+    high = some.max()
     holds = f"{variable.place(path)} has values from {low:g} to {high:g}"
     if "cqi" in name.lower() and 0 <= low <= high <= 15 and not (some % 1).any():
         raise ValueError(f"{holds}, named like CQIs; {LOG_ADVICE}, or set trace_unit='linear'")

@@ -11,7 +11,8 @@ import os
 import struct
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import BinaryIO
 
@@ -46,10 +47,7 @@ def variables(path: str) -> list[Variable]:
     try:
         if 0 in head[:4]:
             return _version_4(path)
-        return [
-            Variable(v.name, v.shape, v.kind, partial(_load, path, v), trimmed=True)
-            for v in _walk(path)
-        ]
+        return [replace(v, read=partial(_load, path, v), trimmed=True) for v in _walk(path)]
     except Exception as error:  # a damaged header fails in many ways
         raise unreadable(path, error) from None
 
@@ -189,19 +187,20 @@ def _matrix(stream: _Stream, field: str | None, depth: int) -> Iterator[Variable
     flags = int(stream.numbers(2)[0])
     code = flags & 0xFF
     shape = () if code == _OPAQUE else tuple(map(int, stream.numbers(32)))
-    own_name = stream.numbers(4096).tobytes().decode("latin-1")
-    name = field or own_name
+    stored_name = stream.numbers(4096).tobytes().decode("latin-1")
+    name = field or stored_name
     kind = _CLASSES.get(code, "MATLAB object")
     if min(shape, default=0) < 0:
         raise ValueError("an array has a negative size")
-    if code != _STRUCT or math.prod(shape) != 1 or depth == 0:
-        kind = "complex" if kind == "real" and flags & _COMPLEX_FLAG else kind
-        yield Variable(name, shape, kind, _reader(stream, shape, kind))
-        return
-    width = int(stream.numbers(1)[0])
-    names = stream.numbers(_BLOCK).tobytes()
+    if kind == "real" and flags & _COMPLEX_FLAG:
+        kind = "complex"
+    width = 1
+    names = b""
+    if code == _STRUCT and math.prod(shape) == 1 and depth:
+        width = int(stream.numbers(1)[0])
+        names = stream.numbers(_BLOCK).tobytes()
     if not names:
-        yield Variable(name, shape, kind, _reader(stream, shape, kind))
+        yield Variable(name, shape, kind, partial(_values, stream, shape, kind))
     for start in range(0, len(names), max(width, 1)):
         inner = name + "." + names[start : start + width].partition(b"\0")[0].decode("latin-1")
         size = stream.tag()[1]
@@ -211,19 +210,15 @@ def _matrix(stream: _Stream, field: str | None, depth: int) -> Iterator[Variable
         stream.skip_to(end)
 
 
-def _reader(stream: _Stream, shape: tuple[int, ...], kind: str) -> Callable[[], np.ndarray]:
-    def values() -> np.ndarray:
-        stream.was_read = True
-        count = math.prod(shape)
-        if kind == "text":
-            return stream.numbers(4 * count)
-        real = stream.numbers(count).reshape(shape, order="F")
-        if kind == "real":
-            return real
-        imaginary = stream.numbers(count).reshape(shape, order="F")
+def _values(stream: _Stream, shape: tuple[int, ...], kind: str) -> np.ndarray:
+    stream.was_read = True
+    count = math.prod(shape)
+    if kind == "text":
+        return stream.numbers(4 * count)
+    values = real = stream.numbers(count)
+    if kind != "real":
+        imaginary = stream.numbers(count)
         single = real.dtype.str[1:] == imaginary.dtype.str[1:] == "f4"
-        both = np.empty(shape, np.complex64 if single else complex, order="F")
-        both.real, both.imag = real, imaginary
-        return both
-
-    return values
+        values = real.astype(np.complex64 if single else complex)
+        values.imag = imaginary.reshape(count)
+    return values.reshape(shape, order="F")

@@ -4,19 +4,13 @@ import codecs
 import json
 import os
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 PathLike = str | os.PathLike[str]
-
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
@@ -27,6 +21,14 @@ def existing_file(path: PathLike, max_bytes: int | None = None) -> Path:
     if max_bytes is not None and size > max_bytes:
         raise ValueError(f"{path} has {size:,} bytes; the limit for its kind is {max_bytes:,}")
     return Path(path)
+
+
+def is_name(value: object, built_in: Collection[str]) -> bool:
+    """Tell whether ``value`` is meant as one of the ``built_in`` names, rather than as a path."""
+    if not isinstance(value, str):
+        return False
+    is_path = os.path.splitext(value)[1] or os.path.exists(value)
+    return value.strip().lower() in built_in or not is_path
 
 
 def version(path: PathLike) -> tuple[int, int]:
@@ -62,10 +64,12 @@ def read_verbatim(path: PathLike, max_bytes: int) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even = data[:400:2].count(0)
+    odd = data[1:400:2].count(0)
     if abs(even - odd) > 1:  # a stray zero, or a run of them, is damage
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..support import checks
 from . import matlab
-from .conventions import UNITS, arranged, check_axes, find_unit, name_axes, refuse_doubt
+from .conventions import UNITS, arranged, check_axes, find_unit, name_axes, refuse_unclear_unit
 from .hdf5 import datasets
 from .reading import existing_file, unreadable, version
 from .text_traces import MAX_CSV_BYTES as MAX_CSV_BYTES
@@ -182,16 +182,16 @@ def _load(path: str, reading: Reading, *_version: int) -> Trace:
         place = variable.place(path)
         if variable.kind == "pickled":
             raise unreadable(f"{place},", ValueError("pickle"))
-        if variable.kind not in ("real", "complex", LINK):
-            raise ValueError(f"{place} holds {variable.kind}; it needs a plain array of numbers")
         if variable.kind == LINK:
             variable.read()  # which refuses, and says why
+        if variable.kind not in ("real", "complex"):
+            raise ValueError(f"{place} holds {variable.kind}; it needs a plain array of numbers")
         axes = name_axes(path, variable, reading.axes)
         unit, reason = find_unit(path, variable, reading.unit)
         if unit in ("db", "amplitude"):
             check_loadable(place, 8 * math.prod(variable.shape))
         values = _as_gains(place, arranged(variable.read(), axes), unit)
-        refuse_doubt(path, variable, reason, values)
+        refuse_unclear_unit(path, variable, reason, values)
         source = Source(variable.name, variable.shape, axes, unit, reason)
         return Trace(path, values, _user_means(path, values), None, reading, source)
 

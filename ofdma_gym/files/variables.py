@@ -162,7 +162,7 @@ def _likely(variable: Variable) -> bool:
 
 
 def _evident(arrays: list[Variable]) -> Variable | None:
-    """Return the one array that is shaped like a trace, unless another has as good a claim."""
+    """Return the one array that is shaped like a trace, unless another is as likely to be it."""
     tables = [v for v in arrays if v.long_axes > 1]
     cubes = [v for v in arrays if len(v.shape) == 3]
     outside_structs = [v for v in cubes if v.trimmed and v.name == v.leaf]
@@ -173,8 +173,8 @@ def _evident(arrays: list[Variable]) -> Variable | None:
     if named:
         return named[0]
     for other in tables if cubes else arrays:
-        claim = _likely(other) + (len(other.shape) > 3) + (other.leaf.lower() in GAIN_NAMES)
-        if other is not shaped[0] and claim > _likely(shaped[0]):
+        signs = _likely(other) + (len(other.shape) > 3) + (other.leaf.lower() in GAIN_NAMES)
+        if other is not shaped[0] and signs > _likely(shaped[0]):
             return None
     return shaped[0]
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...support.checks import show
-from ..conventions import axis_called
+from ..conventions import axis_order
 from ..reading import existing_file, unreadable
 from ..variables import LINK, MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable
 
@@ -40,15 +40,13 @@ def variables(path: str, matlab: bool = False) -> list[Variable]:
 
 
 def _variable(path: str, entry: dict[str, Any], matlab: bool) -> Variable:
-    axes = [axis_called(label) or "" for label in entry["labels"]]
-    labelled = "slot" in axes and "" not in axes and len(set(axes)) == len(axes) and not matlab
     return Variable(
         entry["name"].replace("/", ".") if matlab else entry["name"],
         tuple(entry["shape"][:: -1 if matlab else 1]),
         LINK if entry["kind"] == "link" else entry["kind"],
         partial(_read, path, entry, matlab),
         entry["unit"],
-        ",".join(axes) if labelled else None,
+        None if matlab else axis_order(entry["labels"]),
         trimmed=matlab,
     )
 

@@ -137,5 +137,6 @@ def _values(data: h5py.Dataset) -> np.ndarray:
     if not (parts := _parts(stored.dtype)):
         return stored
     values = np.empty(stored.shape, np.result_type(stored.dtype[0], np.complex64))
-    values.real, values.imag = stored[parts[0]], stored[parts[1]]
+    values.real = stored[parts[0]]
+    values.imag = stored[parts[1]]
     return values

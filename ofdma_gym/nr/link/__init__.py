@@ -1,1 +1,1 @@
-"""The NR link: how many bits a block carries, and how likely it is to fail."""
+"""The NR link: MCS and CQI tables, the transport block size (TBS) and the BLER."""

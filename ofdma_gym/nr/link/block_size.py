@@ -1,4 +1,4 @@
-"""The size of a transport block, by 3GPP TS 38.214 section 5.1.3.2, for one layer."""
+"""The transport block size (TBS), by 3GPP TS 38.214 section 5.1.3.2, for one layer."""
 
 import numpy as np
 
@@ -21,30 +21,31 @@ _SMALL_SIZES = np.array([
 def block_sizes(
     n_prbs: np.ndarray, efficiency: np.ndarray, code_rate: np.ndarray, res_per_prb: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Size transport blocks. The arrays broadcast together.
+    """Return the TBS of transport blocks, and their segmentation. The arrays broadcast together.
 
     Args:
-        n_prbs: The resource blocks of each, at least 1.
+        n_prbs: The PRBs of each, at least 1.
         efficiency: Its MCS's bits per resource element.
         code_rate: Its MCS's code rate, from 0 to 1.
         res_per_prb: The resource elements of a PRB that carry data.
 
     Returns:
-        Each block's bits without CRC, its number of code blocks, and their bits with CRCs.
+        Each one's TBS in bits without CRC, its number of code blocks, and their bits with CRCs.
     """
-    raw = min(res_per_prb, _MOST_RES_PER_PRB) * n_prbs * efficiency
+    n_info = min(res_per_prb, _MOST_RES_PER_PRB) * n_prbs * efficiency
 
-    step = 2.0 ** np.maximum(3, _floor_log2(raw) - 6)
-    rounded = np.clip(step * np.floor(raw / step), 24, _SMALL)
+    step = 2.0 ** np.maximum(3, _floor_log2(n_info) - 6)
+    rounded = np.clip(step * np.floor(n_info / step), 24, _SMALL)
     small = _SMALL_SIZES[np.searchsorted(_SMALL_SIZES, rounded)]
 
-    step = 2.0 ** (_floor_log2(np.maximum(raw, _SMALL) - 24) - 5)
-    with_crc = np.maximum(3840, step * np.floor((raw - 24) / step + 0.5)) + 24
+    step = 2.0 ** (_floor_log2(np.maximum(n_info, _SMALL) - 24) - 5)
+    with_crc = np.maximum(3840, step * np.floor((n_info - 24) / step + 0.5)) + 24
     several = np.where(with_crc > 8448, np.ceil(with_crc / 8424), 1)
     count = np.where(code_rate <= 0.25, np.ceil(with_crc / 3816), several)
     large = 8 * count * np.ceil(with_crc / (8 * count)) - 24
 
-    bits, count = np.where(raw <= _SMALL, small, large), np.where(raw <= _SMALL, 1, count)
+    bits = np.where(n_info <= _SMALL, small, large)
+    count = np.where(n_info <= _SMALL, 1, count)
     crcs = np.where(bits <= _SMALL, 16, 24) + 24 * count * (count > 1)
     return bits.astype(np.int64), count.astype(np.int64), (bits + crcs) / count
 

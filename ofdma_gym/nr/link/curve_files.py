@@ -1,6 +1,6 @@
-"""Link curves as tools save them: error rates, counts of errors and trials, or Sionna's JSON."""
+"""BLER curves as tools save them: error rates, counts of errors and trials, or Sionna's JSON."""
 
-import csv
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -23,6 +23,12 @@ _LAYOUTS = (
     ("mcs", "rate", "snr", "err0", "trials0"),  # OpenAirInterface's first transmissions
 )
 _PDSCH = "1"  # Sionna's category
+
+
+@functools.cache
+def standard_rows(name: str) -> np.ndarray:
+    """Return the records of the table ``mcs``, ``cqi`` or ``bler_fit`` in the folder ``data``."""
+    return np.genfromtxt(Path(__file__).parent / "data" / f"{name}.csv", delimiter=",", names=True)
 
 
 def files_of(value: object, most: int) -> list[str]:
@@ -80,8 +86,7 @@ def _sionna(path: str) -> Iterator[Point]:
             f"{path} is no BLER table of Sionna's, which nests category, index and MCS, and gives "
             "each MCS its SNR_db and, under each CBS, as many values of BLER"
         ) from None
-    with open(Path(__file__).parent / "data" / "mcs.csv", encoding="utf-8") as file:
-        standard = {(_PDSCH, row["table"], row["mcs"]): row for row in csv.DictReader(file)}
+    standard = {(_PDSCH, f"{r['table']:g}", f"{r['mcs']:g}"): r for r in standard_rows("mcs")}
     for mcs, points in curves:
         if len(tables) > 1 or (row := standard.get((*next(iter(tables)), mcs))) is None:
             raise ValueError(
@@ -89,9 +94,9 @@ def _sionna(path: str) -> Iterator[Point]:
                 "gives no rates. Those of PDSCH's table 1 or 2 are known, one table to a file; "
                 f"save other curves as a CSV file of {','.join(COLUMNS[:4])}"
             )
-        efficiency = int(row["modulation_order"]) * float(row["code_rate_x1024"]) / 1024
+        efficiency = row["modulation_order"] * row["code_rate_x1024"] / 1024
         for point in points:
-            yield f"{path}, MCS {mcs}", (int(mcs), efficiency, *point, float(row["eesm_beta"]))
+            yield f"{path}, MCS {mcs}", (int(mcs), efficiency, *point, row["eesm_beta"])
 
 
 def _largest(by_size: dict[str, dict[str, list[float]]]) -> dict[str, list[float]]:

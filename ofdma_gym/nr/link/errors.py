@@ -1,4 +1,4 @@
-"""From the SNRs of a block's PRBs to its chance of failing, compiled.
+"""From the SNRs of a transport block's PRBs to its block error rate (BLER), compiled.
 
 The exponential effective SNR mapping (EESM) pools SNRs s into −β·ln(mean(exp(−s/β))): the flat SNR
 at which the block would fail as often.
@@ -31,7 +31,8 @@ def gaussian_tail(z: float) -> float:
 @inlined
 def pooled(snr: np.ndarray, beta: float) -> float:
     """Return the linear effective SNR of the linear ``snr`` of each PRB, for EESM's ``beta``."""
-    least, total = snr[0], 0.0
+    least = snr[0]
+    total = 0.0
     for i in range(len(snr)):
         least = min(least, snr[i])
     for i in range(len(snr)):  # relative to the weakest, so that no term underflows
@@ -41,11 +42,15 @@ def pooled(snr: np.ndarray, beta: float) -> float:
 
 @inlined
 def margin(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
-    """Return the z of a block of ``mcs`` on ``n_prbs`` at ``snr_db``, by the curves of ``link``."""
+    """Return the z for which Q(z) is a code block's BLER, at the effective ``snr_db``.
+
+    Its transport block has ``mcs`` and ``n_prbs``, and ``link`` holds the curves.
+    """
     z = (snr_db - link.centre_db[n_prbs, mcs]) / link.width_db[n_prbs, mcs]
     knots = link.knots[mcs]
     for i in range(1, len(knots)):  # the first and the last segment go on beyond the points
-        low, high = knots[i - 1], knots[i]
+        low = knots[i - 1]
+        high = knots[i]
         if high[0] > low[0] and (i == 1 or snr_db > low[0]):
             z = low[1] + (snr_db - low[0]) * (high[1] - low[1]) / (high[0] - low[0])
     return z
@@ -53,12 +58,12 @@ def margin(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
 
 @inlined
 def failure_at(z: float, code_blocks: int) -> float:
-    """Return how often any of some ``code_blocks`` fails, if each does with the chance Q(``z``)."""
+    """Return the BLER of a transport block of ``code_blocks`` that each have the BLER Q(``z``)."""
     one = gaussian_tail(z)
     return one if code_blocks == 1 else -math.expm1(code_blocks * np.log1p(-one))
 
 
 @kernel
 def failure(link: Link, mcs: int, n_prbs: int, snr_db: float) -> float:
-    """Return how often a block of ``mcs`` on ``n_prbs`` fails on ``link``, at ``snr_db``."""
+    """Return the BLER of a transport block of ``mcs`` on ``n_prbs`` of ``link``, at ``snr_db``."""
     return failure_at(margin(link, mcs, n_prbs, snr_db), link.code_blocks[n_prbs, mcs])

@@ -1,4 +1,4 @@
-"""The link on its own, for use outside the env."""
+"""The TBS, the effective SNR and the BLER as plain functions, for use outside the env."""
 
 from typing import Any
 
@@ -20,10 +20,10 @@ def transport_block_size(
     table: PathLike | Points = "nr-64qam",
     res_per_prb: int = RES_PER_PRB,
 ) -> Any:
-    """Return the bits that a block carries, without its CRC, by TS 38.214 section 5.1.3.2.
+    """Return the transport block size (TBS) in bits, without CRC, by TS 38.214 section 5.1.3.2.
 
     Args:
-        n_prbs: The block's resource blocks, from 1 to 4,096; or an array of such numbers.
+        n_prbs: The block's PRBs, from 1 to 4,096; or an array of such numbers.
         mcs: The MCS index, from 0; or an array that broadcasts with ``n_prbs``.
         table: ``"nr-64qam"``, ``"nr-256qam"``, or a file or folder of your own curves.
         res_per_prb: The resource elements of a PRB that carry data. The standard counts up to 156.
@@ -61,7 +61,7 @@ def block_error_rate(
     table: PathLike | Points = "nr-64qam",
     res_per_prb: int = RES_PER_PRB,
 ) -> Any:
-    """Return the probability that a transport block fails, as it does if any code block does.
+    """Return the BLER: the probability that any code block of a transport block fails.
 
     Args:
         snr: The linear SNR of each of the block's PRBs, (P,); or (..., P) for several blocks.

@@ -1,16 +1,18 @@
-"""The ``mcs`` setting of the NR task: a standard table's name, or link curves of the user's own."""
+"""The ``mcs`` setting of the NR task: a standard table's name, or BLER curves of the user's own."""
 
 import itertools
 import os
 from collections.abc import Sequence
 from typing import Any
 
+from ...files.reading import is_name
 from ...support import checks
 from .curve_files import COLUMNS, files_of, read_curves
 
 #: The built-in tables, and their numbers in TS 38.214.
 TABLES = {"nr-64qam": 1, "nr-256qam": 2}
-MAX_MCS, MAX_POINTS = 256, 20_000
+MAX_MCS = 256
+MAX_POINTS = 20_000
 
 #: Points of the curves, sorted: (mcs, spectral_efficiency, snr_db, bler) and perhaps eesm_beta.
 Points = tuple[tuple[float, ...], ...]
@@ -33,10 +35,8 @@ def check_curves(name: str, value: object) -> str | Points:
         The table's name, or the sorted points.
     """
     value = checks.plain(value)
-    if isinstance(value, str) and value.strip().lower() in TABLES:
-        return value.strip().lower()
-    if isinstance(value, str) and not os.path.splitext(value)[1] and not os.path.exists(value):
-        raise checks.unknown(f"{name} table of the NR task", value, TABLES)
+    if is_name(value, TABLES):
+        return checks.choice(f"{name} table of the NR task", value, TABLES)
     if paths := files_of(value, MAX_MCS):
         source = str(value) if isinstance(value, str | os.PathLike) else name
         # One point past the limit is enough to refuse them.
@@ -86,18 +86,18 @@ def _checked(source: str, rows: Sequence[Sequence[object]], places: list[str]) -
 
 
 def _check_curve(place: str, curve: Points) -> None:
-    _, efficiencies, snrs, errors, *betas = zip(*curve, strict=True)
+    _, efficiencies, snrs, blers, *betas = zip(*curve, strict=True)
     for column, values in zip(COLUMNS[1::3], (efficiencies, *betas), strict=False):
         if len(set(values)) > 1:
             raise ValueError(f"{place} has several values of {column}; give each MCS one")
-    for snr, error, least in zip(snrs, errors, itertools.accumulate(errors, min), strict=True):
+    for snr, bler, least in zip(snrs, blers, itertools.accumulate(blers, min), strict=True):
         # A real receiver's curve may have a bump before it falls, where most blocks fail anyway.
-        if error > least + NOISE and not least > 0.5 > min(errors):
+        if bler > least + NOISE and not least > 0.5 > min(blers):
             raise ValueError(
-                f"{place}: bler rises from {least:g} to {error:g} at {snr:g} dB; it must be the "
+                f"{place}: bler rises from {least:g} to {bler:g} at {snr:g} dB; it must be the "
                 "error rate, which falls as the SNR grows"
             )
-    if errors[0] - min(errors) < NOISE * errors[0] or errors[0] < _NEVER:
+    if blers[0] - min(blers) < NOISE * blers[0] or blers[0] < _NEVER:
         raise ValueError(
-            f"{place}: bler stays near {errors[0]:g}; add points at SNRs where the curve falls"
+            f"{place}: bler stays near {blers[0]:g}; add points at SNRs where the curve falls"
         )

@@ -1,4 +1,4 @@
-"""An MCS table as the arrays that kernels read: sizes and error curves for every width of block.
+"""An MCS table as the arrays that kernels read: the TBS and the BLER curve by MCS and PRB count.
 
 A code block of c bits at an effective SNR of x dB fails with probability Q(z), where Q is the
 Gaussian tail and z = (x − μ − slope·(u − 1))/(σ·u), with u = √(1000/c). ``data/NOTICE.txt`` says
@@ -6,13 +6,13 @@ where the figures come from. For curves of the user's own, z is interpolated bet
 """
 
 import functools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from .block_size import RES_PER_PRB, block_sizes
+from .curve_files import standard_rows
 from .own_curves import NOISE, TABLES, Points, by_mcs
 
 _SURE = 6.0  # the z of a point at which no block, or every block, was seen to fail
@@ -20,12 +20,12 @@ _TEN_PERCENT = float(-ndtri(0.1))
 
 
 class Link(NamedTuple):
-    """M rows of MCS, for blocks of 0 to N resource blocks. The arrays are shared: don't write.
+    """M rows of MCS, for transport blocks of 0 to N PRBs. The arrays are shared: don't write.
 
     Attributes:
         efficiency: Bits per resource element, (M,).
         beta: EESM's linear parameter, (M,).
-        bits: A transport block's size, (N + 1, M).
+        bits: The transport block size (TBS), (N + 1, M).
         code_blocks: How many code blocks it has, (N + 1, M).
         centre_db: The SNR at which half of those fail, (N + 1, M).
         width_db: The dB that add 1 to z, (N + 1, M).
@@ -43,7 +43,7 @@ class Link(NamedTuple):
 
 
 class CqiScale(NamedTuple):
-    """What the reports 1 to 15 mean: a block of one group at that CQI fails at most 1 time in 10.
+    """What the CQIs 1 to 15 mean: a transport block of one RBG then has a BLER of at most 10%.
 
     Attributes:
         needs_db: The least effective SNR for each report, (15,).
@@ -63,7 +63,7 @@ def make_link(table: str | Points, n_prbs: int, res_per_prb: int = RES_PER_PRB) 
 
 
 def cqi_scale(table: str | Points, group_size: int) -> CqiScale:
-    """Return the scale of CQI reports that goes with ``table``, for ``group_size`` PRBs.
+    """Return the scale of CQI reports that goes with ``table``, for RBGs of ``group_size``.
 
     A user's own curves get the standard's second scale if they go beyond 64-QAM, else its first.
     """
@@ -79,9 +79,8 @@ def cqi_edges_db(table: str | Points, group_size: int) -> np.ndarray:
     return np.r_[needs[0] - 4, needs, needs[-1] + 4]
 
 
-@functools.cache
 def _rows(name: str, table: int) -> np.ndarray:
-    rows = np.genfromtxt(Path(__file__).parent / "data" / f"{name}.csv", delimiter=",", names=True)
+    rows = standard_rows(name)
     return rows[rows["table"] == table]
 
 
@@ -97,7 +96,7 @@ def _fitted(rows: np.ndarray, n_prbs: int, res_per_prb: int) -> Link:
 
 
 def _formats(rows: np.ndarray) -> list[tuple[float, float]]:
-    return list(zip(rows["modulation_order"], rows["code_rate_x1024"], strict=True))
+    return rows[["modulation_order", "code_rate_x1024"]].tolist()
 
 
 @functools.cache
@@ -106,7 +105,8 @@ def _fit(order: float, rate: float) -> tuple[float, float, float, float]:
     betas: dict[tuple[float, float], float] = {}
     fits: dict[tuple[float, float], tuple[float, float, float]] = {}
     for table in TABLES.values():
-        rows, formats = _rows("mcs", table), _formats(_rows("mcs", table))
+        rows = _rows("mcs", table)
+        formats = _formats(rows)
         betas |= dict(zip(formats, rows["eesm_beta"], strict=True))
         fits |= {formats[int(row["mcs"])]: tuple(row)[2:] for row in _rows("bler_fit", table)}
     beta = betas.get((order, rate), min(betas.values()))
@@ -126,6 +126,7 @@ def _shannon_db(order: float, rate: float) -> float:
 def _sizes(
     efficiency: np.ndarray, code_rate: np.ndarray, n_prbs: int, res_per_prb: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what ``block_sizes`` does, for 0 to ``n_prbs`` PRBs."""
     widths = np.arange(n_prbs + 1).clip(1)[:, None]
     bits, count, size = block_sizes(widths, efficiency, code_rate, res_per_prb)
     bits[0] = 0
@@ -161,9 +162,9 @@ def _knots(curve: Points) -> np.ndarray:
 
     If it stops above 0, one more point keeps that error floor at every higher SNR.
     """
-    snr_db, errors = np.array(curve)[:, 2:4].T
-    least = np.minimum.accumulate(errors)
-    z = np.clip(-ndtri(np.where(errors > least + NOISE, errors, least)), -_SURE, _SURE)
+    snr_db, bler = np.array(curve)[:, 2:4].T
+    least = np.minimum.accumulate(bler)
+    z = np.clip(-ndtri(np.where(bler > least + NOISE, bler, least)), -_SURE, _SURE)
     rising = np.flatnonzero(np.diff(z) > 0)
     return np.column_stack([snr_db, z])[rising[0] : rising[-1] + 2 + (z[-1] < _SURE)]
 
@@ -171,5 +172,6 @@ def _knots(curve: Points) -> np.ndarray:
 def _reaches(knots: np.ndarray, z: float) -> float:
     """Return the dB at which a curve reaches ``z``."""
     right = int(np.clip(np.searchsorted(knots[:, 1], z), 1, len(knots) - 1))
-    (db0, z0), (db1, z1) = knots[right - 1], knots[right]
+    db0, z0 = knots[right - 1]
+    db1, z1 = knots[right]
     return float(db0 + (z - z0) * (db1 - db0) / (z1 - z0))

@@ -53,7 +53,7 @@ class Columns:
                 f"{path} has its own times, which would ignore {field}_step_s; leave that "
                 f"out, or pass them over with an empty 'time=' in {field}_columns"
             )
-        places = [place for _, own in self.roles.values() for place in own]
+        places = [place for _, columns in self.roles.values() for place in columns]
         if len(set(places)) < len(places):
             raise ValueError(f"{path}: {field}_columns gives one column two roles; keep one")
 

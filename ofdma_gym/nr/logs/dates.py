@@ -63,11 +63,13 @@ def spread_rounded(times: np.ndarray) -> np.ndarray:
 
 
 def _since_midnight(stamp: re.Match[str]) -> float:
-    hours, minutes = int(stamp["h"]), int(stamp["m"])
+    hours = int(stamp["h"])
+    minutes = int(stamp["m"])
     if stamp["half"]:
         hours = hours % 12 + 12 * (stamp["half"].lower() == "pm")
     if zone := stamp["zone"]:
-        hours, minutes = hours - int(zone), minutes - int(zone[0] + (stamp["zone_m"] or "0"))
+        hours -= int(zone)
+        minutes -= int(zone[0] + (stamp["zone_m"] or "0"))
     return 3600 * hours + 60 * minutes + float((stamp["s"] or "0").replace(",", "."))
 
 

@@ -124,11 +124,8 @@ def _possible_roles(title: str, cells: list[str], field: str) -> list[str]:
     if role == "cqi":
         return ["cqi"]
     if role == "snr":  # some tools write -1 or -999 for no reading
-        return (
-            ["snr_db"]
-            if ((values < 0) & (values > -99) & (values != -1)).any()
-            else ["snr_db", "snr"]
-        )
+        is_db = (values < 0) & (values > -99) & (values != -1)
+        return ["snr_db"] if is_db.any() else ["snr_db", "snr"]
     if role == "bytes":
         if (values % 8).any():
             return ["bytes"]

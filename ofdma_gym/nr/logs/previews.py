@@ -76,11 +76,11 @@ def mcs(scenario: ScenarioWithLogs) -> Preview:
         knots = link.knots[m, :, 0]
         points = np.array(curve)
         snr_db = np.linspace(knots[0] - 1, knots[-1] + 2, 200)
-        errors = block_error_rate(10 ** (np.r_[snr_db, 200.0][:, None] / 10), m, scenario.mcs)
-        floor = f"{errors[-1]:.3g}" if errors[-1] > 1e-9 else "none"
+        bler = block_error_rate(10 ** (np.r_[snr_db, 200.0][:, None] / 10), m, scenario.mcs)
+        floor = f"{bler[-1]:.3g}" if bler[-1] > 1e-9 else "none"
         figures = (f"{link.efficiency[m]:.3f}", f"{len(curve):,}", f"{link.centre_db[1, m]:.2f}")
         rows.append([str(m), f"{curve[0][0]:g}", *figures, floor])
-        lines.append(Line(f"MCS {m}", snr_db, errors[:-1], "curve", points[:, 2:4].T))
+        lines.append(Line(f"MCS {m}", snr_db, bler[:-1], "curve", points[:, 2:4].T))
     header = ["MCS", "in the file", "bits a symbol", "points", "half fail at (dB)", "error floor"]
     caption = "Each curve serves code blocks of any size, and a block fails if any of them does."
     facts = {"Read as": "link curves"}

@@ -1,6 +1,5 @@
 """Playing logs back in a batch of episodes, each from a random time."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,10 +8,9 @@ import numpy as np
 
 from ...core.notices import announce
 from ...support.jit import record_dtype
-from ..link.own_curves import Points
 from ..link.tables import cqi_edges_db
 from .scenario import ScenarioWithLogs
-from .series import Log, Series, repeats
+from .series import Series, repeats
 
 #: How many slots' levels are looked up at once.
 BLOCK_SLOTS = 64
@@ -25,24 +23,16 @@ _DRIFT_SLOTS = 100
 
 def levels_db(scenario: ScenarioWithLogs) -> list[np.ndarray]:
     """Return each user's readings in the SNR log of ``scenario``, in dB. A CQI is its middle."""
-    return _levels_db(scenario.read_snr_log(), scenario.mcs, _group(scenario))
-
-
-def _group(scenario: ScenarioWithLogs) -> int:
-    return min(scenario.group_size, scenario.n_subchannels)
-
-
-@functools.lru_cache(maxsize=8)
-def _levels_db(log: Log, mcs: str | Points, group_size: int) -> list[np.ndarray]:
+    log = scenario.read_snr_log()
     if log.role != "cqi":
         return [user.values for user in log.users]
-    edges = cqi_edges_db(mcs, group_size)
+    edges = cqi_edges_db(scenario.mcs, min(scenario.group_size, scenario.n_subchannels))
     middles = (edges[:-1] + edges[1:]) / 2
     return [np.interp(user.values, np.arange(len(middles)), middles) for user in log.users]
 
 
 class LevelStatistics(NamedTuple):
-    """What a station may know of its users' mean SNRs: neither whose is which, nor when.
+    """What a base station may know of its users' mean SNRs: neither whose is which, nor when.
 
     Attributes:
         mean_db: Their mean over users and time.
@@ -139,11 +129,12 @@ class Arrivals:
         rows = np.empty(len(shares), np.int64)
         due = np.empty(len(shares))
         for k, share in enumerate(shares):
-            user = self._users[k % len(self._users)]
-            first = self._firsts[k % len(self._users)]
-            row = int(np.searchsorted(user.times, start := share * user.duration))
+            which = k % len(self._users)
+            user = self._users[which]
+            start = share * user.duration
+            row = np.searchsorted(user.times, start)
             time = user.times[row] if row < len(user.times) else user.duration
-            rows[k] = first + row
+            rows[k] = self._firsts[which] + row
             due[k] = (time - start) / self._slot_s
         return rows, due
 

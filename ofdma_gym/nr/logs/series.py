@@ -113,7 +113,6 @@ def _load(files: str | tuple[str, ...], reading: Reading, *_versions: object) ->
 def _read(path: str, reading: Reading) -> Log:
     table = LogTable(path, reading)
     users = table.by_user()
-    role = table.roles["value"][0]
     is_shared = "user" not in table.roles
     if table.has_gaps:
         spans = [rows.times.sum() for rows in users]
@@ -122,7 +121,7 @@ def _read(path: str, reading: Reading) -> Log:
         spans = [np.ptp(rows.times) for rows in users]
         whole_span = np.ptp(np.concatenate([rows.times for rows in users]))
     if reading.field == SNR_LOG:
-        series = _levels(path, users, role, reading)
+        series = _levels(table, users)
         for_the_rest = "keep their first or last level"
         if is_shared and len(series[0].times) > len(np.unique(users[0].times)):
             table.notices.append(
@@ -130,17 +129,17 @@ def _read(path: str, reading: Reading) -> Log:
                 "If they are several users', give the role user in snr_log_columns."
             )
     else:
-        series = [_packets(path, rows, table, whole_span, reading.step_s) for rows in users]
+        series = [_packets(table, rows, whole_span) for rows in users]
         for_the_rest = "begin again" if table.has_gaps else "are silent"
     if brief := [rows.user for rows, s in zip(users, spans, strict=True) if s < whole_span / 2]:
         table.notices.append(
             f"The users {show(brief)} have readings in less than half of {reading.field}'s time, "
             f"and {for_the_rest} for the rest."
         )
-    return Log(tuple(series), role, table.setting(), table.left_out, is_shared, table.notices)
+    return Log(tuple(series), table.role, table.setting(), table.left_out, is_shared, table.notices)
 
 
-def _levels(path: str, users: list[Rows], role: str, reading: Reading) -> list[Series]:
+def _levels(table: LogTable, users: list[Rows]) -> list[Series]:
     """Return the users' levels. Of rows with one time, the last counts."""
     found = []
     for user, times, values in users:
@@ -151,21 +150,21 @@ def _levels(path: str, users: list[Rows], role: str, reading: Reading) -> list[S
         hidden = np.count_nonzero(~last[:-1] & (np.diff(values) != 0))
         if hidden > max(len(times) / 3, 1):
             raise ValueError(
-                f"{path}: {hidden:,} of {len(times):,} readings share their time with another. If "
-                "they are several users', give the role user in snr_log_columns; or keep some "
-                "with snr_log_rows; or if the times are too coarse, use snr_log_step_s"
+                f"{table.path}: {hidden:,} of {len(times):,} readings share their time with "
+                "another. If they are several users', give the role user in snr_log_columns; or "
+                "keep some with snr_log_rows; or if the times are too coarse, use snr_log_step_s"
             )
-        if role == "snr":
+        if table.role == "snr":
             values = np.maximum(10 * np.log10(values), NO_SIGNAL_DB)
-        found.append(Rows(user or os.path.basename(path), times[last], values[last]))
+        found.append(Rows(user, times[last], values[last]))
     start = min(rows.times[0] for rows in found)
     gaps = np.concatenate([np.diff(rows.times - start) for rows in found])
-    usual_step = reading.step_s or (np.median(gaps) if len(gaps) else _LONE_READING_S)
+    usual_step = table.step_s or (np.median(gaps) if len(gaps) else _LONE_READING_S)
     duration = float(max(rows.times[-1] for rows in found) - start + usual_step)
     return [Series(name, 0, times - start, levels, duration) for name, times, levels in found]
 
 
-def _packets(path: str, rows: Rows, table: LogTable, span: float, step_s: float | None) -> Series:
+def _packets(table: LogTable, rows: Rows, span: float) -> Series:
     """Return a user's packets, followed by its mean gap, or by silence until ``span`` is over."""
     user, times, sizes = rows
     if table.has_gaps:
@@ -175,20 +174,21 @@ def _packets(path: str, rows: Rows, table: LogTable, span: float, step_s: float 
         order = np.argsort(times, kind="stable")
         times = times[order] - times.min()
         sizes = sizes[order]
-        mean_gap = step_s or times[-1] / max(np.count_nonzero(np.diff(times)), 1)
+        mean_gap = table.step_s or times[-1] / max(np.count_nonzero(np.diff(times)), 1)
         duration = max(times[-1] + mean_gap, span)
     if duration < 1e-9:
-        raise ValueError(f"{path}: no time passes between its packets; check its times")
-    bits = sizes * (8 if table.roles["value"][0] == "bytes" else 1)
+        raise ValueError(f"{table.path}: no time passes between its packets; check its times")
+    bits = sizes * (8 if table.role == "bytes" else 1)
     sent = bits > 0
-    return Series(user or os.path.basename(path), 0, times[sent], bits[sent], float(duration))
+    return Series(user, 0, times[sent], bits[sent], float(duration))
 
 
 @functools.lru_cache(maxsize=8)
 def _part(log: Log, first: float, last: float) -> Log:
     users = []
     for user in log.users:
-        start, stop = first * user.duration, last * user.duration
+        start = first * user.duration
+        stop = last * user.duration
         low, high = np.searchsorted(user.times, [start, stop if last < 1 else np.inf])
         if log.role not in ("bytes", "bits"):  # from the reading that holds at the start
             low = user.rows_at(np.array(start))

@@ -44,7 +44,7 @@ class Rows(NamedTuple):
     """One user's rows that have a reading.
 
     Attributes:
-        user: Its label in the file, or "" if the file is one user's.
+        user: Its label in the file, or the file's name if it is one user's.
         times: The rows' times in seconds, or their gaps, as the file orders them.
         values: Their values, in the unit of the role.
     """
@@ -59,6 +59,8 @@ class LogTable(TextTable):
 
     Attributes:
         roles: The role and the columns of ``value``, and of any ``time`` and ``user``.
+        role: The role of the column of values.
+        step_s: The seconds between rows that have no times; otherwise 0.
         has_gaps: Whether its times are the gaps between a user's rows.
         notices: What a reader of scores must know of how it was read.
     """
@@ -67,11 +69,12 @@ class LogTable(TextTable):
         text = read_text(path, MAX_BYTES)
         if (count := text.count("\n")) > MAX_LINES:
             raise ValueError(f"{path} has {count:,} lines; the limit is {MAX_LINES:,}: cut it")
-        self._reading = reading
+        self.step_s = reading.step_s or 0
         self._field = reading.field
         self._given = pairs(reading.columns)
         self._columns = Columns(path, text, reading)
         self.roles = self._columns.roles
+        self.role = self.roles["value"][0]
         self.has_gaps = any(role.startswith("gap") for role, _ in self.roles.values())
         self.notices: list[str] = []
         header = self._columns.header
@@ -81,7 +84,7 @@ class LogTable(TextTable):
             if len(cells) < self.width:
                 fault = "a cell is missing, and among spaces it could be any; fill it in"
                 raise self.error(row, len(cells), fault)
-        self._keep_chosen_rows()
+        self._keep_chosen_rows(reading.rows)
 
     def setting(self) -> str:
         """Return the setting that names the columns that are read."""
@@ -98,16 +101,14 @@ class LogTable(TextTable):
             self.left_out["with no reading"] = missing
         parts = np.searchsorted(self.header_repeats, self.lines)
         found = []
-        for user, own in users.items():
-            when = (
-                np.arange(len(own)) * (self._reading.step_s or 0) if times is None else times[own]
-            )
+        for user, rows in users.items():
+            when = np.arange(len(rows)) * self.step_s if times is None else times[rows]
             if not self.has_gaps:
-                self._refuse_merged_runs(parts[own][np.argsort(when, kind="stable")])
-            if not (heard := ~np.isnan(values[own])).any():
+                self._refuse_merged_runs(parts[rows][np.argsort(when, kind="stable")])
+            if not (heard := ~np.isnan(values[rows])).any():
                 whose = f" of user {show(user)}" if user else ""
                 raise ValueError(f"{self.path} has no reading{whose}; check its columns and rows")
-            found.append(Rows(user, when[heard], values[own][heard]))
+            found.append(Rows(user or Path(self.path).name, when[heard], values[rows][heard]))
         return found
 
     def _joined(self, places: list[int]) -> str:
@@ -118,18 +119,18 @@ class LogTable(TextTable):
         labels = {cell: _label(cell) for cell in set(cells)}
         return [labels[cell] for cell in cells]
 
-    def _keep_chosen_rows(self) -> None:
-        """Keep the rows that the settings choose. Unless they name a direction, it is down."""
+    def _keep_chosen_rows(self, chosen: str | None) -> None:
+        """Keep the rows that a setting has ``chosen``. Unless it names a direction, it is DL."""
         directions = [place for place, x in enumerate(self.rows[0]) if x.lower() in _DIRECTIONS]
         directions = directions or self._columns.named(_DIRECTION_NAME)
-        for column, labels in pairs(self._reading.rows).items():
+        for column, labels in pairs(chosen).items():
             place = self._columns.place(column)
             wanted = set(map(_label, labels.split("|")))
             self.keep([label in wanted for label in self._labels(place)], f"by {self._field}_rows")
             directions = [other for other in directions if other != place]
         if not self.rows:
             raise ValueError(
-                f"{self.path} has no rows with {self._field}_rows={self._reading.rows!r}; check "
+                f"{self.path} has no rows with {self._field}_rows={chosen!r}; check "
                 "the file and its settings"
             )
         if directions:
@@ -223,14 +224,18 @@ class LogTable(TextTable):
 
     def _refuse_merged_users(self, users: dict[str, np.ndarray]) -> None:
         """Refuse rows that another column shows to be several users' or carriers'."""
-        own = self.roles.get("user", ("", []))[1]
+        user_places = self.roles.get("user", ("", []))[1]
         names = self._columns.named(USER_NAME)
         rntis = self._columns.named(RNTI_NAME)
         cells = self._columns.named(_CELL_NAME)
-        is_open = not own and "user" not in self._given
+        is_open = not user_places and "user" not in self._given
         # A user with a name of its own may be handed over, but not at every other row.
-        may_move = set(own).isdisjoint(rntis) if own else bool(names)
-        suspects = (names + rntis) * is_open + cells * bool(own or rntis) + rntis * bool(own)
+        may_move = set(user_places).isdisjoint(rntis) if user_places else bool(names)
+        suspects = names + rntis if is_open else []
+        if user_places:
+            suspects += cells + rntis
+        elif rntis:
+            suspects += cells
         for place in suspects:
             column = np.array(self._labels(place), object)
             for user, rows in users.items():
@@ -239,7 +244,7 @@ class LogTable(TextTable):
                 if np.count_nonzero(labels[1:] != labels[:-1]) <= allowed:
                     continue
                 title = self.title(place)
-                apart = names[:1] if names and not may_move else [place, *own]
+                apart = names[:1] if names and not may_move else [place, *user_places]
                 columns = spelled(self._given | {"user": self._joined(apart)})
                 raise ValueError(
                     f"{self.path}: rows with several values of {show(title)} would be read as "
