@@ -178,11 +178,11 @@ class OfdmaEnv(TaskEnv):
 
 
 class NrEnv(TaskEnv):
-    """Schedule K users on a 5G NR downlink, seeing one delayed ACK or NAK per block.
+    """Schedule K users on a 5G NR downlink, seeing one delayed ACK or NAK per transport block.
 
-    The band's N resource blocks (PRBs) are given out in G groups. In a slot each user gets at most
-    one transport block, at one MCS and one power. Its feedback arrives d slots later. A block that
-    failed is then sent again, on the same groups, and the receiver adds up its transmissions.
+    The band's N resource blocks (PRBs) are given out in G groups (RBGs). In a slot each user gets
+    at most one transport block, at one MCS and one power. Its feedback arrives d slots later. HARQ
+    then sends a block that failed again, on the same groups, with Chase combining.
 
     ## Action
 

@@ -15,7 +15,7 @@ from .tasks import PRESET_TASKS, task_of
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Any:
-    """Build a scenario of either task.
+    """Build a scenario of any task.
 
     Args:
         scenario: A scenario, a preset's name, a TOML or JSON file, a dict of fields, or an env
@@ -33,11 +33,11 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Any:
     if hasattr(scenario, "unwrapped"):
         scenario = _of_env(scenario)
     if isinstance(scenario, BaseScenario):
-        changes = _own(task_of(scenario), overrides)
+        changes = _fields_for(task_of(scenario), overrides)
         return scenario.replace(**changes) if changes else scenario
     if scenario is None:
         task = task_of(overrides)
-        return task.scenario_type(**_own(task, overrides))
+        return task.scenario_type(**_fields_for(task, overrides))
     if isinstance(scenario, Mapping):
         return _from_stored(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):
@@ -50,7 +50,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Any:
     if not os.path.splitext(scenario)[1] and not os.path.exists(scenario):
         raise checks.unknown("scenario", os.fspath(scenario), PRESET_TASKS)
     settings = read_settings(scenario)
-    overrides = _own(task_of(settings), overrides)
+    overrides = _fields_for(task_of(settings), overrides)
     try:
         return _from_stored(settings, overrides)
     except ValueError as error:
@@ -90,7 +90,7 @@ def _of_env(env: Any) -> BaseScenario:
     return found[0]
 
 
-def _own(task: Task, settings: Settings) -> dict[str, Any]:
+def _fields_for(task: Task, settings: Settings) -> dict[str, Any]:
     """Check that ``settings`` are the task's, and return them without the key ``task``."""
     if settings.get("task") is not None and task_of(settings) is not task:
         raise ValueError(
@@ -107,12 +107,13 @@ def _from_preset(name: str, overrides: Settings) -> BaseScenario:
     task = PRESET_TASKS[name]
     unread = task.scenario_type.unread(overrides)
     kept: dict[str, Any] = {k: v for k, v in task.presets[name].settings.items() if k not in unread}
-    return task.scenario_type(**(kept | _own(task, overrides)))
+    return task.scenario_type(**(kept | _fields_for(task, overrides)))
 
 
 def _from_stored(settings: Settings, overrides: Settings) -> BaseScenario:
     task = task_of(settings)
-    settings, overrides = _own(task, settings), _own(task, overrides)
+    settings = _fields_for(task, settings)
+    overrides = _fields_for(task, overrides)
     try:
         with quietly():  # the overrides may settle what it would announce
             stored = task.scenario_type(**settings)

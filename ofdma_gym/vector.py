@@ -79,7 +79,8 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
     @np_random.setter
     def np_random(self, rng: np.random.Generator) -> None:
         others = map(np.random.default_rng, rng.integers(2**63, size=self.num_envs - 1))
-        self._rngs, self._rng_seeds = [rng, *others], [-1] * self.num_envs
+        self._rngs = [rng, *others]
+        self._rng_seeds = [-1] * self.num_envs
 
     @property
     def np_random_seed(self) -> int:

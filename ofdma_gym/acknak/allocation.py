@@ -46,7 +46,8 @@ class Allocation:
     power: np.ndarray
 
     def __post_init__(self) -> None:
-        self.user, self.mcs = _indices("user", self.user), _indices("mcs", self.mcs)
+        self.user = _indices("user", self.user)
+        self.mcs = _indices("mcs", self.mcs)
         self.power = np.asarray(self.power, dtype=float)
         if not self.user.shape == self.mcs.shape == self.power.shape:
             raise ValueError(
@@ -91,10 +92,13 @@ class Allocation:
             ValueError: A user or an MCS does not exist, a power is negative, or the powers add up
                 to more than the budget.
         """
-        n, k = scenario.n_subchannels, scenario.n_users
+        n = scenario.n_subchannels
+        k = scenario.n_users
         if self.user.shape[-1:] != (n,):
             raise ValueError(f"the allocation must have {n} subchannels, not {self.user.shape}")
-        user, mcs, power = self.user.ravel(), self.mcs.ravel(), self.power.ravel()
+        user = self.user.ravel()
+        mcs = self.mcs.ravel()
+        power = self.power.ravel()
         rows = np.empty((len(user) // n, n, k + 2), np.float32)
         fault = _encode(user, mcs, power, scenario.n_mcs, scenario.power_budget, rows)
         if fault >= 0:
@@ -131,9 +135,12 @@ def decode(
     The (N,) float arrays ``user``, ``mcs`` and ``power`` receive each subchannel's user (−1 if
     idle), MCS row and linear power. Together the powers stay within ``budget``.
     """
-    n_users, shares = rows.shape[1] - 2, 0.0
+    n_users = rows.shape[1] - 2
+    shares = 0.0
     for n in range(len(rows)):
-        row, top, winner = rows[n], np.float32(-1.0), 0
+        row = rows[n]
+        top = np.float32(-1.0)
+        winner = 0
         for group in range(n_users // 8):
             k, score = simd.best_of_eight(row, 8 * group)
             winner += (k - winner) * int(score > top)
@@ -145,7 +152,9 @@ def decode(
             winner = 0
             while row[winner] < 1:
                 winner += 1
-        user[n], mcs[n], power[n] = winner, row[-2], row[-1]
+        user[n] = winner
+        mcs[n] = row[-2]
+        power[n] = row[-1]
     for n in range(len(rows)):  # in one loop, these steps would not vectorise
         power[n] = unit_interval(power[n])
         shares += power[n]
@@ -153,7 +162,8 @@ def decode(
         mcs[n] = min(np.floor(unit_interval(mcs[n]) * n_mcs), n_mcs - 1.0)
     for n in range(len(rows)):
         if power[n] == 0:
-            user[n], mcs[n] = IDLE, 0.0
+            user[n] = IDLE
+            mcs[n] = 0.0
     for n in range(len(rows)):
         power[n] *= budget / max(1.0, shares)
     return budget * min(1.0, shares)
@@ -175,7 +185,8 @@ def _encode(
     rows: np.ndarray,
 ) -> int:
     """Fill ``rows`` from flat arrays; return −1, or the first infeasible subchannel's index."""
-    n_subchannels, n_users = rows.shape[1], rows.shape[2] - 2
+    n_subchannels = rows.shape[1]
+    n_users = rows.shape[2] - 2
     for i in range(len(rows)):
         total = top = 0.0
         first = i * n_subchannels
@@ -190,7 +201,8 @@ def _encode(
         # shares best.
         unit = top if total >= budget * (1 - 1e-9) else budget
         for n in range(n_subchannels):
-            row, j = rows[i, n], first + n
+            row = rows[i, n]
+            j = first + n
             for k in range(len(row)):
                 row[k] = -1.0
             if user[j] != IDLE and power[j] > 0:

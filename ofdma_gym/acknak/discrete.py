@@ -14,7 +14,8 @@ class SubchannelChoices(Choices):
 
     @property
     def sizes(self) -> list[int]:
-        cell, power = self.scenario, [self.power_levels] * (self.power_levels > 1)
+        cell = self.scenario
+        power = [self.power_levels] * (self.power_levels > 1)
         return [cell.n_users + 1, cell.n_mcs, *power] * cell.n_subchannels
 
     def to_actions(self, chosen: np.ndarray) -> np.ndarray:

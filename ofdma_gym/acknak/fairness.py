@@ -29,7 +29,8 @@ class UserWeights:
     """
 
     def __init__(self, scenario: Scenario, batch: int) -> None:
-        self._fair, self._fixed = scenario.utility == FAIR, scenario.weights
+        self._fair = scenario.utility == FAIR
+        self._fixed = scenario.weights
         self._rates = scenario.mcs_table[:, 0]
         self._average = np.ones((batch, scenario.n_users))
         self._before = self._average
@@ -38,7 +39,9 @@ class UserWeights:
 
     def restart(self, rows: int | slice | np.ndarray) -> None:
         """Begin new episodes in ``rows``: an index, a slice or an array of indices."""
-        self._average[rows], self.values[rows], self._fresh[rows] = 1.0, self._fixed, True
+        self._average[rows] = 1.0
+        self.values[rows] = self._fixed
+        self._fresh[rows] = True
 
     def update(self, acked_bits: np.ndarray) -> None:
         """Move on one slot, given the (B, K) ``acked_bits`` that its feedback acknowledged."""

@@ -12,7 +12,8 @@ from .scenario import Scenario
 
 def observation_space(scenario: Scenario) -> spaces.Box:
     """Return the observations of ``scenario``: a float32 box of N·(K + 2) numbers."""
-    n, k = scenario.n_subchannels, scenario.n_users
+    n = scenario.n_subchannels
+    k = scenario.n_users
     low = np.tile(np.array([-1] * k + [0, 0], np.float32), n)
     high = np.tile(np.array([1] * k + [1, n], np.float32), n)
     return spaces.Box(low, high, dtype=np.float32)
@@ -61,9 +62,12 @@ class Feedback(NamedTuple):
                 f"{observation.shape}; read it before any wrapper changes it"
             )
         n = scenario.n_subchannels
-        shape, rows = (*observation.shape[:-1], n), observation.reshape(-1, scenario.n_users + 2)
-        user, mcs = np.empty(shape, np.int64), np.empty(shape, np.int64)
-        power, ack = np.empty(shape), np.empty(shape)
+        shape = (*observation.shape[:-1], n)
+        rows = observation.reshape(-1, scenario.n_users + 2)
+        user = np.empty(shape, np.int64)
+        mcs = np.empty(shape, np.int64)
+        power = np.empty(shape)
+        ack = np.empty(shape)
         flat = (user.ravel(), mcs.ravel(), power.ravel(), ack.ravel())
         _read(rows, scenario.n_mcs, scenario.power_budget / n, flat)
         return cls(user, mcs, power, ack)
@@ -82,16 +86,20 @@ def write_row(
         mcs: The MCS that was sent, as (index + 1)/M.
         power: The power that was sent, in units of X/N, an equal share of the budget X.
     """
-    row[user], row[-2], row[-1] = ack, mcs, power
+    row[user] = ack
+    row[-2] = mcs
+    row[-1] = power
 
 
 @kernel
 def _read(rows: np.ndarray, n_mcs: int, power_unit: float, heard: tuple[np.ndarray, ...]) -> None:
     user, mcs, power, ack = heard
     for i in range(len(rows)):
-        user[i], ack[i] = IDLE, 0.0
+        user[i] = IDLE
+        ack[i] = 0.0
         for k in range(rows.shape[1] - 2):
             if rows[i, k] != 0:
-                user[i], ack[i] = k, np.sign(rows[i, k])
+                user[i] = k
+                ack[i] = np.sign(rows[i, k])
         mcs[i] = min(max(round(rows[i, -2] * n_mcs) - 1, 0), n_mcs - 1)
         power[i] = rows[i, -1] * power_unit

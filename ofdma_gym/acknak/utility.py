@@ -1,4 +1,4 @@
-"""Utilities: what a subchannel's goodput is worth."""
+"""Utilities: functions of a subchannel's goodput, whose sum is to be maximised."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

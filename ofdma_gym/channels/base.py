@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 # A particle filter cannot follow many more taps than this.
-_KEPT_POWER, _MAX_TAPS = 0.99, 8
+_KEPT_POWER = 0.99
+_MAX_TAPS = 8
 
 
 class Fading(ABC):
@@ -36,7 +37,8 @@ class Fading(ABC):
     least_block = 1
 
     def __init__(self, n_users: int, n_subchannels: int) -> None:
-        self.n_users, self.n_subchannels = n_users, n_subchannels
+        self.n_users = n_users
+        self.n_subchannels = n_subchannels
 
     @property
     def width(self) -> int:

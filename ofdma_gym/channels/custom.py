@@ -20,12 +20,14 @@ class Custom(Empirical):
         return self._channel.reset(rng, self.n_subchannels, self.n_users)
 
     def advance(self, state: Any, rng: np.random.Generator, slots: np.ndarray) -> Any:
-        name, shape = type(self._channel).__name__, (self.n_subchannels, self.n_users)
+        name = type(self._channel).__name__
+        shape = (self.n_subchannels, self.n_users)
         for slot in slots:
             answer = self._channel.step(state, rng)
             if not isinstance(answer, tuple) or len(answer) != 2 or np.shape(answer[1]) != shape:
                 raise ValueError(f"channel {name} must return (state, gains of the shape {shape})")
-            state, slot[:] = answer[0], as_power(np.asarray(answer[1])).T
+            state = answer[0]
+            slot[:] = as_power(np.asarray(answer[1])).T
         if not ((slots >= 0) & (slots < np.inf)).all():
             raise ValueError(f"channel {name} returned a gain that is negative, NaN or infinite")
         return state

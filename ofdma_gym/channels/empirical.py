@@ -55,7 +55,8 @@ class Empirical(Fading):
 @functools.lru_cache(maxsize=8)
 def _basis(sample: bytes, shape: tuple[int, ...]) -> np.ndarray:
     """Decompose a sample's frequency correlation once in a process, since that costs N³."""
-    gains, n = np.frombuffer(sample).reshape(shape), shape[-1]
+    gains = np.frombuffer(sample).reshape(shape)
+    n = shape[-1]
     by_shift = [_likeness(gains[..., shift:], gains[..., : n - shift]) for shift in range(n)]
     powers, vectors = np.linalg.eigh(toeplitz(by_shift))
     return principal_basis(vectors[:, ::-1], np.maximum(powers[::-1], 0))

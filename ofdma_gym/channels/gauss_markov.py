@@ -54,6 +54,7 @@ def _walk(states: np.ndarray, slots: np.ndarray, first: int, alpha: float) -> No
     spread = math.sqrt(alpha * (2 - alpha) / 2)
     for e in range(len(slots)):
         for t in range(first, slots.shape[1]):
-            taps, slot = states[e], slots[e, t]
+            taps = states[e]
+            slot = slots[e, t]
             for i in range(len(taps)):
                 taps[i] = slot[i] = (1 - alpha) * taps[i] + spread * slot[i]

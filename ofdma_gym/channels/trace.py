@@ -19,7 +19,8 @@ class Replay(Empirical):
 
     def __init__(self, trace: Trace, normalize: bool, delay: int) -> None:
         super().__init__(*trace.values.shape[1:])
-        self._trace, self._delay = trace, delay
+        self._trace = trace
+        self._delay = delay
         self._scale = 1 / trace.user_means.mean() if normalize else 1.0
 
     @property

@@ -67,7 +67,8 @@ class Choices(ABC):
     """
 
     def __init__(self, scenario: Any, power_levels: int) -> None:
-        self.scenario, self.power_levels = scenario, power_levels
+        self.scenario = scenario
+        self.power_levels = power_levels
 
     @property
     @abstractmethod

@@ -71,8 +71,8 @@ class SlowWindow(FadingWindow):
 
     def gains(self, lag: int) -> np.ndarray:
         gains = np.empty((len(self.bands.tables), self.fading.n_subchannels, self.fading.n_users))
-        room = np.empty(self.fading.n_subchannels + LANES)
-        _all_gains(self.bands, self.now - lag, self.scale, room, gains)
+        scratch = np.empty(self.fading.n_subchannels + LANES)
+        _all_gains(self.bands, self.now - lag, self.scale, scratch, gains)
         return gains
 
     def _start(self, share: Share) -> None:
@@ -85,7 +85,8 @@ class SlowWindow(FadingWindow):
         self._draw(share)
 
     def _draw(self, share: Share) -> None:
-        (amplitudes, mixes, leap), tables = share.states, self.bands.tables[share.rows]
+        amplitudes, mixes, leap = share.states
+        tables = self.bands.tables[share.rows]
         for rows in few_at_once(len(tables)):
             taps = (mixes[rows] @ amplitudes[rows]).view(float)
             by_user = taps.reshape(*taps.shape[:2], self.fading.n_users, -1).swapaxes(1, 2)
@@ -107,7 +108,8 @@ def _slow_shapes(doppler: float, slots: int) -> np.ndarray:
 
 def _tables_of(basis: np.ndarray) -> np.ndarray:
     """Return the tables of an (N, L) ``basis``, whose weights are (real, imaginary) pairs."""
-    fours, taps = lanes.padded(len(basis)) // LANES, basis.shape[1]
+    fours = lanes.padded(len(basis)) // LANES
+    taps = basis.shape[1]
     padded = np.pad(basis, [(0, -len(basis) % LANES), (0, 0)])
     rows = np.kron(padded, [1, 1j]).reshape(fours, LANES, 2 * taps).swapaxes(1, 2)
     return lanes.aligned(np.concatenate([rows.real, rows.imag], axis=2)[:, None])
@@ -143,7 +145,8 @@ def band_gains(
         real_even = imag_even = real_odd = imag_odd = zeros()
         for pair in range(rows // 2):
             at = 2 * LINE * pair
-            even, odd = weights[2 * pair], weights[2 * pair + 1]
+            even = weights[2 * pair]
+            odd = weights[2 * pair + 1]
             real_even = real_even + even * load(table, at)
             imag_even = imag_even + even * load(table, at + 4)
             real_odd = real_odd + odd * load(table, at + 8)
@@ -155,10 +158,10 @@ def band_gains(
 
 @kernel
 def _all_gains(
-    bands: Bands, when: int, scale: np.ndarray, room: np.ndarray, gains: np.ndarray
+    bands: Bands, when: int, scale: np.ndarray, scratch: np.ndarray, gains: np.ndarray
 ) -> None:
     for e in range(gains.shape[0]):
         for k in range(gains.shape[2]):
-            band_gains(bands, e, when, k, 0, gains.shape[1], room)
+            band_gains(bands, e, when, k, 0, gains.shape[1], scratch)
             for n in range(gains.shape[1]):
-                gains[e, n, k] = scale[k] * room[n]
+                gains[e, n, k] = scale[k] * scratch[n]

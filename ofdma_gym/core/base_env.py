@@ -83,7 +83,8 @@ class BaseEnv:
             changes = sizes | dict.fromkeys(base.unread(changes)) | changes
         wanted = self._scenario_for(self.task, base, changes)
         if env_shape(self.simulator, wanted) != env_shape(self.simulator, self.scenario):
-            now, then = self.scenario.to_dict(), wanted.to_dict()
+            now = self.scenario.to_dict()
+            then = wanted.to_dict()
             changed = ", ".join(f"{k}={checks.show(v)}" for k, v in then.items() if v != now[k])
             raise ValueError(f"{changed} would change the env's spaces; make a new env for that")
         self._next = wanted
@@ -116,7 +117,8 @@ class BaseEnv:
         if options:
             self.change_scenario(options)
         if self._next is not None:
-            wanted, self._next = self._next, None
+            wanted = self._next
+            self._next = None
             if wanted != self.scenario:
                 self._run(wanted)
 

@@ -22,7 +22,8 @@ from .scenario import BaseScenario
 
 def make_fading(scenario: BaseScenario) -> Fading:
     """Return the fading process that ``scenario`` describes."""
-    sizes, channel = (scenario.n_users, scenario.n_subchannels), scenario.channel
+    sizes = (scenario.n_users, scenario.n_subchannels)
+    channel = scenario.channel
     if not isinstance(channel, str):
         return Custom(*sizes, channel)
     if channel == "gauss-markov":
@@ -76,13 +77,15 @@ class FadingWindow:
     """
 
     def __init__(self, fading: Fading, scenario: BaseScenario, n_envs: int) -> None:
-        self.fading, self._delay = fading, scenario.delay
+        self.fading = fading
+        self._delay = scenario.delay
         shape = (scenario.n_users, fading.width)
         slots = FadingWindow.values(fading, self._delay) // (shape[0] * shape[1])
         self.slots = lanes.blank(n_envs, slots, *shape)
         self.basis = np.empty((0, 0), complex) if fading.basis is None else fading.basis
         self.scale = scenario.user_gains
-        self.now, self._end = self._delay, self.slots.shape[1]
+        self.now = self._delay
+        self._end = self.slots.shape[1]
         self._shares: list[Share] = []
 
     @staticmethod
@@ -136,7 +139,8 @@ def link_gain(slot: np.ndarray, basis: np.ndarray, n: int, k: int | np.integer) 
     real = imag = 0.0
     for tap in range(basis.shape[1]):  # numba's complex product is slow to compile
         factor = basis[n, tap]
-        x, y = slot[k, 2 * tap], slot[k, 2 * tap + 1]
+        x = slot[k, 2 * tap]
+        y = slot[k, 2 * tap + 1]
         real += factor.real * x - factor.imag * y
         imag += factor.imag * x + factor.real * y
     return real * real + imag * imag

@@ -165,7 +165,8 @@ class BaseScenario(_SharedFields):
         """Map each field that ``choices``, such as a channel, would ignore to the choice's name."""
         ignored: dict[str, str] = {}
         for switch in cls.switches.keys() & choices.keys():
-            kinds, kind = cls.switches[switch], choices[switch]
+            kinds = cls.switches[switch]
+            kind = choices[switch]
             read = kinds.get(kind.strip().lower(), ()) if isinstance(kind, str) else ()
             ignored |= {n: switch for names in kinds.values() for n in names if n not in read}
         return ignored
@@ -287,7 +288,8 @@ class BaseScenario(_SharedFields):
 
     def _axes_advice(self, name: str) -> str:
         """Say how the trace was read, and which order would give the size ``name`` its value."""
-        source, axis = self.read_trace().source, AXES[1 + _SIZES.index(name)]
+        source = self.read_trace().source
+        axis = AXES[1 + _SIZES.index(name)]
         lengths = {read: n for read, n in zip(source.axes, source.shape, strict=True) if read}
         advice = f"read as ({', '.join(lengths)}) = {tuple(lengths.values())}; "
         for other in (other for other in lengths if lengths[other] == getattr(self, name)):

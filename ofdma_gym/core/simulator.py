@@ -87,7 +87,9 @@ class BaseSimulator(OwnsArrays, ABC):
     ) -> None:
         self.scenario: Any = scenario
         self.n_envs = n_envs = checks.integer("num_envs", n_envs, 1, MAX_ENVS)
-        n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
+        n = scenario.n_subchannels
+        k = scenario.n_users
+        d = scenario.delay
         links = scenario.links
         cells = n_envs * scenario.n_cells
         fading = make_fading(links)
@@ -106,7 +108,8 @@ class BaseSimulator(OwnsArrays, ABC):
         self.threads = 1
         self._parts = [(0, n_envs)]
         self._info: dict[str, np.ndarray] | None = {}
-        self._channel_rngs, self._luck_rngs = _streams(n_envs), _streams(n_envs)
+        self._channel_rngs = _streams(n_envs)
+        self._luck_rngs = _streams(n_envs)
         self._cell_rngs = Streams(r for r in self._channel_rngs for _ in range(scenario.n_cells))
         self._side_seeds = np.zeros((n_envs, 4), np.uint64)
 

@@ -145,7 +145,8 @@ class Variation:
         if math.prod(map(len, axes)) <= _MOST_CORNERS:
             yield from itertools.product(*axes)
             return
-        rng, count = np.random.default_rng(0), max(_MOST_CORNERS, *map(len, axes))
+        rng = np.random.default_rng(0)
+        count = max(_MOST_CORNERS, *map(len, axes))
         columns = ([axis[i % len(axis)] for i in rng.permutation(count)] for axis in axes)
         yield from zip(*columns, strict=True)
 

@@ -20,7 +20,9 @@ _AROUND = np.exp(1j * np.pi * np.arange(6) / 3)
 _SITES = np.r_[0, _AROUND, 2 * _AROUND, _AROUND + np.roll(_AROUND, 1)]
 # The step, in site distances, by which copies of the whole layout tile the plane.
 _PERIODS = {7: 2 + _AROUND[1], 19: 3 + 2 * _AROUND[1]}
-_FLOOR_M, _DEEPEST_M, _INSIDE_DB_PER_M = 3.0, 25.0, 0.5
+_FLOOR_M = 3.0
+_DEEPEST_M = 25.0
+_INSIDE_DB_PER_M = 0.5
 
 
 class Geometry:
@@ -87,14 +89,17 @@ def drop_users(scenario: Geometry, rng: np.random.Generator) -> Drop:
 
     Gains of the user's own come with no map, so their cells are put on a circle.
     """
-    cells, k = scenario.n_cells, scenario.n_users
+    cells = scenario.n_cells
+    k = scenario.n_users
     if scenario.path_gains is not None:
         around = 0.8 / max(cells, 3) ** 0.7 * np.exp(2j * np.pi * (np.arange(k) + 0.5) / k)
         return Drop(cell_places(scenario)[:, None] + around, np.array(scenario.path_gains))
-    places, gains = np.empty(0, complex), np.empty((0, cells))
+    places = np.empty(0, complex)
+    gains = np.empty((0, cells))
     while np.bincount(serving := gains.argmax(axis=1), minlength=cells).min() < k:
         more = _scatter(scenario, cells * (k + 8), rng)
-        places, gains = np.r_[places, more[0]], np.r_[gains, more[1]]
+        places = np.r_[places, more[0]]
+        gains = np.r_[gains, more[1]]
     first = np.array([np.flatnonzero(serving == cell)[:k] for cell in range(cells)])
     return Drop(places[first], gains[first])
 
@@ -123,7 +128,8 @@ def _scatter(
     scenario: Geometry, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the places of so many users, and their gains in dB from each cell."""
-    kind, carrier = DEPLOYMENTS[scenario.deployment], scenario.carrier_ghz
+    kind = DEPLOYMENTS[scenario.deployment]
+    carrier = scenario.carrier_ghz
     indoors = rng.random((count, 1)) < scenario.indoor_share
     height = OUTDOOR_HEIGHT + indoors * _FLOOR_M * rng.integers(rng.integers(4, 9, (count, 1)))
     inside = indoors * rng.uniform(0, _DEEPEST_M, (2, count, 1)).min(axis=0)

@@ -9,7 +9,8 @@ from ..nr.picture import GridPainter
 from .drop import AXES, cell_places, copies_of_layout, wrapped
 from .simulator import NetworkSimulator
 
-_SERVES, _HARMS = "#0072B2", "#D55E00"
+_SERVES = "#0072B2"
+_HARMS = "#D55E00"
 _SECTOR_REACH = 0.07  # of the site distance: how far a cell's mark stands from its site
 
 
@@ -17,11 +18,13 @@ class MapPainter(Sheet):
     """Draws who suffers from whom in a ``simulator``, with a belief beside the truth if asked."""
 
     def __init__(self, simulator: NetworkSimulator, with_belief: bool) -> None:
-        self._simulator, scenario = simulator, simulator.scenario
+        self._simulator = simulator
+        scenario = simulator.scenario
         self._cell = GridPainter(simulator, with_belief)
         super().__init__((14.4, 6.4), (0.05, 0.955))
         axes = self.figure.add_axes((0.05, 0.08, 0.35, 0.8), aspect="equal")
-        self._cells, reach = cell_places(scenario), 0.5
+        self._cells = cell_places(scenario)
+        reach = 0.5
         if scenario.path_gains is None:
             spacing = scenario.site_distance_m
             self._cells += _SECTOR_REACH * spacing * np.resize(AXES, scenario.n_cells)
@@ -65,8 +68,10 @@ class MapPainter(Sheet):
 
     def _paint_map(self, index: int) -> None:
         """Join each user to its cell, and to the one that did it most harm in the last slot."""
-        simulator, cells = self._simulator, np.arange(len(self._cells))
-        scenario, drop = simulator.scenario, simulator.drops[index]
+        simulator = self._simulator
+        cells = np.arange(len(self._cells))
+        scenario = simulator.scenario
+        drop = simulator.drops[index]
         sinr = simulator.snr(1)[index * len(cells) + cells]
         self._users.set_offsets(_xy(drop.places.ravel()))
         self._users.set_array(to_db(sinr).mean(axis=1).ravel())

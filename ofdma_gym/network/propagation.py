@@ -9,7 +9,8 @@ import numpy as np
 
 OUTDOOR_HEIGHT = 1.5
 _INDOOR_SHADOWING_DB = 7.0
-_ELEMENTS, _TILT = 10, np.radians(102)
+_ELEMENTS = 10
+_TILT = np.radians(102)
 _BEAMWIDTH = np.radians(65)
 
 
@@ -61,7 +62,8 @@ def path_loss_db(
     kind: Deployment, carrier: float, distance: np.ndarray, height: np.ndarray, sight: np.ndarray
 ) -> np.ndarray:
     """Return the loss over a ``distance`` on the map to a user at ``height``, if in ``sight``."""
-    drop, band = kind.mast_m - height, np.log10(carrier)
+    drop = kind.mast_m - height
+    band = np.log10(carrier)
     decades = np.log10(np.hypot(distance, drop))
     corner = 4 * (kind.mast_m - 1) * (height - 1) * carrier / 0.3
     first, slope, joint = kind.clear

@@ -187,7 +187,7 @@ class NetworkScenario(Geometry, NrScenario):
 
 @functools.lru_cache(maxsize=64)
 def _usual_sinr_db(scenario: NetworkScenario) -> tuple[float, float]:
-    """Sample drops that no episode has. Whole decibels are all that a station's planner knows."""
+    """Estimate the SINRs from drops that no episode has, to the whole dB that a planner knows."""
     rng = np.random.default_rng(0)
     count = math.ceil(_SAMPLED_USERS / (scenario.n_cells * scenario.n_users))
     drops = [drop_users(scenario, rng).gains_db for _ in range(count)]

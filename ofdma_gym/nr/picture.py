@@ -28,7 +28,8 @@ class GridPainter(Sheet):
     """Draws the latest slots of a ``simulator``, with a belief beside the truth if asked."""
 
     def __init__(self, simulator: NrSimulator, with_belief: bool) -> None:
-        self._simulator, scenario = simulator, simulator.scenario
+        self._simulator = simulator
+        scenario = simulator.scenario
         self._colours = _USERS[np.arange(scenario.n_users) % len(_USERS)]
         super().__init__((8, 6.4), (0.08, 0.955))
         grid = self.figure.add_gridspec(3, 2, height_ratios=(4, 5, 3), hspace=0.7, wspace=0.25)
@@ -99,7 +100,8 @@ class GridPainter(Sheet):
             marks.set_data(first + 1 + slots, groups)
 
     def _paint_users(self, index: int) -> None:
-        simulator, users = self._simulator, self._simulator.state.users[index]
+        simulator = self._simulator
+        users = self._simulator.state.users[index]
         microseconds = 1e6 * simulator.scenario.slot_s * max(simulator.slot, 1)
         queues = simulator.scenario.has_packets
         heights = users["queued"] / 1e3 if queues else users["delivered"] / microseconds

@@ -38,7 +38,8 @@ class Transform(OwnsArrays):
     reads_feedback = False
 
     def __init__(self, simulator: BaseSimulator) -> None:
-        self.simulator, self.scenario = simulator, simulator.scenario
+        self.simulator = simulator
+        self.scenario = simulator.scenario
 
     def reset(self) -> None:
         """Forget the last episodes."""
@@ -75,12 +76,13 @@ class _Transforming:
     ) -> None:
         """Build the transform of the wrapper class ``single``, over an env of these spaces."""
         simulator = simulator_of(self.env)
-        self._name, self._base, self._slot = single.__name__, self.env.unwrapped, -1
+        self._name = single.__name__
+        self._base = self.env.unwrapped
+        self._slot = -1
         self.transform = single.transform_type(simulator, **self.options)
         scenario = simulator.scenario
-        if self.transform.reads_feedback and not _fits(
-            observed, simulator.observation_space(scenario)
-        ):
+        feedback = simulator.observation_space(scenario)
+        if self.transform.reads_feedback and not _fits(observed, feedback):
             raise self._misplaced(_READS_FIRST)
         if self.transform.action_space and not _takes(taken, simulator.action_space(scenario)):
             raise self._misplaced("writes the env's own actions, which no wrapper may then rescale")
@@ -117,11 +119,12 @@ class _Transforming:
     def _check_feedback(self, observations: np.ndarray, simulator: BaseSimulator) -> None:
         if simulator.slot != self._slot + 1:
             raise self._misplaced("must see every slot once, and a wrapper inside it skips some")
-        self._slot, own = simulator.slot, simulator.observation
-        if np.may_share_memory(observations, own):
+        self._slot = simulator.slot
+        feedback = simulator.observation
+        if np.may_share_memory(observations, feedback):
             return
         # A wrapper may lose or flip reports, as a real link does.
-        if not ((observations == 0) | (np.abs(observations) == np.abs(own))).all():
+        if not ((observations == 0) | (np.abs(observations) == np.abs(feedback))).all():
             raise self._misplaced(_READS_FIRST)
 
     def _misplaced(self, reason: str) -> ValueError:
@@ -184,7 +187,8 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
         for parameter in signature.parameters.values():
             if parameter.kind is parameter.VAR_KEYWORD:
                 given |= given.pop(parameter.name)
-        self.single, self.options = single, given
+        self.single = single
+        self.options = given
         self._attach(single, env.single_observation_space, env.single_action_space)
         transform = self.transform
         self.single_observation_space = transform.observation_space or env.single_observation_space
@@ -216,16 +220,14 @@ def layer_attribute(env: object, name: str) -> Any:
     return getattr(env, name)
 
 
-def _fits(space: spaces.Space, own: spaces.Box) -> bool:
-    return (
-        isinstance(space, spaces.Box)
-        and np.array_equal(space.low, own.low)
-        and np.array_equal(space.high, own.high)
+def _fits(space: spaces.Space, box: spaces.Box) -> bool:
+    return isinstance(space, spaces.Box) and np.array_equal(
+        [space.low, space.high], [box.low, box.high]
     )
 
 
-def _takes(space: spaces.Space, own: spaces.Box) -> bool:
-    """Tell whether ``space`` means by an action what ``own`` does, as that of ClipAction does."""
-    if not isinstance(space, spaces.Box) or space.shape != own.shape:
+def _takes(space: spaces.Space, box: spaces.Box) -> bool:
+    """Tell whether ``space`` means by an action what ``box`` does, as that of ClipAction does."""
+    if not isinstance(space, spaces.Box) or space.shape != box.shape:
         return False
-    return _fits(space, own) or not np.isfinite([space.low, space.high]).any()
+    return _fits(space, box) or not np.isfinite([space.low, space.high]).any()

@@ -55,7 +55,8 @@ class _Drawing:
             sequence = np.random.SeedSequence(
                 checks.seed(first), spawn_key=(_STREAM + self._depth,)
             )
-            self._rng, self._drawn = np.random.default_rng(sequence), False
+            self._rng = np.random.default_rng(sequence)
+            self._drawn = False
         self._draw()
         self._drawn = False
         return self.env.reset(seed=seed, options=options)
@@ -72,7 +73,8 @@ class _Drawing:
             self._rng = np.random.default_rng(self.env.np_random.integers(2**63))
         if not self._drawn:
             with quietly():  # the ends of the ranges have been announced
-                drawn, self._drawn = self.variation.draw(self._rng), True
+                drawn = self.variation.draw(self._rng)
+                self._drawn = True
                 self.env.unwrapped.change_scenario(self._changes(drawn))
 
     def _changes(self, drawn: BaseScenario) -> Settings:
