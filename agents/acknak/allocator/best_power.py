@@ -101,11 +101,6 @@ def _evaluate(
 ) -> None:
     """Do as `evaluate` does. Handing over a whole ``Slot`` would take a third of the time."""
     f = first = second = 0.0
-    count = len(gains)
-    while count > 4:  # pass over the last vectors, while they weigh nothing
-        if weights[count - 1] + weights[count - 2] + weights[count - 3] + weights[count - 4] > 0:
-            break
-        count -= 4
     if law == RICIAN:
         shrink = 1.0 / (1.0 + s * diffuse)
         steady, diffuse = gains[0] * shrink * shrink, diffuse * shrink
@@ -114,18 +109,18 @@ def _evaluate(
         second = f * (steady * steady + 4 * steady * diffuse + 2 * diffuse * diffuse)
     elif s == 0:
         f = 1.0
-        for i in range(count):
+        for i in range(len(gains)):
             first += weights[i] * gains[i]
             second += weights[i] * gains[i] * gains[i]
     elif law == SAMPLES:
-        for i in range(count):
+        for i in range(len(gains)):
             term = weights[i] * simd.exp(-s * gains[i])
             f += term
             first += term * gains[i]
             second += term * gains[i] * gains[i]
     else:
         f = 1.0
-        for i in range(count):
+        for i in range(len(gains)):
             slope = gains[i] / (1.0 + s * gains[i])
             f -= weights[i] * simd.log(1.0 + s * gains[i])
             first += weights[i] * slope

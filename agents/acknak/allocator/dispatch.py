@@ -19,7 +19,7 @@ from .problem import Gains, Sampled, Solution, of_users
 from .utility_table import tabulate
 
 # The least power, as a share of the budget, that an action can tell from none.
-_WHISPER = 1e-7
+_LEAST_SHARE = 1e-7
 
 
 class Allocator:
@@ -44,9 +44,9 @@ class Allocator:
         self.clipped = bool((a > 1).any())
         self._knapsack = KnapsackAllocator(scenario) if self.clipped else None
         self._compiled = None if self.clipped else _compiled_table_ii(scenario)
-        free, own = rate * np.maximum(1 - a, 0), scenario.utility
-        pays = (own.function(free) if isinstance(own, Utility) else free) > 0
-        self._least_power = _WHISPER * self._budget * pays
+        free, utility = rate * np.maximum(1 - a, 0), scenario.utility
+        pays = (utility.function(free) if isinstance(utility, Utility) else free) > 0
+        self._least_power = _LEAST_SHARE * self._budget * pays
 
     def __call__(
         self,
@@ -87,8 +87,7 @@ class Allocator:
 
         The other arguments are those of a call. A subchannel that is worth no power is left idle.
         """
-        own_worth = of_users(worth, user)
-        plan = self(belief.of_users(user), own_worth, log_price).allocation
+        plan = self(belief.of_users(user), of_users(worth, user), log_price).allocation
         plan.user = np.where(plan.user == IDLE, IDLE, user)
         return plan
 
@@ -100,10 +99,9 @@ class Allocator:
         one slot or a batch.
         """
         plan = solution.allocation
-        user, mcs, power = plan.user, plan.mcs, plan.power
-        if user.ndim == 1:
-            user, mcs, power = user[None], mcs[None], power[None]
-        _fit(user, mcs, power, self._least_power, self._budget)
+        if plan.user.ndim == 1:
+            plan = plan[None]
+        _fit(plan.user, plan.mcs, plan.power, self._least_power, self._budget)
         return solution
 
     def _by_reference(self, belief: Sampled, worth: np.ndarray) -> Solution:

@@ -88,8 +88,8 @@ def _room(n: int) -> _Work:
 @inlined
 def _spent(curves: Curves, span: np.ndarray, price: float) -> float:
     total = 0.0
-    for n in range(len(span)):
-        total += curves.powers[demand(curves, n, price, span[n, 0], span[n, 1])]
+    for n, (least, most) in enumerate(span):
+        total += curves.powers[demand(curves, n, price, least, most)]
     return total
 
 
@@ -98,9 +98,10 @@ def _find_price(
     links: Links, table: UtilityTable, curves: Curves, span: np.ndarray, guess: float
 ) -> float:
     """Return the lowest price at which the subchannels keep within the budget."""
-    budget, heaviest = curves.powers[-1], 1e-100
-    for n in range(len(span)):
-        heaviest = max(heaviest, simd.largest(links.worth[n]))
+    budget = curves.powers[-1]
+    heaviest = 1e-100
+    for worth in links.worth.flat:
+        heaviest = max(heaviest, worth)
     gain = table.pieces[-1, -1, VALUE] - table.pieces[-1, 0, VALUE]
     usual = heaviest * gain * len(span) / budget / 8
     floor = 1e-15 * usual
@@ -136,7 +137,7 @@ def _settle(
     """Give each subchannel what it buys at the price, and choose the core."""
     powers, sensitivity, core = curves.powers, work.sensitivity, work.core
     for n in range(len(sensitivity)):
-        least, most = work.span[n, 0], work.span[n, 1]
+        least, most = work.span[n]
         q = demand(curves, n, price, least, most)
         plan.choice[n], plan.power[n] = curves.choices[n, q], powers[q]
         plan.value[n], sensitivity[n] = curves.values[n, q], 0.0
@@ -152,10 +153,7 @@ def _settle(
             stake = max(stake, links.worth[n, k] * table.surplus[j, -1] / price)
         sensitivity[n] += 0.1 * stake
     for c in range(len(core)):
-        core[c] = 0
-        for n in range(len(sensitivity)):
-            if sensitivity[n] > sensitivity[core[c]]:
-                core[c] = n
+        core[c] = sensitivity.argmax()
         sensitivity[core[c]] = -1.0
 
 
@@ -166,11 +164,12 @@ def _refine(
     """Tabulate the core in equal units of the power that is left to it, and return the unit."""
     powers, units = curves.powers, work.values.shape[1] - 1
     shared = unspent = max(powers[-1] - simd.total(plan.power), 0.0)
-    for c in range(len(work.core)):
-        shared += plan.power[work.core[c]]
+    for n in work.core:
+        shared += plan.power[n]
     unit = shared / units
-    for c in range(len(work.core)):
-        n, values, choices, q = work.core[c], work.values[c], work.choices[c], 0
+    for c, n in enumerate(work.core):
+        values = work.values[c]
+        q = 0
         # No better plan gives up more net utility on a subchannel than the unspent power is worth.
         # The rest of the slack allows for the two grids' rounding.
         slack = price * (unspent + unit) + 0.01 * plan.value[n]
@@ -178,7 +177,8 @@ def _refine(
         for u in range(units + 1):
             while q < len(powers) - 1 and powers[q] < u * unit:
                 q += 1
-            values[u], choices[u], tried = 0.0, IDLE, IDLE
+            values[u] = 0.0
+            work.choices[c, u] = tried = IDLE
             if curves.values[n, q] < plan.value[n] - slack + price * (u * unit - plan.power[n]):
                 continue
             for choice in (curves.choices[n, max(q - 1, 0)], curves.choices[n, q]):
@@ -186,7 +186,7 @@ def _refine(
                     worth, tried = links.worth[n, choice // len(table.rows)], choice
                     value = worth * expected(curves, table, n, choice, u * unit)
                     if value > values[u]:
-                        values[u], choices[u] = value, choice
+                        values[u], work.choices[c, u] = value, choice
     return unit
 
 
@@ -195,8 +195,7 @@ def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
     values, best, size = work.values, work.best, work.values.shape[1]
     for c in range(len(values)):
         record = -np.inf
-        for u in range(size):
-            best[c + 1, u] = -np.inf
+        best[c + 1].fill(-np.inf)
         for q in range(size):
             if values[c, q] > record:
                 before, after, record = best[c], best[c + 1, q:], values[c, q]
@@ -214,12 +213,11 @@ def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
 @inlined
 def _appraise(links: Links, table: UtilityTable, plan: _Plan) -> None:
     """Replace the plan's values with those of the samples themselves, unmerged."""
-    for n in range(len(plan.choice)):
-        plan.value[n] = 0.0
-        if plan.choice[n] == IDLE:
-            plan.power[n] = 0.0
+    for n, choice in enumerate(plan.choice):
+        if choice == IDLE:
+            plan.power[n] = plan.value[n] = 0.0
             continue
-        k, m = divmod(plan.choice[n], len(table.rows))
+        k, m = divmod(choice, len(table.rows))
         gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
         scale, total = plan.power[n] * table.rows[m, 0], 0.0
         for i in range(len(gains)):

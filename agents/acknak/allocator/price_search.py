@@ -5,7 +5,6 @@ Newton's method from the last slot's price, then by a model of the two ends' sch
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,41 +12,36 @@ from ofdma_gym import Allocation, Scenario
 from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
-from . import best_power, own_utility, winners
-from .best_power import LOG_RAB, LOG_SLOPE, B, Memo, Slot, evaluate
+from . import own_utility
+from .best_power import (
+    CAPACITY,
+    LOG_RAB,
+    LOG_SLOPE,
+    POINT,
+    RICIAN,
+    SAMPLES,
+    B,
+    Memo,
+    Slot,
+    evaluate,
+)
 from .problem import Gains, Rician, Solution
 from .utility_table import UtilityTable
-from .winners import MCS, POWER, SCHEDULE, SLOPE, USER, VALUE, bid, open_market
+from .winners import (
+    MCS,
+    OUTLOOK_STEPS,
+    POWER,
+    SCHEDULE,
+    SLOPE,
+    USER,
+    VALUE,
+    bid,
+    open_market,
+    tabulate_outlook,
+)
 
 _KAPPA = 1e-4  # the width of the final bracket, in ln μ
 _DEPTH = 200.0  # this far below ln μ_max every packet arrives, and more power buys nothing
-
-_Plain = tuple[Any, ...]  # a named tuple's fields, which numba takes from Python much faster
-
-
-class _Search(NamedTuple):
-    """What the searches of one batch share."""
-
-    budget: float
-    bounds: bool | None  # True to compute the paper's gap bound; None, so as not to compile it
-    scratch: np.ndarray  # (6, SCHEDULE, N): the bracket's 3 schedules, 2 finalists, the answer
-
-
-class _Answers(NamedTuple):
-    """The arrays that receive a batch's results."""
-
-    log_price: np.ndarray  # (B,): a guess of ln μ* on the way in
-    user: np.ndarray  # (B, N)
-    mcs: np.ndarray  # (B, N)
-    power: np.ndarray  # (B, N)
-    scores: np.ndarray  # (3, B): the utility, the paper's gap bound and the duality gap
-
-
-class _Prices(NamedTuple):
-    """Where a search in ln μ starts, and the lowest it may go."""
-
-    start: float
-    floor: float
 
 
 class CompiledAllocator:
@@ -55,52 +49,53 @@ class CompiledAllocator:
 
     def __init__(self, scenario: Scenario, utility: UtilityTable | None = None) -> None:
         rate, a, b = scenario.mcs_table.T
-        self._budget, self._capacity = scenario.power_budget, scenario.utility == "capacity"
-        self._law = best_power.CAPACITY if self._capacity else best_power.SAMPLES
-        self._utility, self._outlook = utility, np.empty((winners.OUTLOOK_STEPS, len(rate) + 2))
+        self._budget = scenario.power_budget
+        self._law = CAPACITY if scenario.utility == "capacity" else SAMPLES
+        self._utility = utility
         if utility is None:
             self._table = np.column_stack([rate, a, b, 1 / b, np.log(rate * a * b)])
-            self._steepest = 1.0 if self._capacity else float(rate.max() / math.e)
-            winners.tabulate_outlook(self._table, self._law, self._outlook)
+            self._steepest = 1.0 if self._law == CAPACITY else rate.max() / math.e
         else:
-            self._table, self._steepest = own_utility.opening_rows(utility), utility.steepest
-            winners.tabulate_own_outlook(self._table, utility, self._outlook)
-        self._rooms: dict[tuple[int, ...], tuple[_Plain, np.ndarray]] = {}
+            self._steepest = utility.steepest
+            self._table = own_utility.opening_rows(utility)
+        self._outlook = np.empty((OUTLOOK_STEPS, len(rate) + 2))
+        tabulate_outlook(self._table, self._law, self._outlook, utility)
+        self._rooms: dict[tuple[int, int], tuple] = {}
 
     def solve(
         self, belief: Gains, worth: np.ndarray, log_price: np.ndarray, bounds: bool
     ) -> Solution:
         """Allocate one slot in each of B episodes, as a call of ``Allocator`` does."""
-        gains, weights, diffuse, law = self._samples(belief, worth)
+        law = self._law
+        # An array of the `Slot` that its law does not read may be any array.
+        if isinstance(belief, Rician) and law == SAMPLES and self._utility is None:
+            law = RICIAN
+            gains = weights = belief.steady[..., None]
+            diffuse = belief.diffuse
+        else:
+            gains, weights = belief.sampled()
+            diffuse = worth
+        arrays = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
         batch, n, k = worth.shape
         if (n, k) not in self._rooms:
-            self._rooms[n, k] = tuple(self._blank_memo(n, k)), np.empty((6, len(SCHEDULE), n))
+            self._rooms[n, k] = self._blank_memo(n, k)[:], np.empty((5, len(SCHEDULE), n))
         memo, scratch = self._rooms[n, k]
-        user, mcs = np.empty((batch, n), np.int64), np.empty((batch, n), np.int64)
-        power, scores = np.empty((batch, n)), np.empty((3, batch))
-        arrays = map(np.ascontiguousarray, (gains, weights, diffuse, worth))
-        _solve_batch(
-            (*arrays, self._table, law, self._utility),
-            memo,
-            (self._budget, bounds or None, scratch),
-            (log_price, user, mcs, power, scores),
+        chosen = np.empty((batch, len(SCHEDULE), n))
+        scores = np.empty((3, batch))
+        slots = (*arrays, self._table, law, self._utility)
+        wanted = bounds or None  # numba compiles no code for a None
+        _solve_batch(slots, memo, self._budget, wanted, log_price, scratch, chosen, scores)
+        user = chosen[:, USER].astype(np.int64)
+        mcs = chosen[:, MCS].astype(np.int64)
+        return Solution(
+            Allocation(user, mcs, chosen[:, POWER].copy()), scores[0], scores[1], scores[2]
         )
-        return Solution(Allocation(user, mcs, power), scores[0], scores[1], scores[2])
-
-    def _samples(
-        self, belief: Gains, worth: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """Return the gains, weights, diffuse and law of a `Slot`. An unread one is any array."""
-        if isinstance(belief, Rician) and not self._capacity and self._utility is None:
-            steady = belief.steady[..., None]
-            return steady, steady, belief.diffuse, best_power.RICIAN
-        return *belief.sampled(), worth, self._law
 
     def _blank_memo(self, n: int, k: int) -> Memo:
-        rows = len(self._table) + 1
+        rows = (n, k, len(self._table) + 1)
         return Memo(
-            points=np.empty((n, k, rows, len(best_power.POINT))),
-            source=np.empty((n, k, rows), np.int16),
+            points=np.empty((*rows, len(POINT))),
+            source=np.empty(rows, np.int16),
             log_worth=np.empty((n, k)),
             ceiling=np.empty((n, k, 2)),
             strength=np.empty((n, k)),
@@ -151,14 +146,14 @@ def _predict_crossing(
 
 @spliced
 def _bracket(
-    slot: Slot, memo: Memo, budget: float, prices: _Prices, contested: bool, ends: np.ndarray
+    slot: Slot, memo: Memo, budget: float, x: float, floor: float, contested: bool, ends: np.ndarray
 ) -> float:
-    """Close in on ln μ* from ``prices.start`` and the schedule ``ends[0]``; return the top end.
+    """Close in on ln μ* from ``x`` and the schedule ``ends[0]``, and return the bracket's top end.
 
-    Leaves the schedule just over budget in ``ends[1]``, and the one within it in ``ends[2]``.
+    It goes no lower than ``floor``. It leaves the schedule just over budget in ``ends[1]``, and
+    the one within it in ``ends[2]``.
     """
     now, cheap, dear = ends[0], ends[1], ends[2]
-    x, floor = prices.start, prices.floor
     low, high, leap = -np.inf, np.inf, 1.0
     for attempt in range(200):
         total = bid(slot, memo, x, contested, now)
@@ -195,58 +190,60 @@ def _spend_budget(ends: np.ndarray, budget: float) -> float:
     return simd.total(mixed[VALUE])
 
 
-@inlined
-def _evaluate(
+@kernel
+def _mu_min(
+    wanted: bool | None,
     utility: UtilityTable | None,
     slot: Slot,
-    link: tuple[int, int, int],
-    s: float,
     point: np.ndarray,
-) -> None:
-    n, k, m = link
-    if utility is None:
-        evaluate(slot, n, k, s, point)
-    else:
-        own_utility.evaluate(slot, n, k, m, s, point)
-
-
-@kernel
-def _mu_min(wanted: bool | None, slot: Slot, memo: Memo, budget: float, negligible: float) -> float:
+    budget: float,
+    negligible: float,
+) -> float:
     """Return the least marginal utility at the whole budget, or 0 once it is negligible."""
     if wanted is None:
         return np.nan
     least = np.inf
     for m in range(len(slot.table)):
-        for n in range(slot.worth.shape[0]):
-            for k in range(slot.worth.shape[1]):
-                point = memo.points[n, k, m]
-                _evaluate(slot.utility, slot, (n, k, m), slot.table[m, B] * budget, point)
-                marginal = slot.worth[n, k] * math.exp(slot.table[m, LOG_RAB] + point[LOG_SLOPE])
-                least = min(least, marginal)
-                if least < negligible:
-                    return 0.0
+        s = slot.table[m, B] * budget
+        for n, k in np.ndindex(slot.worth.shape):
+            if utility is None:
+                evaluate(slot, n, k, s, point)
+            else:
+                own_utility.evaluate(slot, n, k, m, s, point)
+            marginal = slot.worth[n, k] * math.exp(slot.table[m, LOG_RAB] + point[LOG_SLOPE])
+            least = min(least, marginal)
+            if least < negligible:
+                return 0.0
     return least
 
 
 @spliced
 def _solve(
-    slot: Slot, memo: Memo, search: _Search, guess: float, chosen: np.ndarray
+    slot: Slot,
+    memo: Memo,
+    budget: float,
+    bounds: bool | None,
+    guess: float,
+    scratch: np.ndarray,
+    chosen: np.ndarray,
 ) -> tuple[float, float, float, float]:
     """Fill ``chosen``; return ln μ*, the utility, the paper's gap bound and the duality gap."""
-    budget, bounds = search.budget, search.bounds
-    ends, finalists = search.scratch[:3], search.scratch[3:5]
+    ends = scratch[:3]
+    finalists = scratch[3:]
     top = open_market(slot, memo, ends[0])
     floor = max(top - _DEPTH, -290.0)
     if not guess > floor:  # no price yet: about one unit of utility per subchannel's share
         guess = math.log(max(simd.largest(slot.worth[0]), 1e-100) * len(slot.worth) / budget)
-    price, tied = max(min(guess, top), floor), False
-    utility, dual, unspent = -np.inf, -np.inf, 0.0
+    price = max(min(guess, top), floor)
+    tied = False
+    utility = dual = -np.inf
+    unspent = 0.0
     # First the contest, and after a tie steps 8 and 9 on each of its two ends. They share one call
     # of the search, since each call would be compiled anew.
     for turn in range(3):
         if tied:
             _copy(finalists[turn - 1], ends[0])
-        high = _bracket(slot, memo, budget, _Prices(start=price, floor=floor), not tied, ends)
+        high = _bracket(slot, memo, budget, price, floor, not tied, ends)
         if not tied:
             price = high
             for n in range(chosen.shape[1]):
@@ -264,20 +261,28 @@ def _solve(
         if not tied:
             return price, utility, 0.0, 0.0
     mu = math.exp(price)
-    gap_bound = (mu - _mu_min(bounds, slot, memo, budget, 1e-9 * mu)) * unspent
-    return price, utility, gap_bound, max(dual - utility, 0.0)
+    mu_min = _mu_min(bounds, slot.utility, slot, memo.points[0, 0, 0], budget, 1e-9 * mu)
+    return price, utility, (mu - mu_min) * unspent, max(dual - utility, 0.0)
 
 
 @kernel
-def _solve_batch(problems: _Plain, memo: _Plain, search: _Plain, answers: _Plain) -> None:
-    """Take a batch's `Slot`, a `Memo`, a `_Search` and `_Answers`, as plain tuples."""
-    gains, weights, diffuse, worth, table, law, utility = problems
-    known, shared, out = Memo(*memo), _Search(*search), _Answers(*answers)
-    chosen = shared.scratch[5]
+def _solve_batch(
+    slots: tuple,
+    memo: tuple,
+    budget: float,
+    bounds: bool | None,
+    log_price: np.ndarray,
+    scratch: np.ndarray,
+    chosen: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Fill the (B, 5, N) schedules ``chosen``, and the (3, B) utilities and bounds ``scores``.
+
+    ``slots`` and ``memo`` are the fields of a batch's `Slot` and of a `Memo`: numba takes plain
+    tuples from Python much faster.
+    """
+    gains, weights, diffuse, worth, table, law, utility = slots
     for i in range(len(gains)):
         slot = Slot(gains[i], weights[i], diffuse[i], worth[i], table, law, utility)
-        answer = _solve(slot, known, shared, out.log_price[i], chosen)
-        out.log_price[i], out.scores[0, i], out.scores[1, i], out.scores[2, i] = answer
-        for n in range(chosen.shape[1]):
-            out.user[i, n], out.mcs[i, n] = chosen[USER, n], chosen[MCS, n]
-            out.power[i, n] = chosen[POWER, n]
+        answer = _solve(slot, Memo(*memo), budget, bounds, log_price[i], scratch, chosen[i])
+        log_price[i], scores[0, i], scores[1, i], scores[2, i] = answer

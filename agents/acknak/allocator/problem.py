@@ -36,7 +36,7 @@ class Sampled(NamedTuple):
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the (B, N, K) means and variances."""
-        mean, variance = np.empty(self.gains.shape[:3]), np.empty(self.gains.shape[:3])
+        mean, variance = np.empty((2, *self.gains.shape[:3]))
         _moments(self.gains, self.weights, mean, variance)
         return mean, variance
 
@@ -49,15 +49,15 @@ class Sampled(NamedTuple):
 def _moments(
     gains: np.ndarray, weights: np.ndarray, mean: np.ndarray, variance: np.ndarray
 ) -> None:
-    for e in range(gains.shape[0]):
-        for n in range(gains.shape[1]):
-            for k in range(gains.shape[2]):
-                own, mass = gains[e, n, k], weights[e, min(n, weights.shape[1] - 1), k]
-                first = second = 0.0
-                for i in range(len(own)):
-                    first += mass[i] * own[i]
-                    second += mass[i] * own[i] * own[i]
-                mean[e, n, k], variance[e, n, k] = first, max(second - first * first, 0.0)
+    for e, n, k in np.ndindex(mean.shape):
+        samples = gains[e, n, k]
+        mass = weights[e, min(n, weights.shape[1] - 1), k]
+        first = second = 0.0
+        for i in range(len(samples)):
+            first += mass[i] * samples[i]
+            second += mass[i] * samples[i] ** 2
+        mean[e, n, k] = first
+        variance[e, n, k] = max(second - first**2, 0.0)
 
 
 def _gaussian_nodes(count: int, widening: float = 1.5) -> tuple[np.ndarray, np.ndarray]:

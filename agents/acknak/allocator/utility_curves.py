@@ -142,11 +142,9 @@ def blank_curves(table: UtilityTable, shape: tuple[int, ...], budget: float) -> 
 @inlined
 def forget(curves: Curves) -> None:
     """Clear the ``curves`` for a new slot."""
-    for n in range(len(curves.values)):
-        for q in range(len(curves.powers)):
-            curves.values[n, q], curves.choices[n, q] = 0.0, IDLE
-        for k in range(curves.lengths.shape[1]):
-            curves.lengths[n, k] = -1
+    curves.values.fill(0.0)
+    curves.choices.fill(IDLE)
+    curves.lengths.fill(-1)
 
 
 @inlined
@@ -190,8 +188,7 @@ def _merge(links: Links, curves: Curves, n: int, k: int) -> None:
         merged[i, 0] /= merged[i, 1]
         merged[i, 2] = simd.log(merged[i, 0]) / math.log(2.0)
     curves.lengths[n, k] = count
-    for m in range(curves.included.shape[2]):
-        curves.included[n, k, m] = False
+    curves.included[n, k].fill(False)
 
 
 @inlined
@@ -199,8 +196,7 @@ def _trace(curves: Curves, table: UtilityTable, n: int, k: int, m: int) -> None:
     """Fill ``curves.one`` with one choice's unweighted utilities."""
     one, merged, ladder = curves.one, curves.merged[n, k], curves.ladder[m]
     octave = simd.log(table.rows[m, 0] * curves.powers[-1]) / math.log(2.0) - _LOWEST
-    for q in range(len(one)):
-        one[q] = 0.0
+    one.fill(0.0)
     for i in range(curves.lengths[n, k]):
         step = min(
             max((octave + merged[i, 2]) * STEPS_PER_OCTAVE + 1, 0.0), ladder.shape[1] - len(one)
@@ -224,24 +220,30 @@ def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: 
 
     It returns the step that the subchannel buys at the middle price.
     """
-    (price, spread, slack), powers, one = interest, curves.powers, curves.one
-    values, choices, low, high = curves.values[n], curves.choices[n], price / spread, price * spread
-    n_mcs, step = len(table.rows), 0
+    price, spread, slack = interest
+    powers = curves.powers
+    values = curves.values[n]
+    choices = curves.choices[n]
+    worths = links.worth[n]
+    means = links.mean[n]
+    low = price / spread
+    high = price * spread
+    n_mcs = len(table.rows)
     # Trying the likeliest winner first rules out most of the others.
-    user, mcs, highest, bounds = 0, 0, -np.inf, table.surplus[0]
-    for k in range(links.worth.shape[1]):
-        own = table.surplus[surplus_at(table, links.worth[n, k], links.mean[n, k], price)]
-        if links.worth[n, k] * own[-1] > highest:
-            user, highest, bounds = k, links.worth[n, k] * own[-1], own
-    for m in range(n_mcs):
-        mcs = m if bounds[m] > bounds[mcs] else mcs
-    if curves.lengths[n, user] >= 0:
-        step = demand(curves, n, price, 0, len(powers) - 1)
-    for user_turn in range(links.worth.shape[1]):
+    user = 0
+    highest = -np.inf
+    for k, worth in enumerate(worths):
+        bound = worth * table.surplus[surplus_at(table, worth, means[k], price), -1]
+        if bound > highest:
+            user = k
+            highest = bound
+    mcs = table.surplus[surplus_at(table, worths[user], means[user], price), :-1].argmax()
+    step = demand(curves, n, price, 0, len(powers) - 1) if curves.lengths[n, user] >= 0 else 0
+    for user_turn in range(len(worths)):
         k = _after(user, user_turn)
-        worth = links.worth[n, k]
-        cheap = table.surplus[surplus_at(table, worth, links.mean[n, k], low)]
-        dear = table.surplus[surplus_at(table, worth, links.mean[n, k], high)]
+        worth = worths[k]
+        cheap = table.surplus[surplus_at(table, worth, means[k], low)]
+        dear = table.surplus[surplus_at(table, worth, means[k], high)]
         for turn in range(-1, n_mcs):  # the bound on all rows, and then each row's
             m = _after(mcs, turn) if turn >= 0 else n_mcs
             bar, power = values[step] - slack, powers[step]
@@ -257,8 +259,8 @@ def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: 
                 curves.included[n, k, m] = True
                 _trace(curves, table, n, k, m)
                 net, wins = values[step] - price * power, False
-                for q in range(len(one)):
-                    value = worth * one[q]
+                for q in range(len(powers)):
+                    value = worth * curves.one[q]
                     choices[q] = k * n_mcs + m if value > values[q] else choices[q]
                     values[q] = max(values[q], value)
                     wins |= value - price * powers[q] > net

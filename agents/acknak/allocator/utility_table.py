@@ -67,7 +67,6 @@ def tabulate(scenario: Scenario) -> tuple[UtilityTable, bool]:
         index = np.arange(1 + ((_LAST_BITS - _FIRST_BITS) >> shift), dtype=np.int64)
         y = (_FIRST_BITS + (index << shift)).view(float) - _OFFSET
         value, width = curve(y), np.diff(y, append=2 * _END)
-        chord = np.diff(value, append=value[:, -1:]) / width
         slope = rate * np.exp(-y)
         slope[:, 1:] *= utility.derivative(rate * -np.expm1(-y[1:]))
         slope[:, 0] = 2 * slope[:, 1] - slope[:, 2]  # U′(0) itself may be infinite
@@ -77,7 +76,8 @@ def tabulate(scenario: Scenario) -> tuple[UtilityTable, bool]:
         if agrees or 8 * value.size > _MAX_PIECES:
             break
     if not agrees:
-        slope, bend = chord, np.zeros(chord.shape)
+        slope = np.diff(value, append=value[:, -1:]) / width
+        bend = 0.0
     pieces = np.stack(np.broadcast_arrays(y, value, slope, bend), axis=-1)
     _, a, b = scenario.mcs_table.T
     rows = np.column_stack([b, np.log(a)])

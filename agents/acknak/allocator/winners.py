@@ -10,7 +10,7 @@ from ofdma_gym.support import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from . import own_utility
-from .best_power import CAPACITY, INVERSE_B, LOG_RAB, RATE, RICIAN, A, Memo, Slot, contest, evaluate
+from .best_power import LOG_RAB, RICIAN, SAMPLES, Memo, Slot, contest, evaluate, jensen
 from .utility_table import UtilityTable, surplus_at
 
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
@@ -22,40 +22,38 @@ _BEST, _BEST_ROW = -2, -1
 _TIE = 1 + 1e-10
 
 
-def tabulate_outlook(table: np.ndarray, law: int, outlook: np.ndarray) -> None:
+def tabulate_outlook(
+    table: np.ndarray, law: int, outlook: np.ndarray, utility: UtilityTable | None = None
+) -> None:
     """Fill the (``OUTLOOK_STEPS``, M + 2) ``outlook``, in which one look-up can rule out a user.
 
     It holds each MCS row's Jensen bound per unit of worth, then the best of them and its row. These
-    depend only on how far ln μ is below a link's strength. ``table`` and ``law`` are ``Slot``'s.
+    depend only on how far ln μ is below a link's strength. The other arguments are ``Slot``'s.
     """
-    log_cost = table[:, LOG_RAB].max() - np.arange(len(outlook))[:, None] / _OUTLOOK_DENSITY
-    cost, excess = np.exp(log_cost), table[:, LOG_RAB] - log_cost
-    if law == CAPACITY:
-        bounds = excess - 1.0 + cost
-    else:
-        bounds = table[:, RATE] - cost * table[:, INVERSE_B] * (1.0 + excess)
-    outlook[:, :_BEST] = np.where(excess > 0, bounds, table[:, RATE] * (1.0 - table[:, A]))
-    _complete(outlook)
+    bounds = outlook[:, :_BEST]
+    _jensen_bounds(table, law, utility, bounds)
+    outlook[:, _BEST] = bounds.max(axis=1)
+    outlook[:, _BEST_ROW] = bounds.argmax(axis=1)
+    outlook[-1, :_BEST_ROW] = np.inf  # the last step stands for all deeper ones
 
 
 def tabulate_own_outlook(table: np.ndarray, utility: UtilityTable, outlook: np.ndarray) -> None:
-    """Fill ``outlook`` as `tabulate_outlook` does, for the ``table`` of an own ``utility``."""
-    _own_bounds(utility, table[:, LOG_RAB].max(), outlook)
-    _complete(outlook)
+    """Call `tabulate_outlook` for the ``table`` of a user's own ``utility``."""
+    tabulate_outlook(table, SAMPLES, outlook, utility)
 
 
 @kernel
-def _own_bounds(utility: UtilityTable, eager: float, outlook: np.ndarray) -> None:
-    for step in range(len(outlook)):
-        j = surplus_at(utility, 1.0, 1.0, math.exp(eager - step / _OUTLOOK_DENSITY))
-        for m in range(outlook.shape[1] - 2):
-            outlook[step, m] = utility.surplus[j, m]
-
-
-def _complete(outlook: np.ndarray) -> None:
-    bounds = outlook[:, :_BEST]
-    outlook[:, _BEST], outlook[:, _BEST_ROW] = bounds.max(axis=1), bounds.argmax(axis=1)
-    outlook[-1, :_BEST_ROW] = np.inf  # the last step stands for all deeper ones
+def _jensen_bounds(
+    table: np.ndarray, law: int, utility: UtilityTable | None, bounds: np.ndarray
+) -> None:
+    for step in range(len(bounds)):
+        log_cost = simd.largest(table[:, LOG_RAB]) - step / _OUTLOOK_DENSITY
+        cost = math.exp(log_cost)
+        for m in range(len(table)):
+            if utility is None:
+                bounds[step, m] = jensen(table, law, m, 1.0, table[m, LOG_RAB] - log_cost, cost)
+            else:
+                bounds[step, m] = utility.surplus[surplus_at(utility, 1.0, 1.0, cost), m]
 
 
 @inlined
@@ -71,26 +69,32 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
     ``memo`` forgets the last slot. The ``USER`` and ``MCS`` rows of the (5, N) ``schedule`` receive
     the starting point, which is each subchannel's strongest user.
     """
-    highest, eager = -np.inf, simd.largest(slot.table[:, LOG_RAB])
-    for n in range(slot.worth.shape[0]):
+    highest = -np.inf
+    eager = simd.largest(slot.table[:, LOG_RAB])
+    users = range(slot.worth.shape[1])
+    for n in range(len(slot.worth)):
         weights = slot.weights[min(n, len(slot.weights) - 1)]
-        for k in range(slot.worth.shape[1]):
+        for k in users:
             mean = 0.0
             for i in range(slot.gains.shape[2]):
                 mean += weights[k, i] * slot.gains[n, k, i]
-            memo.mean[n, k] = (
-                slot.gains[n, k, 0] + slot.diffuse[n, k] if slot.law == RICIAN else mean
-            )
-    for n in range(slot.worth.shape[0]):
-        for k in range(slot.worth.shape[1]):
+            if slot.law == RICIAN:
+                mean = slot.gains[n, k, 0] + slot.diffuse[n, k]
+            memo.mean[n, k] = mean
+        for k in users:  # a loop of its own, so that it vectorises
             memo.strength[n, k] = simd.log(slot.worth[n, k] * memo.mean[n, k]) + eager
-    for n in range(slot.worth.shape[0]):
-        strongest, user = -np.inf, IDLE
-        for k in range(slot.worth.shape[1]):
-            memo.source[n, k, -1], memo.ceiling[n, k, 0], memo.ceiling[n, k, 1] = -1, np.inf, 0.0
+        strongest = -np.inf
+        user = IDLE
+        for k in users:
+            memo.source[n, k, -1] = -1
+            memo.ceiling[n, k, 0] = np.inf
+            memo.ceiling[n, k, 1] = 0.0
             if (slot.worth[n, k] > 0) & (memo.strength[n, k] > strongest):
-                strongest, user = memo.strength[n, k], k
-        highest, schedule[USER, n], schedule[MCS, n] = max(highest, strongest), user, -1
+                strongest = memo.strength[n, k]
+                user = k
+        highest = max(highest, strongest)
+        schedule[USER, n] = user
+        schedule[MCS, n] = -1
     return highest
 
 
@@ -101,8 +105,8 @@ def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
     if source[last] < 0:
         evaluate(slot, n, k, 0.0, memo.points[n, k, last])
         memo.log_worth[n, k] = math.log(slot.worth[n, k])
-        for m in range(last + 1):
-            source[m] = -1 if m < last else last
+        source.fill(-1)
+        source[last] = last
 
 
 @inlined
@@ -113,6 +117,13 @@ def _offer(utility: UtilityTable | None, arguments: tuple[Any, ...]) -> tuple[fl
     return own_utility.contest(*arguments)
 
 
+@inlined
+def _ceiling(slot: Slot, memo: Memo, n: int, k: int, log_mu: float) -> float:
+    """Bound the net utility, at this price, of a link's MCS rows that lost at another."""
+    bound, then = memo.ceiling[n, k]
+    return bound + slot.worth[n, k] * memo.steepest * max(then - log_mu, 0.0)
+
+
 @kernel
 def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.ndarray) -> float:
     """Find each subchannel's winner and its power at one price, and return the total linear power.
@@ -121,42 +132,51 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
     ``contested``, the holder keeps it. ``memo`` and the (5, N) ``schedule``, which has the rows
     ``SCHEDULE``, are updated in place.
     """
-    mu, total, steepest, utility = math.exp(log_mu), 0.0, memo.steepest, slot.utility
+    mu = math.exp(log_mu)
+    total = 0.0
     for n in range(schedule.shape[1]):
-        holder, held = int(schedule[USER, n]), int(schedule[MCS, n])
+        user = holder = int(schedule[USER, n])
+        mcs = held = int(schedule[MCS, n])
         net = power = slope = 0.0
         if holder != IDLE:
             if held < 0:
-                held = int(memo.outlook[_step(memo, n, holder, log_mu), _BEST_ROW])
+                mcs = held = int(memo.outlook[_step(memo, n, holder, log_mu), _BEST_ROW])
                 _enter(slot, memo, n, holder)
-            net, power, slope = _offer(utility, (slot, memo, n, holder, held, log_mu, mu, -np.inf))
-        user, mcs, holders_net = holder, held, net
+            arguments = (slot, memo, n, holder, held, log_mu, mu, -np.inf)
+            net, power, slope = _offer(slot.utility, arguments)
         if contested:
+            holders_net = net
             if net <= 0:
-                user, mcs, net, power, slope = IDLE, 0, 0.0, 0.0, 0.0
+                user = IDLE
+                mcs = 0
+                net = power = slope = 0.0
             for k in range(slot.worth.shape[1]):
-                worth, bounds = slot.worth[n, k], memo.outlook[_step(memo, n, k, log_mu)]
+                worth = slot.worth[n, k]
+                bounds = memo.outlook[_step(memo, n, k, log_mu)]
                 if not worth * bounds[_BEST] > net * _TIE:
                     continue
-                ceiling = memo.ceiling[n, k]
-                if ceiling[0] + worth * steepest * max(ceiling[1] - log_mu, 0.0) <= net * _TIE:
+                if _ceiling(slot, memo, n, k, log_mu) <= net * _TIE:
                     continue
                 _enter(slot, memo, n, k)
                 highest = 0.0
                 for m in range(len(slot.table)):
                     if k == holder and m == held:
                         continue
+                    to_beat = net * _TIE
                     offer = (worth * bounds[m], 0.0, 0.0)
-                    if offer[0] > net * _TIE:
-                        offer = _offer(utility, (slot, memo, n, k, m, log_mu, mu, net * _TIE))
-                    if offer[0] > net * _TIE:
-                        user, mcs, (net, power, slope) = k, m, offer
+                    if offer[0] > to_beat:
+                        offer = _offer(slot.utility, (slot, memo, n, k, m, log_mu, mu, to_beat))
+                    if offer[0] > to_beat:
+                        user = k
+                        mcs = m
+                        net, power, slope = offer
                     highest = max(highest, offer[0])
-                ceiling[0], ceiling[1] = highest, log_mu
+                memo.ceiling[n, k, 0] = highest
+                memo.ceiling[n, k, 1] = log_mu
             if holder != IDLE and (user != holder or mcs != held):
-                ceiling = memo.ceiling[n, holder]
-                rise = slot.worth[n, holder] * steepest * max(ceiling[1] - log_mu, 0.0)
-                ceiling[0], ceiling[1] = max(ceiling[0] + rise, holders_net), log_mu
+                highest = max(_ceiling(slot, memo, n, holder, log_mu), holders_net)
+                memo.ceiling[n, holder, 0] = highest
+                memo.ceiling[n, holder, 1] = log_mu
         schedule[USER, n], schedule[MCS, n], schedule[POWER, n] = user, mcs, power
         schedule[VALUE, n], schedule[SLOPE, n] = net + mu * power, slope
         total += power
