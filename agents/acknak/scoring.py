@@ -103,7 +103,8 @@ class Result(BaseResult):
         episodes: The measures, episode by episode.
     """
 
-    score_key = "utility"
+    score_key = score_name = "utility"
+    units = "Goodput in bits per slot"
     episode_columns = ("goodput", "utility")
     user_key = "user_goodput"
     derived = ("packet_error_rate_ci95", "jain_index_ci95")
@@ -136,16 +137,8 @@ class Result(BaseResult):
         return self.utility_ci95
 
     @property
-    def score_name(self) -> str:
-        return "utility"
-
-    @property
     def score_label(self) -> str:
         return "utility per slot" if self.utility_differs else "sum goodput (bits per slot)"
-
-    @property
-    def units(self) -> str:
-        return "Goodput in bits per slot"
 
     @property
     def per_user(self) -> tuple[str, tuple[float, ...]]:

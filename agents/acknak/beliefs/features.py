@@ -5,7 +5,6 @@ Feature 0 is always ln(w_k / largest w), over 10. No feature's scale depends on 
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import correlate1d
@@ -21,11 +20,6 @@ from .particles import likelihood
 
 #: Every feature is clipped to ±BOUND.
 BOUND = 10.0
-
-
-class _ErrorLaw(NamedTuple):
-    table: np.ndarray  # (M, 3): r, a, b
-    flip: float  # the probability that a report is heard as its opposite
 
 
 class Features(ABC):
@@ -88,9 +82,9 @@ class BeliefFeatures(Features):
         self.belief = self._filter.update(heard)
         mean, variance = self.belief.moments()
         std = np.sqrt(variance)
-        rate, hope = (np.log1p(self._snr * gain) - 2.5 for gain in (mean, mean + std))
-        doubt = std / (mean + 1e-300)
-        return [rate, hope, doubt, *(x.mean(axis=1, keepdims=True) for x in (rate, doubt))]
+        rate, upper = (np.log1p(self._snr * gain) - 2.5 for gain in (mean, mean + std))
+        spread = std / (mean + 1e-300)
+        return [rate, upper, spread, *(x.mean(axis=1, keepdims=True) for x in (rate, spread))]
 
 
 class AckFeatures(Features):
@@ -115,7 +109,7 @@ class AckFeatures(Features):
 
     def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
         n, k = scenario.n_subchannels, scenario.n_users
-        self._link = _ErrorLaw(table=scenario.mcs_table, flip=scenario.feedback_error)
+        self._link = (scenario.mcs_table, scenario.feedback_error)
         self._level = _typical_gain(scenario)
         self._snr = self._level * scenario.power_budget / n
         self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln(gain/level)
@@ -129,15 +123,15 @@ class AckFeatures(Features):
         news = np.zeros((2, *self._ratings.shape))
         self._recent *= 0.7
         heard = heard._replace(power=heard.power * self._level)
-        _surprises(heard, self._link, self._ratings, news, self._recent)
+        _surprises(heard, *self._link, self._ratings, news, self._recent)
         for i, window in enumerate(self._windows):
             news[:, :, i] = correlate1d(news[:, :, i], window, axis=2, mode="constant")
         self._counts = self._MEMORY * self._counts + news[1]
         self._ratings = np.clip(self._ratings + 3.0 * news[0] / (2 + self._counts), -30, 30)
         levels = (self._ratings + np.log(self._snr) - 2.5).swapaxes(0, 1)
-        doubts = (1 / np.sqrt(1 + self._counts / 2)).swapaxes(0, 1)
-        means = (x[-1].mean(axis=1, keepdims=True) for x in (levels, doubts))
-        return [*levels, *doubts, self._recent, *means]
+        uncertainties = (1 / np.sqrt(1 + self._counts / 2)).swapaxes(0, 1)
+        means = (x[-1].mean(axis=1, keepdims=True) for x in (levels, uncertainties))
+        return [*levels, *uncertainties, self._recent, *means]
 
 
 def _typical_gain(scenario: Scenario) -> float:
@@ -155,19 +149,19 @@ def _window(share: float, n_subchannels: int) -> np.ndarray:
 @kernel
 def _surprises(
     heard: Feedback,
-    link: _ErrorLaw,
+    table: np.ndarray,
+    flip: float,
     ratings: np.ndarray,
     news: np.ndarray,
     recent: np.ndarray,
 ) -> None:
     """Note each packet's surprise in ``news[0]``, and count it in ``news[1]``."""
-    table, flip = link.table, link.flip
-    for e in range(len(ratings)):
-        for n in range(ratings.shape[2]):
-            if heard.ack[e, n] != 0:
-                k, m = heard.user[e, n], heard.mcs[e, n]
-                recent[e, n, k] += 0.3 * heard.ack[e, n]
-                for i in range(ratings.shape[1]):
-                    snr = heard.power[e, n] * np.exp(ratings[e, i, n, k])
-                    expected = likelihood(snr, 1.0, table[m, 1], table[m, 2], flip)
-                    news[0, e, i, n, k], news[1, e, i, n, k] = (heard.ack[e, n] > 0) - expected, 1.0
+    for (e, n), ack in np.ndenumerate(heard.ack):
+        if ack != 0:
+            k = heard.user[e, n]
+            _, a, b = table[heard.mcs[e, n]]
+            recent[e, n, k] += 0.3 * ack
+            for i in range(ratings.shape[1]):
+                snr = heard.power[e, n] * np.exp(ratings[e, i, n, k])
+                news[0, e, i, n, k] = (ack > 0) - likelihood(snr, 1.0, a, b, flip)
+                news[1, e, i, n, k] = 1.0

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ofdma_gym import Feedback, Scenario
-from ofdma_gym.support import checks
+from ofdma_gym.support import checks, simd
 from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled
@@ -68,20 +68,14 @@ def _diffuse(mass: np.ndarray, transitions: np.ndarray) -> np.ndarray:
 def _correct(
     mass: np.ndarray, gains: np.ndarray, heard: Feedback, table: np.ndarray, flip: float
 ) -> None:
-    for e in range(mass.shape[0]):
-        for n in range(mass.shape[1]):
-            if heard.ack[e, n] != 0:
-                k, m, ack, power = (
-                    heard.user[e, n],
-                    heard.mcs[e, n],
-                    heard.ack[e, n],
-                    heard.power[e, n],
-                )
-                own, total = mass[e, n, k], 0.0
-                for i in range(len(own)):  # the floor outlives feedback that the grid rules out
-                    own[i] *= 1e-12 + likelihood(
-                        power * gains[k, i], ack, table[m, 1], table[m, 2], flip
-                    )
-                    total += own[i]
-                for i in range(len(own)):
-                    own[i] /= total
+    for link, ack in np.ndenumerate(heard.ack):
+        if ack != 0:
+            k = heard.user[link]
+            power = heard.power[link]
+            _, a, b = table[heard.mcs[link]]
+            posterior = mass[link][k]
+            for i in range(_LEVELS):  # the floor outlives feedback that the grid rules out
+                posterior[i] *= 1e-12 + likelihood(power * gains[k, i], ack, a, b, flip)
+            total = simd.total(posterior)
+            for i in range(_LEVELS):
+                posterior[i] /= total

@@ -1,26 +1,26 @@
-"""Compiled pieces that both particle filters use.
+"""What both particle filters share: moving the particles, weighing them, and their gains.
 
 A cloud is a (2L, K, S) array: the real and imaginary parts of L taps, for K users, in S particles.
 A user's taps have its mean gain as their variance. Particles come last so that loops vectorise.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ofdma_gym import Feedback, Scenario
 from ofdma_gym.acknak.slot import nak_heard, packet_error
-from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined, kernel, spliced
+from ofdma_gym.support import checks, simd
+from ofdma_gym.support.jit import inlined, kernel
 from ofdma_gym.support.released import add_released_names
-from ofdma_gym.support.streams import fill_normal_rows
+from ofdma_gym.support.streams import Streams, fill_normal_rows
+
+from .model import MAX_PARTICLES, ChannelModel
 
 _NEGLIGIBLE = -60.0  # a weight below e^-60 of the largest is 0 to every sum that uses it
-
-#: Named tuples as plain ones, which numba takes from Python much faster.
-Arrays = tuple[np.ndarray, ...]
-PlainAckModel = tuple[np.ndarray, np.ndarray, float]
 
 
 class AckModel(NamedTuple):
@@ -49,6 +49,50 @@ class Weights(NamedTuple):
     normalised: np.ndarray
 
 
+class BaseFilter(ABC):
+    """Tracks the channels of a batch of episodes by weighted particles.
+
+    Each user has S ``particles``, and each of the B episodes has one of ``rngs``. Call ``restart``
+    for each episode before the first ``update``.
+    """
+
+    #: Whether the particles of every slot since the feedback's are kept.
+    keeps_path = False
+    _log_weights: np.ndarray
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        model: ChannelModel,
+        particles: int,
+        rngs: Sequence[np.random.Generator],
+    ) -> None:
+        particles = checks.integer("particles", particles, 1, MAX_PARTICLES)
+        parts = 2 * model.basis.shape[1]
+        clouds = scenario.delay + 2 if self.keeps_path else 3
+        checks.size(
+            f"a filter with particles={particles} for {len(rngs)} episodes of this scenario",
+            len(rngs) * scenario.n_users * particles * (scenario.n_subchannels + clouds * parts),
+            f"lower particles{', the delay' * self.keeps_path} or the scenario's size",
+        )
+        self._model = model
+        self._rngs = Streams(rngs)
+        self._delay = scenario.delay
+        self._link = AckModel(model.basis, scenario.mcs_table, scenario.feedback_error)
+        self._shape = (parts, scenario.n_users, particles)
+        self._allocate(len(rngs), *self._shape)
+
+    @abstractmethod
+    def _allocate(self, batch: int, parts: int, users: int, particles: int) -> None:
+        """Make the (B, 2L, K, S) clouds and the (B, K, S) ``_log_weights``."""
+
+    def _weigh(self, clouds: np.ndarray, heard: Feedback) -> Weights:
+        """Weigh the particles in ``clouds`` by the feedback on their slot."""
+        weights = Weights(self._log_weights, np.empty(self._log_weights.shape))
+        weigh(clouds, heard[:], self._link[:], *weights, np.empty((2, clouds.shape[-1])))
+        return weights
+
+
 def normals(rngs: Sequence[np.random.Generator], shape: tuple[int, ...]) -> np.ndarray:
     """Return (B, *shape) standard normals: one array of ``shape`` from each of the B ``rngs``."""
     noise = np.empty((len(rngs), *shape))
@@ -63,17 +107,16 @@ def drift(
     """Move particles forward in time by the Markov model, h ← ρ·h + √(1 − ρ²)·w.
 
     Args:
-        cloud: The particles' (2L, K, S) taps.
-        noise: (2L, K, S) standard normals, from which w is scaled.
+        cloud: The particles' (B, 2L, K, S) taps.
+        noise: (B, 2L, K, S) standard normals, from which w is scaled.
         rho: The correlation ρ across the move. With 0, the taps are drawn from the prior.
         mean_gains: Each user's mean linear power gain, (K,).
-        moved: The (2L, K, S) array that receives the result. It may be ``noise`` itself.
+        moved: The (B, 2L, K, S) array that receives the result. It may be ``noise`` itself.
     """
-    for part in range(noise.shape[0]):
-        for k in range(noise.shape[1]):
-            spread = math.sqrt(mean_gains[k] * (1 - rho) * (1 + rho) / 2)
-            for i in range(noise.shape[2]):
-                moved[part, k, i] = rho * cloud[part, k, i] + spread * noise[part, k, i]
+    for e, part, k in np.ndindex(noise.shape[:3]):
+        std = math.sqrt(mean_gains[k] * (1 - rho) * (1 + rho) / 2)
+        for i in range(noise.shape[3]):
+            moved[e, part, k, i] = rho * cloud[e, part, k, i] + std * noise[e, part, k, i]
 
 
 @inlined
@@ -123,33 +166,38 @@ def likelihood(snr: float, ack: float, a: float, b: float, flip: float) -> float
     return nak if ack < 0 else 1.0 - nak
 
 
-@spliced
+@kernel
 def weigh(
-    cloud: np.ndarray,
-    heard: Arrays,
-    model: PlainAckModel,
+    clouds: np.ndarray,
+    heard: tuple,
+    model: tuple,
     log_weights: np.ndarray,
+    weights: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Weigh one episode's particles by how well they explain a slot's feedback.
+    """Weigh the particles by how well they explain a slot's feedback.
 
     Args:
-        cloud: The particles' (2L, K, S) taps.
-        heard: The user, MCS, power and ACK (1, −1, or 0 for none), each (N,).
-        model: The basis, MCS table and flip probability, as a `AckModel` holds them.
-        log_weights: The (K, S) array to which the log-likelihoods are added.
-        scratch: An array of at least (2, S) to work in.
+        clouds: The particles' (B, 2L, K, S) taps.
+        heard: The fields of the (B, N) ``Feedback``. numba takes plain tuples much faster.
+        model: The fields of the `AckModel`.
+        log_weights: The (B, K, S) array to which the log-likelihoods are added.
+        weights: The (B, K, S) array that receives the probabilities.
+        scratch: A (2, S) array to work in.
     """
-    user, mcs, power, ack = heard
+    users, rows, powers, acks = heard
     basis, table, flip = model
     gains = scratch[0]
-    for n in range(len(user)):
-        if ack[n] != 0:
-            k, a, b = user[n], table[mcs[n], 1], table[mcs[n], 2]
-            project(cloud, k, basis[n], gains, scratch[1])
-            own, heard_n, power_n = log_weights[k], ack[n], power[n]
+    for (e, n), ack in np.ndenumerate(acks):
+        if ack != 0:
+            k = users[e, n]
+            power = powers[e, n]
+            _, a, b = table[rows[e, n]]
+            project(clouds[e], k, basis[n], gains, scratch[1])
             for i in range(len(gains)):
-                own[i] += simd.log(likelihood(power_n * gains[i], heard_n, a, b, flip))
+                log_weights[e, k, i] += simd.log(likelihood(power * gains[i], ack, a, b, flip))
+    for user in np.ndindex(weights.shape[:2]):
+        normalise(log_weights[user], weights[user])
 
 
 @inlined
@@ -181,9 +229,8 @@ def gains_of(clouds: np.ndarray, basis: np.ndarray) -> np.ndarray:
 def _project_all(
     clouds: np.ndarray, basis: np.ndarray, gains: np.ndarray, scratch: np.ndarray
 ) -> None:
-    for e in range(len(gains)):
-        for n in range(len(basis)):
-            project(clouds[e], np.int64(0), basis[n], gains[e, n], scratch)  # or it compiles twice
+    for e, n in np.ndindex(gains.shape[:2]):
+        project(clouds[e], np.int64(0), basis[n], gains[e, n], scratch)  # or it compiles twice
 
 
 add_released_names(__name__)

@@ -1,6 +1,7 @@
 """What the paper's policies share: the users' weights, and a way to the allocator."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -70,3 +71,22 @@ class Scheduler(PolicyState):
     def allocate_to(self, user: np.ndarray, belief: Gains) -> Allocation:
         """Maximise the expected utility under ``belief``, given each subchannel's ``user``."""
         return self._allocator.to_users(user, belief, self.worth(), self._log_price)
+
+
+class Filtering(Scheduler):
+    """A scheduler that maximises the expected utility under the belief of its ``filter``."""
+
+    belief: Gains
+    filter: Any
+
+    def restart(self, row: int) -> None:
+        super().restart(row)
+        self.filter.restart(row)
+
+    def observe(self, observations: np.ndarray) -> None:
+        """Update the belief from the env's (B, N·(K + 2)) ``observations``, once a slot."""
+        self.belief = self.filter.update(self.hear(observations))
+
+    def act(self, observations: np.ndarray) -> Allocation:
+        self.observe(observations)
+        return self.allocate(self.belief)

@@ -50,7 +50,7 @@ class Optimistic(ScoredUsers):
         # Once most of the gain is new by the time it is used, the particles' sampling noise
         # outweighs what their shape could tell, and the highest sample mean is mostly luck.
         if self.model.rho ** (2 * self.scenario.delay) < 0.5:
-            self.belief = self._filter.update_in_closed_form(self.hear(observations))
+            self.belief = self.filter.update_in_closed_form(self.hear(observations))
         else:
             super().observe(observations)
 

@@ -8,7 +8,7 @@ from ofdma_gym.acknak.utility import FAIR
 from ..allocator import Rician, Sampled
 from ..beliefs.model import channel_model
 from ..beliefs.paper_filter import PaperFilter
-from .base import Generators, Scheduler
+from .base import Filtering, Generators, Scheduler
 
 
 class FixedPowerRandomUser(Scheduler):
@@ -29,7 +29,7 @@ class FixedPowerRandomUser(Scheduler):
         return Allocation(user, self._mcs[user], np.full(user.shape, self._power))
 
 
-class Greedy(Scheduler):
+class Greedy(Filtering):
     """The paper's proposal, which maximises each slot's expected utility and never explores.
 
     It runs Table II on the particles of Table IV.
@@ -46,14 +46,6 @@ class Greedy(Scheduler):
     def __init__(self, scenario: Scenario, rngs: Generators, particles: int = 30) -> None:
         super().__init__(scenario, rngs)
         self.filter = PaperFilter(scenario, channel_model(scenario), particles, rngs)
-
-    def restart(self, row: int) -> None:
-        super().restart(row)
-        self.filter.restart(row)
-
-    def act(self, observations: np.ndarray) -> Allocation:
-        self.belief = self.filter.update(self.hear(observations))
-        return self.allocate(self.belief)
 
 
 class NonCausalGenie(Scheduler):

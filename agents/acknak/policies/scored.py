@@ -4,15 +4,14 @@ import numpy as np
 
 from ofdma_gym import Allocation, Scenario
 
-from ..allocator import Gains
 from ..beliefs.model import channel_model
 from ..beliefs.particle_filter import ParticleFilter
-from .base import Generators, Scheduler
+from .base import Filtering, Generators
 
 FILTER = "a particle filter, which knows the channel's statistics"
 
 
-class ScoredUsers(Scheduler):
+class ScoredUsers(Filtering):
     """Sets MCS and power for users that someone else chooses, from a resampling particle filter.
 
     Each slot, call ``observe`` and then ``serve``. With ``act``, the allocator picks the users too.
@@ -26,7 +25,6 @@ class ScoredUsers(Scheduler):
         model: The channel model that the filter assumes.
     """
 
-    belief: Gains
     built_in = f"the allocator of MCS and power, on {FILTER}"
     #: The filter assumes at least this fading rate.
     least_alpha = 0.0
@@ -35,15 +33,7 @@ class ScoredUsers(Scheduler):
         super().__init__(scenario, rngs)
         model = channel_model(scenario)
         self.model = model._replace(rho=min(model.rho, 1 - self.least_alpha))
-        self._filter = ParticleFilter(scenario, self.model, particles, rngs)
-
-    def restart(self, row: int) -> None:
-        super().restart(row)
-        self._filter.restart(row)
-
-    def observe(self, observations: np.ndarray) -> None:
-        """Update the belief from the env's (B, N·(K + 2)) ``observations``, once a slot."""
-        self.belief = self._filter.update(self.hear(observations))
+        self.filter = ParticleFilter(scenario, self.model, particles, rngs)
 
     def serve(self, scores: np.ndarray) -> Allocation:
         """Give each subchannel to its top scorer, or to the lowest index on a tie.
@@ -56,7 +46,3 @@ class ScoredUsers(Scheduler):
         """
         scores = scores.reshape(len(self.rngs), self.scenario.n_subchannels, -1)
         return self.allocate_to(scores.argmax(axis=2), self.belief)
-
-    def act(self, observations: np.ndarray) -> Allocation:
-        self.observe(observations)
-        return self.allocate(self.belief)

@@ -8,10 +8,10 @@ from ofdma_gym.support.jit import kernel
 
 from ..beliefs.grid import GridFilter
 from ..beliefs.model import channel_model
-from .base import Generators, Scheduler
+from .base import Filtering, Generators
 
 
-class Thompson(Scheduler):
+class Thompson(Filtering):
     """Explores by choosing users on gains that are drawn from the posterior.
 
     MCS and power are set on the posterior itself.
@@ -26,14 +26,10 @@ class Thompson(Scheduler):
     def __init__(self, scenario: Scenario, rngs: Generators, spread: float = 0.3) -> None:
         super().__init__(scenario, rngs)
         self._spread = checks.number("spread", spread, 0, 1)
-        self._filter = GridFilter(scenario, channel_model(scenario), len(rngs))
-
-    def restart(self, row: int) -> None:
-        super().restart(row)
-        self._filter.restart(row)
+        self.filter = GridFilter(scenario, channel_model(scenario), len(rngs))
 
     def act(self, observations: np.ndarray) -> Allocation:
-        belief = self.belief = self._filter.update(self.hear(observations))
+        belief = self.belief = self.filter.update(self.hear(observations))
         draws = np.array([rng.random(belief.gains.shape[1:3]) for rng in self.rngs])
         _draw_gains(belief.gains[0, 0].copy(), belief.weights, self._spread, draws)
         return self.allocate_to(self.favourites(draws), belief)
@@ -42,12 +38,13 @@ class Thompson(Scheduler):
 @kernel
 def _draw_gains(levels: np.ndarray, mass: np.ndarray, spread: float, draws: np.ndarray) -> None:
     """Turn the uniform numbers in ``draws`` into gains, by the inverse distribution function."""
-    for e in range(mass.shape[0]):
-        for n in range(mass.shape[1]):
-            for k in range(mass.shape[2]):
-                own, left, mean, level = mass[e, n, k], draws[e, n, k], 0.0, 0
-                for i in range(len(own)):
-                    mean += own[i] * levels[k, i]
-                    left -= own[i]
-                    level += int(left > 0)
-                draws[e, n, k] = mean + spread * (levels[k, min(level, len(own) - 1)] - mean)
+    for link, left in np.ndenumerate(draws):
+        posterior = mass[link]
+        gains = levels[link[2]]
+        mean = 0.0
+        level = 0
+        for i in range(len(gains)):
+            mean += posterior[i] * gains[i]
+            left -= posterior[i]
+            level += int(left > 0)
+        draws[link] = mean + spread * (gains[min(level, len(gains) - 1)] - mean)

@@ -63,7 +63,7 @@ def test_the_papers_filter_converges_to_table_iii(alpha, delay):
 def test_step_2c_is_the_papers_sum(delay, alpha, taps):
     scenario = Scenario(n_users=1, n_subchannels=3, n_taps=taps, alpha=alpha, delay=delay)
     tracker, predicted = run(PaperFilter, scenario, 30)
-    now, then = (tracker._path[(tracker._now + i) % (delay + 1), 0, :, 0, :30] for i in (0, 1))
+    now, then = (tracker._path[i][0, :, 0, :30] for i in (-1, 0))
     rho = (1 - alpha) ** delay
     distance = ((now[:, :, None] - rho * then[:, None]) ** 2).sum(axis=0)
     expected = np.exp(-distance / (1 - rho**2)) @ tracker.filtered().weights.ravel()[:30]
