@@ -1,5 +1,6 @@
 """Reading files as people save them, and writing them atomically."""
 
+from ..support.released import add_released_names
 from .reading import PathLike, existing_file, read_arrays, read_json, read_text, unreadable
 from .writing import atomic, refuse_existing, write_arrays, write_csv, write_json
 
@@ -16,3 +17,5 @@ __all__ = [
     "write_csv",
     "write_json",
 ]
+
+add_released_names(__name__)
