@@ -168,7 +168,7 @@ class Result(BaseResult):
 def summarise(scores: Mapping[str, Scores]) -> dict[str, Result]:
     """Turn each policy's ``scores`` into its result, with shares if the yardsticks took part."""
     ceiling, floor = (scores.get(name, {}).get("goodput") for name in ("cgg", "fp-rus"))
-    return {name: _result(own, ceiling, floor) for name, own in scores.items()}
+    return {name: _result(measures, ceiling, floor) for name, measures in scores.items()}
 
 
 def _jain(users: np.ndarray) -> np.ndarray:
@@ -177,8 +177,12 @@ def _jain(users: np.ndarray) -> np.ndarray:
     return served.sum(axis=1) ** 2 / (users.shape[1] * (served**2).sum(axis=1))
 
 
-def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
-    goodput, users, packets = own["goodput"], own["user_goodput"], own["packets"].sum()
+def _result(measures: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
+    goodput, users, packets = (
+        measures["goodput"],
+        measures["user_goodput"],
+        measures["packets"].sum(),
+    )
     share: tuple[float | None, Interval] = (None, None)
     gain = share
     if ceiling is not None:
@@ -188,12 +192,12 @@ def _result(own: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -
     jain = _jain(users)
     return Result(
         *mean_interval(goodput),
-        *mean_interval(own["utility"]),
+        *mean_interval(measures["utility"]),
         *share,
         *gain,
-        packet_error_rate=float(own["errors"].sum() / packets) if packets else None,
+        packet_error_rate=float(measures["errors"].sum() / packets) if packets else None,
         user_goodput=tuple(users.mean(axis=0).tolist()),
         jain_index=float(jain.mean()) if len(jain) else None,
-        seconds_per_slot=float(own["seconds"].mean()),
-        episodes=own,
+        seconds_per_slot=float(measures["seconds"].mean()),
+        episodes=measures,
     )

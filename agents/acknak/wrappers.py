@@ -5,6 +5,8 @@ outside them all.
 """
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -14,65 +16,64 @@ from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.core.actions import checked_actions
 from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
-from .beliefs.features import BOUND, AckFeatures, BeliefFeatures, Features
+from .beliefs.features import BOUND, AckFeatures, BeliefFeatures
 from .policies.scored import FILTER, ScoredUsers
 
 
-class _Statistics(Transform):
-    features_type: Callable[..., Features]
+class _Remembering(Transform):
+    """A transform with a ``memory`` of the feedback, which each reset makes anew."""
+
+    memory_type: Callable[..., Any]
     simulator: Simulator
     reads_feedback = True
 
     def __init__(self, simulator: Simulator, **options: int) -> None:
         super().__init__(simulator)
         self._options = options
+        self._links = self.scenario.n_subchannels * self.scenario.n_users
         self.reset()
-        size = self.scenario.n_subchannels * self.scenario.n_users * self._features.count
-        self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
     def reset(self) -> None:
         rngs = self.simulator.side_streams()
-        self._features: Features = self.features_type(self.scenario, rngs, **self._options)
+        self.memory = self.memory_type(self.scenario, rngs, **self._options)
         for row in range(len(rngs)):
-            self._features.restart(row)
+            self.memory.restart(row)
+
+
+class _Statistics(_Remembering):
+    @cached_property
+    def observation_space(self) -> spaces.Box:  # type: ignore[override]
+        return spaces.Box(-BOUND, BOUND, (self._links * self.memory.count,))
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
         heard = Feedback.from_observation(observations, self.scenario)
-        return self._features.update(heard, self.simulator.weights.values)
+        return self.memory.update(heard, self.simulator.weights.values)
 
 
 class _AckStatistics(_Statistics):
-    features_type = AckFeatures
+    memory_type = AckFeatures
 
 
 class _BeliefStatistics(_Statistics):
-    features_type = BeliefFeatures
+    memory_type = BeliefFeatures
     built_in = FILTER
 
 
-class _UserScores(Transform):
-    reads_feedback = True
+class _UserScores(_Remembering):
+    memory_type = ScoredUsers
     built_in = ScoredUsers.built_in
 
-    def __init__(self, simulator: Simulator, **options: int) -> None:
-        super().__init__(simulator)
-        self._options = options
-        self._size = self.scenario.n_subchannels * self.scenario.n_users
-        self.action_space = spaces.Box(-1.0, 1.0, (self._size,), np.float32)
-        self.reset()
-
-    def reset(self) -> None:
-        self._scheduler = ScoredUsers(self.scenario, self.simulator.side_streams(), **self._options)
-        for row in range(self.simulator.n_envs):
-            self._scheduler.restart(row)
+    @cached_property
+    def action_space(self) -> spaces.Box:  # type: ignore[override]
+        return spaces.Box(-1.0, 1.0, (self._links,))
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
-        self._scheduler.observe(observations)
+        self.memory.observe(observations)
         return observations
 
     def act(self, actions: np.ndarray) -> np.ndarray:
-        scores = checked_actions(actions, (self.simulator.n_envs, self._size))
-        return self._scheduler.serve(scores).to_action(self.scenario)
+        scores = checked_actions(actions, (self.simulator.n_envs, self._links))
+        return self.memory.serve(scores).to_action(self.scenario)
 
 
 class AckStatistics(TransformWrapper):

@@ -59,7 +59,6 @@ def train(
         The rows of the learning curve, as in ``curve.csv``. With several seeds they are the rows of
         each run in turn, and also have the key ``seed``.
     """
-
     refuse_wrappers(scenario)
 
     def plan_for(stored: SavedAgent | None) -> RunSettings:
@@ -102,13 +101,13 @@ def _train_seeds(
     plans = [replace(plan, recipe=replace(plan.recipe, seed=seed)) for seed in runs.folders]
     runs.write(folder)
     rows: list[dict[str, float]] = []
-    for count, (own, name) in enumerate(zip(plans, runs.folders.values(), strict=True), 1):
+    for count, (run_plan, name) in enumerate(zip(plans, runs.folders.values(), strict=True), 1):
         with claimed(folder / name, CARD) as place:
             if (stored := stored_run(place)) is not None:
-                refuse_changes(place, *own.comparable(stored))
+                refuse_changes(place, *run_plan.comparable(stored))
             label = f"run {count} of {runs.total}, training slots"
-            curve = _train_one(place, own, workers, progress, label)
-        rows += [{"seed": own.recipe.seed} | point for point in curve]
+            curve = _train_one(place, run_plan, workers, progress, label)
+        rows += [{"seed": run_plan.recipe.seed} | point for point in curve]
         runs._replace(finished=max(count, runs.finished)).write(folder)
     return rows
 

@@ -27,15 +27,8 @@ step_size = partial(
 )
 
 
-class _SharedFields:
-    """Each method declares these itself, to give its own defaults and order."""
-
-    checkpoint_every: int
-    seed: int
-
-
 @dataclass(frozen=True)
-class BaseRecipe(_SharedFields):
+class BaseRecipe:
     """The base of each method's settings: a frozen dataclass of fields declared with ``setting``.
 
     Every recipe has the fields ``checkpoint_every``, in slots, and ``seed``.

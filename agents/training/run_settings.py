@@ -53,7 +53,7 @@ class RunSettings:
         if parts := _whole(cell):
             cell = cell.replace(**dict.fromkeys(parts, _TRAINED_PART))
         method = method_for(cell, settings.get("method"))
-        given = _own(method, settings)
+        given = _given(method, settings)
         recipe = method.recipe_type(**given)
         for name, reason in recipe.unused().items():
             if name in given:
@@ -74,7 +74,7 @@ class RunSettings:
         held_out = tuple(stored.held_out) if stored.held_out else None
         method = method_for(cell, settings.get("method") or stored.recipe.method)
         kept = stored.recipe.to_dict() if method is stored.method else {}
-        recipe = method.recipe_type(**(_own(method, kept) | _own(method, settings)))
+        recipe = method.recipe_type(**(_given(method, kept) | _given(method, settings)))
         if vary is None and stored.vary:
             return cls(cell, recipe, Variation.from_dict(cell, stored.vary), held_out)
         return cls(cell, recipe, _variation(cell, vary), held_out)
@@ -110,17 +110,17 @@ def _variation(scenario: BaseScenario, vary: Options | None) -> Variation | None
     return None if vary is None or vary == {} else Variation(scenario, vary)
 
 
-def _own(method: Method, settings: Options) -> dict[str, object]:
+def _given(method: Method, settings: Options) -> dict[str, object]:
     """Return the ``settings`` that are given, which must all be fields of the method's recipe."""
     given = {name: v for name, v in settings.items() if name != "method"}
-    own = method.recipe_type.settings()
-    for name in (name for name in given if name not in own):
+    fields = method.recipe_type.settings()
+    for name in (name for name in given if name not in fields):
         if owners := {m.name for m in all_methods() if name in m.recipe_type.settings()}:
             raise ValueError(
                 f"method {method.name!r} would ignore {name}={checks.show(given[name])}, a setting "
                 f"of {' and '.join(sorted(owners))}; leave it out"
             )
-        raise checks.unknown("training setting", name, own)
+        raise checks.unknown("training setting", name, fields)
     return {name: value for name, value in given.items() if value is not None}
 
 

@@ -79,8 +79,9 @@ class Candidates:
             return self._expect(which, np.log1p(snr))
         error = np.minimum(1, self._a[which] * np.exp(-self._b[which] * snr))
         goodput = self._rate[which] * (1 - error)
-        own = self._utility
-        return self._expect(which, own.function(goodput) if isinstance(own, Utility) else goodput)
+        if isinstance(self._utility, Utility):
+            goodput = self._utility.function(goodput)
+        return self._expect(which, goodput)
 
     def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first derivative of ``utility`` in power, and the second one negated."""

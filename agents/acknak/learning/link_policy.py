@@ -79,10 +79,10 @@ class LinkPolicy(ActorCriticPolicy):
         self._full = action_space.shape == (n_subchannels * (n_users + 2),)
         size, links = observation_space.shape[-1], n_subchannels * n_users
         self._raw = n_features is None and size == n_subchannels * (n_users + 2)
-        statistics = (BeliefFeatures.count, AckFeatures.count) * (
-            observation_space.low.min() <= -BOUND
-        ).item()
-        readable = self._raw or size / links in ((n_features,) if n_features else statistics)
+        counts = [n_features]
+        if not n_features and observation_space.low.min() <= -BOUND:
+            counts = [BeliefFeatures.count, AckFeatures.count]
+        readable = self._raw or size / links in counts
         if not readable or not (self._full or action_space.shape == (links,)):
             raise ValueError(
                 f"n_users={n_users} and n_subchannels={n_subchannels} do not fit observations of "
@@ -156,18 +156,15 @@ class LinkPolicy(ActorCriticPolicy):
     def _value(self, codes: Tensor) -> Tensor:
         return self.critic(torch.cat([codes.mean(dim=2), codes.amax(dim=2)], dim=-1)).mean(dim=1)
 
-    def _act(self, codes: Tensor, log_odds: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
-        """Return the actions and their log-probabilities."""
+    def _act(self, codes: Tensor, log_odds: Tensor, deterministic: bool) -> Tensor:
+        """Return the actions: drawn, or the likeliest if ``deterministic``."""
         noise = 0.0 if deterministic else -(-torch.rand_like(log_odds).log()).log()
         user = (log_odds + noise).argmax(dim=-1)
         rows = torch.full_like(log_odds, -1.0).scatter_(2, user[..., None], 1.0)
-        log_prob = log_odds.gather(2, user[..., None]).sum(dim=(1, 2))
         if self._full:
             law = self._adaptation(codes, user)
-            rest = law.mean if deterministic else law.sample()
-            rows = torch.cat([rows, rest], dim=-1)
-            log_prob = log_prob + law.log_prob(rest).sum(dim=(1, 2))
-        return rows.flatten(1), log_prob
+            rows = torch.cat([rows, law.mean if deterministic else law.sample()], dim=-1)
+        return rows.flatten(1)
 
     def _judge(self, codes: Tensor, log_odds: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
         """Return the actions' log-probabilities and the entropies."""
@@ -183,8 +180,8 @@ class LinkPolicy(ActorCriticPolicy):
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         codes, log_odds = self._read(obs)
-        actions, log_prob = self._act(codes, log_odds, deterministic)
-        return actions, self._value(codes), log_prob
+        actions = self._act(codes, log_odds, deterministic)
+        return actions, self._value(codes), self._judge(codes, log_odds, actions)[0]
 
     def evaluate_actions(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         codes, log_odds = self._read(obs)
@@ -194,4 +191,4 @@ class LinkPolicy(ActorCriticPolicy):
         return self._value(self.encoder(self._links(obs)))
 
     def _predict(self, observation: Tensor, deterministic: bool = False) -> Tensor:
-        return self._act(*self._read(observation), deterministic)[0]
+        return self._act(*self._read(observation), deterministic)

@@ -54,8 +54,8 @@ class SubchannelVecEnv(OfdmaVecEnv):
     def _expected_parts(self) -> np.ndarray:
         sent = self.simulator.sent
         power = sent[:, slot.POWER]
-        rent = self._price(sent)[:, None] * (power - power.mean(axis=1, keepdims=True))
-        return sent[:, slot.UTILITY] - rent
+        cost = self._price(sent)[:, None] * (power - power.mean(axis=1, keepdims=True))
+        return sent[:, slot.UTILITY] - cost
 
     def _acknowledged_parts(self, rewards: np.ndarray) -> np.ndarray:
         """Credit each ACK with its bits' worth, and share out evenly what no ACK earned."""

@@ -50,8 +50,12 @@ class Optimal(PolicyState):
         self._slots: int | None = None
         if slots is not None:
             self.expect(checks.integer("slots", slots, 1, 10**9))
-        self._planner = _planner(scenario, len(self.menu.powers))
-        self._beliefs = self._planner.solver.model.prior(len(rngs))
+        try:
+            self._planner = _shared_planner(scenario, len(self.menu.powers))
+        except TypeError:  # a user's utility need not be hashable
+            self._planner = _Planner(scenario, len(self.menu.powers))
+        self._model = self._planner.solver.model
+        self._beliefs = self._model.prior(len(rngs))
         self._played = np.zeros(len(rngs), int)
 
     @property
@@ -70,12 +74,11 @@ class Optimal(PolicyState):
             self.horizon = slots
 
     def restart(self, row: int) -> None:
-        self._beliefs[:, row], self._played[row] = self._planner.solver.model.levels.prior, 0
+        self._beliefs[:, row], self._played[row] = self._model.levels.prior, 0
 
     def act(self, observations: np.ndarray) -> Allocation:
-        solver = self._planner.solver
         heard = Feedback.from_observation(observations, self.scenario)
-        self._beliefs = solver.model.update(self._beliefs, heard)
+        self._beliefs = self._model.update(self._beliefs, heard)
         depths = np.full(len(self._played), self.horizon)
         if self._slots is not None:  # a vector env asks once more after the last slot
             depths = np.clip(self._slots - self._played, 1, self.horizon)
@@ -84,18 +87,18 @@ class Optimal(PolicyState):
         for depth in np.unique(depths).tolist():
             rows = depths == depth
             choices[rows] = self._planner.choose(self._beliefs[:, rows], depth)
-        return self.menu.allocation(solver.actions[choices])
+        return self.menu.allocation(self._planner.solver.actions[choices])
 
     def shown_belief(self) -> np.ndarray:
-        means = np.einsum("kbg,kg->bk", self._beliefs, self._planner.solver.model.gains)
+        means = np.einsum("kbg,kg->bk", self._beliefs, self._model.gains)
         return np.repeat(means[:, None], self.scenario.n_subchannels, axis=1)
 
 
 class _Planner:
     """A solver that remembers its first answers, since all episodes open with the same beliefs."""
 
-    def __init__(self, menu: Menu) -> None:
-        self.solver = Solver(menu)
+    def __init__(self, scenario: Scenario, power_steps: int) -> None:
+        self.solver = Solver(Menu(scenario, power_steps))
         self._answers: dict[tuple[int, bytes], int] = {}
 
     def choose(self, beliefs: np.ndarray, slots: int) -> list[int]:
@@ -110,13 +113,4 @@ class _Planner:
         return [found[key] if key in found else self._answers[key] for key in keys]
 
 
-def _planner(scenario: Scenario, power_steps: int) -> _Planner:
-    try:
-        return _shared_planner(scenario, power_steps)
-    except TypeError:  # a user's utility need not be hashable
-        return _Planner(Menu(scenario, power_steps))
-
-
-@functools.lru_cache(maxsize=2)
-def _shared_planner(scenario: Scenario, power_steps: int) -> _Planner:
-    return _Planner(Menu(scenario, power_steps))
+_shared_planner = functools.lru_cache(maxsize=2)(_Planner)

@@ -1,7 +1,6 @@
 """Results that say whether ``optimal`` was exact."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,8 +60,6 @@ def with_plans(results: dict[str, Result]) -> dict[str, Result]:
 
 
 def _planned(result: Result) -> PlannedResult:
-    own: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
-    for name, kind in (("exact", bool), ("horizon", int), ("power_steps", int)):
-        if name in result.episodes:
-            own[name] = kind(result.episodes[name][0])
-    return PlannedResult(**own)
+    kinds = {"exact": bool, "horizon": int, "power_steps": int}
+    plan = {n: kind(result.episodes[n][0]) for n, kind in kinds.items() if n in result.episodes}
+    return PlannedResult(**vars(result), **plan)

@@ -146,9 +146,9 @@ class Solver:
             else:
                 weighted = self._next_utility[k][:, None] * beliefs[k]
                 joint = self._likelihood[k] @ weighted.reshape(-1, beliefs.shape[2]).T
-            own = np.maximum(self._likelihood[k] @ beliefs[k].T, 1e-300)
-            best = joint.reshape(-1, powers, n_mcs, batch).max(axis=2).swapaxes(0, 1) / own
-            chance = chance * own[self._events[k]]
+            user_chance = np.maximum(self._likelihood[k] @ beliefs[k].T, 1e-300)
+            best = joint.reshape(-1, powers, n_mcs, batch).max(axis=2).swapaxes(0, 1) / user_chance
+            chance = chance * user_chance[self._events[k]]
             top = np.maximum(top, best.take(self._events[k], axis=1))
         return (chance * self._spend(top)).sum(axis=1)
 
@@ -171,11 +171,16 @@ class Solver:
             pair, outcome = pairs[i : i + self._batch], outcomes[i : i + self._batch]
             joint = self._likelihood[users, self._events[:, actions[pair], outcome]]
             joint *= beliefs[:, nodes[pair]]
-            own = joint.sum(axis=2)
-            chance = self._arrival[actions[pair], outcome] * own.prod(axis=0)
+            user_chance = joint.sum(axis=2)
+            chance = self._arrival[actions[pair], outcome] * user_chance.prod(axis=0)
             kept = chance > _NEGLIGIBLE
             if not kept.all():
-                pair, chance, joint, own = pair[kept], chance[kept], joint[:, kept], own[:, kept]
+                pair, chance, joint, user_chance = (
+                    pair[kept],
+                    chance[kept],
+                    joint[:, kept],
+                    user_chance[:, kept],
+                )
             if len(pair):
-                joint /= own[:, :, None]
+                joint /= user_chance[:, :, None]
                 yield pair, chance, joint @ self.model.levels.moves

@@ -37,7 +37,7 @@ def optimal_value(
         2.363
     """
     solver, slots = _solver(scenario, slots, power_steps, refine)
-    return float(solver.value(solver.model.prior(), slots)[0]) / slots
+    return solver.value(solver.model.prior(), slots).item() / slots
 
 
 class Ordering(NamedTuple):
@@ -65,9 +65,10 @@ def ordering(scenario: ScenarioLike, slots: int) -> Ordering:
     if solver.menu.scenario.n_subchannels != 1:
         raise ValueError("the genie's value is exact only on one subchannel; set n_subchannels=1")
     prior = solver.model.prior()
-    greedy, optimal = solver.greedy_value(prior, slots)[0], solver.value(prior, slots)[0]
     return Ordering(
-        float(greedy) / slots, float(optimal) / slots, float(solver.genie_value(prior)[0])
+        solver.greedy_value(prior, slots).item() / slots,
+        solver.value(prior, slots).item() / slots,
+        solver.genie_value(prior).item(),
     )
 
 

@@ -1,5 +1,6 @@
 """A trained tracker at play. It needs no torch, and reads nothing but the observations."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -42,7 +43,7 @@ class Tracked(Optimistic):
     ) -> None:
         links = (len(rngs), scenario.n_users, scenario.n_subchannels)
         width = weights["cell"].shape[1] // 2
-        count = int(np.prod(links)) * (4 * width + 2 * network.INPUTS)
+        count = math.prod(links) * (4 * width + 2 * network.INPUTS)
         checks.size(f"a tracker of {links} links", count, "lower the scenario's size")
         super().__init__(scenario, rngs, particles)
         self._weights, self._inputs = weights, LinkInputs(scenario, self.model, len(rngs))
@@ -78,8 +79,9 @@ class Tracked(Optimistic):
         users = self.favourites(
             gain + np.maximum(self._bonus + self._dials[0], 0) * np.sqrt(variance)
         )
-        scaled = mean * np.exp(self._dials[1] / 4), std * np.exp(self._dials[2])
-        self.belief = Rician.matching(*self._gains(*scaled))
+        mean *= np.exp(self._dials[1] / 4)
+        std *= np.exp(self._dials[2])
+        self.belief = Rician.matching(*self._gains(mean, std))
         return self.allocate_to(users, self.belief)
 
     def _track(self) -> tuple[np.ndarray, np.ndarray]:

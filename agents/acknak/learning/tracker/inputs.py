@@ -68,17 +68,17 @@ class LinkInputs:
         bar = np.minimum(np.sqrt(self._bars[heard.mcs[rows, n]] / reach), 4)
         height = bar - self._last[rows, k, n]
         surprise = ack + np.tanh(height / (std[rows, k, n] + 0.3 * bar + FLOOR))
-        own = np.zeros((*mean.shape, 6), np.float32)
-        own[..., 0] = np.minimum(mean, 4) - 1
-        own[..., 1] = np.clip((mean - self._last) / (std + FLOOR), -3, 3)
-        own[rows, k, n, 2:] = np.stack([ack, abs(ack), np.clip(2 * height, -3, 3), surprise], 1)
+        link = np.zeros((*mean.shape, 6), np.float32)
+        link[..., 0] = np.minimum(mean, 4) - 1
+        link[..., 1] = np.clip((mean - self._last) / (std + FLOOR), -3, 3)
+        link[rows, k, n, 2:] = np.stack([ack, abs(ack), np.clip(2 * height, -3, 3), surprise], 1)
         self._last[:] = mean
         inputs = np.zeros((*mean.shape, INPUTS), np.float32)
         inputs[..., :8], inputs[..., 8] = self._cell, np.log(std + FLOOR) + 1.5
         inputs[rows, k, n, 9] = bar - 1
-        inputs[..., 10:16] = own
-        inputs[..., 16:22], inputs[..., 22:28] = beside(own, 1, np) / 2, beside(own, 2, np) / 2
-        inputs[..., 28], inputs[..., 29] = (own[..., i].mean(2, keepdims=True) for i in (0, 5))
+        inputs[..., 10:16] = link
+        inputs[..., 16:22], inputs[..., 22:28] = beside(link, 1, np) / 2, beside(link, 2, np) / 2
+        inputs[..., 28], inputs[..., 29] = (link[..., i].mean(2, keepdims=True) for i in (0, 5))
         return inputs
 
 

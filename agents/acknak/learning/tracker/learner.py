@@ -26,10 +26,10 @@ _GROUP = 4  # episodes that share a scenario: two pairs
 _USERS = 8  # users of an episode that the network learns from
 _BATCH, _SPAN = 16, 20  # the users and the slots behind one step of the network
 _SERVED = 4.0  # how much more a link counts in a slot in which it is used
-_NUDGE, _DIAL_RATE = 0.15, 0.01
+_PERTURBATION, _DIAL_RATE = 0.15, 0.01
 
 
-class _Lesson(NamedTuple):
+class _Trajectory(NamedTuple):
     """One user's band through an episode. Each array is (slots, N), and ``inputs`` has one more."""
 
     inputs: np.ndarray
@@ -56,24 +56,28 @@ class Learner(TorchLearner):
             group["lr"] = rate * (1 - index / self.rounds)
         cells = self._setup.scenarios(index, recipe.envs // _GROUP)
         played = [self._play(cell, rng) for cell in cells]
-        lessons = [lesson for own, _ in played for lesson in own]
+        trajectories = [trajectory for picked, _ in played for trajectory in picked]
         with one_thread():
             self._adam.zero_grad()
-            uphill = np.mean([slope for _, slope in played], axis=0)
-            self._network["dials"].grad = torch.tensor(-uphill, dtype=torch.float32)
+            gradient = np.mean([gradient for _, gradient in played], axis=0)
+            self._network["dials"].grad = torch.tensor(-gradient, dtype=torch.float32)
             self._adam.step()
-            order = rng.permutation(len(lessons))
+            order = rng.permutation(len(trajectories))
             for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):
-                self._fit([lessons[i] for i in batch])
+                self._fit([trajectories[i] for i in batch])
 
-    def _play(self, cell: Scenario, rng: np.random.Generator) -> tuple[list[_Lesson], np.ndarray]:
-        """Play two pairs of episodes; return their lessons and the reward's slope in the dials."""
-        nudges = rng.normal(size=(_GROUP // 2, *network.DIALS))
-        nudges[:, -1] *= cell.utility == FAIR  # no other utility reads the last dial
+    def _play(
+        self, cell: Scenario, rng: np.random.Generator
+    ) -> tuple[list[_Trajectory], np.ndarray]:
+        """Play two pairs of episodes; return their trajectories and the reward's gradient in the dials."""
+        perturbations = rng.normal(size=(_GROUP // 2, *network.DIALS))
+        perturbations[:, -1] *= cell.utility == FAIR  # no other utility reads the last dial
         weights = self.weights()
-        weights["dials"] = weights["dials"] + _NUDGE * np.concatenate([nudges, -nudges])
-        env_seeds, own_seeds = rng.integers(2**63, size=(2, _GROUP // 2)).tolist()
-        rngs = [np.random.default_rng(seed) for seed in own_seeds * 2]
+        weights["dials"] = weights["dials"] + _PERTURBATION * np.concatenate(
+            [perturbations, -perturbations]
+        )
+        env_seeds, agent_seeds = rng.integers(2**63, size=(2, _GROUP // 2)).tolist()
+        rngs = [np.random.default_rng(seed) for seed in agent_seeds * 2]
         agent = Tracked(cell, rngs, weights, self._setup.recipe.particles)
         for row in range(_GROUP):
             agent.restart(row)
@@ -89,13 +93,13 @@ class Learner(TorchLearner):
             rewards.append(reward)
         # Exploring is free during the burn-in, but log-throughput ranks whole episodes only.
         returns = np.sum(rewards[0 if cell.reward == LOG_THROUGHPUT else TASK.burn_in :], axis=0)
-        lead = np.subtract(*np.split(returns, 2))
-        slope = np.tensordot(lead / (np.linalg.norm(lead) + 1e-30), nudges, 1)
-        return _lessons(_Lesson(*map(np.stack, zip(*slots, strict=True))), rng), slope
+        advantages = np.subtract(*np.split(returns, 2))
+        gradient = np.tensordot(advantages / (np.linalg.norm(advantages) + 1e-30), perturbations, 1)
+        return _pick_users(_Trajectory(*map(np.stack, zip(*slots, strict=True))), rng), gradient
 
-    def _fit(self, lessons: list[_Lesson]) -> None:
-        """Go through some lessons side by side, with a step of the optimiser for each span."""
-        *_, weights = joined = [_side_by_side(parts) for parts in zip(*lessons, strict=True)]
+    def _fit(self, trajectories: list[_Trajectory]) -> None:
+        """Go through some trajectories side by side, with a step of the optimiser for each span."""
+        *_, weights = joined = [_side_by_side(parts) for parts in zip(*trajectories, strict=True)]
         real = (weights[0] > 0).float()[:, None]
         memory = torch.zeros(len(real), self._setup.recipe.width)
         for span in zip(*(part.split(_SPAN) for part in joined), strict=True):
@@ -114,13 +118,13 @@ class Learner(TorchLearner):
             descend(self._adam, loss, max_norm=1.0)
 
 
-def _lessons(played: _Lesson, rng: np.random.Generator) -> list[_Lesson]:
+def _pick_users(played: _Trajectory, rng: np.random.Generator) -> list[_Trajectory]:
     """Pick a few users of each episode in ``played``, (slots, B, K, N), favouring the busy ones."""
-    lessons = []
+    trajectories = []
     for row, use in enumerate(played.weight.sum(axis=(0, 3), dtype=float)):
         for user in rng.choice(len(use), min(_USERS, len(use)), replace=False, p=use / use.sum()):
-            lessons.append(_Lesson(*(part[:, row, user].copy() for part in played)))
-    return lessons
+            trajectories.append(_Trajectory(*(part[:, row, user].copy() for part in played)))
+    return trajectories
 
 
 def _side_by_side(bands: tuple[np.ndarray, ...]) -> torch.Tensor:
