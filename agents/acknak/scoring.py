@@ -37,7 +37,8 @@ class SlotMeter(Meter):
         self._timeline: list[np.ndarray] = []
 
     def measure(self) -> Scores:
-        sent, info = self.simulator.sent, self.simulator.info
+        sent = self.simulator.sent
+        info = self.simulator.info
         sums = np.empty((3, len(sent)))
         _add_up(sent, sums)
         scores = {
@@ -76,8 +77,11 @@ def _add_up(sent: np.ndarray, sums: np.ndarray) -> None:
         for n in range(sent.shape[2]):
             sending = sent[e, slot.USER, n] != IDLE
             utility += sent[e, slot.UTILITY, n]
-            packets, errors = packets + sending, errors + sending * sent[e, slot.ERROR, n]
-        sums[0, e], sums[1, e], sums[2, e] = utility, packets, errors
+            packets = packets + sending
+            errors = errors + sending * sent[e, slot.ERROR, n]
+        sums[0, e] = utility
+        sums[1, e] = packets
+        sums[2, e] = errors
 
 
 @dataclass(frozen=True)
@@ -178,11 +182,9 @@ def _jain(users: np.ndarray) -> np.ndarray:
 
 
 def _result(measures: Scores, ceiling: np.ndarray | None, floor: np.ndarray | None) -> Result:
-    goodput, users, packets = (
-        measures["goodput"],
-        measures["user_goodput"],
-        measures["packets"].sum(),
-    )
+    goodput = measures["goodput"]
+    users = measures["user_goodput"]
+    packets = measures["packets"].sum()
     share: tuple[float | None, Interval] = (None, None)
     gain = share
     if ceiling is not None:

@@ -64,4 +64,5 @@ class _PaperSuite(Suite):
 
 
 SUITE = _PaperSuite()
-options_of, make_scheduler_policy = SUITE.options_of, SUITE.make_policy
+options_of = SUITE.options_of
+make_scheduler_policy = SUITE.make_policy

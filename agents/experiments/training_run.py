@@ -27,7 +27,8 @@ class TrainingRun:
     """
 
     def __init__(self, folder: Path, plan: RunSettings, workers: int | None) -> None:
-        self._folder, self._plan = folder, plan
+        self._folder = folder
+        self._plan = plan
         self._yardsticks = self._evaluate(list(plan.method.yardsticks(plan.scenario)))
         setup = Setup(plan.scenario, plan.recipe, self._yardsticks, workers, plan.variation)
         self._learner: BaseLearner = pkgutil.resolve_name(plan.method.learner)(setup)
@@ -36,7 +37,8 @@ class TrainingRun:
     def finish(self, progress: bool, label: str = "training slots") -> list[curve.Point]:
         """Train the rounds that are left and return the curve. ``progress`` shows ``label``."""
         with contextlib.closing(self._learner) as learner:
-            done, size = self._restore(), learner.round_steps
+            done = self._restore()
+            size = learner.round_steps
             seconds = self._curve[-1]["training_seconds"]
             every = math.ceil(self._plan.recipe.checkpoint_every / size)
             learner.log_to(self._folder / "tensorboard")
@@ -72,7 +74,8 @@ class TrainingRun:
         return evaluate(policies, self._plan.scenario, **protocol, seed=VALIDATION_SEED, workers=1)
 
     def _validate(self, rounds: int, seconds: float) -> None:
-        plan, learner = self._plan, self._learner
+        plan = self._plan
+        learner = self._learner
         policy = plan.agent(learner.weights()).policy("agent", plan.scenario, None)
         result = self._evaluate(policy)["agent"]
         own = plan.method.columns(result, self._yardsticks)

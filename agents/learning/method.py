@@ -16,7 +16,8 @@ from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
 
-_TRAINING_STREAM, _SCENARIO_STREAM = 3, 4  # evaluation uses the streams 0 to 2 of a seed
+_TRAINING_STREAM = 3
+_SCENARIO_STREAM = 4  # evaluation uses the streams 0 to 2 of a seed
 
 
 def round_seed(seed: int, index: int) -> int:

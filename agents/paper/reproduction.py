@@ -68,7 +68,8 @@ def reproduce(
     plans = {}
     for name in map(_figure_name, [figures] if isinstance(figures, str | int) else figures):
         own = replace(rules, episodes=1) if name == "time" else rules
-        points, extra = FIGURES[name].points, FIGURES[name].extra
+        points = FIGURES[name].points
+        extra = FIGURES[name].extra
         plans[name] = [
             replace(one, extra_for="greedy" if extra == "bounds" else None)
             for one in comparisons_of(points, field, Scenario(), own, extra)

@@ -14,7 +14,8 @@ from ..learning.method import Arrays, under_prefix, with_prefix
 from .curve import SCORE_COLUMNS, Point
 from .saved_agent import MAX_BYTES
 
-CHECKPOINT, CHECKPOINT_FORMAT = "checkpoint.npz", 2
+CHECKPOINT = "checkpoint.npz"
+CHECKPOINT_FORMAT = 2
 # Format 1 did not name its curve's columns, and had no score among them.
 _FIRST_COLUMNS = ("steps", "goodput", "ci95_low", "ci95_high", "share_of_cgg", "training_seconds")
 
@@ -48,7 +49,8 @@ class Checkpoint(NamedTuple):
         if found != 1:
             checks.format_version(path, found, CHECKPOINT_FORMAT)
         columns = _FIRST_COLUMNS if found == 1 else np.ravel(saved.get("columns", ())).tolist()
-        rounds, table = checks.plain(saved.get("rounds")), np.asarray(saved.get("curve", 0))
+        rounds = checks.plain(saved.get("rounds"))
+        table = np.asarray(saved.get("curve", 0))
         needed = {"steps", "training_seconds", *(SCORE_COLUMNS if found != 1 else ())}
         fits = table.shape[1:] == (len(columns),) and table.size and table.dtype.kind == "f"
         if not (isinstance(rounds, int) and rounds >= 0 and fits and needed <= set(columns)):

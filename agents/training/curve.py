@@ -37,7 +37,8 @@ def write_table(curve: list[Point], path: Path) -> None:
 def draw(curve: list[Point], yardsticks: Mapping[str, BaseResult], path: Path) -> None:
     """Draw the scores of the ``curve``, and a level for each of the ``yardsticks``, at ``path``."""
     steps, score, low, high = np.array([[p[c] for c in ("steps", *SCORE_COLUMNS)] for p in curve]).T
-    figure, looks = plotting.new_figure(), plotting.styles(["agent", *yardsticks])
+    figure = plotting.new_figure()
+    looks = plotting.styles(["agent", *yardsticks])
     axes = figure.subplots()
     axes.plot(steps, score, label="agent", markersize=4, **looks["agent"])
     axes.fill_between(steps, low, high, color=looks["agent"]["color"], alpha=0.15, lw=0)

@@ -15,7 +15,8 @@ from ..methods import all_methods, method_for
 from ..support.aliases import Json, Options
 from .saved_agent import SavedAgent
 
-_TRAINED_PART, _HELD_OUT_PART = (0.0, 0.8), (0.8, 1.0)
+_TRAINED_PART = (0.0, 0.8)
+_HELD_OUT_PART = (0.8, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from ofdma_gym.support import checks
 
 from .saved_agent import CARD, SavedAgent, seed_folders
 
-RUNS, FORMAT = "runs.json", 1
+RUNS = "runs.json"
+FORMAT = 1
 MAX_RUNS = 1000
 
 
@@ -45,7 +46,8 @@ class Runs(NamedTuple):
         path = Path(folder, RUNS)
         content = read_json(path, 2**22)
         checks.format_version(path, content.get("format"), FORMAT)
-        first, listed = SavedAgent.from_card(content, path), content.get("runs")
+        first = SavedAgent.from_card(content, path)
+        listed = content.get("runs")
         if isinstance(listed, list) and listed and all(isinstance(run, dict) for run in listed):
             runs = cls(first, len(listed), sum(run.get("finished") is True for run in listed))
             if listed == runs._listed():

@@ -23,7 +23,8 @@ from ..support.aliases import Json
 from ..support.errors import require_extra
 
 FORMAT = 2
-CARD, WEIGHTS = "agent.json", "weights.npz"
+CARD = "agent.json"
+WEIGHTS = "weights.npz"
 MAX_BYTES = 2**30
 
 
@@ -33,7 +34,8 @@ class SavedAgent(AgentData):
     @classmethod
     def read(cls, folder: PathLike) -> "SavedAgent":
         """Return the agent in ``folder``, or raise ValueError if its files are damaged."""
-        card, path = cls.described(folder), Path(folder, WEIGHTS)
+        card = cls.described(folder)
+        path = Path(folder, WEIGHTS)
         weights = read_arrays(path, MAX_BYTES)
         for name, values in weights.items():
             if values.dtype != np.float32 or not np.isfinite(values).all():
@@ -60,7 +62,8 @@ class SavedAgent(AgentData):
             for key in ("scenario", "recipe"):
                 if not isinstance(card.get(key), dict):
                     raise ValueError(f"it has no {key}")
-            scenario, settings = card["scenario"], dict(card["recipe"])
+            scenario = card["scenario"]
+            settings = dict(card["recipe"])
             recipe_type = method_for(scenario, settings.pop("method", None)).recipe_type
             checks.known("recipe setting", settings, recipe_type.settings())
             recipe = recipe_type(**(recipe_type.formerly | settings))

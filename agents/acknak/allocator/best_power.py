@@ -103,7 +103,8 @@ def _evaluate(
     f = first = second = 0.0
     if law == RICIAN:
         shrink = 1.0 / (1.0 + s * diffuse)
-        steady, diffuse = gains[0] * shrink * shrink, diffuse * shrink
+        steady = gains[0] * shrink * shrink
+        diffuse = diffuse * shrink
         f = shrink * simd.exp(-s * gains[0] * shrink)
         first = f * (steady + diffuse)
         second = f * (steady * steady + 4 * steady * diffuse + 2 * diffuse * diffuse)
@@ -126,8 +127,11 @@ def _evaluate(
             first += weights[i] * slope
             second += weights[i] * slope * slope
     first = max(first, TINY)
-    point[S], point[F], point[LOG_SLOPE] = s, f, math.log(first)
-    point[REACH], point[STRIDE] = f / first, first / max(second, TINY)
+    point[S] = s
+    point[F] = f
+    point[LOG_SLOPE] = math.log(first)
+    point[REACH] = f / first
+    point[STRIDE] = first / max(second, TINY)
 
 
 @inlined
@@ -158,13 +162,16 @@ def contest(
         The net utility, the power and −dP/d ln μ. If the net utility cannot exceed ``to_beat``, the
         first may be a bound that does not exceed it either, with 0 for the others.
     """
-    points, source, last = memo.points[n, k], memo.source[n, k], len(slot.table)
+    points = memo.points[n, k]
+    source = memo.source[n, k]
+    last = len(slot.table)
     offset = memo.log_worth[n, k] + slot.table[m, LOG_RAB] - log_mu
     excess = offset + points[last, LOG_SLOPE]
     bound = jensen(slot.table, slot.law, m, slot.worth[n, k], excess, mu * points[last, REACH])
     if bound <= to_beat or excess <= 0:
         return bound, 0.0, 0.0
-    top, per_s = slot.worth[n, k] * slot.table[m, RATE], slot.table[m, INVERSE_B]
+    top = slot.worth[n, k] * slot.table[m, RATE]
+    per_s = slot.table[m, INVERSE_B]
     if source[m] < 0:
         source[m] = source[last]
     for attempt in range(200):

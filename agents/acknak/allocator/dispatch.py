@@ -33,18 +33,22 @@ class Allocator:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        n, k, m = scenario.n_subchannels, scenario.n_users, scenario.n_mcs
+        n = scenario.n_subchannels
+        k = scenario.n_users
+        m = scenario.n_mcs
         checks.size(
             f"the allocator for n_subchannels={n}, n_users={k} and {m} MCS rows",
             6 * n * k * (m + 1),
             "lower one of them",
         )
-        self._scenario, self._budget = scenario, scenario.power_budget
+        self._scenario = scenario
+        self._budget = scenario.power_budget
         rate, a, _ = scenario.mcs_table.T
         self.clipped = bool((a > 1).any())
         self._knapsack = KnapsackAllocator(scenario) if self.clipped else None
         self._compiled = None if self.clipped else _compiled_table_ii(scenario)
-        free, utility = rate * np.maximum(1 - a, 0), scenario.utility
+        free = rate * np.maximum(1 - a, 0)
+        utility = scenario.utility
         pays = (utility.function(free) if isinstance(utility, Utility) else free) > 0
         self._least_power = _LEAST_SHARE * self._budget * pays
 
@@ -134,7 +138,8 @@ def _fit(
         for n in range(user.shape[1]):
             power[e, n] *= scale
             if not power[e, n] > 0:
-                user[e, n], mcs[e, n] = IDLE, 0
+                user[e, n] = IDLE
+                mcs[e, n] = 0
 
 
 @functools.lru_cache(maxsize=4)
@@ -236,8 +241,10 @@ def _checked(
 ) -> tuple[np.ndarray, np.ndarray]:
     if np.iscomplexobj(gains):
         raise ValueError("gains must be real; pass abs(response)**2")
-    gains, weights = np.array(gains, dtype=float), np.array(weights, dtype=float)
-    n, k = scenario.n_subchannels, scenario.n_users
+    gains = np.array(gains, dtype=float)
+    weights = np.array(weights, dtype=float)
+    n = scenario.n_subchannels
+    k = scenario.n_users
     if gains.ndim != 3 or gains.shape[:2] != (n, k) or gains.shape[2] == 0:
         raise ValueError(f"gains must have the shape (N, K, S) = ({n}, {k}, S), not {gains.shape}")
     if weights.shape != gains.shape[1:]:

@@ -58,13 +58,15 @@ class KnapsackAllocator:
         """Allocate as ``Allocator`` does, but compute no gap bound, so that both bounds are NaN."""
         gains, weights, worth = map(np.ascontiguousarray, (*belief, worth))
         links = Links(gains, weights, worth, Sampled(gains, weights).moments()[0])
-        shape, sizes = gains.shape[:2], gains.shape[1:]
+        shape = gains.shape[:2]
+        sizes = gains.shape[1:]
         if sizes not in self._rooms:
             self._rooms[sizes] = blank_curves(self._table, sizes, self._budget), _room(shape[1])
         plan = _Plan(np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
         _solve_batch(links, self._table, *self._rooms[sizes], log_price, plan)
         user, mcs = np.divmod(plan.choice, len(self._table.rows))
-        allocation, unknown = Allocation(user, mcs, plan.power), np.full(len(worth), np.nan)
+        allocation = Allocation(user, mcs, plan.power)
+        unknown = np.full(len(worth), np.nan)
         return Solution(allocation, plan.value.sum(axis=1), unknown, unknown)
 
 
@@ -74,7 +76,8 @@ def solve_clipped(scenario: Scenario, belief: Sampled, worth: np.ndarray) -> Sol
 
 
 def _room(n: int) -> _Work:
-    count, units = min(n, _CORE), 1 if n == 1 else min(max(2048 // n, 64), 512)
+    count = min(n, _CORE)
+    units = 1 if n == 1 else min(max(2048 // n, 64), 512)
     return _Work(
         span=np.empty((n, 2), np.int64),
         sensitivity=np.empty(n),
@@ -106,14 +109,19 @@ def _find_price(
     usual = heaviest * gain * len(span) / budget / 8
     floor = 1e-15 * usual
     price = max(math.exp(guess), floor) if guess > -np.inf else usual
-    low, high, leap = 0.0, np.inf, _SPREAD
+    low = 0.0
+    high = np.inf
+    leap = _SPREAD
     for _ in range(50):  # move the surveyed prices until they include the answer
-        cheap, dear, least, most = price / _SPREAD, price * _SPREAD, 0.0, 0.0
+        cheap = price / _SPREAD
+        dear = price * _SPREAD
+        least = most = 0.0
         for n in range(len(span)):
             step = survey(links, table, curves, n, Interest(price, _SPREAD, 0.0))
             span[n, 0] = demand(curves, n, dear, 0, step)
             span[n, 1] = demand(curves, n, cheap, step, len(curves.powers) - 1)
-            least, most = least + curves.powers[span[n, 0]], most + curves.powers[span[n, 1]]
+            least = least + curves.powers[span[n, 0]]
+            most = most + curves.powers[span[n, 1]]
         if least > budget:
             low = dear
         elif most <= budget and price > floor:
@@ -123,7 +131,8 @@ def _find_price(
         if low > 0 and high < np.inf:
             price = math.sqrt(low * high)
         else:
-            price, leap = low * leap if low > 0 else max(high / leap, floor), leap * leap
+            price = low * leap if low > 0 else max(high / leap, floor)
+            leap = leap * leap
     for _ in range(10):
         price = math.sqrt(cheap * dear)
         cheap, dear = (price, dear) if _spent(curves, span, price) > budget else (cheap, price)
@@ -135,12 +144,16 @@ def _settle(
     links: Links, table: UtilityTable, curves: Curves, work: _Work, price: float, plan: _Plan
 ) -> None:
     """Give each subchannel what it buys at the price, and choose the core."""
-    powers, sensitivity, core = curves.powers, work.sensitivity, work.core
+    powers = curves.powers
+    sensitivity = work.sensitivity
+    core = work.core
     for n in range(len(sensitivity)):
         least, most = work.span[n]
         q = demand(curves, n, price, least, most)
-        plan.choice[n], plan.power[n] = curves.choices[n, q], powers[q]
-        plan.value[n], sensitivity[n] = curves.values[n, q], 0.0
+        plan.choice[n] = curves.choices[n, q]
+        plan.power[n] = powers[q]
+        plan.value[n] = curves.values[n, q]
+        sensitivity[n] = 0.0
         for factor in (1.001, 1.1, 1.5):
             more = demand(curves, n, price / factor, q, most)
             less = demand(curves, n, price * factor, least, q)
@@ -162,7 +175,8 @@ def _refine(
     links: Links, table: UtilityTable, curves: Curves, work: _Work, price: float, plan: _Plan
 ) -> float:
     """Tabulate the core in equal units of the power that is left to it, and return the unit."""
-    powers, units = curves.powers, work.values.shape[1] - 1
+    powers = curves.powers
+    units = work.values.shape[1] - 1
     shared = unspent = max(powers[-1] - simd.total(plan.power), 0.0)
     for n in work.core:
         shared += plan.power[n]
@@ -183,31 +197,41 @@ def _refine(
                 continue
             for choice in (curves.choices[n, max(q - 1, 0)], curves.choices[n, q]):
                 if choice != tried and choice != IDLE:
-                    worth, tried = links.worth[n, choice // len(table.rows)], choice
+                    worth = links.worth[n, choice // len(table.rows)]
+                    tried = choice
                     value = worth * expected(curves, table, n, choice, u * unit)
                     if value > values[u]:
-                        values[u], work.choices[c, u] = value, choice
+                        values[u] = value
+                        work.choices[c, u] = choice
     return unit
 
 
 @inlined
 def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
-    values, best, size = work.values, work.best, work.values.shape[1]
+    values = work.values
+    best = work.best
+    size = work.values.shape[1]
     for c in range(len(values)):
         record = -np.inf
         best[c + 1].fill(-np.inf)
         for q in range(size):
             if values[c, q] > record:
-                before, after, record = best[c], best[c + 1, q:], values[c, q]
+                before = best[c]
+                after = best[c + 1, q:]
+                record = values[c, q]
                 for u in range(len(after)):
                     after[u] = max(after[u], before[u] + record)
     left = size - 1
     for c in range(len(values) - 1, -1, -1):
-        n, pick, most = work.core[c], 0, -np.inf
+        n = work.core[c]
+        pick = 0
+        most = -np.inf
         for q in range(left + 1):
             total = best[c, left - q] + values[c, q]
             pick, most = (q, total) if total >= most else (pick, most)
-        plan.choice[n], plan.power[n], left = work.choices[c, pick], pick * unit, left - pick
+        plan.choice[n] = work.choices[c, pick]
+        plan.power[n] = pick * unit
+        left = left - pick
 
 
 @inlined
@@ -218,8 +242,10 @@ def _appraise(links: Links, table: UtilityTable, plan: _Plan) -> None:
             plan.power[n] = plan.value[n] = 0.0
             continue
         k, m = divmod(choice, len(table.rows))
-        gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
-        scale, total = plan.power[n] * table.rows[m, 0], 0.0
+        gains = links.gains[n, k]
+        weights = links.weights[min(n, len(links.weights) - 1), k]
+        scale = plan.power[n] * table.rows[m, 0]
+        total = 0.0
         for i in range(len(gains)):
             total += weights[i] * look_up(table, m, scale * gains[i] - table.rows[m, 1])[0]
         plan.value[n] = links.worth[n, k] * total

@@ -49,9 +49,11 @@ def evaluate(slot: Slot, n: int, k: int, m: int, s: float, point: np.ndarray) ->
         point: The (5,) array that receives s, E U, the logarithm of its slope as a share of
             ``Slot.table``'s, the slope itself, and the stride.
     """
-    gains, weights = slot.gains[n, k], slot.weights[min(n, len(slot.weights) - 1), k]
+    gains = slot.gains[n, k]
+    weights = slot.weights[min(n, len(slot.weights) - 1), k]
     utility: UtilityTable = slot.utility  # type: ignore[assignment]
-    log_a, total, first, second = utility.rows[m, 1], 0.0, 0.0, 0.0
+    log_a = utility.rows[m, 1]
+    total = first = second = 0.0
     for i in range(len(gains)):
         if weights[i] > 0:
             value, slope, bend = look_up(utility, m, s * gains[i] - log_a)
@@ -59,8 +61,11 @@ def evaluate(slot: Slot, n: int, k: int, m: int, s: float, point: np.ndarray) ->
             first += weights[i] * gains[i] * slope
             second += weights[i] * gains[i] * gains[i] * bend
     first = max(first, TINY)
-    point[S], point[F], point[LOG_SLOPE] = s, total, math.log(first / slot.table[m, RATE])
-    point[REACH], point[STRIDE] = first, first / max(second, TINY)
+    point[S] = s
+    point[F] = total
+    point[LOG_SLOPE] = math.log(first / slot.table[m, RATE])
+    point[REACH] = first
+    point[STRIDE] = first / max(second, TINY)
 
 
 @kernel
@@ -69,21 +74,29 @@ def contest(
 ) -> tuple[float, float, float]:
     """Do as `best_power.contest` does, with the same arguments and results."""
     utility: UtilityTable = slot.utility  # type: ignore[assignment]
-    worth, mean, last = slot.worth[n, k], memo.mean[n, k], len(slot.table)
+    worth = slot.worth[n, k]
+    mean = memo.mean[n, k]
+    last = len(slot.table)
     bound = worth * utility.surplus[surplus_at(utility, worth, mean, mu), m]
     if bound <= to_beat:
         return bound, 0.0, 0.0
-    points, source, per_s = memo.points[n, k], memo.source[n, k], slot.table[m, INVERSE_B]
+    points = memo.points[n, k]
+    source = memo.source[n, k]
+    per_s = slot.table[m, INVERSE_B]
     offset = memo.log_worth[n, k] + slot.table[m, LOG_RAB] - log_mu
     if offset + points[last, LOG_SLOPE] <= 0:
         return worth * look_up(utility, m, -utility.rows[m, 1])[0], 0.0, 0.0
-    point, cost, low, high = points[m], mu * per_s, 0.0, np.inf
+    point = points[m]
+    cost = mu * per_s
+    low = 0.0
+    high = np.inf
     if source[m] < 0:  # the best s differs little from row to row
         evaluate(slot, n, k, m, points[source[last], S] if source[last] < last else 2 / mean, point)
         source[m] = source[last] = m
     furthest = (worth * utility.surplus[-1, m] - to_beat) / cost
     for _ in range(200):
-        excess, net = offset + point[LOG_SLOPE], worth * point[F] - cost * point[S]
+        excess = offset + point[LOG_SLOPE]
+        net = worth * point[F] - cost * point[S]
         s = point[S] + excess * point[STRIDE]
         low, high = (point[S], high) if excess > 0 else (low, point[S])
         if abs(excess) < CLOSE / 3 and s > 0:

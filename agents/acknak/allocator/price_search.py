@@ -122,17 +122,24 @@ def _predict_crossing(
     cheap: np.ndarray, dear: np.ndarray, low: float, high: float, budget: float
 ) -> float:
     """Predict the ln μ that spends the budget, if only the two ends' winners take part."""
-    mu_low, mu_high, left, right = math.exp(low), math.exp(high), low, high
+    mu_low = math.exp(low)
+    mu_high = math.exp(high)
+    left = low
+    right = high
     steady_low = steady_high = 0.0  # the power of the subchannels that keep their winner
-    first, last = cheap.shape[1], -1
+    first = cheap.shape[1]
+    last = -1
     for n in range(cheap.shape[1]):
         if _differ(cheap, dear, n):
-            first, last = min(first, n), n
+            first = min(first, n)
+            last = n
         else:
-            steady_low, steady_high = steady_low + cheap[POWER, n], steady_high + dear[POWER, n]
+            steady_low = steady_low + cheap[POWER, n]
+            steady_high = steady_high + dear[POWER, n]
     while right - left > _KAPPA / 4:
         x = (left + right) / 2
-        mu, total = math.exp(x), steady_low + (x - low) / (high - low) * (steady_high - steady_low)
+        mu = math.exp(x)
+        total = steady_low + (x - low) / (high - low) * (steady_high - steady_low)
         for n in range(first, last + 1):
             if _differ(cheap, dear, n):
                 more = cheap[POWER, n] - cheap[SLOPE, n] * (x - low)
@@ -153,8 +160,12 @@ def _bracket(
     It goes no lower than ``floor``. It leaves the schedule just over budget in ``ends[1]``, and
     the one within it in ``ends[2]``.
     """
-    now, cheap, dear = ends[0], ends[1], ends[2]
-    low, high, leap = -np.inf, np.inf, 1.0
+    now = ends[0]
+    cheap = ends[1]
+    dear = ends[2]
+    low = -np.inf
+    high = np.inf
+    leap = 1.0
     for attempt in range(200):
         total = bid(slot, memo, x, contested, now)
         low, high = (x, high) if total > budget else (low, x)
@@ -166,7 +177,8 @@ def _bracket(
             break
         if high - low == np.inf:
             step = abs(total - budget) / max(simd.total(now[SLOPE]), 1e-300)
-            step, leap = min(step + _KAPPA / 4 * leap, leap), 2 * leap
+            step = min(step + _KAPPA / 4 * leap, leap)
+            leap = 2 * leap
             x = max(x + step if total > budget else x - step, floor)
         elif attempt > 8 and attempt % 2:
             x = (low + high) / 2
@@ -180,8 +192,11 @@ def _bracket(
 @spliced
 def _spend_budget(ends: np.ndarray, budget: float) -> float:
     """Mix one schedule's two ends into ``ends[0]`` (Table I, steps 7 and 8); return the utility."""
-    mixed, cheap, dear = ends[0], ends[1], ends[2]
-    over, under = simd.total(cheap[POWER]), simd.total(dear[POWER])
+    mixed = ends[0]
+    cheap = ends[1]
+    dear = ends[2]
+    over = simd.total(cheap[POWER])
+    under = simd.total(dear[POWER])
     share = (budget - under) / (over - under) if over > under else 0.0
     stretch = budget / under if over <= under and under > 0 else 1.0
     for n in range(mixed.shape[1]):

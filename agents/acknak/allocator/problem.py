@@ -10,7 +10,8 @@ from ofdma_gym.support.jit import kernel
 
 def of_users(values: np.ndarray, user: np.ndarray) -> np.ndarray:
     """Return the (B, N, 1, ...) part of (B, N or 1, K, ...) ``values`` for each (B, N) ``user``."""
-    row, n = np.arange(len(user))[:, None], np.arange(values.shape[1])
+    row = np.arange(len(user))[:, None]
+    n = np.arange(values.shape[1])
     return values[row, n, user][:, :, None]
 
 

@@ -53,8 +53,10 @@ class Candidates:
         n, k, m = np.indices(self.shape).reshape(3, -1)
         m = m if mcs is None else mcs.ravel()
         self.all = np.arange(len(n))
-        self.budget, self._utility = scenario.power_budget, scenario.utility
-        self._gains, self._weights = gains[n, k], np.broadcast_to(weights, gains.shape)[n, k]
+        self.budget = scenario.power_budget
+        self._utility = scenario.utility
+        self._gains = gains[n, k]
+        self._weights = np.broadcast_to(weights, gains.shape)[n, k]
         self._worth = np.broadcast_to(worth, self.shape[:2])[n, k]
         self._rate, self._a, self._b = scenario.mcs_table[m].T[..., None]
 
@@ -85,7 +87,8 @@ class Candidates:
 
     def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first derivative of ``utility`` in power, and the second one negated."""
-        gain, rate = self._gains[which], self._rate[which]
+        gain = self._gains[which]
+        rate = self._rate[which]
         if self._utility == "capacity":
             slope = gain / (1 + power[..., None] * gain)
             return self._expect(which, slope), self._expect(which, slope**2)
@@ -109,7 +112,8 @@ class Candidates:
         mu = np.broadcast_to(mu, which.shape)
         open_ = mu < self._opening[which]
         power = np.where(open_, guess, 0.0)
-        low, high = np.zeros(which.shape), np.full(which.shape, np.inf)
+        low = np.zeros(which.shape)
+        high = np.full(which.shape, np.inf)
         for _ in range(_MAX_STEPS):
             if not open_.any():
                 break
@@ -139,7 +143,8 @@ def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, 
     ``schedules`` is the (I, N) candidate on each subchannel, or −1 for idle. The results are the
     (I, N) linear powers and the (I,) expected utilities.
     """
-    used, which = schedules != IDLE, np.maximum(schedules, 0)
+    used = schedules != IDLE
+    which = np.maximum(schedules, 0)
     budget = candidates.budget
 
     def powers(mu: np.ndarray, guess: np.ndarray) -> np.ndarray:
@@ -147,13 +152,17 @@ def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, 
 
     low = np.full(len(schedules), max(candidates.mu_min, _TINY))  # step 1
     high = np.full(len(schedules), max(candidates.mu_max, _TINY))
-    at_low, at_high, power = budget * used, np.zeros(used.shape), np.zeros(used.shape)
+    at_low = budget * used
+    at_high = np.zeros(used.shape)
+    power = np.zeros(used.shape)
     for _ in range(_MAX_STEPS):
         mu = (low + high) / 2  # step 2
         power = powers(mu, power)  # step 3
         over = power.sum(axis=1) > budget  # steps 4 and 5
-        low, high = np.where(over, mu, low), np.where(over, high, mu)
-        at_low[over], at_high[~over] = power[over], power[~over]
+        low = np.where(over, mu, low)
+        high = np.where(over, high, mu)
+        at_low[over] = power[over]
+        at_high[~over] = power[~over]
         if (high - low <= KAPPA * high)[used.any(axis=1)].all():  # step 6
             break
     span = at_low.sum(axis=1) - at_high.sum(axis=1)  # step 7
@@ -164,9 +173,11 @@ def table_i(candidates: Candidates, schedules: np.ndarray) -> tuple[np.ndarray, 
 
 def table_ii(candidates: Candidates) -> Solution:
     """Return the solution that the paper's greedy algorithm finds for a slot's ``candidates``."""
-    n_subchannels, budget = candidates.shape[0], candidates.budget
+    n_subchannels = candidates.shape[0]
+    budget = candidates.budget
     first = np.arange(n_subchannels) * (len(candidates.all) // n_subchannels)
-    low, high = max(candidates.mu_min, _TINY), max(candidates.mu_max, _TINY)  # step 1
+    low = max(candidates.mu_min, _TINY)
+    high = max(candidates.mu_max, _TINY)  # step 1
     power = np.zeros(len(candidates.all))
 
     def propose(mu: float) -> tuple[np.ndarray, float, float]:
@@ -216,6 +227,7 @@ def exhaustive(candidates: Candidates) -> Solution:
         table_i(candidates, part) for part in np.array_split(schedules, len(schedules) // 4096 + 1)
     ]
     powers, utilities = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    best, exact = utilities.argmax(), np.zeros(())
+    best = utilities.argmax()
+    exact = np.zeros(())
     allocation = candidates.allocation(schedules[best], powers[best])
     return Solution(allocation, utilities[best], exact, exact)

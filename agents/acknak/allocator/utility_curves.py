@@ -22,7 +22,8 @@ from .utility_table import START, VALUE, UtilityTable, look_up, surplus_at
 
 STEPS_PER_OCTAVE = 4
 _PHASES = 32  # the ladder places a gain to within this share of a step
-_LOWEST, _HIGHEST = -32, 8  # the octaves of b·P·γ beyond which the ladder is level
+_LOWEST = -32
+_HIGHEST = 8  # the octaves of b·P·γ beyond which the ladder is level
 # Samples whose SNRs have the same leading bits, and so are within 0.5 dB, are merged at their mean.
 _BIN_SHIFT = 49
 _BINS = 1 << (63 - _BIN_SHIFT)
@@ -102,7 +103,8 @@ def envelope(
         Q).
     """
     shape = (*which.shape, powers.shape[1])
-    values, choices = np.zeros(shape), np.full(shape, IDLE)
+    values = np.zeros(shape)
+    choices = np.full(shape, IDLE)
     for e, c in np.ndindex(which.shape):
         n = which[e, c]
         weights = belief.weights[e, n % belief.weights.shape[1]]
@@ -150,7 +152,9 @@ def forget(curves: Curves) -> None:
 @inlined
 def demand(curves: Curves, n: int, price: float, least: int, most: int) -> int:
     """Return the step, from ``least`` to ``most``, that subchannel ``n`` buys at a ``price``."""
-    values, step, best = curves.values[n], least, -np.inf
+    values = curves.values[n]
+    step = least
+    best = -np.inf
     for q in range(np.uint64(least), np.uint64(most + 1)):
         net = values[q] - price * curves.powers[q]
         step = int(np.int64(q)) if net > best else step
@@ -162,7 +166,9 @@ def demand(curves: Curves, n: int, price: float, least: int, most: int) -> int:
 def expected(curves: Curves, table: UtilityTable, n: int, choice: int, power: float) -> float:
     """Return the unweighted utility of a ``choice`` that ``curves`` hold, at any ``power``."""
     k, m = divmod(choice, len(table.rows))
-    merged, scale, total = curves.merged[n, k], power * table.rows[m, 0], 0.0
+    merged = curves.merged[n, k]
+    scale = power * table.rows[m, 0]
+    total = 0.0
     for i in range(curves.lengths[n, k]):
         total += merged[i, 1] * look_up(table, m, scale * merged[i, 0] - table.rows[m, 1])[0]
     return total
@@ -170,18 +176,25 @@ def expected(curves: Curves, table: UtilityTable, n: int, choice: int, power: fl
 
 @inlined
 def _merge(links: Links, curves: Curves, n: int, k: int) -> None:
-    gains, weights = links.gains[n, k], links.weights[min(n, len(links.weights) - 1), k]
-    bins, merged, least = curves.bins, curves.merged[n, k], 1e-9 * links.mean[n, k]
-    first, last, count, budget = _BINS, 0, 0, curves.powers[-1]
+    gains = links.gains[n, k]
+    weights = links.weights[min(n, len(links.weights) - 1), k]
+    bins = curves.bins
+    merged = curves.merged[n, k]
+    least = 1e-9 * links.mean[n, k]
+    first = _BINS
+    last = count = 0
+    budget = curves.powers[-1]
     for i in range(len(gains)):
         if weights[i] > _NEGLIGIBLE:
             snr = np.float64(budget * max(gains[i], least))
             j = int(snr.view(np.int64) >> _BIN_SHIFT) & (_BINS - 1)
             bins[j, 0] += weights[i] * gains[i]
             bins[j, 1] += weights[i]
-            first, last = min(first, j), max(last, j)
+            first = min(first, j)
+            last = max(last, j)
     for j in range(first, last + 1):  # an empty bin is written over by the next
-        merged[count, 0], merged[count, 1] = bins[j, 0], bins[j, 1]
+        merged[count, 0] = bins[j, 0]
+        merged[count, 1] = bins[j, 1]
         count += int(bins[j, 1] > 0)
         bins[j, 0] = bins[j, 1] = 0.0
     for i in range(count):
@@ -194,7 +207,9 @@ def _merge(links: Links, curves: Curves, n: int, k: int) -> None:
 @inlined
 def _trace(curves: Curves, table: UtilityTable, n: int, k: int, m: int) -> None:
     """Fill ``curves.one`` with one choice's unweighted utilities."""
-    one, merged, ladder = curves.one, curves.merged[n, k], curves.ladder[m]
+    one = curves.one
+    merged = curves.merged[n, k]
+    ladder = curves.ladder[m]
     octave = simd.log(table.rows[m, 0] * curves.powers[-1]) / math.log(2.0) - _LOWEST
     one.fill(0.0)
     for i in range(curves.lengths[n, k]):
@@ -202,7 +217,8 @@ def _trace(curves: Curves, table: UtilityTable, n: int, k: int, m: int) -> None:
             max((octave + merged[i, 2]) * STEPS_PER_OCTAVE + 1, 0.0), ladder.shape[1] - len(one)
         )
         start, phase = divmod(np.uint64(step * _PHASES + 0.5), np.uint64(_PHASES))
-        rung, weight = ladder[phase], np.float32(merged[i, 1])
+        rung = ladder[phase]
+        weight = np.float32(merged[i, 1])
         for q in range(np.uint64(len(one))):
             one[q] += weight * rung[start + q]
     one[0] = look_up(table, m, -table.rows[m, 1])[0]
@@ -246,7 +262,8 @@ def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: 
         dear = table.surplus[surplus_at(table, worth, means[k], high)]
         for turn in range(-1, n_mcs):  # the bound on all rows, and then each row's
             m = _after(mcs, turn) if turn >= 0 else n_mcs
-            bar, power = values[step] - slack, powers[step]
+            bar = values[step] - slack
+            power = powers[step]
             hopeless = (worth * cheap[m] <= bar - low * power) & (
                 worth * dear[m] <= bar - high * power
             )
@@ -258,7 +275,8 @@ def survey(links: Links, table: UtilityTable, curves: Curves, n: int, interest: 
             elif not (hopeless or curves.included[n, k, m]):
                 curves.included[n, k, m] = True
                 _trace(curves, table, n, k, m)
-                net, wins = values[step] - price * power, False
+                net = values[step] - price * power
+                wins = False
                 for q in range(len(powers)):
                     value = worth * curves.one[q]
                     choices[q] = k * n_mcs + m if value > values[q] else choices[q]

@@ -17,7 +17,8 @@ from ofdma_gym.support.jit import inlined
 START, VALUE, SLOPE, BEND = PIECE = range(4)
 
 # The table spans y from 0 to 2^8. It is indexed by y + 2^−32, so that it has a first octave.
-_OFFSET, _END = 2.0**-32, 2.0**8
+_OFFSET = 2.0**-32
+_END = 2.0**8
 _FIRST_BITS = int(np.float64(_OFFSET).view(np.int64))
 _LAST_BITS = int(np.float64(_END).view(np.int64))
 # The error allowed with 2^6 pieces an octave, which smooth utilities meet, and with 2^9, which
@@ -66,7 +67,8 @@ def tabulate(scenario: Scenario) -> tuple[UtilityTable, bool]:
         shift = 52 - bits
         index = np.arange(1 + ((_LAST_BITS - _FIRST_BITS) >> shift), dtype=np.int64)
         y = (_FIRST_BITS + (index << shift)).view(float) - _OFFSET
-        value, width = curve(y), np.diff(y, append=2 * _END)
+        value = curve(y)
+        width = np.diff(y, append=2 * _END)
         slope = rate * np.exp(-y)
         slope[:, 1:] *= utility.derivative(rate * -np.expm1(-y[1:]))
         slope[:, 0] = 2 * slope[:, 1] - slope[:, 2]  # U′(0) itself may be infinite
@@ -91,7 +93,8 @@ def tabulate(scenario: Scenario) -> tuple[UtilityTable, bool]:
 def _surplus(pieces: np.ndarray, unit: float, log_a: float) -> np.ndarray:
     """Return one row's ``UtilityTable.surplus``. Each entry holds up to the end of its piece."""
     y, value, slope, _ = pieces.T
-    cost, unpowered = unit / y[1:], max(-log_a, 0.0)
+    cost = unit / y[1:]
+    unpowered = max(-log_a, 0.0)
     # The utility is concave, so it lies below its tangent at the last start where that is steeper
     # than the cost, and the best y is within that piece.
     j = np.searchsorted(-np.maximum.accumulate(slope[::-1])[::-1], -cost) - 1

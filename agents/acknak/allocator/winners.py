@@ -16,9 +16,11 @@ from .utility_table import UtilityTable, surplus_at
 #: Rows of a schedule, which has one column per subchannel. SLOPE is −dP/d ln μ.
 USER, MCS, POWER, VALUE, SLOPE = SCHEDULE = range(5)
 
-OUTLOOK_STEPS, _OUTLOOK_DENSITY = 1024, 32
+OUTLOOK_STEPS = 1024
+_OUTLOOK_DENSITY = 32
 #: The last two columns of the outlook: the best bound of any MCS row, and that row.
-_BEST, _BEST_ROW = -2, -1
+_BEST = -2
+_BEST_ROW = -1
 _TIE = 1 + 1e-10
 
 
@@ -101,7 +103,8 @@ def open_market(slot: Slot, memo: Memo, schedule: np.ndarray) -> float:
 @spliced
 def _enter(slot: Slot, memo: Memo, n: int, k: int) -> None:
     """Give a link its point at s = 0, if it has none yet. Most links never need one."""
-    source, last = memo.source[n, k], len(slot.table)
+    source = memo.source[n, k]
+    last = len(slot.table)
     if source[last] < 0:
         evaluate(slot, n, k, 0.0, memo.points[n, k, last])
         memo.log_worth[n, k] = math.log(slot.worth[n, k])
@@ -177,7 +180,10 @@ def bid(slot: Slot, memo: Memo, log_mu: float, contested: bool, schedule: np.nda
                 highest = max(_ceiling(slot, memo, n, holder, log_mu), holders_net)
                 memo.ceiling[n, holder, 0] = highest
                 memo.ceiling[n, holder, 1] = log_mu
-        schedule[USER, n], schedule[MCS, n], schedule[POWER, n] = user, mcs, power
-        schedule[VALUE, n], schedule[SLOPE, n] = net + mu * power, slope
+        schedule[USER, n] = user
+        schedule[MCS, n] = mcs
+        schedule[POWER, n] = power
+        schedule[VALUE, n] = net + mu * power
+        schedule[SLOPE, n] = slope
         total += power
     return total

@@ -108,12 +108,14 @@ class AckFeatures(Features):
     _MEMORY = np.array([0.95, 0.9, 0.95])[:, None, None]
 
     def __init__(self, scenario: Scenario, rngs: Sequence[np.random.Generator]) -> None:
-        n, k = scenario.n_subchannels, scenario.n_users
+        n = scenario.n_subchannels
+        k = scenario.n_users
         self._link = (scenario.mcs_table, scenario.feedback_error)
         self._level = _typical_gain(scenario)
         self._snr = self._level * scenario.power_budget / n
         self._ratings = np.zeros((len(rngs), len(self._POOLING), n, k))  # ln(gain/level)
-        self._counts, self._recent = np.zeros(self._ratings.shape), np.zeros((len(rngs), n, k))
+        self._counts = np.zeros(self._ratings.shape)
+        self._recent = np.zeros((len(rngs), n, k))
         self._windows = [_window(share, n) for share in self._POOLING]
 
     def restart(self, row: int) -> None:

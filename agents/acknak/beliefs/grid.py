@@ -17,7 +17,8 @@ from ..allocator import Sampled
 from .model import ChannelModel
 from .particles import likelihood
 
-_LEVELS, _SPACING = 32, 0.1
+_LEVELS = 32
+_SPACING = 0.1
 _AMPLITUDES = (np.arange(_LEVELS) + 0.5) * _SPACING
 _PRIOR = _AMPLITUDES * np.exp(-(_AMPLITUDES**2)) / (_AMPLITUDES @ np.exp(-(_AMPLITUDES**2)))
 

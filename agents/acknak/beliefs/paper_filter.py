@@ -71,14 +71,23 @@ class PaperFilter(BaseFilter):
 def _mark_lonely(now: np.ndarray, then: np.ndarray, k: int, rho: float, reach: np.ndarray) -> None:
     """Set to −1 each source's ``reach``, a squared distance, if no other particle is within it."""
     # The first and last taps alone give a lower bound on the distance.
-    w, x, y, z = now[0, k], now[1, k], now[-2, k], now[-1, k]
+    w = now[0, k]
+    x = now[1, k]
+    y = now[-2, k]
+    z = now[-1, k]
     for j in range(len(reach)):
         if reach[j] >= 0:
-            a, b = rho * then[0, k, j], rho * then[1, k, j]
-            c, d = rho * then[-2, k, j], rho * then[-1, k, j]
-            limit, near = reach[j] if len(now) > 2 else 2 * reach[j], 0
+            a = rho * then[0, k, j]
+            b = rho * then[1, k, j]
+            c = rho * then[-2, k, j]
+            d = rho * then[-1, k, j]
+            limit = reach[j] if len(now) > 2 else 2 * reach[j]
+            near = 0
             for i in range(len(w)):
-                p, q, r, s = w[i] - a, x[i] - b, y[i] - c, z[i] - d
+                p = w[i] - a
+                q = x[i] - b
+                r = y[i] - c
+                s = z[i] - d
                 near += (p * p + q * q + r * r + s * s < limit) & (i != j)
             reach[j] = reach[j] if near else -1.0
 

@@ -132,12 +132,19 @@ def project(
         gains: The (S,) array that receives the linear power gains.
         scratch: An (S,) array to work in.
     """
-    real, imag = gains, scratch
+    real = gains
+    imag = scratch
     for tap in range(0, len(row), 2):  # two taps at a time, so the paper's channel takes one pass
-        other, last = min(tap + 1, len(row) - 1), tap + 2 >= len(row)
-        c, s, x, y = row[tap].real, row[tap].imag, cloud[2 * tap, k], cloud[2 * tap + 1, k]
-        d, t = row[other].real * (other - tap), row[other].imag * (other - tap)
-        u, v = cloud[2 * other, k], cloud[2 * other + 1, k]
+        other = min(tap + 1, len(row) - 1)
+        last = tap + 2 >= len(row)
+        c = row[tap].real
+        s = row[tap].imag
+        x = cloud[2 * tap, k]
+        y = cloud[2 * tap + 1, k]
+        d = row[other].real * (other - tap)
+        t = row[other].imag * (other - tap)
+        u = cloud[2 * other, k]
+        v = cloud[2 * other + 1, k]
         for i in range(len(gains)):
             re = c * x[i] - s * y[i] + d * u[i] - t * v[i] + (real[i] if tap else 0.0)
             im = s * x[i] + c * y[i] + t * u[i] + d * v[i] + (imag[i] if tap else 0.0)
@@ -208,7 +215,8 @@ def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
         log_weights: The (S,) logarithms, which are shifted in place so that the largest is 0.
         weights: The (S,) array that receives the probabilities.
     """
-    top, total = simd.largest(log_weights), 0.0
+    top = simd.largest(log_weights)
+    total = 0.0
     for i in range(len(weights)):
         log_weights[i] -= top
         weights[i] = simd.exp(log_weights[i]) if log_weights[i] > _NEGLIGIBLE else 0.0

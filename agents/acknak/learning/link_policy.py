@@ -75,9 +75,12 @@ class LinkPolicy(ActorCriticPolicy):
             "n_mcs": n_mcs,
             "n_features": n_features,
         }
-        self._n, self._k, self._m = n_subchannels, n_users, n_mcs
+        self._n = n_subchannels
+        self._k = n_users
+        self._m = n_mcs
         self._full = action_space.shape == (n_subchannels * (n_users + 2),)
-        size, links = observation_space.shape[-1], n_subchannels * n_users
+        size = observation_space.shape[-1]
+        links = n_subchannels * n_users
         self._raw = n_features is None and size == n_subchannels * (n_users + 2)
         counts = [n_features]
         if not n_features and observation_space.low.min() <= -BOUND:

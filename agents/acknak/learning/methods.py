@@ -118,7 +118,8 @@ class Recipe(BaseRecipe):
         return dict.fromkeys(("gamma", "learning_rate", "samples_per_slot"), "steps=0")
 
     def check_scenario(self, scenario: Any) -> None:
-        n, k = scenario.n_subchannels, scenario.n_users
+        n = scenario.n_subchannels
+        k = scenario.n_users
         filters = (self.observation == "belief") + (self.action == "scores")
         filters += bool(self.imitation_steps) * (filters + 2)
         # Bytes for each link of each env: rollouts, a minibatch's layers, and the beliefs.
@@ -204,7 +205,8 @@ class TrackerRecipe(BaseRecipe):
                 "train the tracker with reward='log-throughput'"
             )
         # Bytes for each subchannel: the recorded episodes, and a minibatch's layers.
-        n, bands = scenario.n_subchannels, 8 * (scenario.n_users + self.envs + 4)
+        n = scenario.n_subchannels
+        bands = 8 * (scenario.n_users + self.envs + 4)
         checks.memory(
             f"training with envs={self.envs}, width={self.width} and n_subchannels={n}",
             n * (14_000 * bands + 26_000 * self.width),

@@ -59,7 +59,8 @@ class SubchannelVecEnv(OfdmaVecEnv):
 
     def _acknowledged_parts(self, rewards: np.ndarray) -> np.ndarray:
         """Credit each ACK with its bits' worth, and share out evenly what no ACK earned."""
-        due, worth = self.simulator.delivered, self._weights
+        due = self.simulator.delivered
+        worth = self._weights
         user = due[:, slot.USER].astype(int)
         bits = self.scenario.mcs_table[due[:, slot.MCS].astype(int), 0] * (due[:, slot.ACK] > 0)
         if self.scenario.reward == LOG_THROUGHPUT:
@@ -70,7 +71,8 @@ class SubchannelVecEnv(OfdmaVecEnv):
         return parts + (rewards - parts.sum(axis=1))[:, None] / parts.shape[1]
 
     def _price(self, sent: np.ndarray) -> np.ndarray:
-        gains, power = sent[:, slot.GAIN].reshape(-1, 1, 1), sent[:, slot.POWER]
+        gains = sent[:, slot.GAIN].reshape(-1, 1, 1)
+        power = sent[:, slot.POWER]
         worth = np.take_along_axis(self._weights, sent[:, slot.USER].astype(int), axis=1)
         worth *= sent[:, slot.ERROR] < 1
         mcs = sent[:, slot.MCS].astype(int).reshape(-1, 1)

@@ -65,7 +65,8 @@ def make_levels(edges: np.ndarray, alpha: float) -> Levels:
     """Return the chain on the panels between ``edges``, for the fading rate ``alpha``."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     half = np.diff(edges)[:, None] / 2
-    r, widths = (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+    r = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    widths = (half * weights).ravel()
     prior = widths * r * np.exp(-(r**2))
     prior /= prior.sum()
     resolved = math.sqrt(alpha * (2 - alpha) / 2) >= 2 * half.max() / _NODES
@@ -75,7 +76,9 @@ def make_levels(edges: np.ndarray, alpha: float) -> Levels:
 
 def _rician(r: np.ndarray, prior: np.ndarray, alpha: float) -> np.ndarray:
     """Return the joint probabilities of two slots' levels, scaled to keep the prior exactly."""
-    rho, spread, old = 1 - alpha, alpha * (2 - alpha), r[:, None]
+    rho = 1 - alpha
+    spread = alpha * (2 - alpha)
+    old = r[:, None]
     ratio = i0e(2 * rho * old * r / spread) * np.exp(r**2 - (r - rho * old) ** 2 / spread) / spread
     joint = np.outer(prior, prior) * ratio
     for _ in range(40):

@@ -11,14 +11,17 @@ from .levels import count_levels
 from .menu import Menu
 from .model import edges_for
 
-MAX_USERS, MAX_SUBCHANNELS, MAX_SLOTS = 3, 2, 12
+MAX_USERS = 3
+MAX_SUBCHANNELS = 2
+MAX_SLOTS = 12
 POWER_STEPS = 4
 
 # Work is counted in multiply-adds, as if nothing could be pruned.
 _MAX_WORK = 5e12
 _MAX_NODE_WORK = 2e9
 _QUICK_WORK = 3e7  # for one decision among the 50,000 of an evaluation
-_MAX_BRANCHES, _MAX_LEVELS = 500_000, 2500
+_MAX_BRANCHES = 500_000
+_MAX_LEVELS = 2500
 _USUAL_HORIZON = 4
 
 
@@ -46,7 +49,8 @@ def checked_menu(scenario: BaseScenario, power_steps: int | None = None, refine:
     steps = (
         POWER_STEPS if power_steps is None else checks.integer("power_steps", power_steps, 1, 64)
     )
-    menu, refine = Menu(scenario, steps), checks.integer("refine", refine, 1, 16)
+    menu = Menu(scenario, steps)
+    refine = checks.integer("refine", refine, 1, 16)
     if not _fits(menu, refine):
         coarser = ((s, r) for s in range(len(menu.powers), 0, -1) for r in range(refine, 0, -1))
         fewer, rougher = next((s, r) for s, r in coarser if _fits(Menu(scenario, s), r))
@@ -71,7 +75,8 @@ def usual_horizon(menu: Menu) -> int:
 
 def checked_horizon(name: str, slots: object, menu: Menu, refine: int = 1) -> int:
     """Return ``slots``, the setting ``name``, if the search reaches that far with ``menu``."""
-    slots, most = checks.integer(name, slots, 1, 10**9), longest_horizon(menu, refine)
+    slots = checks.integer(name, slots, 1, 10**9)
+    most = longest_horizon(menu, refine)
     if slots > most:
         smaller = "users, MCS rows or power_steps" if len(menu.powers) > 1 else "users or MCS rows"
         further = f", and fewer {smaller} may allow more" if most < MAX_SLOTS else ""
@@ -116,7 +121,8 @@ def _fits(menu: Menu, refine: int) -> bool:
 
 def _node_work(menu: Menu, refine: int) -> int:
     """Return the work of solving two slots from one belief."""
-    (users, powers, n_mcs), levels = menu.shape, count_levels(edges_for(menu, refine))
+    users, powers, n_mcs = menu.shape
+    levels = count_levels(edges_for(menu, refine))
     packets = powers * n_mcs
     events = 1 + 2 * packets + (powers - 1) * 2 * n_mcs**2
     return users * (levels * (events * packets + levels) + 20 * menu.n_branches * powers)

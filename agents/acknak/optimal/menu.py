@@ -56,7 +56,8 @@ class Menu:
 
     def actions(self) -> np.ndarray:
         """Return the (A, N) links of every action, the higher first; −1 is an idle subchannel."""
-        links, n = np.arange(math.prod(self.shape)).reshape(self.shape), self.outcomes.shape[1]
+        links = np.arange(math.prod(self.shape)).reshape(self.shape)
+        n = self.outcomes.shape[1]
         rows = [
             chosen + (IDLE,) * (n - len(split))
             for split in self.splits
@@ -82,7 +83,8 @@ class Menu:
             and the (A, O) probabilities that exactly the branch's reports arrive.
         """
         user, packet = np.divmod(actions[:, None], self.shape[1] * self.shape[2])
-        lost, loss = self.outcomes == LOST, self.scenario.feedback_loss
+        lost = self.outcomes == LOST
+        loss = self.scenario.feedback_loss
         # An idle subchannel has a single outcome, which is filed under NAK.
         arrival = np.where(user == IDLE, self.outcomes == NAK, np.where(lost, loss, 1 - loss))
         own = (user == np.arange(self.shape[0])[:, None, None, None]) & ~lost

@@ -68,7 +68,8 @@ class Model:
         return -np.expm1(np.minimum(np.log(a[mcs]) - b[mcs] * snr, 0.0))
 
     def _likelihood(self, mcs: np.ndarray, snr: np.ndarray, ack: np.ndarray | bool) -> np.ndarray:
-        success, flip = self._success(mcs, snr), self.scenario.feedback_error
+        success = self._success(mcs, snr)
+        flip = self.scenario.feedback_error
         return flip + (1 - 2 * flip) * np.where(ack, success, 1 - success)
 
     def _utility(self, mcs: np.ndarray, snr: np.ndarray) -> np.ndarray:

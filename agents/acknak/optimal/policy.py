@@ -74,7 +74,8 @@ class Optimal(PolicyState):
             self.horizon = slots
 
     def restart(self, row: int) -> None:
-        self._beliefs[:, row], self._played[row] = self._model.levels.prior, 0
+        self._beliefs[:, row] = self._model.levels.prior
+        self._played[row] = 0
 
     def act(self, observations: np.ndarray) -> Allocation:
         heard = Feedback.from_observation(observations, self.scenario)

@@ -19,7 +19,8 @@ class PlanMeter(SlotMeter):
         super().add(scored)
 
     def scores(self) -> Scores:
-        scores, state = super().scores(), self.state
+        scores = super().scores()
+        state = self.state
         if isinstance(state, Optimal):
             plan = {"exact": state.exact and not self._burn_in, "horizon": state.horizon}
             if state.scenario.n_subchannels > 1:

@@ -42,8 +42,11 @@ class Solver:
     """
 
     def __init__(self, menu: Menu, refine: int = 1) -> None:
-        self.menu, self.model, self.actions = menu, Model(menu, refine), menu.actions()
-        utility, heard = self.model.utility, self.model.heard
+        self.menu = menu
+        self.model = Model(menu, refine)
+        self.actions = menu.actions()
+        utility = self.model.utility
+        heard = self.model.heard
         reports, self._events, self._arrival = menu.branches(self.actions)
         self._likelihood = functools.reduce(np.multiply, (heard[:, column] for column in reports.T))
         self._next_utility = utility @ self.model.levels.moves.T
@@ -138,8 +141,10 @@ class Solver:
 
     def _last_slot(self, beliefs: np.ndarray) -> np.ndarray:
         """Return the (A, B) expected utility of one more slot after each action."""
-        (users, powers, n_mcs), batch = self.menu.shape, beliefs.shape[1]
-        chance, top = self._arrival[:, :, None], np.array(-np.inf)
+        users, powers, n_mcs = self.menu.shape
+        batch = beliefs.shape[1]
+        chance = self._arrival[:, :, None]
+        top = np.array(-np.inf)
         for k in range(users):
             if self._fused is not None:
                 joint = self._fused[k] @ beliefs[k].T
@@ -168,19 +173,18 @@ class Solver:
         pairs, outcomes = np.nonzero(self._arrival[actions])
         users = np.arange(len(beliefs))[:, None]
         for i in range(0, len(pairs), self._batch):
-            pair, outcome = pairs[i : i + self._batch], outcomes[i : i + self._batch]
+            pair = pairs[i : i + self._batch]
+            outcome = outcomes[i : i + self._batch]
             joint = self._likelihood[users, self._events[:, actions[pair], outcome]]
             joint *= beliefs[:, nodes[pair]]
             user_chance = joint.sum(axis=2)
             chance = self._arrival[actions[pair], outcome] * user_chance.prod(axis=0)
             kept = chance > _NEGLIGIBLE
             if not kept.all():
-                pair, chance, joint, user_chance = (
-                    pair[kept],
-                    chance[kept],
-                    joint[:, kept],
-                    user_chance[:, kept],
-                )
+                pair = pair[kept]
+                chance = chance[kept]
+                joint = joint[:, kept]
+                user_chance = user_chance[:, kept]
             if len(pair):
                 joint /= user_chance[:, :, None]
                 yield pair, chance, joint @ self.model.levels.moves

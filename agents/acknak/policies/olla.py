@@ -15,7 +15,8 @@ from .base import Generators, Scheduler
 
 # Estimates stay this close to the range in which they matter, so that a long run of ACKs at the
 # top MCS is soon undone.
-_BELOW_DB, _ABOVE_DB = 20.0, 6.0
+_BELOW_DB = 20.0
+_ABOVE_DB = 6.0
 
 
 class Olla(Scheduler):
@@ -48,7 +49,8 @@ class Olla(Scheduler):
         self._start = _db(self._power * channel_model(scenario).mean_gains)
         self._start += checks.number("start_db", start_db, -30, 30)
         self._needs, self._rows = _ladder(scenario, target)
-        low, high = min(self._needs[0], self._start.min()), max(self._needs[-1], self._start.max())
+        low = min(self._needs[0], self._start.min())
+        high = max(self._needs[-1], self._start.max())
         capped = scenario.utility != "capacity"
         self._limits = (low - _BELOW_DB, high + (_ABOVE_DB if capped else 30))
         self._sinr_db = np.empty((len(rngs), scenario.n_subchannels, scenario.n_users))
@@ -90,6 +92,7 @@ def _db(ratio: np.ndarray) -> np.ndarray:
 
 def _ladder(scenario: Scenario, target: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows' needs in dB, rising, and the fastest row that each need allows."""
-    needs, rates = _db(scenario.snr_thresholds(target)), scenario.mcs_table[:, 0]
+    needs = _db(scenario.snr_thresholds(target))
+    rates = scenario.mcs_table[:, 0]
     order = np.argsort(needs, kind="stable")
     return needs[order], order[[rates[order[: i + 1]].argmax() for i in range(len(order))]]

@@ -31,8 +31,10 @@ class NetworkLearner(es.Learner):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        scenario, reuse = setup.scenario, setup.recipe.reuse
-        rule, names = start_rule(scenario.has_packets), es.option_names(scenario.has_packets)
+        scenario = setup.scenario
+        reuse = setup.recipe.reuse
+        rule = start_rule(scenario.has_packets)
+        names = es.option_names(scenario.has_packets)
         NrScheduler(rule, scenario, [], reuse=reuse)  # refuses a reuse that does not fit
         tuned = {"slope": 0.0, "pivot_db": 0.0}  # nominal power, for gains of a single cell
         tuned |= tuned_options(rule, "belief", scenario, "fractional", reuse)
@@ -42,18 +44,19 @@ class NetworkLearner(es.Learner):
         rows = np.array([BIAS, LEVEL, GAIN]) - BIAS * (not scenario.has_packets)
         below_pivot = np.array([tuned["pivot_db"] - top_db + 8, -8, -3])
         self._named(self._first)["block.first"][rows, -1] = tuned["slope"] * below_pivot
-        self._agent, self._search = self._first.copy(), self._first.copy()
-        self._shared_scale, self._local_scale = (
-            np.zeros_like(self._first),
-            np.ones_like(self._first),
-        )
+        self._agent = self._first.copy()
+        self._search = self._first.copy()
+        self._shared_scale = np.zeros_like(self._first)
+        self._local_scale = np.ones_like(self._first)
         self._named(self._shared_scale)["block.first"][:, -1] = _POWER_SCALE
         for layer in ("block.first", "block.second"):
             self._named(self._local_scale)[layer][:, -1] = 0.0
 
     def _gradient(self, scenario: NrScenario, rng: np.random.Generator) -> np.ndarray:
-        recipe, size = self._setup.recipe, len(self._search)
-        pairs, cells = recipe.population // 2, scenario.n_cells
+        recipe = self._setup.recipe
+        size = len(self._search)
+        pairs = recipe.population // 2
+        cells = scenario.n_cells
         shared = self._shared_scale * rng.standard_normal((pairs, size))
         local = self._local_scale * rng.standard_normal((pairs, cells, size))
         directions = (shared[:, None] + local).reshape(-1, size)

@@ -118,11 +118,13 @@ class Learner(BaseLearner):
         for name, layer in self._named(self._first).items():
             if name.endswith(".first"):
                 layer[:, : recipe.width] = rng.normal(0, _FIRST_SPREAD, (len(layer), recipe.width))
-        self._agent, self._search = self._first.copy(), self._first.copy()
+        self._agent = self._first.copy()
+        self._search = self._first.copy()
         self._velocity = np.zeros_like(self._first)
 
     def train_round(self, index: int) -> None:
-        recipe, rng = self._setup.recipe, np.random.default_rng(self._setup.seed(index))
+        recipe = self._setup.recipe
+        rng = np.random.default_rng(self._setup.seed(index))
         gradients = [
             self._gradient(cell, rng) for cell in self._setup.scenarios(index, recipe.envs)
         ]
@@ -152,7 +154,8 @@ class Learner(BaseLearner):
         check_arrays(weights | optimiser, self.weights() | self.optimiser(), source)
         self._agent = np.concatenate([weights[name].ravel() for name in self._shapes])
         self._options = weights[OPTIONS]
-        self._search, self._velocity = optimiser["search"].copy(), optimiser["velocity"].copy()
+        self._search = optimiser["search"].copy()
+        self._velocity = optimiser["velocity"].copy()
 
     def _named(self, flat: np.ndarray) -> Arrays:
         """Return the layers of the (..., size) ``flat`` weights by name, as views of it."""

@@ -34,7 +34,8 @@ def space_of(weights: Arrays, link: str, scenario: NrScenario, source: object) -
 
     ``link`` is the recipe's, and ``scenario`` is the cell to play.
     """
-    tracker, options = under_prefix(weights, "link."), under_prefix(weights, "option.")
+    tracker = under_prefix(weights, "link.")
+    options = under_prefix(weights, "option.")
     space = UserSpace(scenario, check_weights(tracker, source) if tracker else link)
     check_arrays(options, dict.fromkeys(options or space.options, np.zeros(())), source)
     space.options = {name: float(value) for name, value in options.items()}

@@ -35,7 +35,8 @@ class Learner(TorchLearner):
         self._adam = torch.optim.Adam(self._network.parameters())
 
     def train_round(self, index: int) -> None:
-        setup, rng = self._setup, np.random.default_rng(self._setup.seed(index))
+        setup = self._setup
+        rng = np.random.default_rng(self._setup.seed(index))
         self._adam.param_groups[0]["lr"] = setup.recipe.learning_rate * (1 - index / self.rounds)
         envs = setup.recipe.envs
         parts = np.array_split(range(envs), math.ceil(envs / _SHARING) if setup.variation else 1)
@@ -55,20 +56,23 @@ class Learner(TorchLearner):
             assert isinstance(state.link, Learned)
             feedback.append(state.link.feedback)
 
-        rule, weights = start_rule(cell.has_packets), self.weights()
+        rule = start_rule(cell.has_packets)
+        weights = self.weights()
         play(lambda rngs: NrScheduler(rule, cell, rngs, weights), cell, rng.spawn(count), note=note)
         return Feedback._make(map(np.stack, zip(*feedback, strict=True)))
 
     def _fit(self, cells: tuple[NrScenario, ...], played: tuple[Feedback, ...]) -> None:
         """Replay the feedback of some ``cells``, with an optimiser step for each window."""
-        cell, width = cells[0], self._setup.recipe.width
+        cell = cells[0]
+        width = self._setup.recipe.width
         first_db = [
             np.resize(start_db(c), p.ack.shape[1]) for c, p in zip(cells, played, strict=True)
         ]
         blank = Memory.blank(width, np.concatenate(first_db), cell.n_groups)
         memory = Memory._make(map(torch.from_numpy, blank))
         joined = (torch.from_numpy(np.concatenate(p, axis=1)) for p in zip(*played, strict=True))
-        slots, distances_prb = window_slots(cell.delay), torch.from_numpy(distances(cell))
+        slots = window_slots(cell.delay)
+        distances_prb = torch.from_numpy(distances(cell))
         for window in zip(*(part.split(slots) for part in joined), strict=True):
             network = Tracker(self._network, distances_prb, cell.delay, torch)
             loss, memory = _loss(network, memory, Feedback(*window), cell.delay)
@@ -79,7 +83,8 @@ def _loss(
     network: Tracker, memory: Memory, feedback: Feedback, delay: int
 ) -> tuple[torch.Tensor, Memory]:
     """Return the cross-entropy of a window of feedback, and the memory that the next starts from."""
-    on_arrival, forecasts = [], []
+    on_arrival = []
+    forecasts = []
     for slot in zip(*feedback, strict=True):
         memory, logits = network.hear(memory, Feedback(*slot))
         on_arrival.append(logits)

@@ -54,7 +54,9 @@ def imitate(policy: ActorCriticPolicy, env: OfdmaVecEnv, learning_rate: float, o
     while not isinstance(teacher.transform, _Advice):
         teacher = teacher.env
     columns = env.env.single_action_space.shape[0] // env.scenario.n_subchannels
-    seen, advised, observations = [], [], env.reset()
+    seen = []
+    advised = []
+    observations = env.reset()
     for _ in range(EPISODE_SLOTS):
         seen.append(observations)
         advised.append(teacher.transform.rows[..., :columns].reshape(env.num_envs, -1))

@@ -115,7 +115,8 @@ class Learner(TorchLearner):
         typical_reward: float,
         scenario_of: Callable[[int], Scenario] | None = None,
     ) -> None:
-        self.recipe, self.round_steps = recipe, recipe.envs * EPISODE_SLOTS
+        self.recipe = recipe
+        self.round_steps = recipe.envs * EPISODE_SLOTS
         self._imitation_rounds = math.ceil(recipe.imitation_steps / self.round_steps)
         self.rounds = self._imitation_rounds + math.ceil(recipe.steps / self.round_steps)
         self._scenario_of = scenario_of
@@ -159,7 +160,9 @@ class Learner(TorchLearner):
 
     def _move_to(self, scenario: Scenario) -> None:
         """Go on in another ``scenario``, with a new model: SB3 ties one to its env's sizes."""
-        logger, weights, optimiser = self.model.logger, self.weights(), self.optimiser()
+        logger = self.model.logger
+        weights = self.weights()
+        optimiser = self.optimiser()
         self._build(scenario)
         self.restore(weights, optimiser, "the agent")
         self.model.set_logger(logger)

@@ -46,7 +46,8 @@ class Tracked(Optimistic):
         count = math.prod(links) * (4 * width + 2 * network.INPUTS)
         checks.size(f"a tracker of {links} links", count, "lower the scenario's size")
         super().__init__(scenario, rngs, particles)
-        self._weights, self._inputs = weights, LinkInputs(scenario, self.model, len(rngs))
+        self._weights = weights
+        self._inputs = LinkInputs(scenario, self.model, len(rngs))
         self._memory = np.zeros((*links, width), np.float32)
         dials = weights["dials"][..., 0] + weights["dials"][..., 1] * self._inputs.slowness
         self._dials = np.broadcast_to(dials, (len(rngs), network.DIALS[0])).T[..., None, None]
@@ -62,7 +63,8 @@ class Tracked(Optimistic):
         return self._heard
 
     def worth(self) -> np.ndarray:
-        worth, fixed = super().worth(), self.scenario.weights
+        worth = super().worth()
+        fixed = self.scenario.weights
         if self.scenario.utility != FAIR:
             return worth
         need = np.divide(self.user_weights.values, fixed, where=fixed > 0, out=worth[:, 0] + 1)
@@ -99,7 +101,8 @@ class Tracked(Optimistic):
 
     def _gains(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and variances of the gains, for normal amplitudes."""
-        steady, diffuse = mean**2 * self._unit, std**2 * self._unit
+        steady = mean**2 * self._unit
+        diffuse = std**2 * self._unit
         return steady + diffuse, diffuse * (4 * steady + 2 * diffuse)
 
 

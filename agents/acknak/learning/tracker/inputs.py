@@ -63,7 +63,8 @@ class LinkInputs:
             std: Their standard deviations.
         """
         rows, n = np.nonzero(heard.ack)
-        k, ack = heard.user[rows, n], heard.ack[rows, n]
+        k = heard.user[rows, n]
+        ack = heard.ack[rows, n]
         reach = np.maximum(heard.power[rows, n] * self._mean_gains[k], 1e-30)
         bar = np.minimum(np.sqrt(self._bars[heard.mcs[rows, n]] / reach), 4)
         height = bar - self._last[rows, k, n]
@@ -74,10 +75,12 @@ class LinkInputs:
         link[rows, k, n, 2:] = np.stack([ack, abs(ack), np.clip(2 * height, -3, 3), surprise], 1)
         self._last[:] = mean
         inputs = np.zeros((*mean.shape, INPUTS), np.float32)
-        inputs[..., :8], inputs[..., 8] = self._cell, np.log(std + FLOOR) + 1.5
+        inputs[..., :8] = self._cell
+        inputs[..., 8] = np.log(std + FLOOR) + 1.5
         inputs[rows, k, n, 9] = bar - 1
         inputs[..., 10:16] = link
-        inputs[..., 16:22], inputs[..., 22:28] = beside(link, 1, np) / 2, beside(link, 2, np) / 2
+        inputs[..., 16:22] = beside(link, 1, np) / 2
+        inputs[..., 22:28] = beside(link, 2, np) / 2
         inputs[..., 28], inputs[..., 29] = (link[..., i].mean(2, keepdims=True) for i in (0, 5))
         return inputs
 

@@ -24,9 +24,11 @@ from .agent import Tracked
 
 _GROUP = 4  # episodes that share a scenario: two pairs
 _USERS = 8  # users of an episode that the network learns from
-_BATCH, _SPAN = 16, 20  # the users and the slots behind one step of the network
+_BATCH = 16
+_SPAN = 20  # the users and the slots behind one step of the network
 _SERVED = 4.0  # how much more a link counts in a slot in which it is used
-_PERTURBATION, _DIAL_RATE = 0.15, 0.01
+_PERTURBATION = 0.15
+_DIAL_RATE = 0.01
 
 
 class _Trajectory(NamedTuple):
@@ -50,7 +52,8 @@ class Learner(TorchLearner):
         self._adam = torch.optim.Adam([{"params": tracker}, {"params": [dials]}])
 
     def train_round(self, index: int) -> None:
-        rng, recipe = np.random.default_rng(self._setup.seed(index)), self._setup.recipe
+        rng = np.random.default_rng(self._setup.seed(index))
+        recipe = self._setup.recipe
         rates = (recipe.learning_rate, _DIAL_RATE)
         for group, rate in zip(self._adam.param_groups, rates, strict=True):
             group["lr"] = rate * (1 - index / self.rounds)
@@ -83,7 +86,9 @@ class Learner(TorchLearner):
             agent.restart(row)
         env: Any = gymnasium.make_vec(ENV_ID, _GROUP, scenario=cell)
         observations, _ = env.reset(seed=env_seeds * 2)
-        slots, rewards, users = [], [], np.arange(cell.n_users)[:, None]
+        slots = []
+        rewards = []
+        users = np.arange(cell.n_users)[:, None]
         for _ in range(EPISODE_SLOTS):
             plan = agent.act(observations)
             truth = agent.amplitudes(env.simulator.channel.gains(0))
@@ -104,7 +109,8 @@ class Learner(TorchLearner):
         memory = torch.zeros(len(real), self._setup.recipe.width)
         for span in zip(*(part.split(_SPAN) for part in joined), strict=True):
             inputs, mean, std, truth, weight = span
-            memories, memory = [], memory.detach()
+            memories = []
+            memory = memory.detach()
             for slot in inputs:
                 memory = network.remember(self._network, memory, slot, torch) * real
                 memories.append(memory)

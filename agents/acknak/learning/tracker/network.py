@@ -50,7 +50,8 @@ def beside(values: Array, distance: int, xp: ModuleType) -> Array:
 def remember(weights: Mapping[str, Array], memory: Array, inputs: Array, xp: ModuleType) -> Array:
     """Return the (..., N, width) ``memory`` after one slot's (..., N, INPUTS) ``inputs``."""
     seen = xp.concatenate([inputs, memory, beside(memory, 1, xp)], axis=-1)
-    both, width = xp.tanh(seen @ weights["cell"]), memory.shape[-1]
+    both = xp.tanh(seen @ weights["cell"])
+    width = memory.shape[-1]
     return memory + (0.5 + 0.5 * both[..., :width]) * (both[..., width:] - memory)
 
 
