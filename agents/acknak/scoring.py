@@ -12,7 +12,6 @@ from ofdma_gym.acknak.fairness import fair_utility
 from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.core.actions import IDLE
-from ofdma_gym.support.jit import kernel
 
 from ..core.intervals import Figure, Interval, clearly_positive, mean_interval, ratio_interval
 from ..core.result import BaseResult, Scores
@@ -39,13 +38,12 @@ class SlotMeter(Meter):
     def measure(self) -> Scores:
         sent = self.simulator.sent
         info = self.simulator.info
-        sums = np.empty((3, len(sent)))
-        _add_up(sent, sums)
+        sending = sent[:, slot.USER] != IDLE
         scores = {
             "goodput": info["goodput"],
-            "utility": sums[0],
-            "packets": sums[1],
-            "errors": sums[2],
+            "utility": sent[:, slot.UTILITY].sum(axis=1),
+            "packets": sending.sum(axis=1),
+            "errors": (sending * sent[:, slot.ERROR]).sum(axis=1),
             "user_goodput": info["user_goodput"],
         }
         solution = self.state.solution if self._bounds else None
@@ -67,21 +65,6 @@ class SlotMeter(Meter):
         if scenario.utility == FAIR:
             scores["utility"] = fair_utility(scores["user_goodput"], scenario.weights)
         return scores | ({"timeline": np.transpose(self._timeline)} if self._timeline else {})
-
-
-@kernel
-def _add_up(sent: np.ndarray, sums: np.ndarray) -> None:
-    """Put the utility, packets and expected errors of what was ``sent`` in the (3, B) ``sums``."""
-    for e in range(len(sent)):
-        utility = packets = errors = 0.0
-        for n in range(sent.shape[2]):
-            sending = sent[e, slot.USER, n] != IDLE
-            utility += sent[e, slot.UTILITY, n]
-            packets = packets + sending
-            errors = errors + sending * sent[e, slot.ERROR, n]
-        sums[0, e] = utility
-        sums[1, e] = packets
-        sums[2, e] = errors
 
 
 @dataclass(frozen=True)

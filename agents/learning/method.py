@@ -11,7 +11,7 @@ import numpy as np
 
 from ofdma_gym.core.variation import Variation
 
-from ..support.aliases import Json
+from ..support.aliases import Json, Options
 from .recipe import BaseRecipe
 
 Arrays = dict[str, np.ndarray]
@@ -168,6 +168,30 @@ class Method:
     def name(self) -> str:
         """What ``method=`` calls it."""
         return self.recipe_type.method
+
+
+@dataclass(frozen=True, eq=False)
+class Shipped:
+    """An agent that comes with the package.
+
+    Attributes:
+        name: The policy's name. Of the rows that share one, the first that suits a scenario plays.
+        task: The name of its task.
+        folder: Its folder's name.
+        suits: Tells whether it is the agent for a scenario of that task.
+        options: The options that its policy is built with.
+    """
+
+    name: str
+    task: str
+    folder: str
+    suits: Callable[[Any], bool] = lambda scenario: True
+    options: Options = field(default_factory=dict)
+
+    @property
+    def path(self) -> Path:
+        """Its folder."""
+        return Path(__file__).parents[1] / self.task / "learning" / "shipped" / self.folder
 
 
 def with_prefix(arrays: Arrays, prefix: str) -> Arrays:

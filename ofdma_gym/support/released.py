@@ -108,7 +108,7 @@ MOVED = {
         "learning.saved_agent": "training.saved_agent",
         "learning.sb3.link_policy": "acknak.learning.link_policy",
         "learning.sb3.vec_env:SubchannelVecEnv": "learning:SubchannelVecEnv",
-        "learning.shipped_agents:SHIPPED": "methods:SHIPPED",
+        "learning.shipped_agents": "learning.method methods",
         "learning.tracker": "acknak.learning.tracker",
         "learning.tracker.method": "acknak.learning.methods learning.method",
         "learning.tracker.method:METHOD": "acknak.learning.methods:TRACKER",

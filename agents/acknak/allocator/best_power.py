@@ -104,7 +104,7 @@ def _evaluate(
     if law == RICIAN:
         shrink = 1.0 / (1.0 + s * diffuse)
         steady = gains[0] * shrink * shrink
-        diffuse = diffuse * shrink
+        diffuse *= shrink
         f = shrink * simd.exp(-s * gains[0] * shrink)
         first = f * (steady + diffuse)
         second = f * (steady * steady + 4 * steady * diffuse + 2 * diffuse * diffuse)

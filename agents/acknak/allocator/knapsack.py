@@ -120,8 +120,8 @@ def _find_price(
             step = survey(links, table, curves, n, Interest(price, _SPREAD, 0.0))
             span[n, 0] = demand(curves, n, dear, 0, step)
             span[n, 1] = demand(curves, n, cheap, step, len(curves.powers) - 1)
-            least = least + curves.powers[span[n, 0]]
-            most = most + curves.powers[span[n, 1]]
+            least += curves.powers[span[n, 0]]
+            most += curves.powers[span[n, 1]]
         if least > budget:
             low = dear
         elif most <= budget and price > floor:
@@ -132,10 +132,13 @@ def _find_price(
             price = math.sqrt(low * high)
         else:
             price = low * leap if low > 0 else max(high / leap, floor)
-            leap = leap * leap
+            leap *= leap
     for _ in range(10):
         price = math.sqrt(cheap * dear)
-        cheap, dear = (price, dear) if _spent(curves, span, price) > budget else (cheap, price)
+        if _spent(curves, span, price) > budget:
+            cheap = price
+        else:
+            dear = price
     return dear
 
 
@@ -228,10 +231,12 @@ def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
         most = -np.inf
         for q in range(left + 1):
             total = best[c, left - q] + values[c, q]
-            pick, most = (q, total) if total >= most else (pick, most)
+            if total >= most:
+                pick = q
+                most = total
         plan.choice[n] = work.choices[c, pick]
         plan.power[n] = pick * unit
-        left = left - pick
+        left -= pick
 
 
 @inlined

@@ -98,7 +98,10 @@ def contest(
         excess = offset + point[LOG_SLOPE]
         net = worth * point[F] - cost * point[S]
         s = point[S] + excess * point[STRIDE]
-        low, high = (point[S], high) if excess > 0 else (low, point[S])
+        if excess > 0:
+            low = point[S]
+        else:
+            high = point[S]
         if abs(excess) < CLOSE / 3 and s > 0:
             net += 0.5 * cost * excess * excess * point[STRIDE]
             return net, s * per_s, point[STRIDE] * per_s

@@ -107,9 +107,8 @@ class CompiledAllocator:
 
 @kernel
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for row in range(source.shape[0]):
-        for n in range(source.shape[1]):
-            target[row, n] = source[row, n]
+    for i, value in enumerate(source.flat):
+        target.flat[i] = value
 
 
 @inlined
@@ -134,8 +133,8 @@ def _predict_crossing(
             first = min(first, n)
             last = n
         else:
-            steady_low = steady_low + cheap[POWER, n]
-            steady_high = steady_high + dear[POWER, n]
+            steady_low += cheap[POWER, n]
+            steady_high += dear[POWER, n]
     while right - left > _KAPPA / 4:
         x = (left + right) / 2
         mu = math.exp(x)
@@ -147,7 +146,10 @@ def _predict_crossing(
                 gain = cheap[VALUE, n] - cheap[SLOPE, n] * (mu - mu_low)
                 gain -= dear[VALUE, n] + dear[SLOPE, n] * (mu_high - mu)
                 total += more if gain > mu * (more - less) else less
-        left, right = (x, right) if total > budget else (left, x)
+        if total > budget:
+            left = x
+        else:
+            right = x
     return (left + right) / 2
 
 
@@ -168,8 +170,12 @@ def _bracket(
     leap = 1.0
     for attempt in range(200):
         total = bid(slot, memo, x, contested, now)
-        low, high = (x, high) if total > budget else (low, x)
-        _copy(now, cheap if total > budget else dear)
+        if total > budget:
+            low = x
+            _copy(now, cheap)
+        else:
+            high = x
+            _copy(now, dear)
         if high <= floor:
             _copy(now, cheap)
             break

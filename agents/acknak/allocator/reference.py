@@ -191,7 +191,10 @@ def table_ii(candidates: Candidates) -> Solution:
 
     for _ in range(_MAX_STEPS):
         mu = (low + high) / 2  # step 2
-        low, high = (mu, high) if propose(mu)[1] > budget else (low, mu)  # step 6
+        if propose(mu)[1] > budget:  # step 6
+            low = mu
+        else:
+            high = mu
         if high - low <= KAPPA * high:  # step 7
             break
     above, spent, dual = propose(high)

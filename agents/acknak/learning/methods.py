@@ -15,7 +15,7 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 from ofdma_gym.tasks import task_of
 
-from ...learning.method import AgentData, Method
+from ...learning.method import AgentData, Method, Shipped
 from ...learning.recipe import (
     BaseRecipe,
     checkpoint_slots,
@@ -25,7 +25,6 @@ from ...learning.recipe import (
     training_seed,
     training_slots,
 )
-from ...learning.shipped_agents import Shipped
 
 
 @dataclass(frozen=True)

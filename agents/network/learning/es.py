@@ -14,8 +14,7 @@ import numpy as np
 from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.nr.task import HEAD_START
 
-from ...core.policy import Policy
-from ...learning.method import AgentData, Setup
+from ...learning.method import Setup
 from ...nr.features import BIAS, GAIN, LEVEL
 from ...nr.leaders import start_rule
 from ...nr.learning import es
@@ -69,20 +68,8 @@ class NetworkLearner(es.Learner):
         advantages = np.subtract(*users.reshape(2, pairs, cells, -1).sum(axis=3))
         network_advantages = advantages.mean(axis=1)
         cell_advantages = advantages - network_advantages[:, None] * (cells > 1)
-        return _normalised(network_advantages) @ shared + np.tensordot(
-            _normalised(cell_advantages), local
-        ) / np.sqrt(cells)
-
-
-def agent_policy(
-    name: str,
-    saved: AgentData,
-    scenario: NrScenario,
-    seed: int | None,
-    networks: str | None = "both",
-) -> Policy:
-    """Do as the NR task's ``agent_policy`` does, with the reuse that ``saved`` was trained with."""
-    return es.agent_policy(name, saved, scenario, seed, networks, saved.recipe.reuse)
+        local_gradient = np.tensordot(_normalised(cell_advantages), local) / np.sqrt(cells)
+        return _normalised(network_advantages) @ shared + local_gradient
 
 
 def _normalised(advantages: np.ndarray) -> np.ndarray:

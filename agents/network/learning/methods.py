@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from ofdma_gym.network.scenario import NetworkScenario
 
+from ...learning.method import Shipped
 from ...learning.recipe import checkpoint_slots, count, parallel_episodes, training_slots
-from ...learning.shipped_agents import Shipped
 from ...nr.learning.methods import ES, PPO, TRACKER, EsRecipe, NrPpoRecipe, NrTrackerRecipe
 
 
@@ -55,7 +55,6 @@ METHODS = tuple(
             ES,
             recipe_type=NetworkEsRecipe,
             learner="ofdma_agents.network.learning.es:NetworkLearner",
-            policy="ofdma_agents.network.learning.es:agent_policy",
             options=("networks",),
         ),
         replace(PPO, recipe_type=NetworkPpoRecipe),

@@ -54,7 +54,6 @@ def agent_policy(
     scenario: NrScenario,
     seed: int | None,
     networks: str | None = "both",
-    reuse: int = 1,
     fade: float = 0.0,
 ) -> Policy:
     """Return the policy of a saved agent, or say why it does not fit.
@@ -66,7 +65,6 @@ def agent_policy(
         seed: The seed of the policy's draws. It makes none.
         networks: Which corrections act, to measure each alone: ``"both"``, ``"claim"``,
             ``"block"``, or None for neither, which may also be spelled ``"none"``.
-        reuse: The frequency reuse that it was trained with, in a network.
         fade: For an agent that was trained without CQI reports. Its corrections mostly serve to
             explore, which reports make needless. So with one every P slots, the rule takes the
             options that are tuned for reports, and all but the power count P/(P + ``fade``) times.
@@ -82,6 +80,7 @@ def agent_policy(
     weights = saved.weights | silent
     if checks.number("fade", fade, 0, 1e6) and scenario.cqi_period:
         weights = _faded(weights, scenario.cqi_period / (scenario.cqi_period + fade), scenario)
+    reuse = getattr(saved.recipe, "reuse", 1)  # only a network's recipe has a frequency reuse
     return Policy(name, scenario, partial(start, weights, scenario, reuse=reuse), seed)
 
 

@@ -12,7 +12,7 @@ from ofdma_gym.nr.scenario import EPISODE_SLOTS, NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.settings import setting
 
-from ...learning.method import Method
+from ...learning.method import Method, Shipped
 from ...learning.recipe import (
     BaseRecipe,
     checkpoint_slots,
@@ -22,7 +22,6 @@ from ...learning.recipe import (
     training_seed,
     training_slots,
 )
-from ...learning.shipped_agents import Shipped
 from ..leaders import require_one_score, yardsticks
 
 MAX_DELAY = 100

@@ -82,7 +82,7 @@ class Learner(TorchLearner):
 def _loss(
     network: Tracker, memory: Memory, feedback: Feedback, delay: int
 ) -> tuple[torch.Tensor, Memory]:
-    """Return the cross-entropy of a window of feedback, and the memory that the next starts from."""
+    """Return the loss on a window of feedback, and the memory that the next one starts from."""
     on_arrival = []
     forecasts = []
     for slot in zip(*feedback, strict=True):

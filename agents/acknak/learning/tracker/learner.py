@@ -24,8 +24,8 @@ from .agent import Tracked
 
 _GROUP = 4  # episodes that share a scenario: two pairs
 _USERS = 8  # users of an episode that the network learns from
-_BATCH = 16
-_SPAN = 20  # the users and the slots behind one step of the network
+_BATCH = 16  # the users behind one step of the network
+_SPAN = 20  # the slots behind one step of the network
 _SERVED = 4.0  # how much more a link counts in a slot in which it is used
 _PERTURBATION = 0.15
 _DIAL_RATE = 0.01
@@ -72,13 +72,12 @@ class Learner(TorchLearner):
     def _play(
         self, cell: Scenario, rng: np.random.Generator
     ) -> tuple[list[_Trajectory], np.ndarray]:
-        """Play two pairs of episodes; return their trajectories and the reward's gradient in the dials."""
+        """Play two pairs of episodes; return trajectories, and the return's gradient by dial."""
         perturbations = rng.normal(size=(_GROUP // 2, *network.DIALS))
         perturbations[:, -1] *= cell.utility == FAIR  # no other utility reads the last dial
         weights = self.weights()
-        weights["dials"] = weights["dials"] + _PERTURBATION * np.concatenate(
-            [perturbations, -perturbations]
-        )
+        mirrored = np.concatenate([perturbations, -perturbations])
+        weights["dials"] = weights["dials"] + _PERTURBATION * mirrored
         env_seeds, agent_seeds = rng.integers(2**63, size=(2, _GROUP // 2)).tolist()
         rngs = [np.random.default_rng(seed) for seed in agent_seeds * 2]
         agent = Tracked(cell, rngs, weights, self._setup.recipe.particles)
