@@ -20,7 +20,7 @@ from .beliefs.features import BOUND, AckFeatures, BeliefFeatures
 from .policies.scored import FILTER, ScoredUsers
 
 
-class _Remembering(Transform):
+class Remembering(Transform):
     """A transform with a ``memory`` of the feedback, which each reset makes anew."""
 
     memory_type: Callable[..., Any]
@@ -40,7 +40,7 @@ class _Remembering(Transform):
             self.memory.restart(row)
 
 
-class _Statistics(_Remembering):
+class _Statistics(Remembering):
     @cached_property
     def observation_space(self) -> spaces.Box:  # type: ignore[override]
         return spaces.Box(-BOUND, BOUND, (self._links * self.memory.count,))
@@ -59,7 +59,7 @@ class _BeliefStatistics(_Statistics):
     built_in = FILTER
 
 
-class _UserScores(_Remembering):
+class _UserScores(Remembering):
     memory_type = ScoredUsers
     built_in = ScoredUsers.built_in
 

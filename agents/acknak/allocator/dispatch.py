@@ -33,12 +33,10 @@ class Allocator:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        n = scenario.n_subchannels
-        k = scenario.n_users
-        m = scenario.n_mcs
         checks.size(
-            f"the allocator for n_subchannels={n}, n_users={k} and {m} MCS rows",
-            6 * n * k * (m + 1),
+            f"the allocator for n_subchannels={scenario.n_subchannels}, n_users={scenario.n_users} "
+            f"and {scenario.n_mcs} MCS rows",
+            6 * scenario.n_subchannels * scenario.n_users * (scenario.n_mcs + 1),
             "lower one of them",
         )
         self._scenario = scenario
@@ -104,7 +102,7 @@ class Allocator:
         """
         plan = solution.allocation
         if plan.user.ndim == 1:
-            plan = plan[None]
+            plan = plan[None]  # type: ignore[index]
         _fit(plan.user, plan.mcs, plan.power, self._least_power, self._budget)
         return solution
 

@@ -89,14 +89,6 @@ def _room(n: int) -> _Work:
 
 
 @inlined
-def _spent(curves: Curves, span: np.ndarray, price: float) -> float:
-    total = 0.0
-    for n, (least, most) in enumerate(span):
-        total += curves.powers[demand(curves, n, price, least, most)]
-    return total
-
-
-@inlined
 def _find_price(
     links: Links, table: UtilityTable, curves: Curves, span: np.ndarray, guess: float
 ) -> float:
@@ -135,7 +127,10 @@ def _find_price(
             leap *= leap
     for _ in range(10):
         price = math.sqrt(cheap * dear)
-        if _spent(curves, span, price) > budget:
+        spent = 0.0
+        for n in range(len(span)):
+            spent += curves.powers[demand(curves, n, price, span[n, 0], span[n, 1])]
+        if spent > budget:
             cheap = price
         else:
             dear = price
@@ -213,7 +208,7 @@ def _refine(
 def _share_exactly(work: _Work, unit: float, plan: _Plan) -> None:
     values = work.values
     best = work.best
-    size = work.values.shape[1]
+    size = values.shape[1]
     for c in range(len(values)):
         record = -np.inf
         best[c + 1].fill(-np.inf)

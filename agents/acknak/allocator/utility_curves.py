@@ -7,7 +7,7 @@ is then a weighted sum of slices of one table, the *ladder*.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -225,7 +225,7 @@ def _trace(curves: Curves, table: UtilityTable, n: int, k: int, m: int) -> None:
 
 
 @inlined
-def _after(first: int, turn: int) -> int:
+def _after(first: Any, turn: int) -> int:
     """Count from 0, except that ``first`` comes first."""
     return first if turn == 0 else turn - int(turn <= first)
 

@@ -11,23 +11,21 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.utils import update_learning_rate
 
 from ofdma_gym.acknak.scenario import EPISODE_SLOTS
-from ofdma_gym.wrappers.batched import Transform, TransformWrapper
+from ofdma_gym.wrappers.batched import TransformWrapper
 
 from ....learning.sb3.vec_env import OfdmaVecEnv
 from ....learning.torch_tools import descend
 from ...policies.optimistic import Optimistic
+from ...wrappers import Remembering
 
 _MINIBATCHES = 100
 
 
-class _Advice(Transform):
-    def reset(self) -> None:
-        self._teacher = Optimistic(self.scenario, self.simulator.side_streams())
-        for row in range(self.simulator.n_envs):
-            self._teacher.restart(row)
+class _Advice(Remembering):
+    memory_type = Optimistic
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
-        plan = self._teacher.act(observations)
+        plan = self.memory.act(observations)
         self.rows = plan.to_action(self.scenario).reshape(*plan.user.shape, -1)
         # Put an equal share in the middle of the box, whatever the other subchannels got.
         equal = self.scenario.power_budget / self.scenario.n_subchannels

@@ -40,9 +40,11 @@ _IMITATION_RATE = 5e-3
 
 def wrappers_of(recipe: Recipe) -> list[Callable]:
     """Return the functions that wrap an env as ``recipe`` asks, innermost first."""
-    kinds = [getattr(wrappers, name) for name in recipe.wrappers]
-    plain = wrappers.AckStatistics
-    return [k if k is plain else partial(k, particles=recipe.particles) for k in kinds]
+    kinds = (getattr(wrappers, name) for name in recipe.wrappers)
+    return [
+        kind if kind is wrappers.AckStatistics else partial(kind, particles=recipe.particles)
+        for kind in kinds
+    ]
 
 
 class _Rewards(VecEnvWrapper):
