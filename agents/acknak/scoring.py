@@ -12,6 +12,7 @@ from ofdma_gym.acknak.fairness import fair_utility
 from ofdma_gym.acknak.simulator import Simulator
 from ofdma_gym.acknak.utility import FAIR
 from ofdma_gym.core.actions import IDLE
+from ofdma_gym.support.jit import kernel
 
 from ..core.intervals import Figure, Interval, clearly_positive, mean_interval, ratio_interval
 from ..core.result import BaseResult, Scores
@@ -38,12 +39,13 @@ class SlotMeter(Meter):
     def measure(self) -> Scores:
         sent = self.simulator.sent
         info = self.simulator.info
-        sending = sent[:, slot.USER] != IDLE
+        sums = np.zeros((3, len(sent)))
+        _add_up(sent, sums)
         scores = {
             "goodput": info["goodput"],
-            "utility": sent[:, slot.UTILITY].sum(axis=1),
-            "packets": sending.sum(axis=1),
-            "errors": (sending * sent[:, slot.ERROR]).sum(axis=1),
+            "utility": sums[0],
+            "packets": sums[1],
+            "errors": sums[2],
             "user_goodput": info["user_goodput"],
         }
         solution = self.state.solution if self._bounds else None
@@ -65,6 +67,17 @@ class SlotMeter(Meter):
         if scenario.utility == FAIR:
             scores["utility"] = fair_utility(scores["user_goodput"], scenario.weights)
         return scores | ({"timeline": np.transpose(self._timeline)} if self._timeline else {})
+
+
+@kernel
+def _add_up(sent: np.ndarray, sums: np.ndarray) -> None:
+    """Add the utility, packets and expected errors of what was ``sent`` to the (3, B) ``sums``."""
+    for e in range(len(sent)):
+        for n in range(sent.shape[2]):
+            sending = sent[e, slot.USER, n] != IDLE
+            sums[0, e] += sent[e, slot.UTILITY, n]
+            sums[1, e] += sending
+            sums[2, e] += sending * sent[e, slot.ERROR, n]
 
 
 @dataclass(frozen=True)

@@ -107,8 +107,9 @@ class CompiledAllocator:
 
 @kernel
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i, value in enumerate(source.flat):
-        target.flat[i] = value
+    for row in range(len(source)):
+        for n in range(source.shape[1]):
+            target[row, n] = source[row, n]
 
 
 @inlined
