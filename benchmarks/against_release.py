@@ -13,23 +13,16 @@ from pathlib import Path
 
 from timing import figure
 
-RELEASE = "b97454c"
+RELEASE = "4c02bbf"
 HEADER = ["Work", f"Now / {RELEASE}", "Times as fast", "Target"]
 _TURNS, _FIRST_RUNS = 20, 2
 _ROOT = Path(__file__).resolve().parents[1]
 
-_README_LOOP = """
+_FIRST_NR_RUN = """
 import time
-import gymnasium as gym
-import ofdma_gym
-from ofdma_agents import make_policy
+from ofdma_agents import evaluate
 
-env = gym.make("OFDMA-AckNak-v0")
-policy = make_policy("optimistic", seed=0)
-observation, info = env.reset(seed=0)
-for _ in range(100):
-    action, _ = policy.predict(observation)
-    observation, reward, terminated, truncated, info = env.step(action)
+evaluate(scenario="nr-full-buffer", episodes=2, workers=1)
 print(time.process_time())
 """
 # For each line that it reads, it prints the µs of a slot of that work.
@@ -46,15 +39,15 @@ for line in sys.stdin:
     print(1e6 * (time.process_time() - began) / work.steps, flush=True)
 """
 _ON_NR = 'evaluating("{}", scenario="nr-full-buffer", slots=1000)'
-# Each work, and how many times as fast it should be.
 _WORKS = {
-    "NR, one step by `gym.make`": ("stepping(gym.make(NR_ENV_ID), 3000)", 3),
-    "NR, `pf` by `predict` and `step`": ('looping("pf", 2, NR_ENV_ID)', 4),
-    "NR, `pf:link=belief` in `evaluate`": (_ON_NR.format("pf:link=belief"), 2),
-    "NR, `learned` in `evaluate`": (_ON_NR.format("learned"), 2),
-    "Paper's task, `greedy` in `evaluate`": ('evaluating("greedy")', 0.95),
-    "Paper's task, one env": ("stepping(gym.make(ENV_ID), 5000)", 0.95),
-    "Paper's task, 256 native envs": ("stepping(gym.make_vec(ENV_ID, 256), 202)", 0.95),
+    "NR, one step by `gym.make`": "stepping(gym.make(NR_ENV_ID), 3000)",
+    "NR, `pf` by `predict` and `step`": 'looping("pf", 2, NR_ENV_ID)',
+    "NR, `pf:link=belief` in `evaluate`": _ON_NR.format("pf:link=belief"),
+    "NR, `learned` in `evaluate`": _ON_NR.format("learned"),
+    "Network of 21 cells, `pf` in `evaluate`": 'evaluating("pf", 1, 500, task="network")',
+    "Paper's task, `greedy` in `evaluate`": 'evaluating("greedy")',
+    "Paper's task, one env": "stepping(gym.make(ENV_ID), 5000)",
+    "Paper's task, 256 native envs": "stepping(gym.make_vec(ENV_ID, 256), 202)",
 }
 
 
@@ -66,12 +59,12 @@ def rows(checkout: Path | None) -> Iterator[list[str]]:
         _install(_ROOT, new)
         turns = [(_first_run(new), _first_run(old)) for _ in range(_FIRST_RUNS)]
         now, then = map(min, zip(*turns, strict=True))
-        yield _row("The README's loop on an empty cache, seconds", now, then, 0.67)
+        yield _row("A first NR `evaluate` on an empty cache, seconds", now, then, 1.33)
         with _started(_TIMER, new) as ours, _started(_TIMER, old) as theirs:
-            for what, (work, target) in _WORKS.items():
+            for what, work in _WORKS.items():
                 turns = [(_answer(ours, work), _answer(theirs, work)) for _ in range(_TURNS)]
                 now, then = map(min, zip(*turns, strict=True))
-                yield _row(f"{what}, µs a slot", now, then, target)
+                yield _row(f"{what}, µs a slot", now, then, 0.95)
 
 
 def _row(what: str, now: float, then: float, target: float) -> list[str]:
@@ -96,7 +89,7 @@ def _install(checkout: Path, folder: Path) -> None:
 
 def _first_run(folder: Path) -> float:
     shutil.rmtree(folder / "cache", ignore_errors=True)
-    return _answer(_started(_README_LOOP, folder))
+    return _answer(_started(_FIRST_NR_RUN, folder))
 
 
 def _started(script: str, folder: Path) -> subprocess.Popen[str]:

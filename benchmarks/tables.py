@@ -151,7 +151,6 @@ def printed(name: str, *headings: str) -> Rows:
 def costs() -> Rows:
     """Return today's side of the comparison with the last release."""
     rows = [[work, times.split(" / ")[0]] for work, times, *_ in printed("speed-release")[1:]]
-    rows[0][0] = "A first run on an empty cache, seconds"
     return [["Work", "Time"], *rows]
 
 
