@@ -5,6 +5,7 @@ from .acknak.wrappers import AckStatistics as AckStatistics
 from .acknak.wrappers import BeliefStatistics as BeliefStatistics
 from .acknak.wrappers import UserScores as UserScores
 from .catalog import make_policy as make_policy
+from .catalog import nr_policy as nr_policy
 from .experiments.evaluation import evaluate as evaluate
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from .methods import SHIPPED
 from .suites import SUITES, suite_of
 from .support.aliases import Options
 from .support.parsing import parse_options, split_policy
+from .support.user_imports import imported, name_of
 from .training.saved_agent import CARD, SavedAgent
 
 #: The default task's shipped agents, and its shipped policies that run on any scenario.
@@ -29,14 +31,59 @@ ALL_NAMES = tuple(
 )
 
 
+@dataclass(frozen=True)
+class NrPolicy:
+    """What ``nr_policy`` returns: its ``name`` and ``options``. Called, it is ``make_policy``."""
+
+    name: str
+    options: dict[str, object]
+
+    def __call__(self, scenario: ScenarioLike = None, seed: int | None = None) -> Policy:
+        return make_policy(self, scenario, seed)
+
+
+def nr_policy(rule: object = "pf", link: object = "olla", **options: object) -> NrPolicy:
+    """Put a scheduling rule and a link estimator together, for the NR task or the network.
+
+    Each part is a shipped one's name, which options may follow, as in ``"olla:target=0.1"``. Or it
+    is your own, or its dotted path, as in ``"mine.Olla"``. Your part's keywords become options.
+
+    Args:
+        rule: Your own is a function from ``Users`` to each user's metric. If it has to remember,
+            it is a class, built as ``Rule(scenario, n_envs)``, whose instances are such functions.
+        link: Your own is a class, built as ``Link(scenario, n_envs)``. Its ``estimate(feedback)``
+            takes an ``NrFeedback`` and returns SNRs in dB at nominal power, (B, K) or (B, K, G). A
+            block gets the fastest MCS with a BLER of at most one half at those SNRs, unless the
+            class has a method ``choose_mcs``, which takes ``Grants``.
+        **options: Those of the parts and of power control, such as ``shrink``. A rule of your own
+            takes the values that were tuned for ``pf`` with the same link, or with ``olla``.
+
+    Returns:
+        A policy for ``evaluate``, ``sweep``, ``watch`` and ``make_policy``. A class is built afresh
+        for each batch of episodes. Only if they end at different times does it need a method
+        ``restart(row)``.
+
+    Examples:
+        >>> nr_policy(lambda users: users.rate, "belief", shrink=0.9).name
+        '<lambda>:link=belief,shrink=0.9'
+    """
+    given = {"link": link, **options}
+    typed = (f"{k}={name_of(v) if callable(v) else v}" for k, v in given.items())
+    name = f"{name_of(rule) if callable(rule) else rule}:{','.join(typed)}"
+    return NrPolicy(name, {"rule": rule, **given})
+
+
 def make_policy(
-    name: PathLike, scenario: ScenarioLike = None, seed: int | None = None, **options: object
+    name: PathLike | NrPolicy,
+    scenario: ScenarioLike = None,
+    seed: int | None = None,
+    **options: object,
 ) -> Policy:
     """Build a shipped policy or a saved agent.
 
     Args:
         name: A shipped policy's name, or the folder of an agent that ``train`` wrote. Options may
-            follow it, as in ``"greedy:particles=100"``.
+            follow it, as in ``"greedy:particles=100"``. Or what ``nr_policy`` returned.
         scenario: The cell that it will run on: a scenario, an env, a preset's name, a file or a
             dict. The default is the one that an agent was trained on, with the part of a trace that
             was held out, or else its task's default. Given an env, the policy follows it: when a
@@ -56,12 +103,14 @@ def make_policy(
     """
     found = find(name)
     if found is None:
-        raise checks.unknown("policy", split_policy(os.fspath(name)).source, ALL_NAMES)
+        raise checks.unknown("policy", split_policy(str(name)).source, ALL_NAMES)
     source, typed = found
     if scenario is None:
         scenario = source.home if isinstance(source, SavedAgent) else usual_scenario(source)
     build_for = partial(build, source, seed=seed, options=typed | options)
     policy = build_for(make_scenario(scenario))
+    if isinstance(name, NrPolicy):
+        policy.name = name.name
     if hasattr(scenario, "unwrapped"):
         policy.following = Following(scenario, build_for)
     return policy
@@ -73,12 +122,14 @@ def usual_scenario(name: str) -> str | None:
     return None if others else next(iter(first.task.presets))
 
 
-def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, object]] | None:
-    """Resolve a ``policy`` given as a name or a folder, either with ``:options``.
+def find(policy: PathLike | NrPolicy) -> tuple[str | SavedAgent, dict[str, object]] | None:
+    """Resolve a ``policy`` given as a name, a folder or a rule's dotted path, with ``:options``.
 
     Returns:
         The name or the agent, and the options; None if it is neither a name nor a folder.
     """
+    if isinstance(policy, NrPolicy):
+        return "pf", policy.options
     if not isinstance(policy, str):
         return SavedAgent.read(policy), {}
     typed = split_policy(policy)
@@ -89,6 +140,8 @@ def find(policy: PathLike) -> tuple[str | SavedAgent, dict[str, object]] | None:
         return name.lower(), parse_options(typed.rest)
     if not typed.factory and (os.path.exists(name) or "/" in name or "\\" in name):
         return SavedAgent.read(name), parse_options(typed.options)
+    if not typed.factory and not name.endswith(".py") and callable(imported(name)):
+        return "pf", {"rule": name, **parse_options(typed.options)}
     return None
 
 

@@ -55,7 +55,8 @@ class PolicyState(OwnsArrays, ABC):
     built_in = ""
 
     def __init__(self, scenario: Any, rngs: Generators) -> None:
-        self.scenario, self.rngs = scenario, rngs
+        self.scenario = scenario
+        self.rngs = rngs
 
     @abstractmethod
     def restart(self, row: int) -> None:
@@ -119,7 +120,10 @@ class Policy:
         seed: int | None = None,
         genie: str | None = None,
     ) -> None:
-        self.name, self.scenario, self.genie, self._start = name, scenario, genie, start
+        self.name = name
+        self.scenario = scenario
+        self.genie = genie
+        self._start = start
         self.state: PolicyState | None = None
         self.set_random_seed(seed)
         self._simulator_type = simulator = task_of(scenario).simulator_type
@@ -172,7 +176,8 @@ class Policy:
         if state is None and not all(starts):
             state = self.state if self.state and len(self.state.rngs) == len(cells) else None
         if state is None:
-            state, starts = self.start(self._seeds.spawn(len(rows))), [True]
+            state = self.start(self._seeds.spawn(len(rows)))
+            starts = [True]
         elif not isinstance(state, PolicyState) or len(state.rngs) != len(cells):
             raise ValueError(f"state must be what predict returned for a batch of {len(rows)}")
         for row in range(len(cells)) if any(starts) else ():

@@ -24,7 +24,9 @@ class Meter(ABC):
     """
 
     def __init__(self, simulator: Any, state: Any, extra: str) -> None:
-        self.simulator, self.state, self.extra = simulator, state, extra
+        self.simulator = simulator
+        self.state = state
+        self.extra = extra
 
     @abstractmethod
     def measure(self) -> Scores:

@@ -20,7 +20,8 @@ from .user_code import is_local
 
 #: The kinds of file in the packages that can change a result.
 SOURCE_SUFFIXES = (".py", ".json", ".csv", ".npz")
-_MOST_FILES, _MOST_BYTES = 10_000, 2**26
+_MOST_FILES = 10_000
+_MOST_BYTES = 2**26
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from ofdma_gym.support import checks
 
 from ..support.aliases import Options
 from ..support.errors import require_extra
-from . import user_code
+from ..support.user_imports import import_factory
 
 
 def is_model(path: Path) -> bool:
@@ -60,4 +60,4 @@ def _imported(name: str) -> Callable[..., Any]:
     module, _, attribute = name.replace(":", ".").rpartition(".")
     if not module:
         raise ValueError(f"cannot import {name!r}; write it like ofdma_agents.AckStatistics")
-    return user_code.import_factory(module, attribute)
+    return import_factory(module, attribute)

@@ -16,10 +16,11 @@ from ofdma_gym.support import checks
 from ofdma_gym.support.released import add_released_names
 
 from .. import catalog
-from ..core.policy import Policy, Predictor, RefusedError
+from ..core.policy import Policy, Predictor, RefusedError, defaults_of
 from ..suites import suite_of
 from ..support.aliases import Json
 from ..support.parsing import TypedPolicy, parse_options, split_policy
+from ..support.user_imports import PARTS, import_factory, imported
 from ..training.runs import agents_in
 from ..training.saved_agent import SavedAgent
 from . import caveats, model_files, user_code
@@ -51,12 +52,19 @@ class PolicySpec:
 
     @cached_property
     def digest(self) -> str:
-        """The ``identity``, which here also changes with any file that an option names."""
-        return self.identity + files_digest(self.options)
+        """The ``identity``, which here also changes with any file or code that an option names."""
+        code = fingerprint(self.parts) if self.parts else ""
+        return self.identity + files_digest(self.options) + code
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The options of a shipped policy that are the user's own code, imported."""
+        given = {name: imported(self.options.get(name)) for name in PARTS if self.ours}
+        return {name: part for name, part in given.items() if callable(part)}
 
     @property
     def ours(self) -> bool:
-        """Whether it runs only this project's code."""
+        """Whether it is a shipped policy or a saved agent."""
         return isinstance(self.source, str | SavedAgent | tuple)
 
     @property
@@ -79,7 +87,8 @@ class PolicySpec:
         if self.runs:
             return self.runs[0].option_names()
         if self.ours:
-            return catalog.options_of(self.source)
+            keywords = (name for part in self.parts.values() for name in defaults_of(part))
+            return [*catalog.options_of(self.source), *keywords]
         return [] if is_policy(made := self.unpacked()) else user_code.option_names(made)
 
     def build(self, scenario: BaseScenario, seed: int) -> Predictor:
@@ -205,7 +214,7 @@ def _spec_of(policy: object) -> PolicySpec:
     module, attribute, typed = split_policy(text)
     if not attribute:
         raise checks.unknown("policy", text, [*catalog.ALL_NAMES, "module:factory"])
-    factory = user_code.import_factory(module, attribute)
+    factory = import_factory(module, attribute)
     return replace(_users_own(factory, parse_options(typed)), name=text)
 
 
@@ -229,6 +238,8 @@ def _stored(text: str, typed: TypedPolicy) -> PolicySpec | None:
 
 
 def _users_own(policy: object, options: dict[str, object]) -> PolicySpec:
+    if isinstance(policy, catalog.NrPolicy):
+        return PolicySpec(policy.name, "pf", "pf", policy.options | options)
     if not (is_policy(policy) or callable(policy)):
         raise ValueError(
             f"policy {checks.show(policy)} must be a name, a factory or have predict()"

@@ -1,60 +1,24 @@
-"""Policies of the user's own: importing ``module:factory``, and sending it to other processes."""
+"""Policies of the user's own: calling a factory, and sending it to other processes."""
 
 import contextlib
-import importlib
 import inspect
 import io
 import marshal
 import sys
 import sysconfig
-import traceback
 from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
 
 import cloudpickle
 
 from ofdma_gym.core.scenario import BaseScenario
-from ofdma_gym.files.reading import existing_file
 from ofdma_gym.support import checks
 
 from ..support.aliases import Options
-from ..support.errors import OptionError, PolicyError
+from ..support.errors import OptionError
+from ..support.user_imports import import_factory as import_factory  # it was released here
 
 _STDLIB = sysconfig.get_paths()["stdlib"]
-
-
-def import_factory(module_name: str, attribute: str) -> Any:
-    """Return the factory that the user named as ``module:factory``, not yet called.
-
-    The module is installed, in the current folder, or a path that ends in ``.py``; its folder joins
-    ``sys.path``. A wrong name is a ValueError, and an error inside the module a PolicyError.
-    """
-    folder, file = Path.cwd(), None
-    if module_name.endswith(".py"):
-        file = existing_file(module_name).resolve()
-        folder, module_name = file.parent, file.stem
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:
-        missing = error.name if isinstance(error, ModuleNotFoundError) else None
-        if not module_name or f"{module_name}.".startswith(f"{missing}."):
-            raise ValueError(
-                f"policy module {module_name!r} is not in {folder} or installed; check its name"
-            ) from None
-        raise PolicyError(f"importing {module_name} failed\n{traceback.format_exc()}") from None
-    if file and file != Path(getattr(module, "__file__", None) or "").resolve():
-        raise ValueError(f"another module is already called {module_name!r}; rename {file}")
-    checks.known(
-        f"factory in {module_name}",
-        [attribute],
-        [n for n in dir(module) if n[0] != "_" or n == attribute],
-    )
-    return getattr(module, attribute)
 
 
 def call_factory(
@@ -79,7 +43,8 @@ def check_options(
 
     If the ``options`` are ``complete``, one that has no default must be among them.
     """
-    parameters, own = inspect.signature(factory).parameters, option_names(factory)
+    parameters = inspect.signature(factory).parameters
+    own = option_names(factory)
     title = getattr(factory, "__name__", "the factory")
     takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
     for name in options:

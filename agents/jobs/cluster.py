@@ -55,7 +55,8 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
             f"cannot reach a Dask scheduler at {address} ({error}); start one with "
             "`dask scheduler`, and give its address like tcp://host:8786"
         ) from None
-    executor, staffed = client.get_executor(pure=False), time.monotonic()
+    executor = client.get_executor(pure=False)
+    staffed = time.monotonic()
     sent: dict[str, distributed.Future] = {}
 
     def submit(job: Job) -> Future[Scores]:
@@ -89,13 +90,16 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
 
 def _with_code(job: Job) -> bytes | None:
     """Pickle a job with the user's code inside. Code that resists must be on the workers."""
-    spec, scenario = job.entrant, job.scenario
+    spec = job.entrant
+    scenario = job.scenario
     if not spec.ours:
         policy = spec.unpacked()
         job = replace(job, entrant=replace(spec, source=pack(policy, [policy]) or spec.source))
+    elif spec.parts:
+        job = replace(job, entrant=replace(spec, options=spec.options | spec.parts))
     values = [getattr(scenario, name) for name in scenario.settings()]
     own = [*values, *(part for value in values for part in getattr(value, "__dict__", {}).values())]
-    return pack(job, own) or pack(job)
+    return pack(job, [*own, *spec.parts.values()]) or pack(job)
 
 
 def _run(packed: Any, code: str, files: dict[str, tuple[str, bytes]], python: str) -> Scores:

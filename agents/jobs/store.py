@@ -39,7 +39,11 @@ def job_key(job: Job, scenario: Json) -> str:
     policy = [job.entrant.digest, sorted(job.entrant.options.items())]
     protocol = [job.protocol.slots, job.protocol.burn_in, job.protocol.seed]
     parts = [code_digest(), scenario, policy, protocol, job.episodes, job.extra]
-    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps(parts, default=_described).encode()).hexdigest()[:24]
+
+
+def _described(value: object) -> str:
+    return fingerprint(value) if callable(value) else repr(value)
 
 
 class Store:

@@ -7,7 +7,7 @@ import numpy as np
 from ofdma_gym.network.task import TASK
 
 from ..nr.leaders import start_rule
-from ..nr.scheduler import LINKS
+from ..nr.parts.choice import LINKS
 from ..nr.suite import NrSuite
 
 

@@ -1,8 +1,8 @@
 """A learned correction to a hand-built policy: two small networks, each run for one user at a time.
 
-The first runs before the groups are given out, and changes the user's claim and its taste in
-groups. The second runs after, and sets its block's power and how boldly its MCS is chosen. With its
-last layers at zero, the corrected policy is the hand-built one with ``power="full"``, or at nominal
+The first runs before the groups are given out, and changes the user's priority and which groups it
+prefers. The second runs after, and sets its block's power and its MCS margin. With its last
+layers at zero, the corrected policy is the hand-built one with ``power="full"``, or at nominal
 power in a network.
 """
 
@@ -18,14 +18,15 @@ from ofdma_gym.nr.state import NO_PACKETS
 from ofdma_gym.support import simd
 from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.lanes import LANES
-from ofdma_gym.support.extensions.packing import Packed, Words, opened
+from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import inlined, kernel, spliced
 from ofdma_gym.support.released import add_released_names
 
 from ..core.policy import Generators
+from .allocation.power import fit_budget, mean_on_block
 from .features import (
     BIAS,
-    BLOCK_DOUBT,
+    BLOCK_STD,
     CONTRAST,
     FADE,
     FULLNESS,
@@ -34,19 +35,17 @@ from .features import (
     PEAK,
     RANK,
     SHARE,
+    AdjustedScheduler,
     Features,
     adjust,
     clip,
-    describe_users,
     note_block,
 )
-from .plan import Common, Plan
-from .power import fit_budget
+from .plan import SlotPlan
 from .radio import Radio, group_widths, look_up
-from .scheduler import NrScheduler
 
 HIDDEN = 6
-#: The two networks, and how many outputs each has.
+#: The two networks by their names in saved agents, and how many outputs each has.
 OUTPUTS = {"claim": 5, "block": 2}
 #: The first network's further outputs, if it has them. They make the user prefer groups that are:
 (
@@ -98,18 +97,18 @@ class _Network(NamedTuple):
 
 
 class _Work(NamedTuple):
-    claim: _Network
+    priority: _Network
     block: _Network
     has_tastes: bool
     features: Features
     tried: np.ndarray  # (B, K, G): how much each group and its neighbours were used of late
-    keenest: np.ndarray  # (2, G): the two highest bids for each group, in dB
+    top_bids: np.ndarray  # (2, G): the two highest bids for each group, in dB
     offsets_db: np.ndarray  # (K,): what turns each user's SNRs into its bids
-    outness: np.ndarray  # (G,): each group's squared distance from the middle, in bands
+    off_centre: np.ndarray  # (G,): each group's squared distance from the middle, in bands
     widths: np.ndarray  # (G,): and its share of a full group
 
 
-class Corrected(NrScheduler):
+class Corrected(AdjustedScheduler):
     """A rule on the belief, corrected by the two networks.
 
     Args:
@@ -130,28 +129,34 @@ class Corrected(NrScheduler):
         reuse: int = 1,
         **options: float,
     ) -> None:
-        super().__init__(rule, scenario, rngs, "belief", "nominal", reuse, **options)
-        networks = _Network.of(weights, "claim"), _Network.of(weights, "block")
-        has_tastes = np.shape(weights["claim.second"])[-1] == _ALL_OUTPUTS
-        self._features, self._tried = Features.blank(self.link), np.zeros_like(self.plan.snr_db)
-        g, widths = scenario.n_groups, group_widths(scenario).astype(float)
-        rooms = self._features, self._tried, np.zeros((2, g)), np.zeros(scenario.n_users)
-        places = ((np.arange(g) + 0.5) / g - 0.5) ** 2, widths / widths[0]
-        self._work = Packed(_Work._make((*networks, has_tastes, *rooms, *places)))
+        super().__init__(rule, scenario, rngs, "belief", reuse, **options)
+        n_groups = scenario.n_groups
+        widths = group_widths(scenario).astype(float)
+        self._tried = np.zeros_like(self.plan.snr_db)
+        work = _Work(
+            priority=_Network.of(weights, "claim"),
+            block=_Network.of(weights, "block"),
+            has_tastes=np.shape(weights["claim.second"])[-1] == _ALL_OUTPUTS,
+            features=self.features,
+            tried=self._tried,
+            top_bids=np.zeros((2, n_groups)),
+            offsets_db=np.zeros(scenario.n_users),
+            off_centre=((np.arange(n_groups) + 0.5) / n_groups - 0.5) ** 2,
+            widths=widths / widths[0],
+        )
+        fixed = self.link.radio, self.plan, work
+        self._correct_priorities = bind(_correct_priorities, *fixed, self.rule.by_rate)
+        self._correct_blocks = bind(_correct_blocks, *fixed, self.alone)
 
     def restart(self, row: int) -> None:
         super().restart(row)
-        self._features.restart(row, self.link)
         self._tried[row] = 0.0
 
     def act(self, observations: np.ndarray) -> NrAllocation:
         self.listen(observations)
-        common, users, by_rate = self.link.common.words, self.heard.users, self.rule.by_rate
-        self.link.long_run(self._features.long_run)
-        describe_users(common, by_rate, users, self._features[:])
-        _correct_claims(common, self._work.words, by_rate)
-        self.rule.share_out(self.heard)
-        _correct_blocks(common, self._work.words, self.alone, users)
+        self._correct_priorities()
+        self.rule.assign(self.heard)
+        self._correct_blocks(self.heard.users)
         self.link.choose_mcs(self.heard)
         return self.allocation()
 
@@ -159,8 +164,10 @@ class Corrected(NrScheduler):
 @inlined
 def _run(radio: Radio, network: _Network, e: int, features: np.ndarray) -> None:
     """Leave the outputs of episode e's ``network`` in its ``out``."""
-    first, second = network.first[e % len(network.first)], network.second[e % len(network.second)]
-    inputs, units = features[BIAS if radio.cell.traffic == NO_PACKETS else 0 :], network.units
+    first = network.first[e % len(network.first)]
+    second = network.second[e % len(network.second)]
+    inputs = features[BIAS if radio.cell.traffic == NO_PACKETS else 0 :]
+    units = network.units
     lanes.multiply(inputs[: len(first)], first, units)
     for h in range(0, len(second), LANES):
         unit = lanes.load(units, h)
@@ -176,65 +183,81 @@ def _bid_offset_db(by_rate: bool, x: np.ndarray, snr_db: np.ndarray) -> float:
 
 
 @spliced
-def _find_keenest(by_rate: bool, e: int, plan: Plan, work: _Work) -> None:
-    first, second = work.keenest[0], work.keenest[1]
+def _find_top_bids(by_rate: bool, e: int, plan: SlotPlan, work: _Work) -> None:
+    first = work.top_bids[0]
+    second = work.top_bids[1]
     for g in range(len(first)):
         first[g] = second[g] = -20.0
     for k in range(len(work.offsets_db)):
-        if plan.claims[e, k].priority > 0:
+        if plan.candidates[e, k].priority > 0:
             snr_db = plan.snr_db[e, k]
             offset_db = _bid_offset_db(by_rate, work.features.values[e, k], snr_db)
             work.offsets_db[k] = offset_db
             for g in range(len(first)):
-                bid, top = snr_db[g] + offset_db, first[g]
-                first[g], second[g] = max(top, bid), max(second[g], min(top, bid))
+                bid = snr_db[g] + offset_db
+                top = first[g]
+                first[g] = max(top, bid)
+                second[g] = max(second[g], min(top, bid))
 
 
 @spliced
-def _lean(e: int, k: int, plan: Plan, work: _Work) -> None:
+def _bias_rbgs(e: int, k: int, plan: SlotPlan, work: _Work) -> None:
     """Tilt a user's choice of groups by the first network's outputs, with no change on average."""
-    lean, out, offset_db, total = plan.lean_db[e, k], work.claim.out, work.offsets_db[k], 0.0
-    untried, cheap, central, short = out[UNTRIED], out[CHEAP], out[CENTRAL], out[SHORT]
-    for g in range(len(lean)):
-        first, second = work.keenest[0, g], work.keenest[1, g]
+    bias_db = plan.bias_db[e, k]
+    out = work.priority.out
+    offset_db = work.offsets_db[k]
+    total = 0.0
+    untried = out[UNTRIED]
+    cheap = out[CHEAP]
+    central = out[CENTRAL]
+    short = out[SHORT]
+    for g in range(len(bias_db)):
+        first = work.top_bids[0, g]
+        second = work.top_bids[1, g]
         rival = second if plan.snr_db[e, k, g] + offset_db >= first - 1e-9 else first
         tilt = -2.0 * untried * work.tried[e, k, g] - 0.3 * cheap * rival
-        lean[g] = tilt = tilt - 3.0 * central * work.outness[g] - 2.0 * short * work.widths[g]
+        bias_db[g] = tilt = tilt - 3.0 * central * work.off_centre[g] - 2.0 * short * work.widths[g]
         total += tilt
-    for g in range(len(lean)):
-        lean[g] -= total / len(lean)
-    plan.claims[e, k].huddle = simd.exp(clip(0.06 * out[ADJACENT], 1.0))
+    for g in range(len(bias_db)):
+        bias_db[g] -= total / len(bias_db)
+    plan.candidates[e, k].adjacency = simd.exp(clip(0.06 * out[ADJACENT], 1.0))
 
 
 @kernel
-def _correct_claims(common: Common, words: Words[_Work], by_rate: bool) -> None:
-    (radio, plan), work = opened(common), opened(words)
-    out, values = work.claim.out, work.features.values
+def _correct_priorities(radio: Radio, plan: SlotPlan, work: _Work, by_rate: bool) -> None:
+    out = work.priority.out
+    values = work.features.values
     for e in range(len(values)):
         if work.has_tastes:
-            _find_keenest(by_rate, e, plan, work)
+            _find_top_bids(by_rate, e, plan, work)
         for k in range(values.shape[1]):
-            if plan.claims[e, k].priority > 0:
-                _run(radio, work.claim, e, values[e, k])
-                adjust(plan.claims[e, k], by_rate, out[0], out[1], out[2], out[3], out[4])
+            if plan.candidates[e, k].priority > 0:
+                _run(radio, work.priority, e, values[e, k])
+                adjust(plan.candidates[e, k], by_rate, out[0], out[1], out[2], out[3], out[4])
                 if work.has_tastes:
-                    _lean(e, k, plan, work)
+                    _bias_rbgs(e, k, plan, work)
 
 
 @spliced
 def _describe_block(
-    radio: Radio, overall_db: float, queued: float, e: int, k: int, plan: Plan, features: Features
+    radio: Radio,
+    overall_db: float,
+    queued: float,
+    e: int,
+    k: int,
+    plan: SlotPlan,
+    features: Features,
 ) -> None:
-    x, snr_db, doubt, count = features.values[e, k], 0.0, 0.0, 0
+    x = features.values[e, k]
+    snr_db = mean_on_block(plan, plan.snr_db, e, k)
+    count = 0
     for g in range(radio.cell.n_groups):
-        own = plan.user[e, g] == k
-        snr_db, doubt = snr_db + own * plan.snr_db[e, k, g], doubt + own * plan.doubt_db[e, k, g]
-        count += own
-    snr_db /= count
-    room = look_up(radio.rates, snr_db) * plan.claims[e, k].n_prbs
+        count += plan.user[e, g] == k
+    room = look_up(radio.rates, snr_db) * plan.candidates[e, k].n_prbs
     x[SHARE] = simd.log(count / radio.cell.n_groups) + 1
     x[GAIN] = (snr_db - features.long_run[e, k, 0]) / 3 - 2 * x[FADE] / 3
-    x[BLOCK_DOUBT], x[CONTRAST] = doubt / count / 2 - 1.5, (snr_db - overall_db) / 4
+    x[BLOCK_STD] = mean_on_block(plan, plan.std_db, e, k) / 2 - 1.5
+    x[CONTRAST] = (snr_db - overall_db) / 4
     x[FULLNESS] = clip(simd.log(min(queued / room, 100.0)), 2.0)
 
 
@@ -251,23 +274,27 @@ def _note_tries(delay: int, user: np.ndarray, tried: np.ndarray) -> None:
 
 
 @kernel
-def _correct_blocks(common: Common, words: Words[_Work], fill: bool, heard: np.ndarray) -> None:
-    (radio, plan), work = opened(common), opened(words)
-    out, features = work.block.out, work.features
+def _correct_blocks(
+    radio: Radio, plan: SlotPlan, work: _Work, fill: bool, heard: np.ndarray
+) -> None:
+    out = work.block.out
+    features = work.features
     for e in range(len(heard)):
-        total_db, groups = 0.0, 0
+        total_db = 0.0
+        groups = 0
         for g in range(radio.cell.n_groups):
             if plan.user[e, g] >= 0:
-                total_db, groups = total_db + plan.snr_db[e, plan.user[e, g], g], groups + 1
+                total_db += plan.snr_db[e, plan.user[e, g], g]
+                groups += 1
         for k in range(heard.shape[1]):
-            claim = plan.claims[e, k]
-            if claim.n_prbs > 0:
+            candidate = plan.candidates[e, k]
+            if candidate.n_prbs > 0:
                 _describe_block(radio, total_db / groups, heard[e, k].queued, e, k, plan, features)
                 _run(radio, work.block, e, features.values[e, k])
-                claim.margin_db += out[0]
+                candidate.margin_db += out[0]
                 plan.power[e, k] = simd.exp(clip(out[1], 12.0) / DB)
-            note_block(radio, claim, features.values[e, k])
-        fit_budget(radio, fill, heard, e, plan)
+            note_block(radio, candidate, features.values[e, k])
+        fit_budget(radio, plan, fill, heard, e)
         _note_tries(radio.cell.delay, plan.user[e], work.tried[e])
 
 

@@ -1,19 +1,21 @@
-"""What every NR policy knows of the link: which SNR buys which rate, and how groups pool."""
+"""What every NR policy knows of the link: the rate at each SNR, and a block's EESM."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym.nr.harq import width_of as width_of
 from ofdma_gym.nr.link.block_size import RES_PER_PRB
 from ofdma_gym.nr.link.errors import DB, decibels, pooled
 from ofdma_gym.nr.link.tables import Link, make_link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import Cell
+from ofdma_gym.nr.state import width_of as width_of
 from ofdma_gym.support import simd
-from ofdma_gym.support.jit import inlined
+from ofdma_gym.support.jit import inlined, kernel
 
-_LOWEST_DB, _STEPS_PER_DB, _STEPS = -110.0, 4, 880
+_LOWEST_DB = -110.0
+_STEPS_PER_DB = 4
+_STEPS = 880
 
 
 class Radio(NamedTuple):
@@ -21,7 +23,7 @@ class Radio(NamedTuple):
 
     Attributes:
         cell: The scenario's constants.
-        link: Its block sizes and error curves.
+        link: Its transport block sizes and BLER curves.
         rates: The bits that a PRB carries, at SNRs a quarter of a dB apart.
         betas: EESM's parameter for the MCS that suits each of those SNRs.
     """
@@ -36,13 +38,20 @@ class Radio(NamedTuple):
         """Return the radio of ``scenario``."""
         link = make_link(scenario.mcs, scenario.n_subchannels)
         order = np.argsort(link.centre_db[-1])
-        needs, efficiency = link.centre_db[-1, order], np.maximum.accumulate(link.efficiency[order])
+        needs = link.centre_db[-1, order]
+        efficiency = np.maximum.accumulate(link.efficiency[order])
         snr_db = _LOWEST_DB + np.arange(_STEPS + 1) / _STEPS_PER_DB
         # Below the slowest MCS, retransmissions make the rate follow the linear SNR. Above the
         # fastest it still rises a little, so that the stronger of two groups is preferred.
         beyond = np.minimum(10 ** ((snr_db - needs[0]) / 10), 1) * (1 + 1e-4 * snr_db)
         rates = RES_PER_PRB * np.interp(snr_db, needs, efficiency) * beyond
         return cls(Cell.of(scenario), link, rates, np.interp(snr_db, needs, link.beta[order]))
+
+    def rates_at(self, snr_db: np.ndarray) -> np.ndarray:
+        """Return the bits that a PRB carries at each ``snr_db``."""
+        rates = np.empty(snr_db.shape)
+        _look_up_all(self.rates, snr_db.ravel(), rates.ravel())
+        return rates
 
 
 def group_widths(scenario: NrScenario) -> np.ndarray:
@@ -58,6 +67,12 @@ def look_up(table: np.ndarray, snr_db: float) -> float:
     return table[step] + (place - step) * (table[step + 1] - table[step])
 
 
+@kernel
+def _look_up_all(table: np.ndarray, snr_db: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = look_up(table, snr_db[i])
+
+
 @inlined
 def linear(snr_db: float) -> float:
     """Return ``snr_db`` as a linear ratio."""
@@ -66,7 +81,7 @@ def linear(snr_db: float) -> float:
 
 @inlined
 def pool_db(betas: np.ndarray, levels_db: np.ndarray) -> float:
-    """Pool ``levels_db`` with the one of ``betas`` that suits them, in dB. They are overwritten."""
+    """Return the effective SNR of ``levels_db`` by EESM with ``betas``. They are overwritten."""
     if len(levels_db) == 1:
         return levels_db[0]
     beta = look_up(betas, simd.total(levels_db) / len(levels_db))

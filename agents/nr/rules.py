@@ -1,44 +1,50 @@
-"""The scheduling rules: whom to serve first, and so who gets each group.
-
-A rule gives each user a priority. Groups then go out one at a time: the user with the highest
-priority takes its best free group, and that priority is multiplied by ``shrink``. At 1, the first
-user takes all that it needs. Below 1, several users send small blocks, which pays because one ACK
-says little about each group of a large block.
-"""
+"""The scheduling rules, which give each user a priority for the slot's RBGs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ofdma_gym.core.actions import IDLE
-from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import Heard, HeardUser
-from ofdma_gym.nr.state import NO_PACKETS
-from ofdma_gym.support import checks, simd
-from ofdma_gym.support.extensions import lanes
-from ofdma_gym.support.extensions.packing import Packed, opened
-from ofdma_gym.support.jit import Plain, inlined, kernel, record_dtype
+from ofdma_gym.nr.state import NO_PACKETS, width_of
+from ofdma_gym.nr.task import HEAD_START
+from ofdma_gym.support import checks
+from ofdma_gym.support.extensions.packing import bind
+from ofdma_gym.support.jit import inlined, kernel, record_dtype
 
-from .plan import Claim, Common, Plan
-from .radio import Radio, look_up, width_of
-from .scoring import HEAD_START
+from .allocation.rbgs import assign_by_priority, assign_by_score
+from .plan import SlotPlan
+from .radio import Radio, look_up
 
 RULES = ("round-robin", "pf", "m-lwdf", "edf", "least-work")
 ROUND_ROBIN, PF, M_LWDF, EDF, LEAST_WORK = range(len(RULES))
 #: What the rules that read packets come down to where a full buffer has none.
 WITHOUT_PACKETS = {"m-lwdf": "pf", "edf": "round-robin", "least-work": "round-robin"}
 
-_LAST = 1e-12  # puts a user behind all the others
-
 #: What a rule remembers of a user: its fading total of acknowledged bits, and its slots of waiting.
 RECORD = record_dtype(("served", "f8"), ("waited", "f8"))
 
 
-class _Settings(NamedTuple):
+class RuleState(NamedTuple):
+    """A rule as its kernels take it.
+
+    Attributes:
+        kind: Its index in ``RULES``.
+        shrink: As ``Rule`` says.
+        memory: The share of a user's total of bits that outlasts a slot.
+        reserve: As ``Rule`` says.
+        records: (B, K) records of ``RECORD``.
+        rates: Room for ``assign_by_priority``.
+        bids: Likewise.
+    """
+
     kind: int
     shrink: float
     memory: float
     reserve: float
+    records: np.ndarray
+    rates: np.ndarray
+    bids: np.ndarray
 
 
 class Rule:
@@ -47,44 +53,45 @@ class Rule:
     Args:
         name: The rule.
         radio: The scenario's link.
-        plan: Where it finds the estimated SNRs, and leaves its claims and groups.
-        shrink: The factor on a user's priority for each group that it wins, in (0, 1].
+        plan: Where it finds the estimated SNRs, and leaves the priorities and the RBGs.
+        shrink: The factor on a user's priority for each RBG that it wins, in (0, 1].
         window: The slots over which ``pf`` and ``m-lwdf`` average a user's rate.
         reserve: A user asks for room for this many times the bits in its queue.
 
     Attributes:
-        settings: The rule and its options, as ``set_claims`` takes them.
-        by_rate: Whether a user bids its priority times its rate on the group.
+        by_rate: Whether a user bids its priority times its rate on the RBG.
+        weights: Any (B, K, G) factors on those rates.
         records: (B, K) records of ``RECORD``.
-        auction: Room for one episode's (K, G) rates, which are 0 on a taken group, and its K bids.
     """
 
     def __init__(
         self,
         name: str,
         radio: Radio,
-        plan: Plan,
+        plan: SlotPlan,
         shrink: float = 1.0,
         window: float = 100.0,
         reserve: float = 1.0,
     ) -> None:
         if radio.cell.traffic == NO_PACKETS:
             name = WITHOUT_PACKETS.get(name, name)
-        if not plan.usable.size:  # a plan may leave out its last two fields
-            plan = plan._replace(
-                lean_db=np.zeros_like(plan.snr_db), usable=np.ones(plan.user.shape)
-            )
-        self._common, self._plan = Packed((radio, plan)), plan
-        settings = _Settings(
+        self.radio = radio
+        self.plan = plan
+        self.by_rate = name in ("pf", "m-lwdf")
+        self.weights: np.ndarray | None = None
+        self.records = np.zeros(plan.candidates.shape, RECORD)
+        self.state = state = RuleState(
             RULES.index(name),
             checks.number("shrink", shrink, 0.01, 1),
             1 - 1 / checks.number("window", window, 2, 1e9),
             checks.number("reserve", reserve, 0.01, 100),
+            self.records,
+            rates=np.zeros(plan.snr_db.shape[1:]),
+            bids=np.zeros(plan.snr_db.shape[1]),
         )
-        self.settings, self.by_rate = settings[:], settings.kind in (PF, M_LWDF)
-        self.records = np.zeros(plan.claims.shape, RECORD)
-        users = plan.snr_db.shape[1:]
-        self.auction = lanes.widened(np.zeros(users)), lanes.widened(np.zeros(users[0]))
+        self._prioritise = bind(set_priorities, radio, plan, state)
+        self._assign = bind(assign_by_priority, radio, plan, state.rates, state.bids)
+        self._grant = bind(assign_by_score, radio, plan)
 
     def restart(self, row: int) -> None:
         """Begin a new episode in one ``row`` of the batch."""
@@ -92,17 +99,21 @@ class Rule:
         self.records["served"][row] = HEAD_START
         self.records["waited"][row] = 1 - np.arange(count) / count  # the first user goes first
 
-    def claim(self, heard: Heard) -> None:
-        """Take what was ``heard``, and set each user's claim on the coming slot."""
-        set_claims(self._common.words, self.settings, heard.users, self.records)
+    def prioritise(self, heard: Heard) -> None:
+        """Take what was ``heard``, and set each user's priority for the coming slot."""
+        self._prioritise(heard.users)
 
-    def share_out(self, heard: Heard) -> None:
-        """Give out the groups that no retransmission in ``heard`` holds, by the claims."""
-        give_out(self._common.words, self.by_rate, heard[:], self.auction)
+    def assign(self, heard: Heard) -> None:
+        """Assign the RBGs that no retransmission in ``heard`` holds, by the priorities."""
+        self._assign(self.by_rate, self.weights, heard.users, heard.groups)
 
     def grant(self, scores: np.ndarray, heard: Heard) -> None:
-        """Give out the groups left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
-        _grant(self._common.words, scores, self._plan.claims["priority"] > 0, heard[:])
+        """Assign the RBGs left free in ``heard`` as the env would, by (B, K, G) ``scores``."""
+        self._grant(scores, self.plan.candidates["priority"] > 0, heard.users, heard.groups)
+
+    # The released names.
+    claim = prioritise
+    share_out = assign
 
 
 def options_of(name: str, has_packets: bool) -> list[str]:
@@ -111,124 +122,51 @@ def options_of(name: str, has_packets: bool) -> list[str]:
 
 
 @inlined
-def work_of(radio: Radio, own: HeardUser, snr_db: np.ndarray, usable: np.ndarray) -> float:
+def work_of(radio: Radio, user: HeardUser, snr_db: np.ndarray, usable: np.ndarray) -> float:
     """Return the slots of the whole band that a user's oldest packet needs on ``radio``.
 
     Args:
         radio: The scenario's link.
-        own: The user's record of ``HEARD``.
-        snr_db: Its SNR on each group.
-        usable: Which of the groups make up its cell's band.
+        user: The user's record of ``HEARD``.
+        snr_db: Its SNR on each RBG.
+        usable: Which of the RBGs make up its cell's band.
     """
     capacity = 0.0
     for g in range(len(snr_db)):
         capacity += look_up(radio.rates, snr_db[g]) * width_of(radio.cell, g) * usable[g]
-    return own.oldest_bits / capacity
+    return user.oldest_bits / capacity
 
 
 @kernel
-def set_claims(common: Common, settings: Plain, heard: np.ndarray, records: np.ndarray) -> None:
-    radio, plan = opened(common)
-    rule = _Settings(*settings)
+def set_priorities(radio: Radio, plan: SlotPlan, rule: RuleState, heard: np.ndarray) -> None:
+    """Do as ``Rule.prioritise`` does, given the ``users`` that were ``heard``."""
     for e in range(len(heard)):
-        first = IDLE
+        longest_waiting = IDLE
         for k in range(heard.shape[1]):
-            own, record, claim = heard[e, k], records[e, k], plan.claims[e, k]
-            record.served = max(rule.memory * record.served + own.payload * (own.ack > 0), 1e-3)
+            user = heard[e, k]
+            record = rule.records[e, k]
+            record.served = max(rule.memory * record.served + user.payload * (user.ack > 0), 1e-3)
             record.waited += 1
-            claim.opening, claim.shrink, claim.wanted = 1.0, rule.shrink, rule.reserve * own.queued
-            claim.huddle = 1.0
-            slots_left = radio.cell.deadline - own.oldest_age
-            if own.resent or own.queued == 0:
-                claim.priority = 0.0
+
+            candidate = plan.candidates[e, k]
+            candidate.opening = candidate.adjacency = 1.0
+            candidate.shrink = rule.shrink
+            candidate.wanted = rule.reserve * user.queued
+            if user.resent or user.queued == 0:
+                candidate.priority = 0.0
                 continue
+
+            slots_left = radio.cell.deadline - user.oldest_age
             if rule.kind == ROUND_ROBIN:
-                claim.priority = record.waited
+                candidate.priority = record.waited
             elif rule.kind == EDF:
-                claim.priority = 1 / (slots_left + 1 / (1 + record.waited))
+                candidate.priority = 1 / (slots_left + 1 / (1 + record.waited))
             elif rule.kind == LEAST_WORK:
-                work = work_of(radio, own, plan.snr_db[e, k], plan.usable[e])
-                claim.priority = (1.0 if work <= slots_left else 1e-6) / work
+                work = work_of(radio, user, plan.snr_db[e, k], plan.usable[e])
+                candidate.priority = (1.0 if work <= slots_left else 1e-6) / work
             else:
-                claim.priority = (1 + own.oldest_age * (rule.kind == M_LWDF)) / record.served
-            if first == IDLE or record.waited > records[e, first].waited:
-                first = k
-        if first != IDLE:
-            records[e, first].waited = 0.0
-
-
-@inlined
-def _clear(heard: Heard, e: int, plan: Plan, free: np.ndarray) -> None:
-    """Take back every group, and mark with 1 the usable ones that no retransmission holds."""
-    for g in range(len(free)):
-        plan.user[e, g], free[g] = IDLE, plan.usable[e, g]
-    for k in range(plan.claims.shape[1]):
-        plan.claims[e, k].n_prbs = 0
-        for g in range(len(free) if heard.users[e, k].resent else 0):
-            free[g] *= not heard.groups[e, k, g]
-
-
-@kernel
-def _grant(common: Common, scores: np.ndarray, eligible: np.ndarray, decoded: Plain) -> None:
-    radio, plan = opened(common)
-    heard = Heard(*decoded)
-    free = plan.scratch[-1, : radio.cell.n_groups]
-    for e in range(len(scores)):
-        _clear(heard, e, plan, free)
-        for g in range(len(free)):
-            k = plan.user[e, g] = winner(scores[e], g, eligible[e]) if free[g] else IDLE
-            if k != IDLE:
-                plan.claims[e, k].n_prbs += width_of(radio.cell, g)
-
-
-@inlined
-def _bid(claim: Claim, by_rate: bool, rates: np.ndarray) -> float:
-    """Find a user's best group by its ``rates``, and return what its ``claim`` bids for that."""
-    claim.best = best = simd.best_of(rates)
-    rate = rates[np.uint32(best)]
-    return claim.priority * (rate if by_rate else rate > 0)
-
-
-@inlined
-def _take(claim: Claim, width: int, rates: np.ndarray) -> None:
-    """Have a ``claim`` take its best group, of ``width`` PRBs, and change its user's ``rates``."""
-    best = claim.best
-    claim.priority /= 1.0 if claim.n_prbs else claim.opening
-    claim.n_prbs += width
-    satisfied = 0 < claim.wanted <= rates[best] * width
-    claim.wanted -= rates[best] * width
-    claim.priority = max(claim.priority * (_LAST if satisfied else claim.shrink), 1e-250)
-    rates[max(best - 1, 0)] *= claim.huddle
-    rates[min(best + 1, len(rates) - 1)] *= claim.huddle
-
-
-@kernel
-def give_out(common: Common, by_rate: bool, decoded: Plain, auction: Plain) -> None:
-    """Do as ``Rule.share_out`` does, with room for the rule's ``auction``."""
-    (radio, plan), heard, (rates, bids) = opened(common), Heard(*decoded), auction
-    n_users, n_groups = plan.snr_db.shape[1:]
-    free = plan.scratch[-1, :n_groups]
-    for e in range(len(plan.user)):
-        claims = plan.claims[e]
-        _clear(heard, e, plan, free)
-        for k in range(n_users):
-            if claims[k].priority > 0:
-                bonus = claims[k].bonus
-                for g in range(n_groups):
-                    hope_db = plan.snr_db[e, k, g] + bonus * plan.doubt_db[e, k, g]
-                    rates[k, g] = free[g] * look_up(radio.rates, hope_db + plan.lean_db[e, k, g])
-                claims[k].priority *= claims[k].opening
-        for k in range(n_users):
-            bids[k] = _bid(claims[k], by_rate, rates[k]) if claims[k].priority > 0 else 0.0
-        left = int(simd.total(free))
-        while left:
-            user = np.uint32(simd.best_of(bids))
-            if not bids[user] > 0:
-                break
-            best = np.uint32(claims[user].best)
-            if rates[user, best] > 0:  # or else it was taken, and the bid was only a bound
-                plan.user[e, best], left = user, left - 1
-                _take(claims[user], width_of(radio.cell, claims[user].best), rates[user, :n_groups])
-                for k in range(n_users):
-                    rates[k, best] = 0.0
-            bids[user] = _bid(claims[user], by_rate, rates[user])
+                candidate.priority = (1 + user.oldest_age * (rule.kind == M_LWDF)) / record.served
+            if longest_waiting == IDLE or record.waited > rule.records[e, longest_waiting].waited:
+                longest_waiting = k
+        if longest_waiting != IDLE:
+            rule.records[e, longest_waiting].waited = 0.0

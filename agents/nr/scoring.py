@@ -17,7 +17,8 @@ from ..core.policy import PolicyState
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
 
-THROUGHPUT, IN_TIME = "geometric-mean throughput", "packets in time"
+THROUGHPUT = "geometric-mean throughput"
+IN_TIME = "packets in time"
 
 _ENOUGH_PACKETS = 100  # with fewer, a user who loses one has under 99%
 _MOST_UNHEARD = 0.05  # the share of the scored slots whose feedback may come too late, unannounced
@@ -32,8 +33,10 @@ class NrMeter(Meter):
 
     def _start(self) -> None:
         simulator = self.simulator
-        self._slot, self._returns = simulator.slot, simulator.returns.copy()
-        self._users, self._delays = simulator.state.users.copy(), simulator.state.delays.copy()
+        self._slot = simulator.slot
+        self._returns = simulator.returns.copy()
+        self._users = simulator.state.users.copy()
+        self._delays = simulator.state.delays.copy()
 
     def measure(self) -> Scores:
         return dict(self.simulator.info)
@@ -43,7 +46,8 @@ class NrMeter(Meter):
             self._start()
 
     def scores(self) -> Scores:
-        scenario, state = self.simulator.scenario, self.simulator.state
+        scenario = self.simulator.scenario
+        state = self.simulator.state
         by_cell = (len(self._returns) // scenario.n_cells, scenario.n_cells, -1)
         bits, sent, failed, packets, in_time = (
             (state.users[name] - self._users[name]).astype(float).reshape(by_cell[0], -1)

@@ -12,19 +12,14 @@ from ..core.policy import Policy
 from ..core.result import Scores
 from ..core.suite import Suite
 from ..support.aliases import Options
+from ..support.user_imports import PARTS, imported, name_of
 from . import rules
+from .allocation.power import POWERS
 from .links.base import mean_snr_db
 from .links.learned import read_card
-from .power import POWERS
-from .scheduler import (
-    LINKS,
-    NrScheduler,
-    link_options,
-    resolve_link,
-    tracker_folder,
-    tuned_powers,
-    tuned_presets,
-)
+from .parts.choice import LINKS, find_link, link_options, tracker_folder
+from .parts.tuned import tuned_powers, tuned_presets
+from .scheduler import NrScheduler
 from .scoring import NrMeter, NrResult, late_feedback, result_of
 
 #: Below this mean SINR in dB, hardly a block arrives, even at the lowest MCS and with HARQ.
@@ -46,12 +41,12 @@ class NrSuite(Suite):
     meter = NrMeter
 
     def genie(self, name: str, options: Mapping[str, object]) -> str | None:
-        return LINKS[resolve_link(options.get("link", "olla"))[0]].genie
+        return find_link(imported(options.get("link", "olla"))).genie
 
     def summarise(
         self, scores: Mapping[str, Scores], scenario: Mapping[str, Any]
     ) -> dict[str, NrResult]:
-        return {name: result_of(own, scenario) for name, own in scores.items()}
+        return {name: result_of(measures, scenario) for name, measures in scores.items()}
 
     def notices(self, scenario: Any, slots: int, burn_in: int) -> list[str]:
         notices = late_feedback(scenario.delay, slots, burn_in)
@@ -77,8 +72,20 @@ class NrSuite(Suite):
         return pairs + tuned_powers(scenario)
 
     def make_policy(self, name: str, scenario: Any, seed: int | None, options: Options) -> Policy:
-        policy = super().make_policy(name, scenario, seed, options)
-        if folder := tracker_folder(options.get("link")):
+        given: dict[str, Any] = {
+            option: imported(value) if option in PARTS else value
+            for option, value in options.items()
+        }
+        start = partial(NrScheduler, given.pop("rule", name), scenario, **given)
+        policy = Policy(name, scenario, start, seed, self.genie(name, given))
+        policy.options |= {
+            part: name_of(options[part]) if callable(options[part]) else options[part]
+            for part in PARTS
+            if part in options
+        }
+        policy.tuned_on = self.tuned_on(name, scenario)
+        policy.built_in = ""  # it is all hand-built, and its name says how
+        if folder := tracker_folder(given.get("link")):
             card = read_card(folder)
             policy.trained_on = card["scenario"]
             policy.varied = card.get("vary", ())
@@ -88,7 +95,7 @@ class NrSuite(Suite):
         of_links = (option for link in LINKS for option in link_options(link))
         of_power = ("power", *POWERS["fractional"])
         return list(
-            dict.fromkeys(["link", *rules.options_of(name, True), *of_links, *of_power, "reuse"])
+            dict.fromkeys([*PARTS, *rules.options_of(name, True), *of_links, *of_power, "reuse"])
         )
 
 

@@ -1,7 +1,6 @@
 """Wrappers that give a learner half of the NR job. Each takes a single or the native vector env.
 
-They read the env's own observations and leave them as they are, so put them inside any wrapper
-that changes those.
+They read the env's own observations, so put them inside any wrapper that changes those.
 """
 
 import numpy as np
@@ -13,7 +12,9 @@ from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 from ofdma_gym.wrappers.batched import SingleOrVectorEnv, Transform, TransformWrapper
 
-from .scheduler import BLIND_LINKS, NrScheduler, link_in_words
+from ..support.user_imports import imported
+from .parts.choice import LinkLike, RuleLike, find_blind_link
+from .scheduler import NrScheduler
 
 
 class _Half(Transform):
@@ -22,13 +23,15 @@ class _Half(Transform):
     reads_feedback = True
     action_space: spaces.Box
 
-    def __init__(self, simulator: BaseSimulator, rule: str, link: str) -> None:
+    def __init__(self, simulator: BaseSimulator, rule: RuleLike, link: LinkLike) -> None:
         super().__init__(simulator)
         if not isinstance(self.scenario, NrScenario):
             raise ValueError(
                 "LinkAdaptation and Scheduling wrap OFDMA-NR-v0; on the paper's task use UserScores"
             )
-        self._rule, self._link = rule, checks.choice("link", link, BLIND_LINKS)
+        self._rule = imported(rule)
+        self._link = imported(link)
+        self._estimator = find_blind_link(self._link)
         self._rows = (simulator.n_envs * self.scenario.n_cells, self.scenario.n_users, -1)
         self.reset()
 
@@ -48,26 +51,45 @@ class _Half(Transform):
 
 
 class _LinkAdaptation(_Half):
-    def __init__(self, simulator: BaseSimulator, rule: str = "pf", link: str = "belief") -> None:
+    def __init__(
+        self, simulator: BaseSimulator, rule: RuleLike = "pf", link: LinkLike = "belief"
+    ) -> None:
         super().__init__(simulator, rule, link)
         self.built_in = f"{self._scheduler.built_in}; it gives out the groups"
         size = self.scenario.n_cells * self.scenario.n_users
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def act(self, actions: np.ndarray) -> np.ndarray:
-        mcs, scheduler = self._checked(actions), self._scheduler
-        scheduler.rule.share_out(scheduler.heard)
+        mcs = self._checked(actions)
+        scheduler = self._scheduler
+        scheduler.rule.assign(scheduler.heard)
         whole = scheduler.allocation().to_action(self.scenario)
         whole.reshape(self._rows)[:, :, -2] = mcs.reshape(self._rows[:2])
         return whole.reshape(len(mcs), -1)
 
 
 class _Scheduling(_Half):
-    def __init__(self, simulator: BaseSimulator, link: str = "olla") -> None:
+    def __init__(
+        self, simulator: BaseSimulator, link: LinkLike = "olla", show_rates: bool = False
+    ) -> None:
         super().__init__(simulator, "pf", link)
-        self.built_in = f"{link_in_words(self._link)}; it picks each MCS"
+        self.built_in = f"{self._estimator.in_words}; it picks each MCS"
         size = self.scenario.n_cells * self.scenario.n_users * self.scenario.n_groups
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
+        if checks.boolean("show_rates", show_rates):
+            self.built_in += ", and its rates are shown"
+            plain = simulator.observation_space(self.scenario)
+            low = np.append(plain.low, np.zeros(size, np.float32))
+            high = np.append(plain.high, np.ones(size, np.float32))
+            self.observation_space = spaces.Box(low, high, dtype=np.float32)
+
+    def observe(self, observations: np.ndarray) -> np.ndarray:
+        super().observe(observations)
+        if self.observation_space is None:
+            return observations
+        link = self._scheduler.link
+        rates = link.radio.rates_at(link.estimate_db()) / link.radio.rates[-1]
+        return np.hstack([observations, rates.reshape(len(observations), -1)], dtype=np.float32)
 
     def act(self, actions: np.ndarray) -> np.ndarray:
         scheduler = self._scheduler
@@ -84,7 +106,7 @@ class LinkAdaptation(TransformWrapper):
     Args:
         env: ``OFDMA-NR-v0``, as a single env or the native vector env. In a network, the cells'
             actions are joined.
-        rule: ``"round-robin"``, ``"pf"``, ``"m-lwdf"``, ``"edf"`` or ``"least-work"``.
+        rule: Any that ``nr_policy`` takes.
         link: The estimator from which the rule takes the users' rates. The default learns from a
             block of any MCS; ``"olla"`` expects blocks of its own choosing. The fair rival is
             the same rule with the same ``link``.
@@ -97,7 +119,9 @@ class LinkAdaptation(TransformWrapper):
 
     transform_type = _LinkAdaptation
 
-    def __init__(self, env: SingleOrVectorEnv, rule: str = "pf", link: str = "belief") -> None:
+    def __init__(
+        self, env: SingleOrVectorEnv, rule: RuleLike = "pf", link: LinkLike = "belief"
+    ) -> None:
         super().__init__(env, rule=rule, link=link)
 
 
@@ -109,7 +133,9 @@ class Scheduling(TransformWrapper):
     Args:
         env: ``OFDMA-NR-v0``, as a single env or the native vector env. In a network, the cells'
             actions are joined.
-        link: ``"olla"``, ``"salad"`` or ``"belief"``.
+        link: Any estimator that ``nr_policy`` takes, but a genie.
+        show_rates: Whether the estimator's rates follow the observation, laid out as the action
+            is, as shares of the highest rate.
 
     Examples:
         >>> import gymnasium
@@ -119,5 +145,7 @@ class Scheduling(TransformWrapper):
 
     transform_type = _Scheduling
 
-    def __init__(self, env: SingleOrVectorEnv, link: str = "olla") -> None:
-        super().__init__(env, link=link)
+    def __init__(
+        self, env: SingleOrVectorEnv, link: LinkLike = "olla", show_rates: bool = False
+    ) -> None:
+        super().__init__(env, link=link, show_rates=show_rates)

@@ -19,7 +19,8 @@ from nr.tune import LADDERS, climb
 
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.leaders import start_rule
-from ofdma_agents.nr.scheduler import LINKS, TUNED, tuned_for
+from ofdma_agents.nr.parts.choice import LINKS
+from ofdma_agents.nr.parts.tuned import TUNED, tuned_for
 from ofdma_gym import NETWORK_PRESETS, make_scenario
 from ofdma_gym.files import write_json
 

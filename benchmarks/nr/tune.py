@@ -18,7 +18,8 @@ import sys
 from ofdma_agents import evaluate, make_policy
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.leaders import start_rule
-from ofdma_agents.nr.scheduler import BLIND_LINKS, LINKS, TUNED, link_options
+from ofdma_agents.nr.parts.choice import BLIND_LINKS, LINKS, link_options
+from ofdma_agents.nr.parts.tuned import TUNED
 from ofdma_gym import NR_PRESETS, make_scenario
 from ofdma_gym.files import write_json
 

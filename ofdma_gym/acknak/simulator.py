@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..core.actions import IDLE, checked_actions, shaped_actions
 from ..core.fading import block_slots
 from ..core.simulator import MAX_GAIN, BaseSimulator, Step
-from ..support.extensions.packing import Packed
+from ..support.extensions.packing import bind
 from ..support.streams import fill_rows
-from ..support.threads import own_room, run_parts
+from ..support.threads import private_scratch, run_parts, run_together
 from . import allocation, feedback, slot
 from .fairness import UserWeights
 from .scenario import EPISODE_SLOTS, LOG_THROUGHPUT, Scenario
@@ -41,7 +41,9 @@ class Simulator(BaseSimulator):
     genie_space = staticmethod(genie_space)
 
     def __init__(self, scenario: Scenario, n_envs: int, episode_slots: int | None) -> None:
-        n, k, d = scenario.n_subchannels, scenario.n_users, scenario.delay
+        n = scenario.n_subchannels
+        k = scenario.n_users
+        d = scenario.delay
         own_values = n * (d * len(slot.RECORD) + block_slots(n) + 2 * k)
         super().__init__(scenario, n_envs, episode_slots or EPISODE_SLOTS, own_values)
         self.weights = UserWeights(scenario, self.n_envs)
@@ -55,7 +57,7 @@ class Simulator(BaseSimulator):
         self._records = np.empty((d, self.n_envs, len(slot.RECORD), n))
         self._block = block_slots(n)
         self._draws = np.empty((self.n_envs, self._block, n))
-        self._calls: list[Packed] = []
+        self._calls: list[bind] = []
         self._user_acked = np.empty((self.n_envs, k))  # no step hands it out, so it is reused
         self._shapes = (self.n_envs, n * (k + 2)), (len(slot.TOTALS), self.n_envs), (self.n_envs, k)
         self._totals = np.empty(self._shapes[1])  # likewise, for a single env
@@ -93,7 +95,7 @@ class Simulator(BaseSimulator):
 
     def _begin(self) -> Step:
         if len(self._calls) != len(self._parts):
-            self._calls = [self._call(*part) for part in self._parts]
+            self._calls = [self._bind(*part) for part in self._parts]
         self.weights.restart(slice(None))
         self._records[:] = 0.0
         self._records[:, :, slot.USER] = IDLE
@@ -103,12 +105,12 @@ class Simulator(BaseSimulator):
             output[:] = 0.0
         return self._step()
 
-    def _call(self, first: int, last: int) -> Packed:
-        """Return what ``send_slot`` needs for the episodes from ``first`` up to ``last``."""
-        scratch = own_room(np.empty((4, self.scenario.n_subchannels)))
+    def _bind(self, first: int, end: int) -> bind:
+        """Return ``send_slot`` for the episodes from ``first`` up to ``end``."""
+        scratch = private_scratch(np.empty((4, self.scenario.n_subchannels)))
         memory = slot.Memory(self._records, self._draws, scratch)
         slots, _, basis, scale = self.channel.view()
-        return Packed((first, last, slots, basis, scale, self._link, memory))
+        return bind(slot.send_slot, slot.Batch(first, end, slots, basis, scale, self._link, memory))
 
     def step_single(
         self, action: ArrayLike, shape: tuple[int, ...]
@@ -117,14 +119,19 @@ class Simulator(BaseSimulator):
         channel = self.channel
         if not (self._kernel_alone and 0 <= self.slot < channel.fading.last_slot):
             return super().step_single(action, shape)
-        actions, weights = shaped_actions(action, shape), self.weights.values
-        observed, totals, user_goodput = self._shapes[0], self._totals, np.empty(weights.shape)
+        actions = shaped_actions(action, shape)
+        weights = self.weights.values
+        observed = self._shapes[0]
+        totals = self._totals
+        user_goodput = np.empty(weights.shape)
         out = np.empty(observed, _FLOAT32), totals, user_goodput, self._user_acked
-        if not slot.send_slot(actions, self.slot, channel.now, weights, out, self._calls[0].words):
+        if not self._calls[0](actions, self.slot, channel.now, weights, out):
             checked_actions(actions, shape)  # which refuses
-        self.observation, self._outputs = out[0], out
+        self.observation = out[0]
+        self._outputs = out
         self._advance()
-        numbers, self._info = totals.ravel().tolist(), None
+        numbers = totals.ravel().tolist()
+        self._info = None
         return self.observation[0], numbers[self._rewarded], _info(numbers, user_goodput[0])
 
     def _last_info(self) -> dict[str, np.ndarray]:
@@ -133,7 +140,7 @@ class Simulator(BaseSimulator):
     def _send(self, actions: np.ndarray) -> Step:
         _, totals, _, user_acked = out = self._outputs = self._new_outputs()
         shared = actions.ravel(), self.slot, self.channel.now, self.weights.values, out
-        run_parts(slot.send_slot, [call.words for call in self._calls], *shared)
+        run_together(self._calls, *shared)
         self._advance()
         if isinstance(self.scenario.utility, Utility):
             totals[slot.TOTAL_UTILITY] = self._apply(self.scenario.utility)

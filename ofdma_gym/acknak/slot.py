@@ -9,8 +9,7 @@ from ..core.actions import all_finite
 from ..core.fading import link_gain, two_tap_gain
 from ..support import simd
 from ..support.extensions import lanes
-from ..support.extensions.packing import Packed, Words, opened
-from ..support.jit import Plain, inlined, kernel, spliced
+from ..support.jit import inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode
 from .feedback import write_row
@@ -97,19 +96,32 @@ def _transmit(
     scratch: np.ndarray,
 ) -> None:
     """Complete the record of a decoded action. Look-ups come first, so that the rest vectorises."""
-    (taps, basis, scale), (table, _, capacity, loss, flip) = channel, link
-    rate, a, b, worth = scratch[0], scratch[1], scratch[2], scratch[3]
-    user, mcs, power, gain = sent[USER], sent[MCS], sent[POWER], sent[GAIN]
-    error, goodput, utility, ack = sent[ERROR], sent[GOODPUT], sent[UTILITY], sent[ACK]
+    taps, basis, scale = channel
+    table, _, capacity, loss, flip = link
+    rate = scratch[0]
+    a = scratch[1]
+    b = scratch[2]
+    worth = scratch[3]
+    user = sent[USER]
+    mcs = sent[MCS]
+    power = sent[POWER]
+    gain = sent[GAIN]
+    error = sent[ERROR]
+    goodput = sent[GOODPUT]
+    utility = sent[UTILITY]
+    ack = sent[ACK]
     for n in range(len(user) if basis.shape[1] != 2 else 0):
         gain[n] = link_gain(taps, basis, n, np.uint32(max(user[n], 0.0)))
     for n in range(len(user)):
         k = np.uint32(max(user[n], 0.0))  # unsigned skips the wrap-around
         fading = two_tap_gain(taps, basis, n, k) if basis.shape[1] == 2 else gain[n]
-        gain[n], worth[n] = scale[k] * fading, weights[k]
+        gain[n] = scale[k] * fading
+        worth[n] = weights[k]
     for n in range(len(user)):
         row = table[np.uint32(mcs[n])]
-        rate[n], a[n], b[n] = row[0] if user[n] != IDLE else 0.0, row[1], row[2]
+        rate[n] = row[0] if user[n] != IDLE else 0.0
+        a[n] = row[1]
+        b[n] = row[2]
     for n in range(len(user)):
         error[n] = packet_error(a[n], b[n], power[n] * gain[n])
     for n in range(len(user)):
@@ -128,45 +140,81 @@ def _deliver(
     due: np.ndarray, table: np.ndarray, budget: float, rows: np.ndarray, user_acked: np.ndarray
 ) -> None:
     """Write the record whose feedback is due into an observation, and count its ACKed bits."""
-    user, mcs, power, ack = due[USER], due[MCS], due[POWER], due[ACK]
-    per_row, per_share = 1 / len(table), len(rows) / budget
+    user = due[USER]
+    mcs = due[MCS]
+    power = due[POWER]
+    ack = due[ACK]
+    per_row = 1 / len(table)
+    per_share = len(rows) / budget
     for n in range(len(rows)):
         if user[n] != IDLE:
-            k, report, m = np.uint32(user[n]), ack[n], mcs[n]
-            share, bits = min(power[n] * per_share, len(rows)), table[np.uint32(m), 0]
+            k = np.uint32(user[n])
+            report = ack[n]
+            m = mcs[n]
+            share = min(power[n] * per_share, len(rows))
+            bits = table[np.uint32(m), 0]
             write_row(rows[n], k, report, (m + 1) * per_row, share)
             user_acked[k] += bits * max(report, 0.0)
 
 
+class Batch(NamedTuple):
+    """What stays the same from slot to slot, for the episodes that one thread plays.
+
+    Attributes:
+        first: The first of the episodes.
+        end: The one after the last.
+        slots: The channel's, as ``FadingWindow`` has them.
+        basis: Likewise.
+        scale: Likewise.
+        link: The scenario's constants.
+        memory: What the simulator keeps. It gets each slot's record.
+    """
+
+    first: int
+    end: int
+    slots: np.ndarray
+    basis: np.ndarray
+    scale: np.ndarray
+    link: SlotConstants
+    memory: Memory
+
+
 @kernel
 def send_slot(
-    actions: np.ndarray, slot: int, now: int, weights: np.ndarray, out: Plain, part: Words
+    batch: Batch,
+    actions: np.ndarray,
+    slot: int,
+    now: int,
+    weights: np.ndarray,
+    out: tuple[np.ndarray, ...],
 ) -> bool:
     """Send one slot of some episodes, unless there is just one and its action is not finite.
 
     Args:
+        batch: The episodes.
         actions: The B·N·(K + 2) numbers of the actions, in any shape.
         slot: The slot's number, from 0.
         now: Its index in the channel's slots.
         weights: The (B, K) weights of the users' utilities.
         out: The ``Outputs`` to fill.
-        part: The start and the end of the episodes; the channel's slots, basis and scale; the
-            ``SlotConstants``; and the ``Memory``, which gets this slot's record.
 
     Returns:
         Whether it was sent. A lone env saves a call by leaving the check to this one.
     """
     if len(weights) == 1 and not all_finite(actions.reshape(actions.size)):
         return False
-    first, last, slots, basis, scale, link, (records, draws, scratch) = opened(part)
+    first, end, slots, basis, scale, link, (records, draws, scratch) = batch
     given, totals, user_goodput, user_acked = out
     shape = (len(weights), records.shape[3], weights.shape[1] + 2)
-    rows, observations = actions.reshape(shape), given.reshape(shape)
+    rows = actions.reshape(shape)
+    observations = given.reshape(shape)
     flat = given.reshape(len(weights), shape[1] * shape[2])
-    table, budget = link.table, link.budget
-    newest, oldest = records[slot % len(records)], records[(slot + 1) % len(records)]
+    table = link.table
+    budget = link.budget
+    newest = records[slot % len(records)]
+    oldest = records[(slot + 1) % len(records)]
     draw = slot % draws.shape[1]
-    for i in range(first, last):
+    for i in range(first, end):
         sent = newest[i]
         lanes.prefetch(slots[i, now])
         lanes.prefetch(draws[i, draw])
@@ -180,8 +228,11 @@ def send_slot(
             user_goodput[i, np.uint32(max(sent[USER, n], 0.0))] += sent[GOODPUT, n]
         bits = worth = 0.0
         for k in range(weights.shape[1]):
-            bits, worth = bits + user_acked[i, k], worth + weights[i, k] * user_acked[i, k]
-        totals[TOTAL_POWER, i], totals[ACKED_BITS, i], totals[ACKED_UTILITY, i] = power, bits, worth
+            bits += user_acked[i, k]
+            worth += weights[i, k] * user_acked[i, k]
+        totals[TOTAL_POWER, i] = power
+        totals[ACKED_BITS, i] = bits
+        totals[ACKED_UTILITY, i] = worth
         totals[TOTAL_GOODPUT, i] = simd.total(sent[GOODPUT])
         totals[TOTAL_UTILITY, i] = simd.total(sent[UTILITY])
     return True
@@ -208,9 +259,11 @@ def run_slot(
 ) -> None:
     """Call ``send_slot`` with its arrays one by one, as release 0.1.0 took them."""
     slots, now, basis, scale = channel
-    part = Packed((0, len(weights), slots, basis, scale, link, Memory(records, draws, scratch)))
+    memory = Memory(records, draws, scratch)
     out = observations, totals, user_goodput, user_acked
-    send_slot(actions, slot, now, weights, out, part.words)
+    send_slot(
+        Batch(0, len(weights), slots, basis, scale, link, memory), actions, slot, now, weights, out
+    )
 
 
 add_released_names(__name__)

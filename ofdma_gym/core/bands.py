@@ -116,13 +116,6 @@ def _tables_of(basis: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def prefetch_bands(bands: Bands, e: int, k: int, users: int, first: int) -> None:
-    """Fetch the tables of ``users`` from ``k`` on, for episode ``e`` at subchannel ``first``."""
-    if bands.tables.shape[2] > 1:
-        lanes.prefetch(bands.tables[e, first // LANES, k : k + users])
-
-
-@inlined
 def band_gains(
     bands: Bands, e: int, when: int, k: int, first: int, count: int, gains: np.ndarray
 ) -> None:

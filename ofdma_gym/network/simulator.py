@@ -4,11 +4,11 @@ import numpy as np
 from gymnasium import spaces
 
 from ..core.simulator import Step
+from ..nr.mac.sinr import Coupling, all_sinrs
 from ..nr.simulator import NrSimulator
-from ..nr.slot import Part
 from ..support import checks
-from ..support.threads import own_room
-from . import slot
+from ..support.extensions.packing import bind
+from ..support.threads import private_scratch
 from .drop import Drop, drop_users
 from .scenario import NetworkScenario
 
@@ -25,23 +25,22 @@ class NetworkSimulator(NrSimulator):
     """
 
     scenario: NetworkScenario
-    _kernel = staticmethod(slot.run_slot)
 
     def __init__(
         self, scenario: NetworkScenario, n_envs: int, episode_slots: int | None, copies: int = 1
     ) -> None:
         super().__init__(scenario, n_envs, episode_slots, copies)
-        users, cells = self.state.users.shape, scenario.n_cells
+        users = self.state.users.shape
+        cells = scenario.n_cells
         checks.size(f"{users[0]:,} cells", 3 * self.state.users.size * cells, "lower num_envs")
         self._kernel_alone = False
         self.drops: list[Drop] = []
-        self.coupling = slot.Coupling(
+        self.coupling = Coupling(
             strongest=np.zeros((*users, scenario.n_faded), np.uint32),
             levels=np.zeros((*users, scenario.n_faded)),
             others=np.zeros((*users, cells)),
             sent=np.zeros((users[0] // cells, scenario.delay, scenario.n_groups, cells)),
-            gains=np.zeros((scenario.n_users + 1, len(self.state.scratch))),
-            no_tables=np.empty((1, 1, 0, 0, 0)),
+            scratch=np.zeros((2, len(self.state.scratch))),
         )
 
     @staticmethod
@@ -65,26 +64,39 @@ class NetworkSimulator(NrSimulator):
 
         The next slot's interference is not yet chosen, so at a lag of 0 it is that of d slots ago.
         """
-        users, lags = self.state.users, (lag, lag or self.cell.delay)
-        sinrs = np.empty((len(users), self.cell.n_prbs, users.shape[1]))
-        window = self.channel.bands, self.channel.now, self._copies
-        slot.all_sinrs(self.cell, self.slot, lags, window, users, self.coupling, sinrs)
-        return sinrs
+        interference_lag = lag or self.cell.delay
+        users = self.state.users
+        gains = np.empty((*users.shape, self.cell.n_prbs))
+        all_sinrs(
+            self.cell,
+            self.coupling,
+            self.channel.bands,
+            self._copies,
+            self.channel.now - lag,
+            self.slot - interference_lag,
+            interference_lag - lag,
+            self.state.scratch,
+            gains,
+        )
+        return (users["snr"][..., None] * gains).swapaxes(1, 2)
 
     def _mean_snrs(self) -> np.ndarray:
-        scenario, coupling, cells = self.scenario, self.coupling, np.arange(self.scenario.n_cells)
+        """Drop the users, couple them to the other cells, and return their own cells' levels."""
+        scenario = self.scenario
         self.drops = [drop_users(scenario, rng) for rng in self._luck_rngs]
         gains_db = np.array([drop.gains_db for drop in self.drops])
         levels = 10 ** ((gains_db + scenario.snr_over_gain_db) / 10)
-        own = levels[:, cells, :, cells].swapaxes(0, 1)
+        cells = np.arange(scenario.n_cells)
+        serving = levels[:, cells, :, cells].swapaxes(0, 1)
         levels[:, cells, :, cells] = 0.0
-        others = coupling.others
+
+        strongest, faded_levels, others, sent, _ = self.coupling
         others[:] = levels.repeat(self._copies, axis=0).reshape(others.shape)
-        coupling.strongest[:] = np.argsort(-others, kind="stable")[..., : scenario.n_faded]
-        coupling.levels[:] = np.take_along_axis(others, coupling.strongest, axis=2)
-        np.put_along_axis(others, coupling.strongest, 0.0, axis=2)
-        coupling.sent[:] = 0.0
-        return own.reshape(self.n_envs, -1)
+        strongest[:] = np.argsort(-others, kind="stable")[..., : scenario.n_faded]
+        faded_levels[:] = np.take_along_axis(others, strongest, axis=2)
+        np.put_along_axis(others, strongest, 0.0, axis=2)
+        sent[:] = 0.0
+        return serving.reshape(self.n_envs, -1)
 
     def _begin(self) -> Step:
         return self._join(super()._begin())
@@ -92,9 +104,9 @@ class NetworkSimulator(NrSimulator):
     def _send(self, actions: np.ndarray) -> Step:
         return self._join(super()._send(actions))
 
-    def _call(self, first: int, last: int) -> Part:
-        coupling = self.coupling._replace(gains=own_room(self.coupling.gains))
-        return super()._call(first, last)._replace(coupling=coupling)
+    def _bind(self, first: int, end: int, coupling: Coupling | None = None) -> bind:
+        scratch = private_scratch(self.coupling.scratch)
+        return super()._bind(first, end, self.coupling._replace(scratch=scratch))
 
     def _join(self, step: Step) -> Step:
         """Turn a step with a row for each cell into one with a row for each network."""

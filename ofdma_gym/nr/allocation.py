@@ -48,13 +48,16 @@ class NrAllocation:
     power: np.ndarray
 
     def __post_init__(self) -> None:
-        self.user, self.mcs = _whole("user", self.user), _whole("mcs", self.mcs)
+        self.user = _whole("user", self.user)
+        self.mcs = _whole("mcs", self.mcs)
         self.power = np.asarray(self.power, dtype=float)
 
     @classmethod
     def from_action(cls, action: ArrayLike, scenario: NrScenario) -> "NrAllocation":
         """Decode an ``action`` of ``scenario``, or a batch, as if every user could be served."""
-        batch, k, g = np.shape(action)[:-1], scenario.n_users, scenario.n_groups
+        batch = np.shape(action)[:-1]
+        k = scenario.n_users
+        g = scenario.n_groups
         rows = checked_actions(action, (*batch, k * (g + 2))).reshape(-1, k, g + 2)
         plan = cls(
             np.empty((*batch, g), int), np.empty((*batch, k), int), np.empty((*batch, k), float)
@@ -64,7 +67,9 @@ class NrAllocation:
 
     def to_action(self, scenario: NrScenario) -> np.ndarray:
         """Encode it for ``scenario``. The result decodes to it, to float32 precision."""
-        batch, k, g = self.user.shape[:-1], scenario.n_users, scenario.n_groups
+        batch = self.user.shape[:-1]
+        k = scenario.n_users
+        g = scenario.n_groups
         shapes = (self.user.shape, self.mcs.shape, self.power.shape)
         if shapes != ((*batch, g), (*batch, k), (*batch, k)):
             raise ValueError(
@@ -103,7 +108,8 @@ def _whole(name: str, given: ArrayLike) -> np.ndarray:
 @inlined
 def winner(rows: np.ndarray, group: int, eligible: np.ndarray) -> int:
     """Return the ``eligible`` user whose row of ``rows`` bids most for ``group``; −1 if none."""
-    user, top = IDLE, np.float32(0.0)
+    user = IDLE
+    top = np.float32(0.0)
     for k in range(len(rows)):
         score = min(rows[k, group], np.float32(1.0)) * np.float32(eligible[k])
         user += (k - user) * int(score > top)  # a branch here would often be mispredicted
@@ -136,7 +142,8 @@ def _decode(
         for g in range(user.shape[1]):
             user[e, g] = winner(rows[e], g, eligible)
         for k in range(mcs.shape[1]):
-            mcs[e, k], power[e, k] = mcs_of(rows[e, k], n_mcs), power_of(rows[e, k])
+            mcs[e, k] = mcs_of(rows[e, k], n_mcs)
+            power[e, k] = power_of(rows[e, k])
 
 
 @kernel

@@ -15,7 +15,8 @@ class GroupChoices(Choices):
 
     @property
     def sizes(self) -> list[int]:
-        cell, power = self.scenario, [self.power_levels] * (self.power_levels > 1)
+        cell = self.scenario
+        power = [self.power_levels] * (self.power_levels > 1)
         k = cell.n_users
         return [k + 1] * cell.n_groups + [cell.n_mcs] * k + power * k
 

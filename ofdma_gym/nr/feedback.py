@@ -43,9 +43,12 @@ def row_size(scenario: NrScenario) -> int:
 
 def observation_space(scenario: NrScenario) -> spaces.Box:
     """Return the box of observations in ``scenario``."""
-    low, high = np.zeros(row_size(scenario), np.float32), np.ones(row_size(scenario), np.float32)
+    low = np.zeros(row_size(scenario), np.float32)
+    high = np.ones(row_size(scenario), np.float32)
     g = scenario.n_groups
-    low[g + ACK], high[g + POWER], high[[g + QUEUED, g + OLDEST]] = -1, MAX_POWER, MAX_QUEUE
+    low[g + ACK] = -1
+    high[g + POWER] = MAX_POWER
+    high[[g + QUEUED, g + OLDEST]] = MAX_QUEUE
     return spaces.Box(*np.tile([low, high], scenario.n_users), dtype=np.float32)
 
 
@@ -92,12 +95,18 @@ class NrFeedback(NamedTuple):
     @classmethod
     def from_observation(cls, observation: np.ndarray, scenario: NrScenario) -> "NrFeedback":
         """Decode the env's own ``observation`` of ``scenario``, or a batch of them."""
-        rows, batch = rows_of(observation, scenario), np.shape(observation)[:-1]
+        rows = rows_of(observation, scenario)
         heard = Heard.blank(len(rows), scenario)
-        read(Cell.of(scenario), rows, heard)
-        parts = {name: heard.users[name] for name in cls._fields if name not in ("groups", "cqi")}
-        parts |= {"groups": heard.groups, "cqi": heard.cqi}
-        return cls(**{name: v.reshape(*batch, *v.shape[1:]) for name, v in parts.items()})
+        read(Cell.of(scenario), heard, rows)
+        batch = np.shape(observation)[:-1]
+        return cls._make(field.reshape(*batch, *field.shape[1:]) for field in cls.of(heard))
+
+    @classmethod
+    def of(cls, heard: "Heard") -> "NrFeedback":
+        """Return a copy of a batch that has been ``heard``."""
+        users = heard.users.copy()
+        fields = {name: users[name] for name in cls._fields if name not in ("groups", "cqi")}
+        return cls(groups=heard.groups.copy(), cqi=heard.cqi.copy(), **fields)
 
 
 class Heard(NamedTuple):
@@ -134,27 +143,30 @@ def rows_of(observation: np.ndarray, scenario: NrScenario) -> np.ndarray:
 
 
 @kernel
-def read(cell: Cell, rows: np.ndarray, heard: Heard) -> None:
+def read(cell: Cell, heard: Heard, rows: np.ndarray) -> None:
     """Decode the (B, K, row) observations ``rows`` of ``cell`` into ``heard``."""
     missing = cell.n_groups * cell.group_size - cell.n_prbs  # from the last group
     for e in range(rows.shape[0]):
         for k in range(rows.shape[1]):
-            own, row = heard.users[e, k], rows[e, k, cell.n_groups :]
+            user = heard.users[e, k]
+            row = rows[e, k, cell.n_groups :]
             count = used = 0
             for g in range(cell.n_groups):
                 used = heard.groups[e, k, g] = int(rows[e, k, g] > 0)
                 count += used
-            own.n_prbs = count * cell.group_size - used * missing
-            own.ack, own.power, own.resent = np.sign(row[ACK]), row[POWER], row[RESENT] > 0
-            own.mcs = min(max(np.rint(row[MCS] * cell.n_mcs) - 1, 0), cell.n_mcs - 1)
-            own.transmission = np.rint(row[TRANSMISSION] * cell.max_transmissions)
-            own.payload = np.rint(row[PAYLOAD] * cell.largest_block)
-            own.queued = own.oldest_bits = np.inf
+            user.n_prbs = count * cell.group_size - used * missing
+            user.ack = np.sign(row[ACK])
+            user.power = row[POWER]
+            user.resent = row[RESENT] > 0
+            user.mcs = min(max(np.rint(row[MCS] * cell.n_mcs) - 1, 0), cell.n_mcs - 1)
+            user.transmission = np.rint(row[TRANSMISSION] * cell.max_transmissions)
+            user.payload = np.rint(row[PAYLOAD] * cell.largest_block)
+            user.queued = user.oldest_bits = np.inf
             if cell.traffic != NO_PACKETS:
-                own.queued = np.rint(row[QUEUED] * cell.largest_block)
-                own.oldest_bits = np.rint(row[OLDEST] * cell.largest_block)
-            own.oldest_age = np.rint(row[AGE] * cell.deadline)
+                user.queued = np.rint(row[QUEUED] * cell.largest_block)
+                user.oldest_bits = np.rint(row[OLDEST] * cell.largest_block)
+            user.oldest_age = np.rint(row[AGE] * cell.deadline)
             if cell.cqi_period:
-                own.cqi_age = np.rint(row[-1] * (cell.cqi_period + cell.delay))
+                user.cqi_age = np.rint(row[-1] * (cell.cqi_period + cell.delay))
                 for g in range(cell.n_groups):
                     heard.cqi[e, k, g] = min(max(np.rint(row[CQI + g] * TOP_CQI), 0), 15)

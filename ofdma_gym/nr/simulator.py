@@ -1,7 +1,6 @@
 """A batch of episodes of the NR task."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,18 @@ from ..core.actions import IDLE, checked_actions, shaped_actions
 from ..core.bands import SlowWindow, TapWindow
 from ..core.simulator import MAX_GAIN, BaseSimulator, Info, Step
 from ..support.extensions.lanes import LANES
-from ..support.extensions.packing import Packed
-from ..support.threads import own_room, run_parts
+from ..support.extensions.packing import bind
+from ..support.threads import private_scratch, run_together
 from . import allocation, feedback, slot, task
 from .link.tables import cqi_scale, make_link
 from .logs.replay import BLOCK_SLOTS, LOGGED, Arrivals, Levels
+from .mac.sinr import Coupling
 from .scenario import EPISODE_SLOTS, SCORE, NrScenario
 from .state import Cell, State, layout
 
 _FLOAT32 = np.dtype(np.float32)
 _ZERO = np.zeros((), _FLOAT32)  # NumPy compares with it twice as quickly as with 0
-_ROOMS = ("scratch", "eligible", "snrs", "ends")  # the arrays of a state that threads cannot share
+_SCRATCH = ("scratch", "eligible", "snrs", "ends")  # the arrays that threads cannot share
 
 
 class NrSimulator(BaseSimulator):
@@ -44,7 +44,6 @@ class NrSimulator(BaseSimulator):
     scenario: NrScenario
     plotted = "acked_bits"
     windows = (SlowWindow, TapWindow)
-    _kernel: Callable[..., object] = staticmethod(slot.run_slot)
     action_space = staticmethod(allocation.action_space)
     observation_space = staticmethod(feedback.observation_space)
 
@@ -53,28 +52,34 @@ class NrSimulator(BaseSimulator):
     ) -> None:
         self.cell = cell = Cell.of(scenario)
         self._arrivals = arrivals = Arrivals(scenario) if scenario.traffic_log else None
-        k, slots = scenario.n_users, episode_slots or EPISODE_SLOTS
-        arrays = layout(cell, k, arrivals.most_kept if arrivals else 1)
-        own_bytes = sum(math.prod(shape) * kind.itemsize for shape, kind in arrays)
-        own_values = copies * (own_bytes // 8 + k * (feedback.row_size(scenario) + cell.n_prbs))
-        own_values += 2 * k * (cell.delay + BLOCK_SLOTS) if scenario.snr_log else 0
-        super().__init__(scenario, n_envs, slots, own_values)
+        self._copies = copies
+        n_users = scenario.n_users
+        slots = episode_slots or EPISODE_SLOTS
+        arrays = layout(cell, n_users, arrivals.most_kept if arrivals else 1)
+        values = sum(math.prod(shape) * kind.itemsize for shape, kind in arrays) // 8
+        values = copies * (values + n_users * (feedback.row_size(scenario) + cell.n_prbs))
+        if scenario.snr_log:
+            values += 2 * n_users * (cell.delay + BLOCK_SLOTS)
+        super().__init__(scenario, n_envs, slots, values)
         self._levels = Levels(scenario, self.n_envs, slots) if scenario.snr_log else None
-        self._copies, rows = copies, self.n_envs * copies * scenario.n_cells
-        batched = (np.zeros((rows, *shape), kind) for shape, kind in arrays)
-        logged = arrivals.table if arrivals else np.empty(0, LOGGED)
-        scratch = np.empty(cell.n_prbs + LANES)
-        self.returns = np.zeros(rows)
-        rooms = self.returns, np.empty(cell.n_prbs), np.empty(k, np.int64)
-        self.state = State._make((*batched, scratch, np.empty(k, bool), logged, *rooms))
-        link = make_link(scenario.mcs, cell.n_prbs)
-        widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
-        self._radio = (cell, link, np.array([cqi_scale(scenario.mcs, width) for width in widths]))
-        self._first_average = link.bits[cell.n_prbs].min() / k  # a share of the slowest block
-        self._shape = rows, k * feedback.row_size(scenario)
-        self._outputs = np.zeros((len(slot.TOTALS), rows)), np.zeros((rows, k))
+
+        batch = self.n_envs * copies * scenario.n_cells
+        self.returns = np.zeros(batch)
+        batched = (np.zeros((batch, *shape), kind) for shape, kind in arrays)
+        self.state = State(
+            **dict(zip(State._fields, batched, strict=False)),
+            scratch=np.empty(cell.n_prbs + LANES),
+            eligible=np.empty(n_users, bool),
+            logged=arrivals.table if arrivals else np.empty(0, LOGGED),
+            returns=self.returns,
+            snrs=np.empty(cell.n_prbs),
+            ends=np.empty(n_users, np.int64),
+        )
+        self._link = make_link(scenario.mcs, cell.n_prbs)
+        self._shape = batch, n_users * feedback.row_size(scenario)
+        self._outputs = np.zeros((len(slot.TOTALS), batch)), np.zeros((batch, n_users))
         self._kernel_alone = scenario.reward != SCORE and not self._levels and copies == 1
-        self._calls: list[Packed[slot.Part]] = []
+        self._calls: list[bind] = []
 
     @staticmethod
     def genie_space(scenario: NrScenario) -> spaces.Box:
@@ -109,12 +114,14 @@ class NrSimulator(BaseSimulator):
         # Building a batch's step only to take it apart would cost a third of the time.
         if not (self._kernel_alone and 0 <= self.slot < self.channel.fading.last_slot):
             return super().step_single(action, shape)
-        actions, channel = shaped_actions(action, shape), self.channel
-        observations, (totals, user_acked) = np.empty(self._shape, _FLOAT32), self._outputs
-        if not slot.run_slot(actions, self.slot, channel.now, observations, self._calls[0].words):
+        actions = shaped_actions(action, shape)
+        observations = np.empty(self._shape, _FLOAT32)
+        if not self._calls[0](actions, self.slot, self.channel.now, observations):
             checked_actions(actions, shape)  # which refuses
         self._advance()
-        self.observation, self._info = observations, None
+        self.observation = observations
+        self._info = None
+        totals, user_acked = self._outputs
         reward, acked_bits, packets, power = totals.ravel().tolist()
         return observations[0], reward, _info(user_acked[0].copy(), acked_bits, packets, power)
 
@@ -127,33 +134,51 @@ class NrSimulator(BaseSimulator):
 
     def _begin(self) -> Step:
         if len(self._calls) != len(self._parts):
-            self._calls = [Packed(self._call(*part)) for part in self._parts]
+            self._calls = [self._bind(*part) for part in self._parts]
         for array in (*self.state, *self._outputs):
             if array is not self.state.logged:
                 array[...] = 0
         self.state.owner[:] = self.state.shown["user"] = IDLE
         users = self.state.users.reshape(self.n_envs, self._copies, -1)
         users["snr"] = self._mean_snrs()[:, None]
-        for own, rng in zip(users, self._luck_rngs, strict=True):
-            own["phase"] = rng.random(own.shape[1])
-            own["ack_key"], own["traffic_key"] = rng.bit_generator.random_raw((2, own.shape[1]))
+        for copies, rng in zip(users, self._luck_rngs, strict=True):
+            n_users = copies.shape[1]
+            copies["phase"] = rng.random(n_users)
+            copies["ack_key"], copies["traffic_key"] = rng.bit_generator.random_raw((2, n_users))
             if self._arrivals:
-                own["logged"], own["phase"] = self._arrivals.start(own["phase"][0])
+                copies["logged"], copies["phase"] = self._arrivals.start(copies["phase"][0])
         if self._levels:  # drawn last, so that a log changes no other luck
             self._levels.reset(self._luck_rngs)
             self.state.users["snr"] = self._logged_snrs(0)
-        users["average"], users["cqi_slot"] = self._first_average, -1
-        users["log_average"] = math.log(self._first_average / (1e6 * self.cell.slot_s))
+        # A user's average starts at its share of the slowest block on the whole band.
+        users["average"] = average = self._link.bits[-1].min() / self.scenario.n_users
+        users["log_average"] = math.log(average / (1e6 * self.cell.slot_s))
+        users["cqi_slot"] = -1
         return self._run(np.zeros(users.size * (self.cell.n_groups + 2), np.float32), -1)
 
-    def _call(self, first: int, last: int) -> slot.Part:
-        """Return what the kernel needs for the episodes from ``first`` up to ``last``."""
-        rooms = {name: own_room(getattr(self.state, name)) for name in _ROOMS}
-        state, channel = self.state._replace(**rooms), self.channel
-        first, last = first * self._copies, last * self._copies
-        return slot.Part(
-            first, last, self._copies, channel.bands, *self._radio, state, *self._outputs
+    def _bind(self, first: int, end: int, coupling: Coupling | None = None) -> bind:
+        """Return ``run_slot`` for one thread, which plays the episodes ``first`` up to ``end``."""
+        cell = self.cell
+        scenario = self.scenario
+        copies = self._copies
+        scratch = {name: private_scratch(getattr(self.state, name)) for name in _SCRATCH}
+        cqi_scales = None
+        if cell.cqi_period:
+            widths = cell.group_size, cell.n_prbs - (cell.n_groups - 1) * cell.group_size
+            cqi_scales = np.array([cqi_scale(scenario.mcs, width) for width in widths])
+        batch = slot.Batch(
+            first * copies,
+            end * copies,
+            scenario.n_cells,
+            copies,
+            cell,
+            self._link,
+            self.state._replace(**scratch),
+            self.channel.bands,
+            *self._outputs,
         )
+        packets = self.state.packets if scenario.has_packets else None
+        return bind(slot.run_slot, batch, packets, cqi_scales, coupling)
 
     def _mean_snrs(self) -> np.ndarray:
         """Draw the linear mean SNRs of the new episodes' users, with a row for each episode."""
@@ -182,8 +207,8 @@ class NrSimulator(BaseSimulator):
         return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
-        observations, parts = np.empty(self._shape, _FLOAT32), [call.words for call in self._calls]
-        run_parts(self._kernel, parts, actions, number, self.channel.now, observations)
+        observations = np.empty(self._shape, _FLOAT32)
+        run_together(self._calls, actions, number, self.channel.now, observations)
         return Step(observations, self._outputs[0][slot.REWARD].copy(), self._last_info())
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 
-from ..support.jit import record_dtype
+from ..support.jit import inlined, record_dtype
 from ..support.released import add_released_names
 from .link.tables import make_link
 from .logs.replay import LOGGED
@@ -71,6 +71,18 @@ class Cell(NamedTuple):
             largest_block=float(link.bits.max()),
             reward_memory=scenario.reward_memory or 0.0,
         )
+
+
+@inlined
+def width_of(cell: Cell, group: int) -> int:
+    """Return how many PRBs the RBG ``group`` of ``cell`` has. The last may be short."""
+    return min(cell.group_size, cell.n_prbs - group * cell.group_size)
+
+
+@inlined
+def prbs_of(cell: Cell, group: int) -> range:
+    """Return the PRBs of the RBG ``group`` of ``cell``."""
+    return range(group * cell.group_size, min((group + 1) * cell.group_size, cell.n_prbs))
 
 
 def dtype_of(record: type) -> np.dtype:
@@ -183,7 +195,8 @@ def layout(cell: Cell, n_users: int, logged: int = 1) -> list[tuple[tuple[int, .
 
     ``logged`` is the most packets of a traffic log that a user can have to keep.
     """
-    d, reported = cell.delay, cell.n_groups * (cell.cqi_period > 0)
+    d = cell.delay
+    reported = cell.n_groups * (cell.cqi_period > 0)
     return [
         ((n_users,), USER),
         ((d, n_users), BLOCK),

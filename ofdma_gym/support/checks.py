@@ -126,7 +126,8 @@ def memory(what: str, n_bytes: int, fix: str) -> None:
         return
     from .memory import available_bytes
 
-    needed, left = _HEADROOM * n_bytes, available_bytes()
+    needed = _HEADROOM * n_bytes
+    left = available_bytes()
     if needed > left:
         raise TooLargeError(
             f"{what} would need about {needed / 1e9:,.2f} GB of memory, and {left / 1e9:,.2f} GB "

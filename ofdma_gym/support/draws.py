@@ -41,7 +41,8 @@ def truncated_normal(key: np.uint64, limit: float) -> float:
 @inlined
 def poisson(chance: float, mean: float) -> int:
     """Turn the uniform number ``chance`` into a Poisson count with a ``mean`` of up to 700."""
-    count, mass = 0, math.exp(-mean)
+    count = 0
+    mass = math.exp(-mean)
     while chance >= mass > 0:
         chance -= mass
         count += 1

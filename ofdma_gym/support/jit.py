@@ -8,7 +8,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 import numpy as np
@@ -17,8 +17,6 @@ from numba.core import event
 from . import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., object])
-#: A named tuple's fields, as ``value[:]`` gives them. numba takes these four times as quickly.
-Plain = tuple[Any, ...]
 
 # Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}

@@ -52,7 +52,8 @@ def cache_for(function: Callable[..., object], digest: str) -> object:
 
 def attach(kernel: Any, digest: str = "") -> bool:
     """Give numba's dispatcher ``kernel`` a cache if possible. A new ``digest`` starts it anew."""
-    root, users_choice = _cache_root(), numba.config.CACHE_DIR
+    root = _cache_root()
+    users_choice = numba.config.CACHE_DIR
     if root is None:
         return False
     numba.config.CACHE_DIR = str(root)  # or numba would make a folder beside the source
@@ -71,11 +72,6 @@ def attach(kernel: Any, digest: str = "") -> bool:
     return True
 
 
-def digest_of(kind: numba.types.Type) -> str:
-    """Return a digest of numba's type ``kind`` that is the same in every run."""
-    return _hashed(_describe(kind))
-
-
 def _attempt(action: Callable[..., object], *arguments: object) -> object:
     with contextlib.suppress(Exception):  # unpickling can raise anything
         return action(*arguments)
@@ -86,18 +82,22 @@ class _Files:
     """The files of one kernel, by numba's key: the signature, the processor and the bytecode."""
 
     def __init__(self, folder: Path, kernel: Callable[..., object], digest: str) -> None:
-        self._folder, self._kernel, self._origin = folder, kernel, (*_ORIGIN, digest)
+        self._folder = folder
+        self._kernel = kernel
+        self._origin = (*_ORIGIN, digest)
 
     def load(self, key: object) -> object:
         stored = (path := self._path(key)).read_bytes()
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        checksum = stored[:_CHECKSUM_BYTES]
+        content = stored[_CHECKSUM_BYTES:]
         if checksum != _checksum(path, content):
             return None
         stored_key, code = pickle.loads(content)
         return code if stored_key == key else None
 
     def save(self, key: object, code: object) -> None:
-        path, content = self._path(key), pickle.dumps((key, code))
+        path = self._path(key)
+        content = pickle.dumps((key, code))
         with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
             Path(scratch, "code").write_bytes(_checksum(path, content) + content)
             Path(scratch, "code").replace(path)
@@ -152,7 +152,8 @@ def _describe(value: Any, names: Sequence[str] = ()) -> object:
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, _hashed(value.tobytes())
     if isinstance(value, numba.types.BaseTuple):  # the text of its type leaves out the fields
-        return str(value), getattr(value, "fields", ()), _describe(value.types)
+        unboxing = ours and Path(inspect.getfile(type(value))).read_bytes()
+        return str(value), getattr(value, "fields", ()), _describe(value.types), unboxing
     if isinstance(value, dict):
         return [(key, _describe(value[key], names)) for key in sorted(value)]
     if isinstance(value, set | frozenset):

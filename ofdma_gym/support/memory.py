@@ -7,7 +7,8 @@ from pathlib import Path
 
 import psutil
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 # For each controller as /proc names it, in cgroups v2 and v1: the files of a group's limit and use,
 # and the prefix of the entries in memory.stat that count the groups below it too.
 _CONTROLLERS = {

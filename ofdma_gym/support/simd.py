@@ -22,9 +22,12 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Take an even number of ``coefficients``, highest first. Two chains halve Horner's wait."""
-    odd, even, square = coefficients[0], coefficients[1], x * x
+    odd = coefficients[0]
+    even = coefficients[1]
+    square = x * x
     for i in range(2, len(coefficients), 2):
-        odd, even = odd * square + coefficients[i], even * square + coefficients[i + 1]
+        odd = odd * square + coefficients[i]
+        even = even * square + coefficients[i + 1]
     return odd * x + even
 
 
@@ -83,19 +86,20 @@ def best_of_eight(values: np.ndarray, start: int) -> tuple[int, np.floating]:
 
 @inlined
 def best_of(values: np.ndarray) -> int:
-    """Do as ``best_of_eight`` does for any multiple of eight ``values``; return just the index."""
-    best, top = best_of_eight(values, 0)
-    for start in range(8, len(values), 8):
-        place, value = best_of_eight(values, start)
-        best += (place - best) * int(value > top)  # with no branch to mispredict
-        top = max(top, value)
+    """Return the index of the first largest of ``values``."""
+    best = 0
+    top = values[0]
+    for i in range(1, len(values)):
+        best += (i - best) * int(values[i] > top)  # with no branch to mispredict
+        top = max(top, values[i])
     return best
 
 
 @intrinsic
 def _vector_argmax(typing_context: object, eight: numba.types.UniTuple) -> tuple[object, object]:
     def write(context: object, builder: ir.IRBuilder, _: object, given: list[ir.Value]) -> ir.Value:
-        lane, vector = ir.IntType(32), ir.VectorType(given[0].type.element, 8)(None)
+        lane = ir.IntType(32)
+        vector = ir.VectorType(given[0].type.element, 8)(None)
         for i in range(8):
             vector = builder.insert_element(vector, builder.extract_value(given[0], i), lane(i))
         top = vector

@@ -79,7 +79,8 @@ def _append(listed: list[np.random.Generator], rng: np.random.Generator) -> None
 @exact
 def _fill(rngs: Sequence[np.random.Generator], out: np.ndarray, first: int, uniforms: int) -> None:
     for e in range(len(out)):
-        rng, row = rngs[e], out[e, first:]
+        rng = rngs[e]
+        row = out[e, first:]
         for i in range(min(uniforms, len(row))):
             row[i] = rng.random()
         for i in range(max(uniforms, 0), len(row)):

@@ -29,27 +29,32 @@ def split(count: int, threads: int, lead: int = 0) -> list[tuple[int, int]]:
     return list(itertools.pairwise([0, *ends]))
 
 
-def own_room(scratch: np.ndarray) -> np.ndarray:
+def private_scratch(scratch: np.ndarray) -> np.ndarray:
     """Return an array like ``scratch`` for one thread, on cache lines that no other writes."""
     room = np.zeros(scratch.size + 2 * _LINE, scratch.dtype)
     return room[_LINE:-_LINE].reshape(scratch.shape)
 
 
-def run_parts(work: Callable[..., object], parts: Sequence[object], *shared: object) -> None:
-    """Call ``work(*shared, part)`` for all ``parts`` at once, and wait until each has ended."""
-    if len(parts) == 1:
-        work(*shared, parts[0])
+def run_together(calls: Sequence[Callable[..., object]], *arguments: object) -> None:
+    """Make all ``calls`` at once, with the same ``arguments``, and wait until each has ended."""
+    if len(calls) == 1:
+        calls[0](*arguments)
         return
-    waiting = _pool(os.getpid(), len(parts) - 1)
+    waiting = _pool(os.getpid(), len(calls) - 1)
     ended: SimpleQueue[BaseException | None] = SimpleQueue()
-    for part in parts[1:]:
-        waiting.put(functools.partial(_attempt, ended, work, *shared, part))
+    for call in calls[1:]:
+        waiting.put(functools.partial(_attempt, ended, call, *arguments))
     try:
-        work(*shared, parts[0])
+        calls[0](*arguments)
     finally:
-        errors = [ended.get() for _ in parts[1:]]
+        errors = [ended.get() for _ in calls[1:]]
     for error in filter(None, errors):
         raise error
+
+
+def run_parts(work: Callable[..., object], parts: Sequence[object]) -> None:
+    """Call ``work(part)`` for all ``parts`` at once."""
+    run_together([functools.partial(work, part) for part in parts])
 
 
 def _attempt(

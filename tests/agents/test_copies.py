@@ -19,7 +19,7 @@ from ofdma_agents import (
     user_parallel_env,
 )
 from ofdma_agents.methods import SHIPPED
-from ofdma_agents.nr.scheduler import LINKS
+from ofdma_agents.nr.parts.choice import LINKS
 from ofdma_agents.suites import SUITES
 from ofdma_gym import DiscreteActions, GenieObservation, RandomScenario, make_scenario
 from ofdma_gym.network import parallel_env

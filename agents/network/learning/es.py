@@ -19,8 +19,9 @@ from ...nr.features import BIAS, GAIN, LEVEL
 from ...nr.leaders import start_rule
 from ...nr.learning import es
 from ...nr.learning.play import play
+from ...nr.parts.tuned import tuned_options
 from ...nr.radio import Radio
-from ...nr.scheduler import NrScheduler, tuned_options
+from ...nr.scheduler import NrScheduler
 
 _POWER_SCALE = 2.0  # weights for power are in dB, and need longer steps than the others
 

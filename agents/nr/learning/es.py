@@ -21,8 +21,9 @@ from ...core.policy import Generators, Policy
 from ...learning.method import AgentData, Arrays, BaseLearner, Setup, check_arrays
 from ..correction import OUTPUTS, Corrected, shapes
 from ..leaders import require_traffic, start_rule
+from ..parts.choice import link_options
+from ..parts.tuned import tuned_options
 from ..rules import options_of
-from ..scheduler import link_options, tuned_options
 from .play import play
 
 _MOMENTUM = 0.8

@@ -8,7 +8,7 @@ from ofdma_gym.core.base_env import refuse_wrappers
 from ofdma_gym.scenarios import ScenarioLike
 
 from ...learning.sb3.vec_env import OfdmaVecEnv
-from ..scheduler import LinkLike
+from ..parts.choice import LinkLike
 from ..view.vector import UserView, nr_by_default
 
 

@@ -13,11 +13,10 @@ from ofdma_gym.nr.link.own_curves import MAX_MCS
 from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import simd
-from ofdma_gym.support.extensions.packing import Packed
 from ofdma_gym.support.jit import inlined
 
 from ...core.policy import Generators
-from ..plan import Claim, Plan
+from ..plan import Candidate, SlotPlan
 from ..radio import Radio
 
 #: A logistic curve of scale σ/1.702 is within 0.01 of the Gaussian one of deviation σ.
@@ -26,7 +25,9 @@ _ROWS = MAX_MCS - 1  # a mask for the bits of an MCS index, since MAX_MCS is a p
 
 
 class LinkEstimator(ABC):
-    """Follows each user's SNR, and picks its MCS. A subclass's other arguments are its options.
+    """The base of the compiled estimators, which follow each user's SNR and pick its MCS.
+
+    A subclass's other arguments are its options. An estimator in plain NumPy needs no base.
 
     Args:
         scenario: The cell.
@@ -35,16 +36,16 @@ class LinkEstimator(ABC):
 
     Attributes:
         radio: The scenario's link.
-        common: That and the plan, as a kernel takes them.
     """
 
     #: What it sees of the channel, as ``Policy.genie`` says.
     genie: ClassVar[str | None] = None
 
-    def __init__(self, scenario: NrScenario, plan: Plan, rngs: Generators) -> None:
-        self.scenario, self.plan, self.rngs = scenario, plan, rngs
+    def __init__(self, scenario: NrScenario, plan: SlotPlan, rngs: Generators) -> None:
+        self.scenario = scenario
+        self.plan = plan
+        self.rngs = rngs
         self.radio = Radio.of(scenario)
-        self.common = Packed((self.radio, plan))
 
     def restart(self, row: int) -> None:  # noqa: B027
         """Begin a new episode in one ``row`` of the batch."""
@@ -85,58 +86,68 @@ def cqi_edges_db(scenario: NrScenario) -> np.ndarray:
 
 
 @inlined
-def gather_levels(plan: Plan, e: int, k: int) -> int:
+def gather_levels(plan: SlotPlan, e: int, k: int) -> int:
     """Count the groups of user ``k`` of episode ``e``, and note them in ``plan.scratch``.
 
     Its first row gets their dB at the user's power, and its second row their indices.
     """
-    levels, groups, count, power_db = plan.scratch[0], plan.scratch[1], np.uint64(0), 0.0
+    levels = plan.scratch[0]
+    groups = plan.scratch[1]
+    count = np.uint64(0)
+    power_db = 0.0
     if plan.power[e, k] != 1:
         power_db = decibels(plan.power[e, k])
     for g in range(plan.user.shape[1]):
-        levels[count], groups[count] = plan.snr_db[e, k, g] + power_db, g
+        levels[count] = plan.snr_db[e, k, g] + power_db
+        groups[count] = g
         count += np.uint64(plan.user[e, g] == k)  # a branch here would often be mispredicted
     return int(np.int64(count))
 
 
 @inlined
-def _ranked(worth: float, row: int) -> int:
-    """Return an integer that sorts as a positive ``worth`` does, and ends in ``_ROWS − row``.
+def _ranked(value: float, row: int) -> int:
+    """Return an integer that sorts as a positive ``value`` does, and ends in ``_ROWS − row``.
 
     A search for the largest of these vectorises, where one that keeps an index does not.
     """
-    return (int(np.float64(worth).view(np.int64)) | _ROWS) - row
+    return (int(np.float64(value).view(np.int64)) | _ROWS) - row
 
 
 @inlined
 def fastest(link: Link, n_prbs: int, snr_db: float, queued: float) -> int:
     """Return the MCS of ``link`` that sends most of ``queued`` on ``n_prbs`` at ``snr_db``.
 
-    Only rows that succeed at least half the time count. Among equals the most robust wins, and if
+    Only rows with a BLER of at most one half count. Among equals the most robust wins, and if
     there are none, the most robust of all.
     """
-    centres, sizes, best = link.centre_db[n_prbs], link.bits[n_prbs], _ROWS
+    centres = link.centre_db[n_prbs]
+    sizes = link.bits[n_prbs]
+    best = _ROWS
     for m in range(len(centres)):
-        worth = min(sizes[m], queued) * (centres[m] <= snr_db) + 1 - 1e-4 * centres[m]
-        best = max(best, _ranked(worth, m))
+        bits = min(sizes[m], queued) * (centres[m] <= snr_db) + 1 - 1e-4 * centres[m]
+        best = max(best, _ranked(bits, m))
     return _ROWS - (best & _ROWS)
 
 
 @inlined
-def most_expected(link: Link, claim: Claim, snr_db: float, variance: float, queued: float) -> int:
+def most_expected(
+    link: Link, candidate: Candidate, snr_db: float, variance: float, queued: float
+) -> int:
     """Return the MCS of ``link`` with the most expected bits of ``queued``.
 
     Args:
         link: The MCS table.
-        claim: The user's claim, with its PRBs and margin.
+        candidate: The user, with its PRBs and margin.
         snr_db: The mean of the block's effective SNR.
         variance: Its variance, in dB².
         queued: The bits that there are to send.
     """
-    n, best = claim.n_prbs, _ROWS
+    n = candidate.n_prbs
+    best = _ROWS
     steepness = LOGISTIC / np.sqrt(variance + link.width_db[n, len(link.beta) // 2] ** 2)
-    snr_db = max(snr_db - claim.margin_db, link.centre_db[n, 0] - 30 / steepness)
-    centres, sizes = link.centre_db[n], link.bits[n]
+    snr_db = max(snr_db - candidate.margin_db, link.centre_db[n, 0] - 30 / steepness)
+    centres = link.centre_db[n]
+    sizes = link.bits[n]
     for m in range(len(centres)):
         excess = min(steepness * (centres[m] - snr_db), 100.0)
         best = max(best, _ranked(min(sizes[m], queued) / (1.0 + simd.exp(excess)), m))

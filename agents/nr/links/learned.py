@@ -10,17 +10,17 @@ from ofdma_gym.files.reading import read_arrays, read_json
 from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
-from ofdma_gym.support.extensions.packing import opened
+from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import kernel
 
 from ...core.policy import Generators
 from ...learning.method import Arrays, check_arrays
 from ...support.aliases import Json
-from ..plan import Common, Plan
-from ..radio import group_widths, pool_db
+from ..plan import SlotPlan
+from ..radio import Radio, group_widths, pool_db
 from . import tracker
 from .base import LinkEstimator, cqi_edges_db, gather_levels, mean_snr_db, most_expected
-from .tracker import CONCAVITY, FIRST_DOUBT, NOISE, Feedback, Memory, Tracker
+from .tracker import CONCAVITY, FIRST_VARIANCE, NOISE, Feedback, Memory, Tracker
 
 SHIPPED = Path(__file__).parents[1] / "learning" / "shipped" / "nr-tracker"
 _MAX_BYTES = 2**26
@@ -44,7 +44,7 @@ class Learned(LinkEstimator):
     def __init__(
         self,
         scenario: NrScenario,
-        plan: Plan,
+        plan: SlotPlan,
         rngs: Generators,
         margin_db: float = 0.0,
         bonus: float = 0.0,
@@ -56,7 +56,8 @@ class Learned(LinkEstimator):
         self._bonus = checks.number("bonus", bonus, -10, 10)
         weights = weights or shipped_weights()
         self._network = Tracker(weights, distances(scenario), scenario.delay, np)
-        self._width, self._start_db = weights["out"].shape[1], start_db(scenario)
+        self._width = weights["out"].shape[1]
+        self._start_db = start_db(scenario)
         checks.size("a learned link", 8 * self._width * plan.snr_db.size, "lower n_users")
         self._memory = Memory.blank(
             self._width, np.tile(self._start_db, len(rngs)), scenario.n_groups
@@ -67,47 +68,50 @@ class Learned(LinkEstimator):
             [[-99, *middles[1:-1], edges[-2]], [edges[1], *middles[1:-1], 99]], np.float32
         )
         self._widths = group_widths(scenario)
+        network = self._network
+        self._choose_mcs = bind(_choose_mcs, self.radio, plan, network.dials, network.alike)
 
     def restart(self, row: int) -> None:
         users = slice(row * self.scenario.n_users, (row + 1) * self.scenario.n_users)
         blank = Memory.blank(self._width, self._start_db, self.scenario.n_groups)
-        for own, new in zip(self._memory, blank, strict=True):
-            own[(slice(None), users) if own.ndim == 3 else users] = new
+        for array, new in zip(self._memory, blank, strict=True):
+            array[(slice(None), users) if array.ndim == 3 else users] = new
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
         self.feedback = self._feedback(heard)
         self._memory, _ = self._network.hear(self._memory, self.feedback)
         snr_db, variance = self._network.ahead(self._memory)
-        self._shared = self._memory.variance * self._network.dials[FIRST_DOUBT]
+        self._shared = self._memory.variance * self._network.dials[FIRST_VARIANCE]
         self.plan.snr_db[:] = snr_db.reshape(self.plan.snr_db.shape)
-        self.plan.doubt_db[:] = np.sqrt(variance + self._shared[:, None]).reshape(
+        self.plan.std_db[:] = np.sqrt(variance + self._shared[:, None]).reshape(
             self.plan.snr_db.shape
         )
-        self.plan.claims["margin_db"], self.plan.claims["bonus"] = self._margin_db, self._bonus
+        self.plan.candidates["margin_db"] = self._margin_db
+        self.plan.candidates["bonus"] = self._bonus
 
     def long_run(self, out: np.ndarray) -> None:
         out[..., 0] = self._memory.rating.reshape(out.shape[:2])
         out[..., 1] = np.sqrt(self._shared).reshape(out.shape[:2])
 
     def choose_mcs(self, heard: Heard) -> None:
-        net, shared = self._network, self._shared.reshape(heard.users.shape)
-        _choose_mcs(self.common.words, net.dials, net.alike, shared, heard.users)
+        self._choose_mcs(self._shared.reshape(heard.users.shape), heard.users)
 
     def _feedback(self, heard: Heard) -> Feedback:
-        own, link = heard.users.ravel(), self.radio.link
-        used = heard.groups.reshape(len(own), -1)
-        sent = (own["ack"] != 0) & (own["n_prbs"] > 0)
+        users = heard.users.ravel()
+        link = self.radio.link
+        used = heard.groups.reshape(len(users), -1)
+        sent = (users["ack"] != 0) & (users["n_prbs"] > 0)
         prbs = (used | ~sent[:, None]) * self._widths
         # The earlier transmissions of a block are taken to have met the same SNR.
-        gain = np.where(sent, np.maximum(own["power"] * own["transmission"], 1e-9), 1)
+        gain = np.where(sent, np.maximum(users["power"] * users["transmission"], 1e-9), 1)
         low_db, high_db = self._reports[:, heard.cqi.reshape(used.shape)]
         parts = (
             prbs / prbs.sum(axis=1, keepdims=True),
-            own["ack"] * sent,
-            link.centre_db[np.maximum(own["n_prbs"], 1), own["mcs"]] - 10 * np.log10(gain),
-            link.beta[own["mcs"]] / gain,
-            sent & (own["transmission"] == 1),
-            own["cqi_age"] == self.scenario.delay,
+            users["ack"] * sent,
+            link.centre_db[np.maximum(users["n_prbs"], 1), users["mcs"]] - 10 * np.log10(gain),
+            link.beta[users["mcs"]] / gain,
+            sent & (users["transmission"] == 1),
+            users["cqi_age"] == self.scenario.delay,
             low_db,
             high_db,
         )
@@ -139,7 +143,8 @@ def check_weights(weights: Arrays, source: object) -> Arrays:
 def read_card(folder: Path) -> Json:
     """Return the ``agent.json`` of the tracker in ``folder``, or say that it holds none."""
     card = read_json(folder / "agent.json", 2**22) if (folder / "agent.json").exists() else {}
-    recipe, scenario = card.get("recipe"), card.get("scenario")
+    recipe = card.get("recipe")
+    scenario = card.get("scenario")
     is_tracker = isinstance(recipe, dict) and recipe.get("method") == "tracker"
     if not (is_tracker and isinstance(scenario, dict) and "group_size" in scenario):
         raise ValueError(
@@ -164,23 +169,29 @@ def shipped_weights() -> Arrays:
 
 @kernel
 def _choose_mcs(
-    common: Common, dials: np.ndarray, alike: np.ndarray, shared: np.ndarray, heard: np.ndarray
+    radio: Radio,
+    plan: SlotPlan,
+    dials: np.ndarray,
+    alike: np.ndarray,
+    shared: np.ndarray,
+    heard: np.ndarray,
 ) -> None:
     """Pool each block's groups as ``Tracker.odds`` does."""
-    radio, plan = opened(common)
     for e in range(heard.shape[0]):
         for k in range(heard.shape[1]):
-            if plan.claims[e, k].n_prbs == 0:
+            if plan.candidates[e, k].n_prbs == 0:
                 continue
-            count, doubt, likeness = gather_levels(plan, e, k), 0.0, 0.0
+            count = gather_levels(plan, e, k)
+            rbg_variance = 0.0
+            correlation = 0.0
             for g in range(len(alike)):
                 if plan.user[e, g] == k:
-                    doubt += max(plan.doubt_db[e, k, g] ** 2 - shared[e, k], 0.0) / count
+                    rbg_variance += max(plan.std_db[e, k, g] ** 2 - shared[e, k], 0.0) / count
                     for other in range(len(alike)):
-                        likeness += (plan.user[e, other] == k) * alike[g, other] / count**2
+                        correlation += (plan.user[e, other] == k) * alike[g, other] / count**2
             snr_db = pool_db(radio.betas, plan.scratch[0, :count])
-            snr_db -= dials[CONCAVITY] * doubt * (1 - likeness)
-            variance = doubt * likeness + shared[e, k] + dials[NOISE]
+            snr_db -= dials[CONCAVITY] * rbg_variance * (1 - correlation)
+            variance = rbg_variance * correlation + shared[e, k] + dials[NOISE]
             plan.mcs[e, k] = most_expected(
-                radio.link, plan.claims[e, k], snr_db, variance, heard[e, k].queued
+                radio.link, plan.candidates[e, k], snr_db, variance, heard[e, k].queued
             )

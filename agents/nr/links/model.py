@@ -20,58 +20,52 @@ from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.logs.replay import level_statistics
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support.extensions.lanes import aligned, padded
+from ofdma_gym.support.released import add_released_names
 
 from ..radio import group_widths
 from .base import mean_snr_db
 
-_KEPT_VARIANCE, _MOST_PATTERNS = 0.97, 11
-_CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE = 0.08, 0.2, 0.8
+_KEPT_VARIANCE = 0.97
+_MOST_PATTERNS = 11
+_CONCAVITY = 0.08
+_BLOCK_NOISE = 0.2
+_REPORT_NOISE = 0.8
 _PRBS_PER_GROUP = 2  # how many stand for a group in its statistics
 _RAYLEIGH_MEAN_DB = -DB * np.euler_gamma
 # Where |ρ|² has halved, the correlation in dB is 0.354. These are the x at which e^(−x), and the
 # smooth (1 + x)·e^(−x), have that value.
-_ROUGH_HALF_LIFE, _SMOOTH_HALF_LIFE = 1.04, 2.2
+_ROUGH_HALF_LIFE = 1.04
+_SMOOTH_HALF_LIFE = 2.2
 
 
-class Model(NamedTuple):
+class ChannelModel(NamedTuple):
     """The model for Q numbers x and their Q velocities. Zeros pad Q to whole vectors.
-
-    The tables of Q·Q columns serve a filter that moves a covariance on in every slot, as four flat
-    Q × Q blocks of positions and velocities. Ours does not, but they are part of a release.
 
     Attributes:
         start_db: Each user's level before any feedback, (K,).
         basis: From x to the groups, (G, Q).
-        squares: The outer product of each row of that with itself, flat, (G, Q·Q).
         prior: The variance of each number of x, (Q,).
         rest: The variance on each group that the patterns leave out, (G,).
         step: The 2 × 2 move of each position and velocity in one slot, flat, (4, Q).
-        step_rows: The same, repeated along the rows of a covariance's block, (4, Q·Q).
-        step_columns: The same, repeated along its columns, (4, Q·Q).
         ahead: From a position and velocity to the position d slots on, (2, Q).
-        ahead_covariance: The same for a covariance, (4, Q·Q).
-        concavity: EESM is concave, so doubt about how a block's groups differ lowers its mean: by
-            this many dB for each dB² of that variance.
+        concavity: EESM is concave, so uncertainty in how a block's groups differ lowers its mean:
+            by this many dB for each dB² of that variance.
         block_noise: The dB² of a block's effective SNR that linearising EESM misses.
         report_noise: The dB² of a CQI report, from rounding and from fading within the group.
     """
 
     start_db: np.ndarray
     basis: np.ndarray
-    squares: np.ndarray
     prior: np.ndarray
     rest: np.ndarray
     step: np.ndarray
-    step_rows: np.ndarray
-    step_columns: np.ndarray
     ahead: np.ndarray
-    ahead_covariance: np.ndarray
     concavity: float
     block_noise: float
     report_noise: float
 
 
-def model_of(scenario: NrScenario) -> Model:
+def channel_model(scenario: NrScenario) -> ChannelModel:
     """Derive the model from the statistics of the channel of ``scenario``."""
     fading = make_fading(scenario)
     covariance = _group_covariance(fading, scenario)
@@ -87,32 +81,24 @@ def model_of(scenario: NrScenario) -> Model:
         prior = np.r_[levels.between + 1, prior[1:], levels.within]
         step = np.array([*step, np.diag([levels.rho, 0.0])])
     spare = padded(len(prior)) - len(prior)
-    basis, prior = np.pad(basis, [(0, 0), (0, spare)]), np.pad(prior, (0, spare))
+    basis = np.pad(basis, [(0, 0), (0, spare)])
+    prior = np.pad(prior, (0, spare))
     step = np.pad(step, [(0, spare), (0, 0), (0, 0)])
     ahead = np.linalg.matrix_power(step, scenario.delay)[:, 0]
-    size, flat_step = len(prior) ** 2, step.reshape(-1, 4).T
-    parts = (
-        mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB,
-        basis,
-        np.einsum("gi,gj->gij", basis, basis).reshape(-1, size),
-        prior,
-        np.maximum(rest, 0),
-        flat_step,
-        np.repeat(flat_step, len(prior), axis=1),
-        np.tile(flat_step, len(prior)),
-        ahead.T,
-        np.einsum("ic,jd->cdij", ahead, ahead).reshape(4, size),
-    )
-    return Model._make((*map(aligned, parts), _CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE))
+    start_db = mean_snr_db(scenario) + _RAYLEIGH_MEAN_DB
+    parts = start_db, basis, prior, np.maximum(rest, 0), step.reshape(-1, 4).T, ahead.T
+    return ChannelModel._make((*map(aligned, parts), _CONCAVITY, _BLOCK_NOISE, _REPORT_NOISE))
 
 
 def _group_covariance(fading: Fading, scenario: NrScenario) -> np.ndarray:
     """Return the (G, G) covariance of the groups' SNRs in dB."""
-    g, places = scenario.n_groups, (np.arange(_PRBS_PER_GROUP) + 0.5) / _PRBS_PER_GROUP
-    first, widths = np.arange(g) * scenario.group_size, group_widths(scenario)
+    g = scenario.n_groups
+    places = (np.arange(_PRBS_PER_GROUP) + 0.5) / _PRBS_PER_GROUP
+    first = np.arange(g) * scenario.group_size
+    widths = group_widths(scenario)
     rows = fading.model_basis()[(first[:, None] + widths[:, None] * places).astype(int).ravel()]
-    likeness = np.minimum(np.abs(rows @ rows.conj().T) ** 2, 1)
-    return DB**2 * spence(1 - likeness).reshape(g, len(places), g, len(places)).mean(axis=(1, 3))
+    correlation = np.minimum(np.abs(rows @ rows.conj().T) ** 2, 1)
+    return DB**2 * spence(1 - correlation).reshape(g, len(places), g, len(places)).mean(axis=(1, 3))
 
 
 def _step(fading: Fading) -> np.ndarray:
@@ -126,3 +112,6 @@ def _step(fading: Fading) -> np.ndarray:
         return np.diag([math.exp(-_ROUGH_HALF_LIFE * far / (lag * math.log(2))), 0.0])
     rate = _SMOOTH_HALF_LIFE * math.sqrt(near / math.log(2)) / (lag // 2)
     return math.exp(-rate) * np.array([[1 + rate, rate], [-rate, 1 - rate]])
+
+
+add_released_names(__name__)

@@ -18,11 +18,12 @@ from ofdma_gym.support.extensions import lanes
 from ofdma_gym.support.extensions.lanes import LANES, load, store
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
-from .model import Model
+from .model import ChannelModel
 
 # Carrying an observation back magnifies its rounding, so a period ends when a pattern's move over
 # it has this determinant.
-_LEAST_KEPT, _LONGEST_PERIOD = 0.01, 32
+_LEAST_KEPT = 0.01
+_LONGEST_PERIOD = 32
 
 
 class Motion(NamedTuple):
@@ -51,9 +52,10 @@ class Motion(NamedTuple):
     prior: np.ndarray
 
     @classmethod
-    def of(cls, model: Model) -> "Motion":
+    def of(cls, model: ChannelModel) -> "Motion":
         """Tabulate the moves of ``model``."""
-        (a, b, c, d), used = model.step, model.basis.any(axis=0)
+        a, b, c, d = model.step
+        used = model.basis.any(axis=0)
         d = np.where(b == 0, a, d)  # a velocity that moves nothing may as well be invertible
         step = np.where(used, [[a, b], [c, d]], np.eye(2)[..., None]).transpose(2, 0, 1)
         kept = np.linalg.det(step).min() ** np.arange(_LONGEST_PERIOD)
@@ -80,7 +82,8 @@ class Motion(NamedTuple):
 
 def _spans(step: np.ndarray, matters: np.ndarray) -> np.ndarray:
     """Return the runs of numbers in s that share a ``step``, where the mask ``matters`` holds."""
-    q, steps = step.shape[1], step.T.tolist()
+    q = step.shape[1]
+    steps = step.T.tolist()
     runs = itertools.groupby(np.flatnonzero(matters), lambda i: (i // q, steps[i % q]))
     return np.array([(run[0], run[-1] + 1) for run in (list(places) for _, places in runs)])
 
@@ -128,7 +131,10 @@ class Posterior(NamedTuple):
 @inlined
 def _mixed(leap: np.ndarray, i: int, x: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Move the positions ``x`` and velocities ``v`` by the columns of ``leap`` from ``i`` on."""
-    a, b, c, d = load(leap[0], i), load(leap[1], i), load(leap[2], i), load(leap[3], i)
+    a = load(leap[0], i)
+    b = load(leap[1], i)
+    c = load(leap[2], i)
+    d = load(leap[3], i)
     return a * x + b * v, c * x + d * v
 
 
@@ -144,14 +150,18 @@ def _move(leap: np.ndarray, state: np.ndarray) -> None:
 @kernel
 def end_period(motion: Motion, posterior: Posterior, e: int, k: int) -> None:
     """Move user ``k`` of episode ``e`` on by a period."""
-    leap, q, covariance = motion.leap, motion.leap.shape[1], posterior.covariance[e, k]
+    leap = motion.leap
+    q = motion.leap.shape[1]
+    covariance = posterior.covariance[e, k]
     _move(leap, posterior.mean[e, k])
     for i in range(q):
-        upper, lower = covariance[i], covariance[q + i]
+        upper = covariance[i]
+        lower = covariance[q + i]
         _move(leap, upper)
         _move(leap, lower)
         for j in range(0, 2 * q, LANES):
-            x, v = load(upper, j), load(lower, j)
+            x = load(upper, j)
+            v = load(lower, j)
             store(upper, j, leap[0, i] * x + leap[1, i] * v)
             store(lower, j, leap[2, i] * x + leap[3, i] * v)
     find_moments(motion, posterior, e, k)
@@ -160,9 +170,12 @@ def end_period(motion: Motion, posterior: Posterior, e: int, k: int) -> None:
 @kernel
 def find_moments(motion: Motion, posterior: Posterior, e: int, k: int) -> None:
     """Work out the moments of user ``k`` of episode ``e`` from its covariance."""
-    covariance, spread, row = posterior.covariance[e, k], motion.spread, posterior.rows[0]
+    covariance = posterior.covariance[e, k]
+    spread = motion.spread
+    row = posterior.rows[0]
     for p in range(len(motion.pairs)):
-        one, (first, last) = motion.spans[motion.pairs[p, 0]], motion.spans[motion.pairs[p, 1]]
+        one = motion.spans[motion.pairs[p, 0]]
+        first, last = motion.spans[motion.pairs[p, 1]]
         moment = posterior.moments[e, k, p]
         lanes.clear(moment)
         for i in range(one[0], one[1]):
@@ -174,7 +187,9 @@ def find_moments(motion: Motion, posterior: Posterior, e: int, k: int) -> None:
 @inlined
 def find_positions(factors: np.ndarray, posterior: Posterior, e: int, k: int) -> None:
     """Find a user's mean ``positions``, by the ``factors`` of a motion's ``now`` or ``ahead``."""
-    factors, mean, q = factors[posterior.age[e]], posterior.mean[e, k], len(posterior.positions)
+    factors = factors[posterior.age[e]]
+    mean = posterior.mean[e, k]
+    q = len(posterior.positions)
     for i in range(0, q, LANES):
         moved = load(factors, q + i) * load(mean, q + i)
         store(posterior.positions, i, load(factors, i) * load(mean, i) + moved)
@@ -193,7 +208,9 @@ def _carry(factors: np.ndarray, posterior: Posterior, e: int, k: int) -> None:
 @inlined
 def project(motion: Motion, posterior: Posterior, e: int, k: int) -> float:
     """Return a user's present variance along the ``direction``, and prepare to ``correct`` it."""
-    gain, back, q = posterior.gain, motion.back[posterior.age[e]], len(posterior.direction)
+    gain = posterior.gain
+    back = motion.back[posterior.age[e]]
+    q = len(posterior.direction)
     _carry(motion.now[posterior.age[e]], posterior, e, k)
     for i in range(0, q, LANES):
         for j in (i, q + i):
@@ -204,12 +221,15 @@ def project(motion: Motion, posterior: Posterior, e: int, k: int) -> float:
 @inlined
 def correct(posterior: Posterior, e: int, k: int, pull: float, narrowing: float) -> None:
     """Apply an observation of what was last projected. The user's moments are then out of date."""
-    gain, covariance = posterior.gain, posterior.covariance[e, k]
+    gain = posterior.gain
+    covariance = posterior.covariance[e, k]
     lanes.add_scaled(pull, gain, posterior.mean[e, k])
     for j in range(0, len(gain), 2 * LANES):
-        low, high = narrowing * load(gain, j), narrowing * load(gain, j + LANES)
+        low = narrowing * load(gain, j)
+        high = narrowing * load(gain, j + LANES)
         for i in range(len(gain)):
-            factor, at = gain[i], i * len(gain) + j
+            factor = gain[i]
+            at = i * len(gain) + j
             store(covariance, at, load(covariance, at) - factor * low)
             store(covariance, at + LANES, load(covariance, at + LANES) - factor * high)
 
@@ -219,20 +239,25 @@ def narrow_moments(motion: Motion, posterior: Posterior, e: int, k: int, narrowi
     """Do as ``find_moments`` does, more quickly, after just one call of ``correct``."""
     parts = posterior.rows
     for j in range(len(parts)):
-        first, last = np.uint32(motion.spans[j, 0]), np.uint32(motion.spans[j, 1])
+        first = np.uint32(motion.spans[j, 0])
+        last = np.uint32(motion.spans[j, 1])
         lanes.multiply(posterior.gain[first:last], motion.spread[first:last], parts[j])
     for p in range(len(motion.pairs)):
-        one, other = parts[motion.pairs[p, 0]], parts[motion.pairs[p, 1]]
+        one = parts[motion.pairs[p, 0]]
+        other = parts[motion.pairs[p, 1]]
         moment = posterior.moments[e, k, p]
         for g in range(0, len(moment), LANES):
             store(moment, g, load(moment, g) - narrowing * load(one, g) * load(other, g))
 
 
 @spliced
-def variance_ahead(model: Model, motion: Motion, posterior: Posterior, e: int, k: int) -> float:
+def variance_ahead(
+    model: ChannelModel, motion: Motion, posterior: Posterior, e: int, k: int
+) -> float:
     """Return a user's variance along the ``direction``, in the coming slot."""
     _carry(motion.ahead[posterior.age[e]], posterior, e, k)
-    sums, direction = lanes.zeros(), posterior.direction
+    sums = lanes.zeros()
+    direction = posterior.direction
     for i in range(0, len(direction), LANES):
         sums += load(model.prior, i) * load(direction, i) * load(direction, i)
     return lanes.total(sums) + lanes.dot(posterior.carried, posterior.gain)
@@ -240,9 +265,9 @@ def variance_ahead(model: Model, motion: Motion, posterior: Posterior, e: int, k
 
 @spliced
 def look_ahead(
-    motion: Motion, posterior: Posterior, e: int, k: int, snr_db: np.ndarray, doubt_db: np.ndarray
+    motion: Motion, posterior: Posterior, e: int, k: int, snr_db: np.ndarray, std_db: np.ndarray
 ) -> None:
-    """Fill in a user's mean ``snr_db`` on each group in the coming slot, and its ``doubt_db``."""
+    """Fill in a user's mean ``snr_db`` on each group in the coming slot, and its ``std_db``."""
     row = posterior.rows[0]
     find_positions(motion.ahead, posterior, e, k)
     lanes.multiply(posterior.positions, motion.spread, row)
@@ -251,5 +276,5 @@ def look_ahead(
     lanes.multiply(motion.mixes[posterior.age[e]], posterior.moments[e, k], row)
     for g in range(0, len(row), LANES):
         store(row, g, lanes.root(load(row, g) + load(motion.prior, g)))
-    for g in range(len(doubt_db)):
-        doubt_db[g] = row[g]
+    for g in range(len(std_db)):
+        std_db[g] = row[g]

@@ -2,7 +2,7 @@
 
 A user's SNR on a group, in dB, is its *rating*, which is slow and moves as a chess player's does,
 plus the group's *level*. Each (user, group) also has a gated memory, from which the network reads
-how doubtful the level is, how fast it fades, and how far a surprising ACK should move it.
+how uncertain the level is, how fast it fades, and how far a surprising ACK should move it.
 
 The code runs on NumPy arrays or torch tensors, whichever ``xp`` is, so that playing needs no torch.
 Arrays have R rows, one for each user of each cell, and G groups.
@@ -23,13 +23,18 @@ from .base import LOGISTIC
 Array: TypeAlias = Any
 
 #: The learned numbers that belong to no layer. Each is kept as the logarithm of its value.
-(NEAR, FAR, ALIKE, CONCAVITY, NOISE, FIRST_DOUBT) = range(6)
+(NEAR, FAR, ALIKE, CONCAVITY, NOISE, FIRST_VARIANCE) = range(6)
 _FIRST_DIALS = (2.5, 10.0, 4.0, 0.04, 0.5, 20.0)
 # The rating's pace is not learned: a window of training is too short to show what it is worth.
-_STEP, _NARROWING, _DRIFT, _ABSORB = 0.55, 0.2, 0.001, 0.002
+_STEP = 0.55
+_NARROWING = 0.2
+_DRIFT = 0.001
+_ABSORB = 0.002
 #: What the network reads from a memory.
-(NOW, NOW_DOUBT, AHEAD, AHEAD_DOUBT, KEPT, FADING, BY_NEAR, BY_FAR, BY_ALL, BY_REPORT) = range(10)
-_N_OUTPUTS, _GROUP_INPUTS, _USER_INPUTS = 10, 10, 6
+(NOW, NOW_STD, AHEAD, AHEAD_STD, KEPT, FADING, BY_NEAR, BY_FAR, BY_ALL, BY_REPORT) = range(10)
+_N_OUTPUTS = 10
+_GROUP_INPUTS = 10
+_USER_INPUTS = 6
 _TYPICAL_DB = 4.0
 
 
@@ -125,7 +130,7 @@ class Tracker:
         """Return the (R, G) SNRs of the slot to be sent, and their variances, from ``memory``."""
         out = memory.outputs
         snr_db = memory.rating[:, None] + (1 + out[KEPT]) * memory.level + _TYPICAL_DB * out[AHEAD]
-        return snr_db, (_TYPICAL_DB * self._xp.exp(out[AHEAD_DOUBT])) ** 2
+        return snr_db, (_TYPICAL_DB * self._xp.exp(out[AHEAD_STD])) ** 2
 
     def odds(
         self, snr_db: Array, variance: Array, shared: Array, heard: Feedback
@@ -135,56 +140,67 @@ class Tracker:
         ``snr_db`` and ``variance`` are each group's, and ``shared`` is the rating's variance. The
         third result is how much each group weighs in its block's effective SNR.
         """
-        xp, dials = self._xp, self.dials
+        xp = self._xp
+        dials = self.dials
         excess = xp.exp(snr_db.clip(-40, 60) / DB) / heard.beta[..., None]
         least = xp.amin(excess + 1e12 * (heard.share == 0), -1)
         terms = heard.share * xp.exp((least[..., None] - excess).clip(-25, 0))
         pooled_db = DB * xp.log((heard.beta * (least - xp.log(terms.sum(-1)))).clip(1e-4, None))
-        doubt = (heard.share * variance).sum(-1)
+        rbg_variance = (heard.share * variance).sum(-1)
         alike = ((heard.share @ self.alike) * heard.share).sum(-1)
-        slope = LOGISTIC / xp.sqrt(doubt * alike + shared * dials[FIRST_DOUBT] + dials[NOISE])
-        pooled_db = pooled_db - dials[CONCAVITY] * doubt * (1 - alike)
+        slope = LOGISTIC / xp.sqrt(
+            rbg_variance * alike + shared * dials[FIRST_VARIANCE] + dials[NOISE]
+        )
+        pooled_db = pooled_db - dials[CONCAVITY] * rbg_variance * (1 - alike)
         return slope * (pooled_db - heard.needed_db), slope, terms * excess
 
     def hear(self, memory: Memory, heard: Feedback) -> tuple[Memory, Array]:
         """Return the ``memory`` after ``heard``, and the log-odds that it had given each block."""
-        xp, dials, out = self._xp, self.dials, memory.outputs
+        xp = self._xp
+        dials = self.dials
+        out = memory.outputs
         snr_db = memory.rating[:, None] + memory.level + _TYPICAL_DB * out[NOW]
-        doubt = _TYPICAL_DB * xp.exp(out[NOW_DOUBT])
-        odds, slope, blame = self.odds(snr_db, doubt**2, memory.variance, heard)
+        std_db = _TYPICAL_DB * xp.exp(out[NOW_STD])
+        odds, slope, blame = self.odds(snr_db, std_db**2, memory.variance, heard)
 
-        sent, chance = heard.ack**2, 0.5 + 0.5 * xp.tanh(odds / 2)
+        sent = heard.ack**2
+        chance = 0.5 + 0.5 * xp.tanh(odds / 2)
         pull = sent * slope * (0.5 + 0.5 * heard.ack - chance)
         told = sent * slope**2 * chance * (1 - chance)
         blame = blame / blame.sum(-1)[:, None]
-        near, far = blame @ self._near, blame @ self._far
+        near = blame @ self._near
+        far = blame @ self._far
         missed = heard.reported[:, None] * (snr_db.clip(heard.low_db, heard.high_db) - snr_db)
 
         gain = (0.5 + out[BY_NEAR]) * near + (0.5 + out[BY_FAR]) * far + out[BY_ALL]
-        moved = gain * doubt**2 * pull[:, None] + (0.7 + out[BY_REPORT]) * missed
+        moved = gain * std_db**2 * pull[:, None] + (0.7 + out[BY_REPORT]) * missed
         level = (memory.level + moved) * (0.5 + 0.5 * xp.tanh(2 + out[FADING]))
         absorbed = level.mean(-1) * (_ABSORB + 0.2 * heard.reported * memory.variance)
-        variance = memory.variance * dials[FIRST_DOUBT]
+        variance = memory.variance * dials[FIRST_VARIANCE]
         rating = memory.rating + _STEP * variance * pull + absorbed
         narrowing = _NARROWING * (told + 0.2 * heard.reported)
-        variance = (1 / (1 / variance + narrowing) + _DRIFT) / dials[FIRST_DOUBT]
+        variance = (1 / (1 / variance + narrowing) + _DRIFT) / dials[FIRST_VARIANCE]
 
-        pull, told, sent = 4 * pull, 10 * told, sent[:, None]
+        pull = 4 * pull
+        told = 10 * told
+        sent = sent[:, None]
         by_group = [x * y[:, None] for x in (near, far) for y in (pull, told)]
         by_group += [blame * sent, near * sent, level / _TYPICAL_DB, moved / 2, missed / 4]
-        by_group += [out[NOW_DOUBT]]
+        by_group += [out[NOW_STD]]
         ones = xp.ones_like(pull)
         by_user = [ones, ones * self._delay, pull, told, xp.sqrt(variance), heard.reported]
         hidden, outputs = self._remember(memory.hidden, xp.stack(by_group), xp.stack(by_user))
         return Memory(hidden, outputs, level - absorbed[:, None], rating, variance), odds
 
     def _remember(self, hidden: Array, by_group: Array, by_user: Array) -> tuple[Array, Array]:
-        xp, weights, (width, *links) = self._xp, self._weights, hidden.shape
-        own = weights["group"] @ xp.concatenate([by_group, hidden]).reshape(
+        xp = self._xp
+        weights = self._weights
+        width, *links = hidden.shape
+        by_link = weights["group"] @ xp.concatenate([by_group, hidden]).reshape(
             len(by_group) + width, -1
         )
         common = weights["user"] @ xp.concatenate([by_user, hidden.mean(-1)])
-        units = xp.tanh(own.reshape(-1, *links) + common[..., None])
+        units = xp.tanh(by_link.reshape(-1, *links) + common[..., None])
         hidden = hidden + (0.5 + 0.5 * units[:width]) * (units[width:] - hidden)
         outputs = weights["out"] @ hidden.reshape(width, -1) + weights["out_bias"][:, None]
         return hidden, outputs.reshape(-1, *links)

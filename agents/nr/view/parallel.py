@@ -7,7 +7,7 @@ from ofdma_gym.scenarios import ScenarioLike
 
 from ...core.envs import native_envs
 from ...support.errors import require_extra
-from ..scheduler import LinkLike
+from ..parts.choice import LinkLike
 from .space import action_space
 from .vector import UserView, nr_by_default
 

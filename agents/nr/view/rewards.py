@@ -5,15 +5,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.mac.traffic import packet_at
 from ofdma_gym.nr.simulator import NrSimulator
-from ofdma_gym.nr.traffic import packet_at
+from ofdma_gym.nr.state import width_of
 from ofdma_gym.support import simd
 from ofdma_gym.support.copying import OwnsArrays
-from ofdma_gym.support.extensions.packing import opened
-from ofdma_gym.support.jit import Plain, kernel
+from ofdma_gym.support.jit import kernel
 
-from ..plan import Common
-from ..radio import look_up, width_of
+from ..plan import SlotPlan
+from ..radio import Radio, look_up
 from .bidding import Bidding
 
 _BAND_PRICE = 0.68  # of a group at nominal power; the rest of its price is for the power
@@ -26,19 +26,20 @@ class Rewards(OwnsArrays, ABC):
     """The rewards of the episodes that ``simulator`` has just begun, and that ``bidding`` plays."""
 
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
-        self._simulator, self._bidding = simulator, bidding
+        self._simulator = simulator
+        self._bidding = bidding
 
     @abstractmethod
     def of_slot(self) -> np.ndarray:
         """Return the (B, K) rewards of the slot just sent, before the next is observed."""
 
 
-class BitsLessRent(Rewards):
-    """With full buffers: a block's bits times their worth, less the rent of its groups.
+class BitsLessPrice(Rewards):
+    """With full buffers: a block's bits times their value, less the price of its RBGs.
 
-    The rent is the best bid that the block displaced, as in a second-price auction, so nobody gains
-    by outbidding a user who would use the groups better. A block is paid in the slot in which it is
-    sent, although its ACK comes later; no observation shows the payment.
+    The price is the best bid that the block displaced, as in a second-price auction, so nobody
+    gains by outbidding a user who would use the RBGs better. A block is paid in the slot in which
+    it is sent, although its ACK comes later; no observation shows the payment.
     """
 
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
@@ -46,12 +47,19 @@ class BitsLessRent(Rewards):
         self._totals = np.ones((len(bidding.rngs), 2))
 
     def of_slot(self) -> np.ndarray:
-        simulator, bidding = self._simulator, self._bidding
-        heard, records = bidding.heard[:], bidding.rule.records
+        simulator = self._simulator
+        bidding = self._bidding
         blocks = simulator.state.blocks[:, (simulator.slot - 1) % simulator.cell.delay]
         rewards = np.zeros(blocks.shape)
         _pay(
-            bidding.link.common.words, heard, records, bidding.worth, blocks, self._totals, rewards
+            bidding.link.radio,
+            bidding.plan,
+            bidding.heard,
+            bidding.rule.records,
+            bidding.bit_values,
+            blocks,
+            self._totals,
+            rewards,
         )
         return rewards
 
@@ -68,7 +76,8 @@ class PacketsSaved(Rewards):
     def __init__(self, simulator: NrSimulator, bidding: Bidding) -> None:
         super().__init__(simulator, bidding)
         shape = simulator.state.users.shape
-        self._settled, self._lost = np.zeros(shape), np.zeros(shape)
+        self._settled = np.zeros(shape)
+        self._lost = np.zeros(shape)
         self._forecast = np.zeros(shape[0])
         self._usual = np.full(shape, _USUAL_LOSS)
 
@@ -77,11 +86,12 @@ class PacketsSaved(Rewards):
         settled = state.users["settled"].copy()
         lost = settled - state.users["in_time"]
         saved = (self._usual * (settled - self._settled) - (lost - self._lost)).sum(axis=1)
-        self._settled, self._lost = settled, lost
+        self._settled = settled
+        self._lost = lost
         self._usual = (lost + _USUAL_LOSS) / (settled + 1)
-        forecast, common = np.zeros(len(lost)), self._bidding.link.common.words
-        slot = self._simulator.slot
-        _forecast(common, slot, state.users, state.packets, self._usual, forecast)
+        forecast = np.zeros(len(lost))
+        known = self._bidding.link.radio, self._bidding.plan, self._simulator.slot
+        _forecast(*known, state.users, state.packets, self._usual, forecast)
         saved += forecast - self._forecast
         self._forecast = forecast
         return np.repeat(_PACKET_REWARD * saved[:, None], lost.shape[1], axis=1)
@@ -89,7 +99,8 @@ class PacketsSaved(Rewards):
 
 @kernel
 def _forecast(
-    common: Common,
+    radio: Radio,
+    plan: SlotPlan,
     slot: int,
     users: np.ndarray,
     packets: np.ndarray,
@@ -97,15 +108,16 @@ def _forecast(
     forecast: np.ndarray,
 ) -> None:
     """Add up the rewards to be expected of each cell's packets that are not settled."""
-    radio, plan = opened(common)
-    cell, n_users = radio.cell, users.shape[1]
+    cell = radio.cell
+    n_users = users.shape[1]
     work = plan.scratch[:n_users, 0]
     for e in range(len(users)):
         for k in range(n_users):
             snr_db = simd.total(plan.snr_db[e, k]) / cell.n_groups
             work[k] = users[e, k].queued / (look_up(radio.rates, snr_db) * cell.n_prbs)
         for k in range(n_users):
-            user, needed = users[e, k], 0.0
+            user = users[e, k]
+            needed = 0.0
             for other in range(n_users):  # those with less to send go first
                 needed += work[other] * (work[other] <= work[k])
             for number in range(user.unsettled, user.next_packet):
@@ -121,27 +133,31 @@ def _forecast(
 
 @kernel
 def _pay(
-    common: Common,
-    decoded: Plain,
+    radio: Radio,
+    plan: SlotPlan,
+    heard: Heard,
     records: np.ndarray,
-    worth: np.ndarray,
+    bit_values: np.ndarray,
     blocks: np.ndarray,
     totals: np.ndarray,
     rewards: np.ndarray,
 ) -> None:
     """Fill in ``rewards``, in units of a user's even share of the best bids.
 
-    Bids promise more than blocks deliver, so rents are scaled by the ratio of the two, whose
+    Bids promise more than blocks deliver, so prices are scaled by the ratio of the two, whose
     running ``totals`` are kept for each cell.
     """
-    radio, plan = opened(common)
-    heard = Heard(*decoded)
     n_users = blocks.shape[1]
     for e in range(len(blocks)):
-        rents, best_bids, promised, earned = plan.scratch[:n_users, 0], 1e-300, 0.0, 0.0
-        rents[:] = 0.0
+        prices = plan.scratch[:n_users, 0]
+        best_bids = 1e-300
+        promised = 0.0
+        earned = 0.0
+        prices[:] = 0.0
         for g in range(radio.cell.n_groups):
-            holder, best, displaced = plan.user[e, g], 0.0, 0.0
+            holder = plan.user[e, g]
+            best = 0.0
+            displaced = 0.0
             for k in range(n_users):
                 holder = k if heard.users[e, k].resent and heard.groups[e, k, g] else holder
             for k in range(n_users):
@@ -150,15 +166,15 @@ def _pay(
                 if k == holder:
                     promised += bits / records[e, k].served
                 else:
-                    displaced = max(displaced, bits * plan.claims[e, k].priority)
+                    displaced = max(displaced, bits * plan.candidates[e, k].priority)
             best_bids += best
             if holder >= 0:
                 share = _BAND_PRICE + (1 - _BAND_PRICE) * blocks[e, holder].power
-                rents[holder] += share * displaced
+                prices[holder] += share * displaced
         for k in range(n_users):
-            sent = heard.users[e, k].resent or plan.claims[e, k].n_prbs > 0
-            gain = sent * blocks[e, k].decoded * blocks[e, k].payload * worth[e, k]
-            rewards[e, k] = (gain - rents[k] * totals[e, 0] / totals[e, 1]) * n_users / best_bids
+            sent = heard.users[e, k].resent or plan.candidates[e, k].n_prbs > 0
+            gain = sent * blocks[e, k].decoded * blocks[e, k].payload * bit_values[e, k]
+            rewards[e, k] = (gain - prices[k] * totals[e, 0] / totals[e, 1]) * n_users / best_bids
             earned += gain
         totals[e, 0] = _MEMORY * totals[e, 0] + earned / best_bids
         totals[e, 1] = _MEMORY * totals[e, 1] + promised / best_bids

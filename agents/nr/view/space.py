@@ -7,6 +7,7 @@ the view says so by itself, and can be scored with no further words.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -20,7 +21,8 @@ from ...core.policy import Generators, Policy, RefusedError
 from ...learning.shared_policy import Predict, SharedNetwork
 from ..leaders import start_rule
 from ..links.learned import shipped_weights
-from ..scheduler import BLIND_LINKS, LinkLike, resolve_link, tuned_options
+from ..parts.choice import LinkLike, RuleLike, find_blind_link, find_rule
+from ..parts.tuned import tuned_options
 from .bidding import ACTIONS, BOUND, Bidding, observation_size
 
 FORMAT = 1
@@ -32,24 +34,36 @@ def action_space() -> spaces.Box:
 
 
 class UserSpace(spaces.Box):
-    """The box of one user's observations in ``scenario``, with this ``link`` estimator.
+    """The box of one user's observations in ``scenario``, with this ``link`` and this ``rule``.
 
     Attributes:
-        link: The estimator's name, or a tracker's weights.
-        options: Those of the rule and the estimator. They and the weights are kept here so that a
-            model stays the same if the rule is tuned, or the tracker trained, again.
+        link: The estimator's name, a tracker's weights, or the user's own class.
+        rule: The rule's name or the user's own; None for the leading one.
+        options: Those of a shipped rule and estimator. They and the weights are kept here so that
+            a model stays the same if the rule is tuned, or the tracker trained, again.
         trained_on: The recorded scenario.
     """
 
-    def __init__(self, scenario: NrScenario, link: LinkLike) -> None:
+    rule: RuleLike | None = None
+
+    def __init__(self, scenario: NrScenario, link: LinkLike, rule: RuleLike | None = None) -> None:
         super().__init__(-BOUND, BOUND, (observation_size(scenario.has_packets),), np.float32)
-        name, weights = resolve_link(link)
-        checks.choice("link", name, BLIND_LINKS)
         self.format = FORMAT
         self.has_packets = scenario.has_packets
-        self.link: LinkLike = dict(weights or shipped_weights()) if name == "learned" else name
-        self.options = tuned_options(start_rule(self.has_packets), name, scenario)
         self.trained_on = scenario.to_dict()
+        self.link = link
+        self.rule = rule
+        self.options: dict[str, Any] = {}
+        self.bidding(scenario, [np.random.default_rng(0)])  # a bad option is refused now
+        estimator = find_blind_link(link)
+        ranker = find_rule(rule or start_rule(self.has_packets))
+        if not (callable(link) or callable(rule)):
+            self.rule = rule and ranker.name
+            self.link = estimator.name
+            if estimator.name == "learned":
+                self.link = dict(estimator.code.keywords.get("weights") or shipped_weights())
+            self.options = tuned_options(ranker.name, estimator.name, scenario)
+            self.options |= {**ranker.typed, **estimator.typed}
 
     def require_fit(self, scenario: object) -> None:
         """Refuse a ``scenario`` whose users would not see this space."""
@@ -64,7 +78,8 @@ class UserSpace(spaces.Box):
     def bidding(self, scenario: NrScenario, rngs: Generators) -> Bidding:
         """Return what plays the episodes ``rngs`` of ``scenario`` for users who see this space."""
         self.require_fit(scenario)
-        return Bidding(start_rule(self.has_packets), scenario, rngs, self.link, **self.options)
+        rule = self.rule or start_rule(self.has_packets)
+        return Bidding(rule, scenario, rngs, self.link, **self.options)
 
     def policy(self, name: str, predict: Predict, scenario: NrScenario) -> Policy:
         """Return the policy ``name`` of the plain env of ``scenario``, whose users ``predict``."""

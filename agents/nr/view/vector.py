@@ -14,9 +14,10 @@ from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.wrappers.batched import simulator_of
 
 from ...core.policy import Policy
-from ..scheduler import LinkLike
+from ...support.user_imports import imported
+from ..parts.choice import LinkLike, RuleLike
 from .bidding import ACTIONS
-from .rewards import BitsLessRent, PacketsSaved, Rewards
+from .rewards import BitsLessPrice, PacketsSaved, Rewards
 from .space import UsersFactory, UserSpace, action_space
 
 
@@ -25,7 +26,7 @@ class UserView(VectorWrapper):
 
     A user sees 13 numbers of order one, or 22 with packets, whatever the cell's size. It answers
     with six in [−1, 1]: its bid, its bid for a first group, how many groups it asks for, how much
-    it favours doubtful ones, its MCS margin and its power. The leading rule then shares out the
+    it favours uncertain ones, its MCS margin and its power. The leading rule then shares out the
     groups, and at zero the view plays as that rule does with ``power=full,slope=0``.
 
     Row ``b·K + k`` is user k of cell b. All rows truncate together, and the next step resets them.
@@ -37,8 +38,8 @@ class UserView(VectorWrapper):
     Args:
         envs: The native vector env of ``gym.make_vec("OFDMA-NR-v0", n)``. No wrapper may have
             changed its observations or actions.
-        link: The estimator behind the observations: ``"belief"``, ``"learned"``, ``"olla"``,
-            ``"salad"`` or the folder of a tracker.
+        link: The estimator behind the observations: any that ``nr_policy`` takes, but a genie.
+        rule: The rule that the users adjust, likewise. None is the leading one.
 
     Examples:
         >>> import gymnasium
@@ -50,22 +51,27 @@ class UserView(VectorWrapper):
     single_observation_space: UserSpace
     _rewards: Rewards | None = None
 
-    def __init__(self, envs: VectorEnv, link: LinkLike = "belief") -> None:
+    def __init__(
+        self, envs: VectorEnv, link: LinkLike = "belief", rule: RuleLike | None = None
+    ) -> None:
         scenario = getattr(getattr(envs, "unwrapped", None), "scenario", None)
         if not (isinstance(envs, VectorEnv) and isinstance(scenario, NrScenario)):
             raise ValueError(
                 f"UserView takes the native vector env of the NR task, not {envs}; make it with "
                 'gym.make_vec("OFDMA-NR-v0", n). To score a model, give the model to evaluate'
             )
-        own = envs.unwrapped
-        if (envs.observation_space, envs.action_space) != (own.observation_space, own.action_space):
+        plain = envs.unwrapped
+        if (envs.observation_space, envs.action_space) != (
+            plain.observation_space,
+            plain.action_space,
+        ):
             raise ValueError(
                 "UserView reads the env's own observations and writes its own actions; apply it "
                 "first, as in OtherWrapper(UserView(envs))"
             )
         super().__init__(envs)
         self._rows = envs.num_envs * scenario.n_cells * scenario.n_users
-        self.single_observation_space = UserSpace(scenario, link)
+        self.single_observation_space = UserSpace(scenario, imported(link), imported(rule))
         self.single_action_space = action_space()
         self.observation_space = batch_space(self.single_observation_space, self._rows)
         self.action_space = batch_space(self.single_action_space, self._rows)
@@ -137,7 +143,7 @@ class UserView(VectorWrapper):
         if withhold := getattr(self.unwrapped, "withhold_rewards", None):
             withhold()  # an evaluation hides what our rewards are worked out from
         else:
-            kind = PacketsSaved if simulator.scenario.has_packets else BitsLessRent
+            kind = PacketsSaved if simulator.scenario.has_packets else BitsLessPrice
             self._rewards = kind(simulator, self._bidding)
 
     def _observe(self, observations: np.ndarray) -> np.ndarray:

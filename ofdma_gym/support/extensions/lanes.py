@@ -125,18 +125,27 @@ def multiply(weights: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     """Put ``weights @ matrix`` in ``out``. The matrix is ``widened``, and may have more rows."""
     width = matrix.shape[1]
     for i in range(0, width - LINE, 2 * LINE):  # four sums at once, since each waits for its last
-        a, b, c, d = zeros(), zeros(), zeros(), zeros()
+        a = zeros()
+        b = zeros()
+        c = zeros()
+        d = zeros()
         for j in range(len(weights)):
-            weight, at = weights[j], j * width + i
-            a, b = a + weight * load(matrix, at), b + weight * load(matrix, at + 4)
-            c, d = c + weight * load(matrix, at + 8), d + weight * load(matrix, at + 12)
+            weight = weights[j]
+            at = j * width + i
+            a = a + weight * load(matrix, at)
+            b = b + weight * load(matrix, at + 4)
+            c = c + weight * load(matrix, at + 8)
+            d = d + weight * load(matrix, at + 12)
         for n in range(4):
             store(out, i + LANES * n, (a, b, c, d)[n])
     if width // LINE % 2:
-        a, b = zeros(), zeros()
+        a = zeros()
+        b = zeros()
         for j in range(len(weights)):
-            weight, at = weights[j], (j + 1) * width - LINE
-            a, b = a + weight * load(matrix, at), b + weight * load(matrix, at + 4)
+            weight = weights[j]
+            at = (j + 1) * width - LINE
+            a = a + weight * load(matrix, at)
+            b = b + weight * load(matrix, at + 4)
         store(out, width - LINE, a)
         store(out, width - LANES, b)
 
@@ -146,7 +155,8 @@ class _Lanes(types.Type):
         super().__init__("Lanes")
 
 
-_TYPE, _VECTOR = _Lanes(), ir.VectorType(ir.DoubleType(), LANES)
+_TYPE = _Lanes()
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @register_model(_Lanes)
@@ -216,7 +226,8 @@ def _swapped(context: BaseContext, builder: IRBuilder, call: Signature, given: l
 
 @lower_builtin(root, _TYPE)
 def _root(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
-    kind, zero = ir.FunctionType(_VECTOR, [_VECTOR]), _VECTOR(None)
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    zero = _VECTOR(None)
     values = builder.select(builder.fcmp_ordered("<", given[0], zero), zero, given[0])
     return builder.call(builder.module.declare_intrinsic("llvm.sqrt.v4f64", (), kind), [values])
 

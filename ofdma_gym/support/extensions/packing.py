@@ -1,13 +1,14 @@
-"""Many arrays and numbers as one argument of a kernel.
+"""Call a kernel quickly, with the arguments that never change packed in advance.
 
-numba works out the type of every argument at every call, which for the thirty arrays of an NR cell
-takes as long as the slot. So pack a tuple of them once, and pass its ``words``. With
-``cell, state = opened(words)`` the kernel has the very arrays that were packed, by the same names.
+numba works out the type of every array in a named tuple at every call, which for the thirty arrays
+of an NR cell takes as long as the slot. ``bind`` does that once. The kernel is an ordinary one.
 """
 
+import functools
 import itertools
-from collections.abc import Iterator
-from typing import Any, Generic, TypeVar, cast
+import pkgutil
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numba
 import numpy as np
@@ -15,53 +16,75 @@ from llvmlite.ir import DoubleType, IntType, IRBuilder, Value
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.typing import Signature
-from numba.extending import lower_builtin, type_callable
-
-from ..kernel_cache import digest_of
-
-T = TypeVar("T", bound=tuple)
-#: The dtype for each layout of a tuple. Its one field is named by a digest of the tuple's type.
-_DTYPES: dict[tuple[object, ...], np.dtype] = {}
-#: The tuple's type, by that name.
-_CONTENTS: dict[str, types.BaseTuple] = {}
+from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
 
-class Words(Generic[T]):
-    """Annotates a kernel's argument as the ``words`` of a ``Packed``. It is never built."""
-
-
-class Packed(Generic[T]):
-    """A tuple, made ready for kernels.
+class bind(functools.partial):
+    """Fix the first arguments of a kernel, as ``functools.partial`` does.
 
     Args:
-        parts: Contiguous arrays and real numbers, in tuples that may be named and nested.
-
-    Attributes:
-        words: The numbers, and the address and shape of each array. Pass it, but do not keep it:
-            only this object keeps the arrays alive, and finds the new addresses in a copy.
+        function: A kernel at the top level of its module.
+        *fixed: The arguments. A named tuple may hold contiguous arrays, real numbers and more
+            tuples, and costs about 0.2 µs a call. The kernel gets those very arrays.
     """
 
-    __slots__ = ("_parts", "words")
+    _bound: tuple[Any, ...]
 
-    def __init__(self, parts: T) -> None:
-        numbers: list[Any] = []
-        layout = _write(parts, numbers)
-        if layout not in _DTYPES:
-            kind = numba.typeof(parts)
-            name = digest_of(kind)
-            _CONTENTS[name], _DTYPES[layout] = kind, np.dtype([(name, "i8")])
-        words = np.array(numbers, np.int64).view(_DTYPES[layout])
-        self._parts = parts
-        self.words = cast(Words[T], parts if numba.config.DISABLE_JIT else words)
+    def __new__(cls, function: Callable[..., object], *fixed: object) -> "bind":
+        call = super().__new__(cls, function, *map(_pack, fixed))
+        call._bound = (f"{function.__module__}:{function.__name__}", *fixed)  # keeps arrays alive
+        return call
 
-    def __reduce__(self) -> tuple[type, tuple[T]]:
-        return Packed, (self._parts,)
+    def __reduce__(self) -> tuple[Callable[..., "bind"], tuple[Any, ...]]:
+        return _bind_by_name, self._bound  # a copy's arrays have other addresses
 
 
-def opened(words: Words[T]) -> T:
-    """Return, within a kernel, the tuple that was packed into ``words``."""
-    return cast(T, words)
+def _bind_by_name(name: str, *fixed: object) -> bind:
+    return bind(pkgutil.resolve_name(name), *fixed)
+
+
+class _Packed(np.void):  # type: ignore[misc]
+    """Stands for a named tuple in a call. numba looks up a scalar's type by its dtype, quickly.
+
+    Attributes:
+        words: The tuple's numbers, and the address and shape of each of its arrays.
+        address: Where those words are.
+    """
+
+    words: np.ndarray
+    address: int
+
+
+class _PackedType(types.NamedTuple):
+    """The type of a ``_Packed`` in a kernel, which sees the named tuple again."""
+
+
+#: A dtype for each layout of a tuple, and the type for each such dtype.
+_DTYPES: dict[tuple[object, ...], np.dtype] = {}
+_TYPES: dict[np.dtype, _PackedType] = {}
+register_model(_PackedType)(models.TupleModel)
+typeof_impl.register(_Packed)(lambda packed, _: _TYPES[packed.dtype])
+
+
+def _pack(value: Any) -> object:
+    if numba.config.DISABLE_JIT or not hasattr(value, "_fields"):
+        return value
+    words: list[Any] = []
+    layout = _write(value, words)
+    if layout not in _DTYPES:
+        _DTYPES[layout] = np.dtype((_Packed, [(f"layout {len(_DTYPES)}", "i8")]))
+        _TYPES[_DTYPES[layout]] = _type_of(value)
+    packed = np.zeros(1, _DTYPES[layout])[0]
+    packed.words = np.array(words, np.int64)
+    packed.address = packed.words.ctypes.data
+    return packed
+
+
+def _type_of(value: Any) -> Any:
+    """An inner named tuple has the type that it has by itself, so a kernel of it compiles once."""
+    if hasattr(value, "_fields"):
+        return _PackedType(list(map(_type_of, value)), type(value))
+    return numba.typeof(value)
 
 
 def _write(value: Any, words: list[Any]) -> tuple[object, ...]:
@@ -73,8 +96,10 @@ def _write(value: Any, words: list[Any]) -> tuple[object, ...]:
             raise ValueError(f"an array with the strides {value.strides} must be made contiguous")
         words += value.ctypes.data, value.size, value.itemsize, *value.shape, *value.strides
         return value.dtype, value.ndim, value.flags.writeable
-    is_float = isinstance(value, float | np.floating)
-    words.append(np.float64(value).view(np.int64) if is_float else value)
+    if isinstance(value, float | np.floating):
+        words.append(np.float64(value).view(np.int64))
+    else:
+        words.append(value)
     return (type(value),)
 
 
@@ -83,11 +108,13 @@ def _read(context: BaseContext, builder: IRBuilder, kind: Any, words: Iterator[V
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [_read(context, builder, k, words) for k in kind])
     if isinstance(kind, types.Array):
+        sizes = types.UniTuple(types.int64, kind.ndim)
         array = cgutils.create_struct_proxy(kind)(context, builder)
         array.data = builder.inttoptr(next(words), array.data.type)
-        array.nitems, array.itemsize = next(words), next(words)
-        sizes = types.UniTuple(types.int64, kind.ndim)
-        array.shape, array.strides = (_read(context, builder, sizes, words) for _ in range(2))
+        array.nitems = next(words)
+        array.itemsize = next(words)
+        array.shape = _read(context, builder, sizes, words)
+        array.strides = _read(context, builder, sizes, words)
         return array._getvalue()
     if isinstance(kind, types.Float):
         number = builder.bitcast(next(words), DoubleType())
@@ -95,12 +122,11 @@ def _read(context: BaseContext, builder: IRBuilder, kind: Any, words: Iterator[V
     return context.cast(builder, next(words), types.int64, kind)
 
 
-type_callable(opened)(lambda _: lambda words: _CONTENTS[next(iter(words.dtype.fields))])
-
-
-@lower_builtin(opened, types.Array)
-def _opened(context: BaseContext, builder: IRBuilder, call: Signature, given: list) -> Value:
-    array = cgutils.create_struct_proxy(call.args[0])(context, builder, value=given[0])
-    first = builder.bitcast(array.data, IntType(64).as_pointer())
-    words = (builder.load(builder.gep(first, [IntType(64)(i)])) for i in itertools.count())
-    return _read(context, builder, call.return_type, words)
+@unbox(_PackedType)
+def _unpack(kind: _PackedType, packed: Value, c: Any) -> NativeValue:
+    attribute = c.pyapi.object_getattr_string(packed, "address")
+    address = c.unbox(types.intp, attribute)
+    c.pyapi.decref(attribute)
+    first = c.builder.inttoptr(address.value, IntType(64).as_pointer())
+    words = (c.builder.load(c.builder.gep(first, [IntType(64)(i)])) for i in itertools.count())
+    return NativeValue(_read(c.context, c.builder, kind, words), address.is_error)

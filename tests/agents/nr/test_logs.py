@@ -11,7 +11,7 @@ from ofdma_agents.episodes.caveats import notes_on
 from ofdma_agents.episodes.fingerprint import code_digest
 from ofdma_agents.episodes.job import Job
 from ofdma_agents.jobs.store import describe
-from ofdma_agents.nr.scheduler import tuned_options
+from ofdma_agents.nr.parts.tuned import tuned_options
 from ofdma_agents.training.run_settings import RunSettings
 from ofdma_gym import NrScenario, make_scenario
 from ofdma_gym.files.traces import trace_digest

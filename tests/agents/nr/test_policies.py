@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from ofdma_agents import evaluate, load_sweep, make_policy, sweep
 from ofdma_agents.cli import main
 from ofdma_agents.nr import rules
-from ofdma_agents.nr.scheduler import LINKS, link_options, tuned_options
+from ofdma_agents.nr.parts.choice import LINKS, link_options
+from ofdma_agents.nr.parts.tuned import tuned_options
 from ofdma_agents.nr.suite import SUITE
 from ofdma_gym import (
     NR_PRESETS,

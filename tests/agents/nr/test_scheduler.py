@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ofdma_agents import make_policy
 from ofdma_agents.nr.links.base import LOGISTIC, most_expected
-from ofdma_agents.nr.plan import CLAIM
+from ofdma_agents.nr.plan import CANDIDATE
 from ofdma_gym import NR_ENV_ID
 from ofdma_gym.nr.link.tables import make_link
 
@@ -35,7 +35,11 @@ def test_copies_of_a_state_act_step_by_step_as_it_does_in_predict(name, preset):
 
 
 def test_no_mcs_has_more_expected_bits_than_the_chosen_one():
-    link, rng, claim = make_link("nr-64qam", 51), np.random.default_rng(0), np.zeros(1, CLAIM)[0]
+    link, rng, claim = (
+        make_link("nr-64qam", 51),
+        np.random.default_rng(0),
+        np.zeros(1, CANDIDATE)[0],
+    )
     for _ in range(500):
         n = claim["n_prbs"] = rng.integers(1, 52)
         snr_db, variance = rng.uniform(-12, 30), 10 ** rng.uniform(-1, 2)

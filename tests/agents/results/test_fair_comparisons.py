@@ -139,7 +139,7 @@ def test_the_recorded_options_are_those_in_force(name, scenario, count, monkeypa
     first = result_of(name, scenario)
     assert len(first.options) == count
     assert None not in first.options.values()
-    monkeypatch.setattr("ofdma_agents.nr.scheduler._tuned", dict)
+    monkeypatch.setattr("ofdma_agents.nr.parts.tuned._tuned", dict)
     monkeypatch.setattr("ofdma_agents.acknak.policies.optimistic._BONUS_SCALE", 9.0)
     assert result_of(name, scenario).per_user != first.per_user
     again = make_policy(name, scenario, **first.options)

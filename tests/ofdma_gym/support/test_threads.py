@@ -70,7 +70,7 @@ def test_a_forked_child_has_threads_of_its_own():
 
 def test_an_error_in_another_thread_is_raised():
     with pytest.raises(ZeroDivisionError):
-        run_parts(divmod, [1, 0], 6)
+        run_parts(lambda part: 6 / part, [1, 0])
 
 
 @pytest.mark.parametrize("threads", [0, 1.5, "two", 10**6])

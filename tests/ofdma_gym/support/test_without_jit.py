@@ -11,8 +11,8 @@ import pytest
 
 from ofdma_agents import evaluate
 from ofdma_agents.acknak.suite import SCHEDULERS
+from ofdma_agents.nr.parts.choice import LINKS
 from ofdma_agents.nr.rules import RULES
-from ofdma_agents.nr.scheduler import LINKS
 from ofdma_gym import Scenario, Utility, make_scenario
 
 

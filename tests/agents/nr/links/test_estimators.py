@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate
-from ofdma_agents.nr.scheduler import LINKS
+from ofdma_agents.nr.parts.choice import LINKS
 from ofdma_gym import (
     NrAllocation,
     NrScenario,
@@ -56,7 +56,7 @@ def test_the_belief_tracks_the_channel_and_knows_how_well():
     *_, (env, state, *_) = run("pf:link=belief", scenario, 25, 300)
     truth = (10 * np.log10(env.simulator.snr(1))).reshape(25, 12, 4, 4).mean(axis=2).swapaxes(1, 2)
     fresh = ~state.heard.users["resent"]
-    errors = ((state.plan.snr_db - truth) / state.plan.doubt_db)[fresh]
+    errors = ((state.plan.snr_db - truth) / state.plan.std_db)[fresh]
     assert correlation(state.plan.snr_db, truth) > 0.75
     assert abs(errors.mean()) < 0.5
     assert errors.std() == pytest.approx(1, abs=0.2)

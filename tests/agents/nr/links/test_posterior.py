@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents.nr.links import posterior as gaussian
-from ofdma_agents.nr.links.model import model_of
+from ofdma_agents.nr.links.model import channel_model
 from ofdma_gym import NrScenario
 
 
@@ -33,14 +33,14 @@ def drifting_log(folder):
     ],
 )
 def test_it_is_the_kalman_filter(settings, tmp_path):
-    model = model_of(NrScenario(**settings(tmp_path) if callable(settings) else settings))
+    model = channel_model(NrScenario(**settings(tmp_path) if callable(settings) else settings))
     motion, rng = gaussian.Motion.of(model), np.random.default_rng(0)
     posterior = gaussian.Posterior.blank(1, 1, motion)
     posterior.restart(0, 12.0)
     (n_groups, q), step = model.basis.shape, dense(model.step)
     ahead, prior = np.hstack([np.diag(row) for row in model.ahead]), np.diag(model.prior)
     mean, change = 12.0 * np.eye(2 * q)[0], np.zeros((2 * q, 2 * q))
-    snr_db, doubt_db = np.empty((2, n_groups))
+    snr_db, std_db = np.empty((2, n_groups))
     for slot in range(100):
         mean, change = step @ mean, step @ change @ step.T
         posterior.age[0] = (slot + 1) % len(motion.now)
@@ -56,9 +56,9 @@ def test_it_is_the_kalman_filter(settings, tmp_path):
             gaussian.correct(posterior, 0, 0, pull, narrowing)
             gaussian.narrow_moments(motion, posterior, 0, 0, narrowing)
         coming = prior + ahead @ change @ ahead.T
-        gaussian.look_ahead(motion, posterior, 0, 0, snr_db, doubt_db)
+        gaussian.look_ahead(motion, posterior, 0, 0, snr_db, std_db)
         assert snr_db == pytest.approx(model.basis @ ahead @ mean, abs=1e-8)
         variances = np.diag(model.basis @ coming @ model.basis.T) + model.rest
-        assert doubt_db**2 == pytest.approx(variances, abs=1e-8)
+        assert std_db**2 == pytest.approx(variances, abs=1e-8)
         variance = gaussian.variance_ahead(model, motion, posterior, 0, 0)
         assert variance == pytest.approx(direction @ coming @ direction, abs=1e-8)

@@ -1,4 +1,4 @@
-"""A user's queue, compiled: packets arrive, are cut into blocks, and meet or miss their deadlines.
+"""A user's queue: packets arrive, are cut into transport blocks, and meet or miss their deadlines.
 
 A packet arrives at the start of a slot, and may be sent in that slot and the ``deadline − 1`` after
 it. ``user`` is a record of ``USER``, and ``packets`` is that user's ring of ``PACKET`` records.
@@ -8,13 +8,27 @@ import math
 
 import numpy as np
 
-from ..support import draws
-from ..support.jit import inlined, kernel
-from .state import FTP, NO_PACKETS, Block, Cell, Packet, User
+from ...support import draws
+from ...support.jit import inlined, kernel, spliced
+from ..state import FTP, LOG, Block, Cell, Packet, State, User
 
 # The video model of 3GPP TR 38.838: truncated Gaussian sizes and jitter.
-_SIZE_DEVIATION, _SIZE_LIMIT = 0.105, 0.5
-_JITTER_S, _JITTER_LIMIT_S = 0.002, 0.004
+_SIZE_DEVIATION = 0.105
+_SIZE_LIMIT = 0.5
+_JITTER_S = 0.002
+_JITTER_LIMIT_S = 0.004
+
+
+@spliced
+def advance(cell: Cell, state: State, b: int, k: int, slot: int) -> None:
+    """Bring the queue of user ``k`` of cell ``b`` to the start of ``slot``."""
+    user = state.users[b, k]
+    packets = state.packets[b, k]
+    expire(cell, user, packets, slot, state.delays[b])
+    if cell.traffic == LOG:
+        _replay(user, packets, slot, state.logged)
+    else:
+        arrive(cell, user, packets, slot)
 
 
 @inlined
@@ -26,8 +40,10 @@ def packet_at(packets: np.ndarray, number: int) -> Packet:
 @inlined
 def _enqueue(user: User, packets: np.ndarray, slot: int, bits: int) -> None:
     packet = packet_at(packets, user.next_packet)
-    packet.arrival, packet.unsent, packet.in_flight = slot, bits, 0
-    packet.took, packet.lost = 0, False
+    packet.arrival = slot
+    packet.unsent = bits
+    packet.in_flight = packet.took = 0
+    packet.lost = False
     user.next_packet += 1
     user.queued += bits
     user.arrived += bits
@@ -35,14 +51,16 @@ def _enqueue(user: User, packets: np.ndarray, slot: int, bits: int) -> None:
 
 @kernel
 def arrive(cell: Cell, user: User, packets: np.ndarray, slot: int) -> None:
-    """Add the ``packets`` that reach ``user`` in ``slot``, by the traffic of ``cell``."""
+    """Add the packets that reach ``user`` in ``slot``: FTP model 3's, or XR video frames."""
+    rate = cell.packets_per_slot
     if cell.traffic == FTP:
-        for _ in range(draws.poisson(draws.uniform(user.traffic_key, slot), cell.packets_per_slot)):
+        for _ in range(draws.poisson(draws.uniform(user.traffic_key, slot), rate)):
             _enqueue(user, packets, slot, round(cell.packet_bits))
         return
-    reach, rate = _JITTER_LIMIT_S / cell.slot_s, cell.packets_per_slot
+    reach = _JITTER_LIMIT_S / cell.slot_s
     first = math.ceil((slot - reach) * rate - user.phase)
-    for frame in range(first, math.floor((slot + 1 + reach) * rate - user.phase) + 1):
+    last = math.floor((slot + 1 + reach) * rate - user.phase)
+    for frame in range(first, last + 1):
         key = draws.subkey(user.traffic_key, 2 * frame)
         jitter = _JITTER_S * draws.truncated_normal(key, _JITTER_LIMIT_S / _JITTER_S)
         if math.floor((frame + user.phase) / rate + jitter / cell.slot_s) == slot:
@@ -51,9 +69,9 @@ def arrive(cell: Cell, user: User, packets: np.ndarray, slot: int) -> None:
             _enqueue(user, packets, slot, round(size * cell.packet_bits))
 
 
-@inlined
-def replay(user: User, packets: np.ndarray, slot: int, logged: np.ndarray) -> None:
-    """Add the ``packets`` that reach ``user`` in ``slot``, from the ``logged`` ones."""
+@spliced
+def _replay(user: User, packets: np.ndarray, slot: int, logged: np.ndarray) -> None:
+    """Add the ``logged`` packets that reach ``user`` in ``slot``."""
     while user.phase < slot + 1:
         row = logged[user.logged]
         if row.bits > 0:
@@ -62,13 +80,9 @@ def replay(user: User, packets: np.ndarray, slot: int, logged: np.ndarray) -> No
         user.logged = row.next
 
 
-@inlined
+@spliced
 def fill(cell: Cell, user: User, packets: np.ndarray, block: Block, room: int) -> None:
-    """Move up to ``room`` bits from the ``packets`` of ``user`` into ``block``, oldest first."""
-    if cell.traffic == NO_PACKETS:
-        block.payload = room
-        user.arrived += room
-        return
+    """Move up to ``room`` bits from the queue into ``block``, oldest first."""
     block.payload = left = min(room, user.queued)
     user.queued -= left
     block.first_packet = user.oldest
@@ -84,15 +98,15 @@ def fill(cell: Cell, user: User, packets: np.ndarray, block: Block, room: int) -
 
 @inlined
 def worth_resending(cell: Cell, user: User, packets: np.ndarray, block: Block, slot: int) -> bool:
-    """Tell whether ``block`` has one of the ``packets`` that could be in time, sent in ``slot``."""
+    """Tell whether a retransmission of ``block`` in ``slot`` could still save any packet."""
     for number in range(max(block.first_packet, user.unsettled), block.end_packet):
         packet = packet_at(packets, number)
         if not packet.lost and slot < packet.arrival + cell.deadline:
             return True
-    return cell.traffic == NO_PACKETS
+    return False
 
 
-@inlined
+@spliced
 def release(cell: Cell, user: User, packets: np.ndarray, block: Block, sent: int) -> int:
     """End ``block``, last sent in the slot ``sent``; return the packets it completed in time."""
     completed = 0
@@ -106,7 +120,7 @@ def release(cell: Cell, user: User, packets: np.ndarray, block: Block, sent: int
     return completed
 
 
-@kernel
+@spliced
 def expire(cell: Cell, user: User, packets: np.ndarray, slot: int, delays: np.ndarray) -> None:
     """Drop what is late in ``slot``, and count the packets whose fate is known, with ``delays``.
 

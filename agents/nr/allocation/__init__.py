@@ -1,0 +1,1 @@
+"""Resource allocation: which user gets each resource block group (RBG), and at what power."""
