@@ -40,6 +40,7 @@ nav:
       - docs/guide/first-run.md
       - docs/guide/choose.md
       - docs/guide/own-policy.md
+      - docs/guide/own-scheduler.md
       - docs/guide/train.md
       - docs/guide/own-algorithm.md
       - docs/guide/report.md

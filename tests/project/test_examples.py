@@ -14,6 +14,7 @@ PRINTS = {
     "step_env.py": "slot 100",
     "own_policy.py": "Ladder - greedy",
     "own_channel.py": "thompson",
+    "own_estimator.py": "pf:link=Elo",
 }
 TRAINS = ["plain_ppo.py", "sac_small.py", "recurrent_ppo_small.py", "recommended.py"]
 TRAINS += ["nr_ppo.py"]
