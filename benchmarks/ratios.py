@@ -9,8 +9,9 @@ import gymnasium as gym
 import numpy as np
 from timing import Work, evaluating, figure, looping, seconds_per_step, stepping
 
-from ofdma_agents import make_policy, solve
-from ofdma_gym import ENV_ID, NETWORK_ENV_ID, NR_ENV_ID, Utility
+from ofdma_agents import make_policy, nr_policy, solve
+from ofdma_agents.nr.parts.plugins import Users
+from ofdma_gym import ENV_ID, NETWORK_ENV_ID, NR_ENV_ID, NrFeedback, NrScenario, Utility
 
 HEADER = ["Comparison", "µs a slot", "Ratio", "Target"]
 
@@ -34,6 +35,18 @@ def targets() -> Iterator[list[str]]:
     yield _row("CartPole / ours, 256 native envs", *seconds_per_step(*vectors, rounds=40), "≥ 0.3")
     yield _row("`greedy`, coded MCS / default", coded, greedy, "≤ 3")
     yield _row("`greedy`, own `Utility` / default", own, greedy, "≤ 5")
+
+
+def nr() -> Iterator[list[str]]:
+    """Yield a row for each path of the 5G tasks that has a target."""
+    cell = {"scenario": "nr-full-buffer", "slots": 1000}
+    works = (
+        evaluating(nr_policy(_proportional_fair, _TextbookOlla), **cell),
+        evaluating("pf", **cell),
+    )
+    yield _row(
+        "A rule and an estimator in NumPy / `pf`", *seconds_per_step(*works, rounds=5), "≤ 5"
+    )
 
 
 def others() -> Iterator[list[str]]:
@@ -119,3 +132,16 @@ def _numpy_table_ii() -> Work:
             gains, weights = state.belief
             beliefs.append((gains[0, ..., :30], weights[0, 0, :, :30]))
     return Work(lambda: [solve(*belief, method="reference") for belief in beliefs], len(beliefs))
+
+
+class _TextbookOlla:
+    def __init__(self, scenario: NrScenario, n_envs: int) -> None:
+        self.snr_db = np.full((n_envs, scenario.n_users), 10.0)
+
+    def estimate(self, feedback: NrFeedback) -> np.ndarray:
+        self.snr_db += (feedback.transmission == 1) * np.where(feedback.ack > 0, 0.25, -1.0)
+        return self.snr_db
+
+
+def _proportional_fair(users: Users) -> np.ndarray:
+    return users.rate / users.average[..., None]

@@ -17,6 +17,7 @@ def main() -> None:
     """Print the tables that the command line names, or the main ones."""
     tables = {
         "release": (against_release.HEADER, lambda: against_release.rows(options.release)),
+        "nr": (ratios.HEADER, ratios.nr),
         "sionna": (ratios.HEADER, ratios.sionna),
         "threads": (ratios.HEADER, ratios.threads),
         "view": (ratios.HEADER, ratios.view),

@@ -59,7 +59,7 @@ def stepping(env: Any, steps: int) -> Work:
     return Work(run_single, steps)
 
 
-def evaluating(policy: str = "greedy", episodes: int = 25, slots: int = 100, **cell: Any) -> Work:
+def evaluating(policy: Any = "greedy", episodes: int = 25, slots: int = 100, **cell: Any) -> Work:
     """Evaluate a ``policy`` in this process: its belief, its allocator, the env and the scores."""
     scenario = make_scenario(**cell)
     return Work(lambda: evaluate(policy, scenario, episodes, slots, 0, workers=1), episodes * slots)

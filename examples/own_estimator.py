@@ -3,8 +3,6 @@
 It rates each user as chess players are rated: an answer moves the SNR by how surprising it was.
 """
 
-import argparse
-
 import numpy as np
 
 from ofdma_agents import evaluate, nr_policy
@@ -48,7 +46,5 @@ class Elo:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=50)
     policies = [nr_policy("pf", Elo), "pf:link=olla", "pf:link=belief"]
-    print(evaluate(policies, "nr-full-buffer", parser.parse_args().episodes))
+    print(evaluate(policies, "nr-full-buffer", episodes=25))
