@@ -63,7 +63,8 @@ class Belief(LinkEstimator):
         checks.size(f"a belief for {n_users} users", batch * n_users * each, "lower n_users")
         self._posterior = Posterior.blank(batch, n_users, motion)
         fixed = self.radio, plan, _Filter(self._model, motion, self._posterior)
-        self._update = bind(_update, *fixed, cqi_edges_db(scenario), margin_db, bonus)
+        edges = cqi_edges_db(scenario) if scenario.cqi_period else None
+        self._update = bind(_update, *fixed, edges, margin_db, bonus)
         self._choose_mcs = bind(_choose_mcs, *fixed)
 
     def restart(self, row: int) -> None:
@@ -167,7 +168,7 @@ def _update(
     radio: Radio,
     plan: SlotPlan,
     belief: _Filter,
-    edges: np.ndarray,
+    edges: np.ndarray | None,
     margin_db: float,
     bonus: float,
     users: np.ndarray,
@@ -187,7 +188,7 @@ def _update(
                 gaussian.end_period(motion, posterior, e, k)
             if user.ack != 0 and user.n_prbs > 0:
                 _update_on_ack(radio, plan, belief, heard, e, k)
-            if user.cqi_age == radio.cell.delay:
+            if edges is not None and user.cqi_age == radio.cell.delay:
                 _update_on_cqi(belief, edges, heard.cqi[e, k], e, k)
             if user.queued > 0 and not user.resent:
                 snr_db = plan.snr_db[e, k]
