@@ -1,5 +1,6 @@
 """The order of one 5G slot, for a network of cells. A lone cell is a network with no neighbours."""
 
+from collections import namedtuple
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from .state import Cell, State
 
 #: Rows of a step's totals, which have one column per cell.
 REWARD, ACKED_BITS, PACKETS, POWER = TOTALS = range(4)
+#: A released name, for the arrays that a slot fills.
+Outputs = namedtuple("Outputs", "observations totals user_acked")
 
 
 class Batch(NamedTuple):
