@@ -1,14 +1,11 @@
 """An allocation, and its encoding as an action: N rows of K user scores, an MCS and a power."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.actions import IDLE, checked_actions, unit_interval
+from ..core.actions import IDLE, BaseAllocation, checked_actions, unit_interval
 from ..support import simd
-from ..support.checks import show
 from ..support.jit import kernel
 from .scenario import Scenario
 
@@ -18,8 +15,7 @@ def action_space(scenario: Scenario) -> spaces.Box:
     return spaces.Box(-1.0, 1.0, (scenario.n_subchannels * (scenario.n_users + 2),), np.float32)
 
 
-@dataclass(eq=False)
-class Allocation:
+class Allocation(BaseAllocation):
     """What the base station sends in one slot: a user, an MCS and a power for each subchannel.
 
     Use it to write or read an action without knowing how one is laid out. The arrays have the shape
@@ -41,14 +37,8 @@ class Allocation:
         [1, -1]
     """
 
-    user: np.ndarray
-    mcs: np.ndarray
-    power: np.ndarray
-
     def __post_init__(self) -> None:
-        self.user = _indices("user", self.user)
-        self.mcs = _indices("mcs", self.mcs)
-        self.power = np.asarray(self.power, dtype=float)
+        super().__post_init__()
         if not self.user.shape == self.mcs.shape == self.power.shape:
             raise ValueError(
                 "user, mcs and power must have one shape, not "
@@ -109,16 +99,6 @@ class Allocation:
                 f"their sum within the budget of {scenario.power_budget:g}"
             )
         return rows.reshape(*self.user.shape[:-1], -1)
-
-    def __getitem__(self, index: int | slice | np.ndarray) -> "Allocation":
-        return Allocation(self.user[index], self.mcs[index], self.power[index])
-
-
-def _indices(name: str, values: ArrayLike) -> np.ndarray:
-    values = np.asarray(values)
-    if values.dtype.kind not in "iu" and (values != np.round(values)).any():
-        raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
-    return values.astype(np.int64, copy=False)
 
 
 @kernel

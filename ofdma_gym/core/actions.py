@@ -1,7 +1,8 @@
 """What all actions share: they are finite float32 numbers, and each is read within [−1, 1]."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,9 @@ from ..support.jit import inlined, kernel
 #: The user of a subchannel or a group on which nothing is sent.
 IDLE = -1
 _FLOAT32 = np.dtype(np.float32)
+_INT64 = np.dtype(np.int64)
+
+A = TypeVar("A", bound="BaseAllocation")
 
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -58,6 +62,32 @@ def all_finite(values: np.ndarray) -> bool:
 def unit_interval(x: float) -> float:
     """Return ``x``, an entry of an action, clipped to the box's [−1, 1] and mapped to [0, 1]."""
     return (min(max(np.float64(x), -1.0), 1.0) + 1.0) / 2.0
+
+
+@dataclass(eq=False)
+class BaseAllocation:
+    """An action as its users, MCS indices and powers. Each task's subclass gives their shapes."""
+
+    user: np.ndarray
+    mcs: np.ndarray
+    power: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.user = _whole("user", self.user)
+        self.mcs = _whole("mcs", self.mcs)
+        self.power = np.asarray(self.power, dtype=float)
+
+    def __getitem__(self: A, index: int | slice | np.ndarray) -> A:
+        return type(self)(self.user[index], self.mcs[index], self.power[index])
+
+
+def _whole(name: str, given: ArrayLike) -> np.ndarray:
+    values = np.asarray(given)
+    if values.dtype is _INT64:
+        return values
+    if values.dtype.kind not in "iu" and (values != np.round(values)).any():
+        raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
+    return values.astype(np.int64)
 
 
 class Choices(ABC):

@@ -1,12 +1,10 @@
 """An NR allocation, and its encoding as an action: K rows of G scores, an MCS and a power."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.actions import IDLE, checked_actions, unit_interval
+from ..core.actions import IDLE, BaseAllocation, checked_actions, unit_interval
 from ..support import simd
 from ..support.checks import show
 from ..support.jit import inlined, kernel
@@ -16,7 +14,6 @@ from .scenario import NrScenario
 #: A block's power per PRB is within this many dB of nominal.
 POWER_RANGE_DB = 6.0
 MAX_POWER = 10 ** (POWER_RANGE_DB / 10)
-_INT64 = np.dtype(np.int64)
 
 
 def action_space(scenario: NrScenario) -> spaces.Box:
@@ -24,8 +21,7 @@ def action_space(scenario: NrScenario) -> spaces.Box:
     return spaces.Box(-1.0, 1.0, (scenario.n_users * (scenario.n_groups + 2),), np.float32)
 
 
-@dataclass(eq=False)
-class NrAllocation:
+class NrAllocation(BaseAllocation):
     """What a policy asks for in one slot, or in one slot of each of B episodes.
 
     The env passes over what it cannot grant: groups that a retransmission holds, and users with a
@@ -42,15 +38,6 @@ class NrAllocation:
         >>> NrAllocation.from_action(action, cell).user.tolist()
         [1, 1, -1]
     """
-
-    user: np.ndarray
-    mcs: np.ndarray
-    power: np.ndarray
-
-    def __post_init__(self) -> None:
-        self.user = _whole("user", self.user)
-        self.mcs = _whole("mcs", self.mcs)
-        self.power = np.asarray(self.power, dtype=float)
 
     @classmethod
     def from_action(cls, action: ArrayLike, scenario: NrScenario) -> "NrAllocation":
@@ -85,24 +72,12 @@ class NrAllocation:
             )
         return rows.reshape(*batch, -1)
 
-    def __getitem__(self, index: int | slice | np.ndarray) -> "NrAllocation":
-        return NrAllocation(self.user[index], self.mcs[index], self.power[index])
-
     def _batched(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         parts = (self.user, self.mcs, self.power)
         if self.user.ndim == 2:
             return parts
         user, mcs, power = (np.ascontiguousarray(p).reshape(-1, p.shape[-1]) for p in parts)
         return user, mcs, power
-
-
-def _whole(name: str, given: ArrayLike) -> np.ndarray:
-    values = np.asarray(given)
-    if values.dtype is _INT64:
-        return values
-    if values.dtype.kind not in "iu" and (values != np.round(values)).any():
-        raise ValueError(f"{name} must hold whole numbers, not {show(values)}")
-    return values.astype(np.int64)
 
 
 @inlined
