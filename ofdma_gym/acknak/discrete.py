@@ -15,14 +15,13 @@ class SubchannelChoices(Choices):
     @property
     def sizes(self) -> list[int]:
         cell = self.scenario
-        power = [self.power_levels] * (self.power_levels > 1)
-        return [cell.n_users + 1, cell.n_mcs, *power] * cell.n_subchannels
+        return [cell.n_users + 1, cell.n_mcs, *self._power_sizes] * cell.n_subchannels
 
     def to_actions(self, chosen: np.ndarray) -> np.ndarray:
         cell = self.scenario
         rows = chosen.reshape(len(chosen), cell.n_subchannels, -1)
         used = rows[..., 0] < cell.n_users
-        shares = used * (rows[..., 2] + 1 if self.power_levels > 1 else 1)
+        shares = used * (rows[..., 2] + 1 if self._power_sizes else 1)
         power = cell.power_budget * shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
         return Allocation(np.where(used, rows[..., 0], IDLE), rows[..., 1], power).to_action(cell)
 

@@ -99,6 +99,7 @@ class Choices(ABC):
     def __init__(self, scenario: Any, power_levels: int) -> None:
         self.scenario = scenario
         self.power_levels = power_levels
+        self._power_sizes = [power_levels] if power_levels > 1 else []
 
     @property
     @abstractmethod

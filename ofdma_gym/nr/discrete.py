@@ -16,9 +16,8 @@ class GroupChoices(Choices):
     @property
     def sizes(self) -> list[int]:
         cell = self.scenario
-        power = [self.power_levels] * (self.power_levels > 1)
         k = cell.n_users
-        return [k + 1] * cell.n_groups + [cell.n_mcs] * k + power * k
+        return [k + 1] * cell.n_groups + [cell.n_mcs] * k + self._power_sizes * k
 
     def to_actions(self, chosen: np.ndarray) -> np.ndarray:
         cell = self.scenario
@@ -34,8 +33,7 @@ class GroupChoices(Choices):
         free = ~(heard.groups & heard.resent[..., None]).any(axis=1)
         idle = np.ones((*free.shape, 1), bool)
         parts = [np.concatenate([free[..., None] & ready[:, None], idle], axis=2)]
-        for size in [self.scenario.n_mcs, *[self.power_levels] * (self.power_levels > 1)]:
-            parts.append(
-                ready[..., None] | (np.arange(size) == 0)
-            )  # one option if it sends nothing
+        for size in [self.scenario.n_mcs, *self._power_sizes]:
+            # A user that sends nothing keeps one option.
+            parts.append(ready[..., None] | (np.arange(size) == 0))
         return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
