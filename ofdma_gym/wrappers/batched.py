@@ -71,10 +71,21 @@ class _Transforming:
     options: dict[str, object]
     transform: Any
 
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        with checking(self.env, self._transform_for):
+            observations, info = self.env.reset(seed=seed, options=options)
+        return self._observe(observations, reset=True), info
+
     def _attach(
         self, single: "type[TransformWrapper]", observed: spaces.Space, taken: spaces.Space
-    ) -> None:
-        """Build the transform of the wrapper class ``single``, over an env of these spaces."""
+    ) -> tuple[spaces.Space, spaces.Space]:
+        """Build the transform of the wrapper class ``single``, over an env of these spaces.
+
+        Returns:
+            The spaces of one episode's observations and actions, as the agent sees them.
+        """
         simulator = simulator_of(self.env)
         self._name = single.__name__
         self._base = self.env.unwrapped
@@ -86,26 +97,24 @@ class _Transforming:
             raise self._misplaced(_READS_FIRST)
         if self.transform.action_space and not _takes(taken, simulator.action_space(scenario)):
             raise self._misplaced("writes the env's own actions, which no wrapper may then rescale")
+        return self.transform.observation_space or observed, self.transform.action_space or taken
 
     def _observe(self, observations: np.ndarray, reset: bool = False) -> np.ndarray:
         if reset:
             self._base = self.env.unwrapped  # a wrapper may have swapped it
         simulator = self._base.simulator
         if simulator is not self.transform.simulator:
-            self._follow(simulator)
+            try:
+                self.transform = self._transform_for(simulator)
+            except ValueError:  # the env below reset itself, so the next reset has to undo that
+                self._base.scenario = self.transform.scenario
+                raise
         if reset or simulator.slot == 0:  # an autoreset below this wrapper shows only in the slot
             self.transform.reset()
             self._slot = -1
         if self.transform.reads_feedback:
             self._check_feedback(observations, simulator)
         return self.transform.observe(observations)
-
-    def _follow(self, simulator: BaseSimulator) -> None:
-        try:
-            self.transform = self._transform_for(simulator)
-        except ValueError:  # the env below reset itself, so the next reset has to undo that
-            self._base.scenario = self.transform.scenario
-            raise
 
     def _transform_for(self, simulator: BaseSimulator) -> Transform:
         old = self.transform
@@ -151,26 +160,19 @@ class TransformWrapper(_Transforming, gymnasium.Wrapper, RecordConstructorArgs):
         simulator_of(env)
         gymnasium.Wrapper.__init__(self, env)
         self.options = options
-        self._attach(type(self), env.observation_space, env.action_space)
-        self.observation_space = self.transform.observation_space or env.observation_space
-        self.action_space = self.transform.action_space or env.action_space
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, Info]:
-        with checking(self.env, self._transform_for):
-            observation, info = self.env.reset(seed=seed, options=options)
-        return self._observe_one(observation, reset=True), info
+        self.observation_space, self.action_space = self._attach(
+            type(self), env.observation_space, env.action_space
+        )
 
     def step(self, action: ArrayLike) -> tuple[Any, ...]:
         if type(self.transform).act is not Transform.act:
             action = self.transform.act(np.asarray(action)[None])[0]
         observation, *rest = self.env.step(action)
-        return self._observe_one(observation), *rest
+        return self._observe(observation), *rest
 
-    def _observe_one(self, observation: Any, reset: bool = False) -> Any:
+    def _observe(self, observation: Any, reset: bool = False) -> Any:
         batch: Any = observation[None] if isinstance(observation, np.ndarray) else [observation]
-        return self._observe(batch, reset)[0]
+        return super()._observe(batch, reset)[0]
 
 
 class VectorTransformWrapper(_Transforming, VectorWrapper):
@@ -189,21 +191,13 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
                 given |= given.pop(parameter.name)
         self.single = single
         self.options = given
-        self._attach(single, env.single_observation_space, env.single_action_space)
-        transform = self.transform
-        self.single_observation_space = transform.observation_space or env.single_observation_space
-        self.single_action_space = transform.action_space or env.single_action_space
+        self.single_observation_space, self.single_action_space = self._attach(
+            single, env.single_observation_space, env.single_action_space
+        )
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
-        if hasattr(transform, "action_masks"):
+        if hasattr(self.transform, "action_masks"):
             self.action_masks = self._action_masks
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, Info]:
-        with checking(self.env, self._transform_for):
-            observations, info = self.env.reset(seed=seed, options=options)
-        return self._observe(observations, reset=True), info
 
     def step(self, actions: ArrayLike) -> tuple[Any, ...]:
         observations, *rest = self.env.step(self.transform.act(np.asarray(actions)))
