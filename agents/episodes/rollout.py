@@ -5,7 +5,7 @@ import inspect
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from ofdma_gym import GenieObservation
 from ofdma_gym.core.scenario import BaseScenario
-from ofdma_gym.wrappers.batched import layer_attribute
+from ofdma_gym.wrappers.batched import each_layer, layer_attribute
 
 from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
@@ -100,7 +100,7 @@ class Rollout:
     @property
     def notes(self) -> list[str]:
         """What is built into the policy and its wrappers, and whether a reward was withheld."""
-        layers = list(_layers(self._env))
+        layers = list(each_layer(self._env))
         transforms = [vars(layer).get("transform") for layer in layers]  # of our own wrappers
         built_in = (getattr(part, "built_in", "") for part in (self._policy, *layers, *transforms))
         notes = [f"Built in: {words}." for words in built_in if words]
@@ -193,13 +193,6 @@ def _single(action: Any, space: spaces.Space) -> Nested:
         return tuple(_single(*pair) for pair in zip(action, space, strict=True))
     action = np.asarray(action)
     return action[0] if action.shape[:1] == (1,) and action.shape != space.shape else action
-
-
-def _layers(env: object) -> Iterator[object]:
-    """Yield ``env``, and then each env that it wraps."""
-    while env is not None:
-        yield env
-        env = vars(env).get("venv") or vars(env).get("env")
 
 
 def _sees_rewards(layer: object) -> bool:

@@ -1,6 +1,7 @@
 """Wrappers that are written once, on batches, and fit both single and vector envs."""
 
 import inspect
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
@@ -205,6 +206,13 @@ class VectorTransformWrapper(_Transforming, VectorWrapper):
 
     def _action_masks(self) -> np.ndarray:
         return self.transform.action_masks()
+
+
+def each_layer(env: object) -> Iterator[object]:
+    """Yield ``env``, and then each env that it wraps, through Stable-Baselines3's wrappers too."""
+    while env is not None:
+        yield env
+        env = vars(env).get("venv") or vars(env).get("env")
 
 
 def layer_attribute(env: object, name: str) -> Any:

@@ -1,6 +1,5 @@
 """Domain randomisation: a new scenario for every episode."""
 
-from collections.abc import Iterator
 from types import MappingProxyType
 from typing import Any
 
@@ -14,7 +13,7 @@ from ..core.scenario import BaseScenario
 from ..core.variation import Variation
 from ..support import checks
 from ..support.settings import Settings, for_spec
-from .batched import simulator_of
+from .batched import each_layer, simulator_of
 
 _STREAM = 0x5CE  # sets the draws of scenarios apart from the env's own, which have the same seed
 
@@ -31,7 +30,7 @@ class _Drawing:
         simulator = simulator_of(self.env)
         if not settings:
             raise ValueError("RandomScenario needs a setting to vary, such as snr_db=(0, 20)")
-        inner = list(_drawing_layers(self.env))
+        inner = [layer for layer in each_layer(self.env) if isinstance(layer, _Drawing)]
         if twice := [n for layer in inner for n in layer.variation.settings if n in settings]:
             raise ValueError(
                 f"a RandomScenario inside this one already draws {twice[0]}, so this one's draws "
@@ -86,13 +85,6 @@ class _Drawing:
         unread = drawn.unread(vars(drawn))
         kept = {name: value for name, value in self._kept.items() if name not in unread}
         return {name: getattr(drawn, name) for name in self.drawn_fields} | kept
-
-
-def _drawing_layers(env: object) -> Iterator[_Drawing]:
-    while isinstance(env, gymnasium.Wrapper | VectorWrapper):
-        if isinstance(env, _Drawing):
-            yield env
-        env = env.env
 
 
 class RandomScenario(_Drawing, gymnasium.Wrapper, RecordConstructorArgs):
