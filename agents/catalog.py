@@ -12,8 +12,7 @@ from ofdma_gym.files.reading import PathLike
 from ofdma_gym.scenarios import ScenarioLike
 from ofdma_gym.support import checks
 
-from .core.following import Following
-from .core.policy import Policy
+from .core.policy import Following, Policy
 from .core.suite import Suite
 from .methods import SHIPPED
 from .suites import SUITES, suite_of

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from types import MappingProxyType
@@ -10,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ofdma_gym import make_scenario
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.support import checks
 from ofdma_gym.support.copying import OwnsArrays
@@ -17,7 +19,6 @@ from ofdma_gym.tasks import task_of
 
 from ..support.aliases import Json, Options
 from ..support.errors import PolicyError
-from .following import Following
 
 Generators = Sequence[np.random.Generator]
 
@@ -78,6 +79,40 @@ class PolicyState(OwnsArrays, ABC):
         return None
 
 
+class Following:
+    """A policy's weak link to an env whose scenario may change. A pickle drops it.
+
+    Args:
+        env: A single or a vector env, Gymnasium's or Stable-Baselines3's, in any wrappers.
+        build: Makes the policy anew for another scenario.
+    """
+
+    def __init__(self, env: Any, build: Callable[[BaseScenario], "Policy"]) -> None:
+        self._env = weakref.ref(env.unwrapped)
+        self.build = build
+
+    def scenario(self, may_have_changed: bool) -> BaseScenario | None:
+        """Return the scenario that the env runs, or None if the env is gone or was not asked.
+
+        An env of separate copies, which may be other processes, is asked only if its scenario
+        ``may_have_changed``. It raises ValueError if its copies disagree.
+        """
+        env = self._env()
+        if isinstance(scenario := getattr(env, "scenario", None), BaseScenario):
+            return scenario
+        if env is None or getattr(env, "closed", False) or not may_have_changed:
+            return None
+        return make_scenario(env)
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Following | None":
+        """Follow the env's copy if it has just been copied too, and otherwise the env."""
+        env = self._env()
+        return None if env is None else Following(memo.get(id(env), env), self.build)
+
+
 class Policy:
     """A built-in policy. ``predict`` takes one observation or a batch, as an SB3 model's does.
 
@@ -110,7 +145,7 @@ class Policy:
     varied: Collection[str] = ()
     tuned_on: str | None = None
     notes: tuple[str, ...] = ()
-    following: "Following[Policy] | None" = None
+    following: Following | None = None
 
     def __init__(
         self,
@@ -187,7 +222,7 @@ class Policy:
         actions = state.actions(cells).reshape(len(rows), -1)
         return (actions[0] if observation.ndim == 1 else actions), state
 
-    def _follow(self, following: "Following[Policy]", may_have_changed: bool) -> bool:
+    def _follow(self, following: Following, may_have_changed: bool) -> bool:
         """Become the policy of the env's scenario, and tell whether that is another."""
         scenario = following.scenario(may_have_changed)
         if scenario is None or scenario is self.scenario:
