@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
-from gymnasium import spaces
 
 from ..support.settings import Settings
 from .scenario import BaseScenario
@@ -120,15 +119,10 @@ class Painter(Protocol):
         """
 
 
-class HasSpaces(Protocol):
-    """A simulator or its class, as far as it gives the spaces of a scenario."""
+def env_shape(simulator: Any, scenario: BaseScenario) -> tuple[object, ...]:
+    """Return the sizes and spaces of ``scenario`` in a ``simulator`` or its class.
 
-    def action_space(self, scenario: Any, /) -> spaces.Box: ...
-
-    def observation_space(self, scenario: Any, /) -> spaces.Box: ...
-
-
-def env_shape(simulator: HasSpaces, scenario: BaseScenario) -> tuple[object, ...]:
-    """Return the sizes and spaces that ``simulator`` gives ``scenario``: an env must keep them."""
+    An env must keep them when its scenario changes.
+    """
     boxes = simulator.action_space(scenario), simulator.observation_space(scenario)
     return scenario.n_users, scenario.n_subchannels, boxes

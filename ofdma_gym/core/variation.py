@@ -11,7 +11,7 @@ import numpy as np
 from ..support import checks
 from ..support.settings import Settings, recorded
 from .scenario import BaseScenario
-from .task import HasSpaces, env_shape
+from .task import env_shape
 
 _MOST_CORNERS = 512
 #: What one setting varies over: a range ``(low, high)``, or a list of choices.
@@ -94,14 +94,14 @@ class Variation:
             elif isinstance(values[0], int):
                 drawn[name] = checks.plain(rng.integers(values[0], values[1] + 1, users))
             else:
-                drawn[name] = checks.plain(rng.uniform(values[0], values[1], users))
+                drawn[name] = checks.plain(rng.uniform(*values, users))
         return self._with(drawn)
 
     def corners(self) -> list[Any]:
         """Return the scenarios at the ends of the ranges, with every choice among them."""
         return list(self._corners)
 
-    def require_same_spaces(self, simulator_type: HasSpaces, fix: str) -> None:
+    def require_same_spaces(self, simulator_type: Any, fix: str) -> None:
         """Refuse to vary a setting that changes the env's spaces.
 
         Args:
