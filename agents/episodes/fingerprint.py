@@ -7,7 +7,7 @@ import io
 import itertools
 import os
 import pickle
-import uuid
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
@@ -15,6 +15,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import ofdma_gym
+from ofdma_gym.support.kernel_cache import captured_by
 
 from .user_code import is_local
 
@@ -60,7 +61,7 @@ def files_digest(options: Mapping[str, object]) -> str:
     for path in paths:
         files = list(itertools.islice(_files(path), _MOST_FILES)) if path.is_dir() else [path]
         if len(files) == _MOST_FILES:
-            return uuid.uuid4().hex[:16]
+            return secrets.token_hex(8)
         for file in sorted(files):
             digest.update(os.fsencode(file.relative_to(path).as_posix()))
             with contextlib.suppress(OSError):  # then the policy cannot read it either
@@ -96,7 +97,7 @@ def fingerprint(thing: object) -> str:
     try:
         _Describer(stream).dump(thing)
     except Exception:
-        return uuid.uuid4().hex[:16]
+        return secrets.token_hex(8)
     return hashlib.sha256(stream.getvalue()).hexdigest()[:16]
 
 
@@ -130,12 +131,4 @@ def _content(thing: FunctionType | type) -> tuple[object, ...]:
             k: v for k, v in vars(thing).items() if callable(v) or not k.startswith(("__", "_abc"))
         }
         return thing.__bases__, own
-    names: set[str] = set()
-    codes = [thing.__code__]
-    while codes:
-        code = codes.pop()
-        names.update(code.co_names)
-        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    used = {name: thing.__globals__[name] for name in sorted(names & thing.__globals__.keys())}
-    cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-    return thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used
+    return thing.__code__, thing.__defaults__, thing.__kwdefaults__, *captured_by(thing)

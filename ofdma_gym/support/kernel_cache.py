@@ -123,15 +123,21 @@ def _hashed(description: object) -> str:
 def _digest(kernel: Callable[..., object]) -> str:
     """Digest the code of ``kernel``, and the callees and constants that numba freezes into it."""
     function = inspect.unwrap(kernel)
-    names = _names(function.__code__)
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    cells, used = captured_by(function)
     used = {name: value for name, value in used.items() if value is not kernel}
     options = getattr(kernel, "targetoptions", None)
     parts = [function.__code__, function.__defaults__, cells, used, options]
     if not is_jitted(kernel):  # an extension of numba, which anything in its file may implement
         parts.append(Path(function.__code__.co_filename).read_bytes())
-    return _hashed((function.__module__, function.__qualname__, _describe(parts, names)))
+    described = _describe(parts, _names(function.__code__))
+    return _hashed((function.__module__, function.__qualname__, described))
+
+
+def captured_by(function: FunctionType) -> tuple[list[object], dict[str, object]]:
+    """Return the values in the closure of ``function``, and the globals that it names."""
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    scope = function.__globals__
+    return cells, {name: scope[name] for name in _names(function.__code__) if name in scope}
 
 
 def _names(code: CodeType) -> list[str]:
