@@ -129,6 +129,10 @@ class Scenario(BaseScenario):
         """``user_weights`` as an array of K values."""
         return np.array(self.user_weights or [1.0] * self.n_users)
 
+    def utility_of(self, goodput: np.ndarray) -> np.ndarray:
+        """Return each ``goodput`` under a ``Utility`` of your own, or else as it is."""
+        return self.utility.function(goodput) if isinstance(self.utility, Utility) else goodput
+
     def snr_thresholds(self, error_rate: float) -> np.ndarray:
         """Return the M linear SNRs, P·γ, from which each MCS loses at most ``error_rate``."""
         _, a, b = self.mcs_table.T

@@ -45,9 +45,7 @@ class Allocator:
         self.clipped = bool((a > 1).any())
         self._knapsack = KnapsackAllocator(scenario) if self.clipped else None
         self._compiled = None if self.clipped else _compiled_table_ii(scenario)
-        free = rate * np.maximum(1 - a, 0)
-        utility = scenario.utility
-        pays = (utility.function(free) if isinstance(utility, Utility) else free) > 0
+        pays = scenario.utility_of(rate * np.maximum(1 - a, 0)) > 0
         self._least_power = _LEAST_SHARE * self._budget * pays
 
     def __call__(

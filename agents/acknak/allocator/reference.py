@@ -55,6 +55,7 @@ class Candidates:
         self.all = np.arange(len(n))
         self.budget = scenario.power_budget
         self._utility = scenario.utility
+        self._utility_of = scenario.utility_of
         self._gains = gains[n, k]
         self._weights = np.broadcast_to(weights, gains.shape)[n, k]
         self._worth = np.broadcast_to(worth, self.shape[:2])[n, k]
@@ -80,10 +81,7 @@ class Candidates:
         if self._utility == "capacity":
             return self._expect(which, np.log1p(snr))
         error = np.minimum(1, self._a[which] * np.exp(-self._b[which] * snr))
-        goodput = self._rate[which] * (1 - error)
-        if isinstance(self._utility, Utility):
-            goodput = self._utility.function(goodput)
-        return self._expect(which, goodput)
+        return self._expect(which, self._utility_of(self._rate[which] * (1 - error)))
 
     def marginal(self, which: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first derivative of ``utility`` in power, and the second one negated."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from ofdma_gym import Allocation, Scenario
 from ofdma_gym.acknak.allocation import IDLE
-from ofdma_gym.acknak.utility import Utility
 
 NAK, ACK, LOST = range(3)
 
@@ -37,8 +36,7 @@ class Menu:
         self.splits: list[tuple[int, ...]] = [(steps - 1,)]
         self.splits += [(steps - 2 - low, low) for low in range(steps // 2)]
         # Sending nothing can be best only if a lost packet is worth less than none.
-        utility = scenario.utility
-        if isinstance(utility, Utility) and np.min(utility.function(np.zeros(1))) < 0:
+        if np.min(scenario.utility_of(np.zeros(1))) < 0:
             self.splits.append(())
         self.shape = (scenario.n_users, steps, scenario.n_mcs)
         kinds = (NAK, ACK, LOST) if scenario.feedback_loss else (NAK, ACK)

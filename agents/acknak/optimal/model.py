@@ -3,7 +3,6 @@
 import numpy as np
 
 from ofdma_gym import Feedback, Scenario
-from ofdma_gym.acknak.utility import Utility
 
 from .levels import make_levels, panel_edges
 from .menu import Menu
@@ -73,8 +72,6 @@ class Model:
         return flip + (1 - 2 * flip) * np.where(ack, success, 1 - success)
 
     def _utility(self, mcs: np.ndarray, snr: np.ndarray) -> np.ndarray:
-        utility = self.scenario.utility
-        if utility == "capacity":
+        if self.scenario.utility == "capacity":
             return np.log1p(snr)
-        goodput = self.scenario.mcs_table[mcs, 0] * self._success(mcs, snr)
-        return utility.function(goodput) if isinstance(utility, Utility) else goodput
+        return self.scenario.utility_of(self.scenario.mcs_table[mcs, 0] * self._success(mcs, snr))

@@ -6,7 +6,7 @@ step·τ/(1 − τ), so it settles where the packet-error rate is τ. Power is s
 
 import numpy as np
 
-from ofdma_gym import Allocation, Scenario, Utility
+from ofdma_gym import Allocation, Scenario
 from ofdma_gym.support import checks
 
 from ..allocator import Sampled
@@ -77,13 +77,11 @@ class Olla(Scheduler):
         return Allocation(user, mcs[row, n, user], np.full(user.shape, self._power))
 
     def _value(self, mcs: np.ndarray, sinr: np.ndarray) -> np.ndarray:
-        utility = self.scenario.utility
-        if utility == "capacity":
+        if self.scenario.utility == "capacity":
             return np.log1p(sinr)
         # Below the lowest MCS's need the rate falls steeply, so that no weight buys a dead link.
         shortfall = np.minimum(sinr / 10 ** (self._needs[0] / 10), 1)
-        rate = self.scenario.mcs_table[:, 0][mcs] * shortfall**4
-        return utility.function(rate) if isinstance(utility, Utility) else rate
+        return self.scenario.utility_of(self.scenario.mcs_table[:, 0][mcs] * shortfall**4)
 
 
 def _db(ratio: np.ndarray) -> np.ndarray:
