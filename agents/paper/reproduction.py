@@ -16,8 +16,7 @@ from ofdma_gym.support import checks
 from ..acknak.suite import PAPER_POLICIES
 from ..episodes.naming import Policies, policy_specs
 from ..episodes.protocol import Protocol
-from ..experiments.grid import comparisons_of
-from ..experiments.sweeps import collect
+from ..experiments.sweeps import collect, comparisons_of
 from ..jobs.runner import Runner
 from ..jobs.store import open_store
 from ..results.captions import marked

@@ -74,6 +74,7 @@ MOVED = {
         "experiments.figures": "paper.figures",
         "experiments.fingerprint": "episodes.fingerprint",
         "experiments.folders": "jobs.folders",
+        "experiments.grid": "experiments.sweeps",
         "experiments.paper": "paper",
         "experiments.processes": "jobs.processes",
         "experiments.protocol": "episodes.protocol",
