@@ -126,6 +126,28 @@ class BatchFading(Fading):
         return state
 
 
+class Flat(Fading):
+    """The channel ``"awgn"``: every gain is 1, for levels that already hold their fading."""
+
+    basis: np.ndarray
+
+    def __init__(self, n_users: int, n_subchannels: int) -> None:
+        super().__init__(n_users, n_subchannels)
+        self.basis = np.ones((n_subchannels, 1), complex)
+
+    def start(self, rng: np.random.Generator) -> None:
+        return None
+
+    def advance(self, state: None, rng: np.random.Generator, slots: np.ndarray) -> None:
+        slots[:] = 1.0, 0.0
+
+    def correlation(self, lag: int) -> float:
+        return 1.0
+
+    def model_basis(self) -> np.ndarray:
+        return self.basis
+
+
 def principal_basis(vectors: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """Reduce a frequency correlation to the few taps that a particle filter can follow.
 

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.base import Fading
+from ..channels.base import Fading, Flat
 from ..channels.custom import Custom
-from ..channels.flat import Flat
 from ..channels.gauss_markov import GaussMarkov
 from ..channels.jakes import Jakes
 from ..channels.profiles import LTE, NR
