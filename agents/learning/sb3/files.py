@@ -59,7 +59,7 @@ class ModelFile:
         network, data = _network(model, path)  # a damaged file is refused before any work starts
         normalised = normalisation.trained_normalised(data)
         if normalize is None or normalize is True:
-            found, remark = _find_normalizer(path, data)
+            found, remark = normalisation.find(path, data, _bytes)
             if found is None and normalised:
                 raise RefusedError(
                     f"{path} was trained behind VecNormalize; give normalize=FILE, the file that "
@@ -168,18 +168,6 @@ def _network(model: bytes, name: object) -> tuple[BasePolicy, Json]:
             f"{name} does not open as a model that Stable-Baselines3 saved: {checks.show(error)}"
         ) from None
     return network, data
-
-
-def _find_normalizer(path: Path, data: Json) -> tuple[Path | None, str]:
-    """Return the VecNormalize of the model at ``path``, and a remark on one that is not its own."""
-    named = normalisation.named_after(path)
-    found = named or normalisation.in_the_folder(path)
-    if not found:
-        return None, ""
-    may_need_one = normalisation.trained_normalised(data) is not False
-    if may_need_one and (named or normalisation.belongs_to(_bytes(found), data)):
-        return found, ""
-    return None, f" {found.name} was not saved with this model, so it is not used."
 
 
 def _normalised(venv: vec_env.VecEnv, saved: bytes) -> vec_env.VecNormalize:

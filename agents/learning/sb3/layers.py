@@ -86,6 +86,7 @@ class Layers:
         per_subchannel: Whether the model saw each subchannel as an env.
         kinds: The classes of the wrappers, innermost first.
         has_vec_wrappers: Whether any of them is a wrapper of a ``VecEnv``.
+        blank_statistics: Whether any of them normalises observations, but has seen none.
 
     Raises:
         RefusedError: If the env cannot be looked into, or not be wrapped alike again.
@@ -110,24 +111,20 @@ class Layers:
         self._inner = _detached(inner, _Part(), stand_ins)
         self._outer = _detached(outer, self._batch, stand_ins)
         stand_ins.pop(id(None), None)
-        self._layers = self._inner + self._outer
-        states = _copy([x.state for x in self._layers], lambda thing: stand_ins.get(id(thing)))
-        for layer, state in zip(self._layers, states, strict=True):
+        layers = self._inner + self._outer
+        states = _copy([x.state for x in layers], lambda thing: stand_ins.get(id(thing)))
+        for layer, state in zip(layers, states, strict=True):
             layer.state = state
 
-        self.kinds = [layer.kind for layer in self._layers]
+        self.kinds = [layer.kind for layer in layers]
         self.has_vec_wrappers = bool(self._outer)
+        self.blank_statistics = any(map(is_blank, states))
         foreign = (kind for kind in self.kinds if not issubclass(kind, TransformWrapper))
         self._rigid = [kind for kind in foreign if kind not in _RESIZABLE]
         rows = self.scenario.n_subchannels if self.per_subchannel and self.scenario else 1
         # A VecEnv wrapper of the user's own may keep arrays with a row for each training env.
         resizable = all(layer.kind in _RESIZABLE for layer in self._outer)
         self._copies = 1 if resizable else batch.num_envs // rows
-
-    @property
-    def blank_statistics(self) -> bool:
-        """Whether a wrapper normalises observations, but has seen none."""
-        return any(is_blank(layer.state) for layer in self._layers)
 
     def around(self, env: gymnasium.Env) -> gymnasium.Env:
         """Return the single ``env`` inside fresh copies of the wrappers."""

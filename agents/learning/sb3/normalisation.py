@@ -7,6 +7,7 @@ before. Each function takes a model's attributes, as ``vars`` or its file gives 
 """
 
 import pickle
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,20 +36,25 @@ def trained_normalised(model: JsonView) -> bool | None:
     return False if np.any((shared > 0) & (shared <= 1)) else None
 
 
-def named_after(path: Path) -> Path | None:
-    """Return the saved VecNormalize whose name ties it to the model at ``path``, if any."""
+def find(path: Path, model: JsonView, read: Callable[[Path], bytes]) -> tuple[Path | None, str]:
+    """Return the saved VecNormalize of the ``model`` at ``path``, and a remark on another's.
+
+    One that is not named after the model may be any model's, so it is ``read`` and tested.
+    """
     stem = path.stem if path.suffix.lower() == ".zip" else path.name
     words = stem.split("_")
     checkpoint = ["_".join([*words[:-2], _NAMES[0], *words[-2:]])] * (words[-1] == "steps")
-    return _first(path, [*checkpoint, *(f"{stem}_{name}" for name in _NAMES)])
+    own_names = [*checkpoint, *(f"{stem}_{name}" for name in _NAMES)]
+    for name in own_names + _NAMES:
+        if (found := path.with_name(f"{name}.pkl")).is_file():
+            may_need_one = trained_normalised(model) is not False
+            if may_need_one and (name in own_names or _belongs_to(read(found), model)):
+                return found, ""
+            return None, f" {found.name} was not saved with this model, so it is not used."
+    return None, ""
 
 
-def in_the_folder(path: Path) -> Path | None:
-    """Return a saved VecNormalize beside the model at ``path`` that may be any model's."""
-    return _first(path, _NAMES)
-
-
-def belongs_to(saved: bytes, model: JsonView) -> bool:
+def _belongs_to(saved: bytes, model: JsonView) -> bool:
     """Tell whether the ``saved`` VecNormalize is the one that ``model`` ended its training with.
 
     It is if it turns the last raw observation into the one that the model kept. ARS keeps only its
@@ -72,10 +78,6 @@ def _counted_alike(normalizer: Any, model: JsonView) -> bool:
     count = (next(iter(parts.values())) if isinstance(parts, dict) else parts).count
     resets = model["n_envs"] * (1 + model["_n_updates"] * model["pop_size"])
     return bool(abs(count - model["num_timesteps"] - resets) < 1)
-
-
-def _first(path: Path, names: list[str]) -> Path | None:
-    return next((p for name in names if (p := path.with_name(f"{name}.pkl")).is_file()), None)
 
 
 def _flat(observation: Any) -> np.ndarray:
