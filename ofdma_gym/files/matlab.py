@@ -20,7 +20,7 @@ import numpy as np
 
 from .hdf5 import datasets
 from .reading import existing_file, unreadable
-from .variables import MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable, choose
+from .variables import MAX_LOADED_BYTES, MAX_VARIABLES, Variable, check_loadable, choose, kind_of
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATRIX = 14
@@ -69,9 +69,8 @@ def _version_4(path: str) -> list[Variable]:
         warnings.simplefilter("error")  # SciPy only warns of a byte order that it cannot read
         with open(path, "rb") as file:
             arrays = loadmat(io.BytesIO(file.read()), chars_as_strings=True)
-    kinds = {"c": "complex", "U": "text"}
     return [
-        Variable(name, a.shape, kinds.get(a.dtype.kind, "real"), a.view, trimmed=True)
+        Variable(name, a.shape, kind_of(a.dtype), a.view, trimmed=True)
         for name, a in arrays.items()
         if isinstance(a, np.ndarray)
     ]

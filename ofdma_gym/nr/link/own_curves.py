@@ -2,12 +2,11 @@
 
 import itertools
 import os
-from collections.abc import Sequence
 from typing import Any
 
 from ...files.reading import is_name
 from ...support import checks
-from .curve_files import COLUMNS, files_of, read_curves
+from .curve_files import COLUMNS, Point, files_of, read_curves
 
 #: The built-in tables, and their numbers in TS 38.214.
 TABLES = {"nr-64qam": 1, "nr-256qam": 2}
@@ -41,10 +40,9 @@ def check_curves(name: str, value: object) -> str | Points:
         source = str(value) if isinstance(value, str | os.PathLike) else name
         # One point past the limit is enough to refuse them.
         points = itertools.chain.from_iterable(map(read_curves, paths))
-        found = list(itertools.islice(points, MAX_POINTS + 1))
-        return _checked(source, [row for _, row in found], [place for place, _ in found])
+        return _checked(source, list(itertools.islice(points, MAX_POINTS + 1)))
     if isinstance(value, list | tuple):
-        return _checked(name, value, [f"{name} row {i}" for i in range(len(value))])
+        return _checked(name, [(f"{name} row {i}", checks.plain(v)) for i, v in enumerate(value)])
     raise ValueError(
         f"{name} must be {' or '.join(TABLES)}, a file of curves or rows of {list(COLUMNS[:4])}, "
         f"not {checks.show(value)}"
@@ -56,13 +54,17 @@ def by_mcs(points: Points) -> list[Points]:
     return [tuple(curve) for _, curve in itertools.groupby(points, key=lambda point: point[0])]
 
 
-def _checked(source: str, rows: Sequence[Sequence[object]], places: list[str]) -> Points:
+def _checked(source: str, rows: list[Point]) -> Points:
     if not 2 <= len(rows) <= MAX_POINTS:
         count = len(rows) if len(rows) < 2 else "more"
         raise ValueError(f"{source} must have 2 to {MAX_POINTS:,} points, not {count}")
     found: dict[tuple[float, float], tuple[float, ...]] = {}
-    for place, row in zip(places, map(checks.plain, rows), strict=True):
-        if not isinstance(row, list | tuple) or len(row) not in (4, 5) or len(row) != len(rows[0]):
+    for place, row in rows:
+        if (
+            not isinstance(row, list | tuple)
+            or len(row) not in (4, 5)
+            or len(row) != len(rows[0][1])
+        ):
             raise ValueError(
                 f"{place} must be {list(COLUMNS[:4])}, with eesm_beta in all rows or none; "
                 f"not {checks.show(row)}"
