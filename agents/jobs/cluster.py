@@ -91,13 +91,12 @@ def _run_through(jobs: Sequence[Job], address: str) -> Finished:
 def _with_code(job: Job) -> bytes | None:
     """Pickle a job with the user's code inside. Code that resists must be on the workers."""
     spec = job.entrant
-    scenario = job.scenario
     if not spec.ours:
         policy = spec.unpacked()
         job = replace(job, entrant=replace(spec, source=pack(policy, [policy]) or spec.source))
     elif spec.parts:
         job = replace(job, entrant=replace(spec, options=spec.options | spec.parts))
-    values = [getattr(scenario, name) for name in scenario.settings()]
+    values = vars(job.scenario).values()
     own = [*values, *(part for value in values for part in getattr(value, "__dict__", {}).values())]
     return pack(job, [*own, *spec.parts.values()]) or pack(job)
 
@@ -121,9 +120,8 @@ def _run(packed: Any, code: str, files: dict[str, tuple[str, bytes]], python: st
             for name, own in cell.recorded_files().items():
                 copies = [_copy(path, *files[path]) for path in paths_of(own)]
                 fields[name] = copies[0] if isinstance(own, str) else copies
-            job = replace(
-                job, scenario=type(cell)(**fields)
-            )  # its replace would read the old files
+            # The scenario's own replace would read the old files.
+            job = replace(job, scenario=type(cell)(**fields))
         return job.run()
 
 

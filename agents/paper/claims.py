@@ -23,13 +23,11 @@ def _over_fp_rus(sweep: Sweep, *alphas: float) -> str:
 
 
 def _of_cgg(sweep: Sweep) -> str:
-    result = _greedy(sweep)[1e-4]
-    return plus_minus(result.share_of_cgg, result.share_of_cgg_ci95, percent=True)
+    return str(_greedy(sweep)[1e-4].figures()["share of CGG"])
 
 
 def _gain(sweep: Sweep, *places: float) -> str:
-    results = (_greedy(sweep)[x] for x in places)
-    return ", ".join(plus_minus(r.share_of_gain, r.share_of_gain_ci95, True) for r in results)
+    return ", ".join(str(_greedy(sweep)[x].figures()["share of gain"]) for x in places)
 
 
 def _gain_range(sweep: Sweep) -> str:

@@ -87,9 +87,7 @@ class CompiledAllocator:
         _solve_batch(slots, memo, self._budget, wanted, log_price, scratch, chosen, scores)
         user = chosen[:, USER].astype(np.int64)
         mcs = chosen[:, MCS].astype(np.int64)
-        return Solution(
-            Allocation(user, mcs, chosen[:, POWER].copy()), scores[0], scores[1], scores[2]
-        )
+        return Solution(Allocation(user, mcs, chosen[:, POWER].copy()), *scores)
 
     def _blank_memo(self, n: int, k: int) -> Memo:
         rows = (n, k, len(self._table) + 1)

@@ -26,7 +26,8 @@ class PaperFilter(BaseFilter):
 
     keeps_path = True
 
-    def _allocate(self, batch: int, parts: int, users: int, particles: int) -> None:
+    def _allocate(self, batch: int) -> None:
+        parts, users, particles = self._shape
         padded = math.ceil(particles / _VECTOR) * _VECTOR
         # The clouds of the slots t − d to t.
         self._path = [np.zeros((batch, parts, users, padded)) for _ in range(self._delay + 1)]

@@ -17,9 +17,9 @@ from .particles import BaseFilter, drift, gains_of, normals
 class ParticleFilter(BaseFilter):
     """A particle filter that resamples, with the arguments of `BaseFilter`."""
 
-    def _allocate(self, batch: int, parts: int, users: int, particles: int) -> None:
+    def _allocate(self, batch: int) -> None:
         self._clouds = np.zeros((batch, *self._shape))
-        self._log_weights = np.zeros((batch, users, particles))
+        self._log_weights = np.zeros((batch, *self._shape[1:]))
 
     def restart(self, row: int) -> None:
         """Return the episode at index ``row`` of the batch to the prior."""

@@ -80,10 +80,10 @@ class BaseFilter(ABC):
         self._delay = scenario.delay
         self._link = AckModel(model.basis, scenario.mcs_table, scenario.feedback_error)
         self._shape = (parts, scenario.n_users, particles)
-        self._allocate(len(rngs), *self._shape)
+        self._allocate(len(rngs))
 
     @abstractmethod
-    def _allocate(self, batch: int, parts: int, users: int, particles: int) -> None:
+    def _allocate(self, batch: int) -> None:
         """Make the (B, 2L, K, S) clouds and the (B, K, S) ``_log_weights``."""
 
     def _weigh(self, clouds: np.ndarray, heard: Feedback) -> Weights:
