@@ -13,7 +13,7 @@ from ofdma_gym.files.traces import paths_of
 from ofdma_gym.files.writing import refuse_existing
 from ofdma_gym.tasks import ALL_SETTINGS, TASKS
 
-from ..support.aliases import Options
+from ..support.aliases import JsonView
 from ..support.parsing import parse_value
 from . import flags
 
@@ -56,7 +56,7 @@ def inspect(args: argparse.Namespace) -> None:
         print(f"\nWrote {args.out}.")
 
 
-def _first_reading(file: str | None, given: Options) -> _Report:
+def _first_reading(file: str | None, given: JsonView) -> _Report:
     """Read the kind of file that the flags are for, or else the first kind that ``file`` can be."""
     kinds = [kind for kind in _KINDS if any(name.startswith(kind) for name in given)]
     if len(kinds) > 1 or (file is None) != any(kind in given for kind in kinds):
@@ -79,7 +79,7 @@ def _first_reading(file: str | None, given: Options) -> _Report:
         raise
 
 
-def _read(kind: str, given: Options) -> _Report:
+def _read(kind: str, given: JsonView) -> _Report:
     from ..results import file_report, trace_report
 
     if kind == "trace":
@@ -87,9 +87,7 @@ def _read(kind: str, given: Options) -> _Report:
         trace = scenario.read_trace().part(scenario.trace_slots)
         return trace_report.describe(trace), partial(trace_report.draw, trace)
     task = _OWNERS[kind]
-    fields = dict(given) | {
-        name: parse_value(str(given[name])) for name in given if name.endswith("_s")
-    }
+    fields = {name: parse_value(v) if name.endswith("_s") else v for name, v in given.items()}
     for switch, choices in task.scenario_type.switches.items():  # such as traffic="log"
         fields.update((switch, choice) for choice, read in choices.items() if kind in read)
     with quietly():
