@@ -5,7 +5,7 @@ import inspect
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ofdma_gym import GenieObservation
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.wrappers.batched import each_layer, layer_attribute
 
+from ..core.envs import indexed
 from ..core.policy import Policy, RefusedError
 from ..core.result import Scores
 from ..suites import suite_of
@@ -128,10 +129,10 @@ class Rollout:
     def step(self) -> None:
         """Ask the policy, and act. That sends one slot, unless a wrapper sends more or none."""
         starts = np.full(self._env.num_envs if self._batched else 1, not self.seconds)
-        observation = self._observation if self._batched else _batch_of_one(self._observation)
+        observation = self._observation if self._batched else indexed(self._observation, None)
         masks = {}
         if self._masks:
-            masks["action_masks"] = self._masks() if self._batched else _batch_of_one(self._masks())
+            masks["action_masks"] = self._masks() if self._batched else indexed(self._masks(), None)
         began = time.perf_counter()
         answer = self._policy.predict(
             observation, state=self.state, episode_start=starts, deterministic=True, **masks
@@ -175,14 +176,6 @@ class Rollout:
                 "its wrappers do not run the env that they were given, so the score would not be "
                 f"of the scenario that was asked for. If one swaps the env, {TRAINING_ONLY}"
             )
-
-
-def _batch_of_one(observation: Nested) -> Nested:
-    if isinstance(observation, Mapping):
-        return {key: _batch_of_one(part) for key, part in observation.items()}
-    if isinstance(observation, tuple):
-        return tuple(map(_batch_of_one, observation))
-    return np.asarray(observation)[None]
 
 
 def _single(action: Any, space: spaces.Space) -> Nested:

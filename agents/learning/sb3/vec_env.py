@@ -18,8 +18,8 @@ from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.settings import recorded
 from ofdma_gym.wrappers.batched import layer_attribute, simulator_of
 
-from ...core.envs import native_envs
-from ...support.aliases import Json, Nested
+from ...core.envs import indexed, native_envs
+from ...support.aliases import Json
 
 _SHARED = "the envs of one batch share a scenario and move together, so use DummyVecEnv for that"
 
@@ -120,7 +120,7 @@ class OfdmaVecEnv(VecEnv):
             record = {"l": self.simulator.slot, "t": round(time.time() - self._began, 6)}
             for i, env_info in enumerate(infos):
                 # SB3 bootstraps from these two.
-                env_info["terminal_observation"] = _row(observations, i)
+                env_info["terminal_observation"] = indexed(observations, i)
                 env_info["TimeLimit.truncated"] = not terminated[0]
                 env_info["episode"] = {"r": float(self._returns[i])} | record
             observations = self._begin()
@@ -216,12 +216,6 @@ class OfdmaVecEnv(VecEnv):
 def subchannel_space(space: Any, n: int) -> spaces.Box:
     """Return one subchannel's part of the box ``space``, which has ``n`` equal ones."""
     return spaces.Box(space.low.reshape(n, -1)[0], space.high.reshape(n, -1)[0])
-
-
-def _row(observations: np.ndarray | dict[str, np.ndarray], index: int) -> Nested:
-    if isinstance(observations, dict):
-        return {key: rows[index] for key, rows in observations.items()}
-    return observations[index]
 
 
 add_released_names(__name__)

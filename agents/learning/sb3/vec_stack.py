@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvO
 
 from ofdma_gym.wrappers.batched import simulator_of
 
+from ...core.envs import indexed
 from ...support.aliases import Json, Nested
 from .vec_env import subchannel_space
 
@@ -100,9 +101,8 @@ class VecStack(gymnasium.Wrapper):
         return self._first(observations), reward, terminated, truncated or bool(dones[0]), info
 
     def _first(self, observations: Any) -> Nested:
-        if isinstance(observations, dict):
-            return {key: self._first(part) for key, part in observations.items()}
-        return observations[: self._copies.rows].ravel() if self._copies.rows else observations[0]
+        rows = self._copies.rows
+        return observations[:rows].ravel() if rows else indexed(observations, 0)
 
     def _whole(self, space: Any) -> Any:
         if rows := self._copies.rows:
