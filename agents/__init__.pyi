@@ -10,6 +10,7 @@ from .experiments.evaluation import evaluate as evaluate
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep
 from .experiments.training import train as train
+from .learning.rows import policy_for as policy_for
 from .nr.view.parallel import user_parallel_env as user_parallel_env
 from .nr.view.vector import UserView as UserView
 from .nr.wrappers import LinkAdaptation as LinkAdaptation

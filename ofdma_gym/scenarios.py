@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from .core.base_env import ScenarioLike
-from .core.notices import quietly
 from .core.scenario import BaseScenario
 from .core.task import Task
 from .scenario_file import read_settings
 from .support import checks
+from .support.notices import quietly
 from .support.settings import Settings
 from .tasks import PRESET_TASKS, task_of
 

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from ofdma_gym import make_scenario
-from ofdma_gym.core.notices import quietly
 from ofdma_gym.files.traces import paths_of
 from ofdma_gym.files.writing import refuse_existing
+from ofdma_gym.support.notices import quietly
 from ofdma_gym.tasks import ALL_SETTINGS, TASKS
 
 from ..support.aliases import JsonView

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ofdma_gym.core.notices import announce
 from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.support.notices import announce
 
 from ..core.result import Scores
 from ..episodes.job import Job, join

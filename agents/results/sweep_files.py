@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym import __version__, make_scenario
-from ofdma_gym.core.notices import quietly
 from ofdma_gym.files.reading import PathLike, read_json
 from ofdma_gym.files.writing import write_csv, write_json
 from ofdma_gym.support import checks
+from ofdma_gym.support.notices import quietly
 
 from ..core.intervals import plus_minus
 from ..core.result import BaseResult, Scores

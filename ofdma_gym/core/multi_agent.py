@@ -29,9 +29,7 @@ class RowAgents(ParallelEnv):
         state_space: The box of ``state()``.
     """
 
-    def __init__(
-        self, view: Any, kind: str, boxes: Sequence[tuple[spaces.Box, spaces.Box]]
-    ) -> None:
+    def __init__(self, view: Any, kind: str, boxes: Sequence[tuple[spaces.Box, Any]]) -> None:
         self.view = view
         self.metadata = {"name": f"ofdma_{kind}s_v0", "render_modes": ["rgb_array"]}
         self.render_mode = view.render_mode

@@ -14,8 +14,8 @@ from ..channels.interface import FIELDS, Channel, check_channel
 from ..files.conventions import AXES, UNITS, check_axes
 from ..files.traces import Trace, check_range, check_trace, check_variable, load_trace
 from ..support import checks
+from ..support.notices import announce
 from ..support.settings import CUSTOM, Settings, recorded, setting, settings_of
-from .notices import announce
 
 MAX_USERS = 4096
 MAX_SUBCHANNELS = 4096

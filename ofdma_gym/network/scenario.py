@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels.interface import Channel, check_channel, fields_of
-from ..core.notices import quietly
 from ..core.scenario import shared
 from ..nr.scenario import NrScenario
 from ..support import checks
+from ..support.notices import quietly
 from ..support.settings import Settings, setting
 from .drop import Geometry, drop_users
 from .own_gains import Gains, check_gains

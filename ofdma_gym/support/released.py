@@ -31,6 +31,7 @@ MOVED = {
         "core.base_env:Face": "core.base_env:BaseEnv",
         "core.choices": "core.actions",
         "core.face": "core.base_env",
+        "core.notices": "support.notices",
         "fading": "core.fading",
         "fairness": "acknak.fairness",
         "feedback": "acknak.feedback",

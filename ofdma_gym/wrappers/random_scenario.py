@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from ..core.notices import quietly
 from ..core.scenario import BaseScenario
 from ..core.variation import Variation
 from ..support import checks
+from ..support.notices import quietly
 from ..support.settings import Settings, for_spec
 from .batched import each_layer, simulator_of
 

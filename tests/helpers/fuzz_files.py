@@ -16,8 +16,8 @@ import numpy as np
 from scipy.io import savemat
 
 from ofdma_gym import NrScenario, Scenario, make_scenario
-from ofdma_gym.core.notices import quietly
 from ofdma_gym.nr.link.tables import make_link
+from ofdma_gym.support.notices import quietly
 from tests.helpers import log_files, trace_writers
 
 MEMORY_BYTES, CPU_SECONDS = 2**31, 2

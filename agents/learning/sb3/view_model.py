@@ -6,14 +6,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from gymnasium import RewardWrapper
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import VecCheckNan, VecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    VecCheckNan,
+    VecEnv,
+    VecFrameStack,
+    VecNormalize,
+)
 
 from ofdma_gym import make_scenario
+from ofdma_gym.core.rows import RowSpace
 from ofdma_gym.core.scenario import BaseScenario
 
 from ...core.policy import Policy, RefusedError
+from ..rows import RowView, rows_policy
 from ..shared_policy import cells_policy
 from ..torch_tools import one_thread
 from .layers import LEFT_OUT, is_blank, layers_of
@@ -67,8 +76,8 @@ class ViewModel:
         return cls(network, env, type(model).__name__, notes)
 
     def __call__(self, scenario: BaseScenario) -> Policy:
-        build = getattr(self._space, "policy", partial(cells_policy, self._space))
-        policy = build(self.name, self._predict, scenario)
+        build = rows_policy if isinstance(self._space, RowSpace) else cells_policy
+        policy = build(self._space, self.name, self._predict, scenario)
         policy.notes += self._notes
         return policy
 
@@ -94,6 +103,8 @@ def _wrappers(env: VecEnv | None) -> list[Any]:
     """List the wrappers of ``env``, innermost first."""
     *outer, batch = layers_of(env, "venv")
     inner = layers_of(batch.env, "env")[:-1] if isinstance(batch, OfdmaVecEnv) else []
+    if isinstance(batch, DummyVecEnv):
+        inner = layers_of(batch.envs[0], "env")[:-1]
     if not isinstance(batch, VecEnv | None):  # the innermost is an adapter, such as SuperSuit's
         outer = outer[:-1]
     return (outer + inner)[::-1]
@@ -107,12 +118,15 @@ def _stage(wrapper: Any) -> Stage | None:
         seen: Any = wrapper.obs_rms
         spread = np.sqrt(seen.var + wrapper.epsilon)
         return partial(_normalised, seen.mean.copy(), spread, wrapper.clip_obs)
-    is_the_view = hasattr(type(wrapper), "policy")
-    if is_the_view or type(wrapper) in (*LEFT_OUT, VecCheckNan, VecNormalize):
+    if isinstance(wrapper, RowView | RewardWrapper) or type(wrapper) in (
+        *LEFT_OUT,
+        VecCheckNan,
+        VecNormalize,
+    ):
         return None
     raise RefusedError(
         f"the model was trained behind {type(wrapper).__name__}, which an evaluation cannot "
-        "repeat; leave it out, or write what it does in UserView.policy or in a policy of your own"
+        "repeat; leave it out, or write what it does in the act that you give to policy_for"
     )
 
 

@@ -12,6 +12,7 @@ from ofdma_gym.nr.scenario import NrScenario
 
 from ...core.policy import Policy
 from ...learning.method import AgentData, Arrays, check_arrays, under_prefix, with_prefix
+from ...learning.rows import rows_policy
 from ..leaders import require_traffic, start_rule
 from ..links.learned import check_weights
 from ..scheduler import NrScheduler
@@ -51,7 +52,7 @@ def ppo_policy(name: str, saved: AgentData, scenario: NrScenario, seed: int | No
     for layer, inputs, outputs in zip(layers, sizes, sizes[1:], strict=False):
         expected = {"weight": np.zeros((outputs, inputs)), "bias": np.zeros(outputs)}
         check_arrays(layer, expected, saved.source)
-    return space.policy(name, partial(_predict, layers), scenario)
+    return rows_policy(space, name, partial(_predict, layers), scenario)
 
 
 def _predict(layers: list[Arrays], rows: np.ndarray, *_: object) -> tuple[np.ndarray, None]:

@@ -34,7 +34,7 @@ class UserVecEnv(OfdmaVecEnv):
         self,
         n_cells: int,
         scenario: ScenarioLike = None,
-        link: LinkLike = "belief",
+        link: LinkLike | None = "belief",
         **settings: Any,
     ) -> None:
         refuse_wrappers(scenario)
@@ -48,7 +48,9 @@ class UserVecEnv(OfdmaVecEnv):
         With packets λ is 1. A user's critic sees little of the others, so leaning on it would make
         users selfish.
         """
-        if self.scenario.has_packets:
+        if not self.env.built_in:  # the bare view
+            slots, epochs, gamma, trace, rate, noise = 125, 3, 0.9, 0.95, 3e-3, -1.0
+        elif self.scenario.has_packets:
             slots, epochs, gamma, trace, rate, noise = 125, 2, 0.95, 1.0, 6e-4, -0.9
         else:
             slots, epochs, gamma, trace, rate, noise = 250, 3, 0.99, 0.97, 1e-3, -1.0

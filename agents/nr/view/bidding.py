@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_gym.nr.allocation import NrAllocation
+from ofdma_gym.core.actions import checked_actions
+from ofdma_gym.core.rows import BOUND
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import kernel
@@ -18,8 +19,6 @@ from ..radio import Radio, linear
 
 #: A user's action. Each number is in [−1, 1], and at 0 leaves the rule's choice as it is.
 BID, OPENING, SIZE, CURIOSITY, MARGIN, POWER = ACTIONS = range(6)
-#: Observations are kept within this of 0.
-BOUND = 5.0
 _REACH = 2.0  # what an action of 1 stands for, in the units of ``adjust``
 _MARGIN_DB = 2.0
 _POWER_DB = 4.0
@@ -52,6 +51,7 @@ class Bidding(AdjustedScheduler):
         self, rule: RuleLike, scenario: NrScenario, rngs: Generators, link: LinkLike, **options: Any
     ) -> None:
         super().__init__(rule, scenario, rngs, link, **options)
+        self.per_cell = scenario.n_users
         self.bit_values = np.ones(self.plan.mcs.shape)
         self._recent = np.zeros((*self.plan.mcs.shape, 2))
         self._set_powers = bind(
@@ -78,14 +78,15 @@ class Bidding(AdjustedScheduler):
             rows[..., -1] = (4 * excess).clip(-2, 2)
         return rows.reshape(users.size, -1)
 
-    def decide(self, actions: np.ndarray) -> NrAllocation:
-        """Return the slot that the users' ``actions``, a row for each, lead to."""
-        actions = np.ascontiguousarray(actions, np.float32).reshape(*self.plan.mcs.shape, -1)
+    def decide(self, actions: np.ndarray) -> np.ndarray:
+        """Return the cells' actions that the users' ``actions``, a row for each, lead to."""
+        shape = self.plan.mcs.shape
+        actions = checked_actions(actions, (self.plan.mcs.size, len(ACTIONS))).reshape(*shape, -1)
         _bid(self.rule.by_rate, actions, self.plan.candidates)
         self.rule.assign(self.heard)
         self._set_powers(actions, self.heard.users)
         self.link.choose_mcs(self.heard)
-        return self.allocation()
+        return self.allocation().to_action(self.scenario)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The way to the view's PettingZoo env. Importing this module needs no PettingZoo."""
 
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 from ofdma_gym.core.base_env import refuse_wrappers
@@ -8,7 +9,6 @@ from ofdma_gym.scenarios import ScenarioLike
 from ...core.envs import native_envs
 from ...support.errors import require_extra
 from ..parts.choice import LinkLike
-from .space import action_space
 from .vector import UserView, nr_by_default
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def user_parallel_env(
-    scenario: ScenarioLike = None, link: LinkLike = "belief", **settings: Any
+    scenario: ScenarioLike = None, link: LinkLike | None = "belief", **settings: Any
 ) -> "RowAgents":
     """Return ``UserView`` of one cell for PettingZoo, with the agents ``user_0``, ``user_1``, ….
 
@@ -36,5 +36,8 @@ def user_parallel_env(
 
     refuse_wrappers(scenario)
     view = UserView(native_envs(1, nr_by_default(scenario), **settings), link)
-    boxes = [(view.single_observation_space, action_space()) for _ in range(view.num_envs)]
+    boxes = [
+        (view.single_observation_space, deepcopy(view.single_action_space))
+        for _ in range(view.num_envs)
+    ]
     return RowAgents(view, "user", boxes)

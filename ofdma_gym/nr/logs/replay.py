@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.notices import announce
 from ...support.jit import record_dtype
+from ...support.notices import announce
 from ..link.tables import cqi_edges_db
 from .scenario import ScenarioWithLogs
 from .series import Series, repeats

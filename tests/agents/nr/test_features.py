@@ -21,7 +21,7 @@ def slots_of(preset):
         feedback = NrFeedback.from_observation(view.unwrapped.simulator.observation[0], scenario)
         ready = (feedback.queued > 0) & ~feedback.resent
         if ready.any():
-            snr_db = view._bidding.link.estimate_db()[0, ready]
+            snr_db = view._rows.link.estimate_db()[0, ready]
             yield scenario, rows[ready], NrFeedback(*(part[ready] for part in feedback)), snr_db
 
 

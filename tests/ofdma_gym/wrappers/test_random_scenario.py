@@ -7,7 +7,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ofdma_agents import BeliefStatistics
 from ofdma_gym import ENV_ID, NR_ENV_ID, DiscreteActions, GenieObservation, RandomScenario
-from ofdma_gym.core.notices import ScenarioWarning
+from ofdma_gym.support.notices import ScenarioWarning
 
 
 def cell():

@@ -8,7 +8,7 @@ import pytest
 from ofdma_gym import NrScenario
 from tests.helpers.log_files import packets, readings
 
-pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.core.notices.ScenarioWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.support.notices.ScenarioWarning")
 
 HEADER = "time,snr_db,mcs\n"
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.helpers.log_files import packets, readings
 
-pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.core.notices.ScenarioWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.support.notices.ScenarioWarning")
 
 LTE = "% time\tcellId\tIMSI\tRNTI\trsrp\tsinr\n"
 

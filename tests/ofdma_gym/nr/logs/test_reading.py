@@ -21,7 +21,7 @@ from tests.helpers.log_files import (
     readings,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.core.notices.ScenarioWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ofdma_gym.support.notices.ScenarioWarning")
 
 
 @pytest.mark.parametrize("columns", [NS3_COLUMNS, "user=3,snr_db=5", {"user": "rnti", "snr_db": 5}])
