@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from timing import Work, evaluating, figure, looping, seconds_per_step, stepping
 
-from ofdma_agents import make_policy, nr_policy, solve
+from ofdma_agents import UserView, make_policy, nr_policy, solve
 from ofdma_agents.nr.parts.plugins import Users
 from ofdma_gym import ENV_ID, NETWORK_ENV_ID, NR_ENV_ID, NrFeedback, NrScenario, Utility
 
@@ -47,6 +47,11 @@ def nr() -> Iterator[list[str]]:
     yield _row(
         "A rule and an estimator in NumPy / `pf`", *seconds_per_step(*works, rounds=5), "≤ 5"
     )
+    envs = UserView(gym.make_vec(NR_ENV_ID, 32), link=None), gym.make_vec(NR_ENV_ID, 32)
+    bare, plain = seconds_per_step(*(stepping(env, 1001) for env in envs), rounds=10)
+    yield _row("The bare view / the plain env, 32 cells", 8 * bare, plain, "≤ 2")
+    singles = (stepping(gym.make(name), 2000) for name in ("OFDMA-Link-v0", "CartPole-v1"))
+    yield _row("`OFDMA-Link-v0` / CartPole", *seconds_per_step(*singles, rounds=40), "≤ 2")
 
 
 def others() -> Iterator[list[str]]:

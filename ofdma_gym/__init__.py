@@ -1,8 +1,8 @@
 """Scheduling an OFDMA downlink from ACK/NAK feedback alone, as Gymnasium environments.
 
 Importing this package registers ``OFDMA-AckNak-v0``, the paper's task; ``OFDMA-NR-v0``, the same
-question on a 5G radio; and ``OFDMA-Network-v0``, where such cells interfere. ``OfdmaEnv``,
-``NrEnv`` and ``NetworkEnv`` are their specifications.
+question on a 5G radio; ``OFDMA-Link-v0``, one user of that radio; and ``OFDMA-Network-v0``, where
+such cells interfere. ``OfdmaEnv``, ``NrEnv``, ``LinkEnv`` and ``NetworkEnv`` specify them.
 
 The public names are listed in ``__init__.pyi``, and each loads when it is first used.
 """
@@ -25,3 +25,9 @@ for _task in TASKS.values():
         vector_entry_point=_task.vector_env,
         max_episode_steps=_task.episode_slots,
     )
+gymnasium.register(
+    "OFDMA-Link-v0",
+    entry_point="ofdma_gym.single_link:LinkEnv",
+    vector_entry_point="ofdma_gym.single_link:LinkVectorEnv",
+    max_episode_steps=TASKS["nr"].episode_slots,
+)

@@ -8,7 +8,6 @@ from .acknak.task import ENV_ID as ENV_ID
 from .acknak.task import PRESETS as PRESETS
 from .acknak.utility import Utility as Utility
 from .channels.interface import Channel as Channel
-from .core.notices import ScenarioWarning as ScenarioWarning
 from .env import NetworkEnv as NetworkEnv
 from .env import NrEnv as NrEnv
 from .env import OfdmaEnv as OfdmaEnv
@@ -21,6 +20,8 @@ from .nr.scenario import NrScenario as NrScenario
 from .nr.task import NR_ENV_ID as NR_ENV_ID
 from .nr.task import NR_PRESETS as NR_PRESETS
 from .scenarios import make_scenario as make_scenario
+from .single_link import LinkEnv as LinkEnv
+from .support.notices import ScenarioWarning as ScenarioWarning
 from .vector import NetworkVectorEnv as NetworkVectorEnv
 from .vector import NrVectorEnv as NrVectorEnv
 from .vector import OfdmaVectorEnv as OfdmaVectorEnv

@@ -50,7 +50,7 @@ class TaskEnv(BaseEnv, gymnasium.Env[np.ndarray, np.ndarray]):
             "render_mode", render_mode, self.metadata["render_modes"]
         )
         self._slots = _requested_slots()
-        self._run(scenario_for(self.task, scenario, settings))
+        self._run(self._scenario_for(self.task, scenario, settings))
         self.action_space = self.simulator.action_space(self.scenario)
         self.observation_space = self.simulator.observation_space(self.scenario)
         self._action_shape = self.action_space.shape

@@ -61,7 +61,7 @@ class TaskVectorEnv(BaseEnv, VectorEnv):
             None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 10**12)
         )
         self.num_envs = num_envs
-        self._run(scenario_for(self.task, scenario, settings))
+        self._run(self._scenario_for(self.task, scenario, settings))
         self.num_envs = self.simulator.n_envs
         self.single_action_space = self.simulator.action_space(self.scenario)
         self.single_observation_space = self.simulator.observation_space(self.scenario)

@@ -6,12 +6,17 @@ from ..core.task import Preset, Task
 from .scenario import EPISODE_SLOTS, NrScenario
 
 NR_ENV_ID = "OFDMA-NR-v0"
+LINK_PRESET = "nr-link"
 
 NR_PRESETS = {
     "nr-full-buffer": Preset("a 5G cell at walking pace, whose users always have data", {}),
     "nr-xr": Preset("video frames that are due in 10 ms", {"traffic": "xr"}),
     "nr-ftp": Preset("packets at random times that are due in 10 ms", {"traffic": "ftp"}),
     "nr-cqi": Preset("full buffers, and a channel report every 40 slots", {"cqi_period": 40}),
+    LINK_PRESET: Preset(
+        "one user on a nearly flat band, as OFDMA-Link-v0 has it",
+        {"n_users": 1, "n_subchannels": 24, "group_size": 24, "delay_spread_ns": 30},
+    ),
 }
 
 TASK = Task(

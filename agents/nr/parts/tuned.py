@@ -16,7 +16,10 @@ def tuned_for(scenario: NrScenario) -> str:
     """Return the preset of one cell whose tuned options serve ``scenario``."""
     if scenario.has_packets:
         return "nr-ftp" if scenario.traffic == "ftp" else "nr-xr"
-    return "nr-cqi" if scenario.cqi_period else "nr-full-buffer"
+    if scenario.cqi_period:
+        return "nr-cqi"
+    is_link = scenario.n_users == 1 and scenario.n_subchannels == scenario.group_size == 24
+    return "nr-link" if is_link else "nr-full-buffer"
 
 
 def tuned_presets(scenario: NrScenario) -> list[str]:
