@@ -6,6 +6,7 @@ from .acknak.wrappers import BeliefStatistics as BeliefStatistics
 from .acknak.wrappers import UserScores as UserScores
 from .catalog import make_policy as make_policy
 from .catalog import nr_policy as nr_policy
+from .experiments.capacity import xr_capacity as xr_capacity
 from .experiments.evaluation import evaluate as evaluate
 from .experiments.recording import watch as watch
 from .experiments.sweeps import sweep as sweep

@@ -23,10 +23,7 @@ class Elo:
         # For each MCS: the bits of eight PRBs, and the SNR at which half of such blocks fail.
         table = range(scenario.n_mcs)
         self.bits = np.array([nr.transport_block_size(8, mcs, scenario.mcs) for mcs in table])
-        levels_db = np.arange(-15, 35, 0.25)
-        snrs = np.tile(10 ** (levels_db[:, None] / 10), 8)
-        blers = np.array([nr.block_error_rate(snrs, mcs, scenario.mcs) for mcs in table])
-        self.needs_db = levels_db[(blers < 0.5).argmax(axis=1)]
+        self.needs_db = nr.threshold_db(8, scenario.mcs)
 
     def estimate(self, feedback: NrFeedback) -> np.ndarray:
         """Take a slot's feedback, and return each user's SNR in dB, (B, K)."""

@@ -216,6 +216,7 @@ class NrEnv(TaskEnv):
     | G+9           | 1 in an episode's first observation                                 |
     | G+10 … 2G+9   | only with ``cqi_period``: the latest CQI of each group, over 15     |
     | 2G+10         | likewise: its age over ``cqi_period + delay``; 0 before the first   |
+    | the last      | only with ``tdd``: the coming slot's data symbols, over 12          |
 
     ## Reward
 

@@ -88,8 +88,8 @@ def _observe(
             rows[b, 1 + 2 * i] = answers[b, i, 0]
             rows[b, 2 + 2 * i] = min(max(relative, -BOUND), BOUND)
         if rows.shape[1] > 1 + 2 * HISTORY:
-            rows[b, -2] = heard[feedback.CQI : -1].mean()
-            rows[b, -1] = heard[-1]
+            rows[b, -2] = heard[feedback.CQI :][:n_groups].mean()
+            rows[b, -1] = heard[feedback.CQI + n_groups]
 
 
 @kernel

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from ofdma_gym import make_scenario
 from ofdma_gym.files.traces import paths_of
-from ofdma_gym.files.writing import refuse_existing
 from ofdma_gym.support.notices import quietly
 from ofdma_gym.tasks import ALL_SETTINGS, TASKS
 
@@ -45,10 +44,9 @@ def register(commands: flags.Commands) -> None:
 def inspect(args: argparse.Namespace) -> None:
     """Show a trace, a log or link curves as a run would read them."""
     if args.out is not None:
-        if Path(args.out).suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError(f"--out {args.out} must end in .png, .pdf or .svg")
-        if not args.force:
-            refuse_existing(args.out, "add --force")
+        from ..support.plotting import check_picture
+
+        check_picture(args.out, args.force)
     text, draw = _first_reading(args.file, flags.given(args, _FIELDS))
     print(text)
     if args.out is not None:

@@ -53,10 +53,12 @@ def quantile_interval(values: np.ndarray, share: float) -> Interval:
     Users of one episode are not independent. So, by Woodruff's method, the interval is found for
     each episode's share of values under the quantile, and then read off the sorted values.
     """
-    below, ends = mean_interval((values <= np.quantile(values, share)).mean(axis=1))
+    counts = np.isfinite(values).sum(axis=1)  # NaN stands for a user who has no value
+    under = (values <= np.nanquantile(values, share)).sum(axis=1)
+    below, ends = mean_interval(under[counts > 0] / counts[counts > 0])
     if ends is None:
         return None
-    low, high = np.quantile(values, np.clip(np.array(ends) - below + share, 0, 1))
+    low, high = np.nanquantile(values, np.clip(np.array(ends) - below + share, 0, 1))
     return float(low), float(high)
 
 

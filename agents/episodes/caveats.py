@@ -128,7 +128,9 @@ def _beyond_training(
 
 
 def _recorded(scenario: Home) -> JsonView:
-    return scenario.to_dict() if isinstance(scenario, BaseScenario) else scenario
+    if isinstance(scenario, BaseScenario):
+        return scenario.to_dict()
+    return {"feedback_loss": 0.0, "feedback_error": 0.0, **scenario}  # an older record lacks them
 
 
 def _spelled(value: object) -> str:

@@ -21,6 +21,7 @@ def evaluate(
     *,
     workers: int | None = None,
     progress: bool = False,
+    packets: bool = False,
 ) -> Evaluation:
     """Score policies, all on the same channels.
 
@@ -38,6 +39,7 @@ def evaluate(
             this and its index alone.
         workers: The number of processes; by default one per core. It changes no number.
         progress: Whether to show a progress bar on standard error.
+        packets: Whether to keep a record of each packet, for ``packet_rows`` and ``plot``.
 
     Returns:
         Each policy's result by name. Print it for a table.
@@ -51,5 +53,7 @@ def evaluate(
     specs, cell = line_up(policies, scenario)
     settings = {"episodes": episodes, "slots": slots, "burn_in": burn_in, "seed": seed}
     protocol = Protocol.of(settings, cell)
-    (scores,) = runner.run([Comparison(specs, cell, protocol)])
+    if packets and not getattr(cell, "has_packets", False):
+        raise ValueError("this scenario has no packets to record; use one such as nr-xr or nr-ftp")
+    (scores,) = runner.run([Comparison(specs, cell, protocol, extra="packets" * bool(packets))])
     return Evaluation(cell, protocol, summarise(scores, cell.to_dict()))

@@ -8,6 +8,7 @@ from ofdma_gym.network.task import TASK
 
 from ..nr.leaders import start_rule
 from ..nr.parts.choice import LINKS
+from ..nr.parts.tuned import TUNED_AS
 from ..nr.suite import NrSuite
 
 
@@ -19,7 +20,7 @@ class _NetworkSuite(NrSuite):
         leader = start_rule(scenario.has_packets)
         added = [f"{leader}:link=belief,power=nominal"]
         if min(scenario.n_cells, scenario.n_groups) >= 3:
-            added += [f"{leader}:link={link},reuse=3" for link in LINKS]
+            added += [f"{leader}:link={link},reuse=3" for link in LINKS if link not in TUNED_AS]
         return super().leaderboard(scenario) + added
 
     def best_sinr_db(self, scenario: Any) -> np.ndarray:

@@ -289,7 +289,7 @@ def _correct_blocks(
         for k in range(heard.shape[1]):
             candidate = plan.candidates[e, k]
             if candidate.n_prbs > 0:
-                _describe_block(radio, total_db / groups, heard[e, k].queued, e, k, plan, features)
+                _describe_block(radio, total_db / groups, heard[e, k].demand, e, k, plan, features)
                 _run(radio, work.block, e, features.values[e, k])
                 candidate.margin_db += out[0]
                 plan.power[e, k] = simd.exp(clip(out[1], 12.0) / DB)

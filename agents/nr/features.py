@@ -128,7 +128,7 @@ def _describe(
         best += (g - best) * int(level > top)
         top = max(top, level)
     mean = total / count
-    prbs = cell.n_prbs * count / len(usable)
+    prbs = cell.downlink_share * cell.n_prbs * count / len(usable)
     x[LEVEL] = clip((mean - radio.link.centre_db[-1, -1]) / 8 + 1, 2.5)
     x[PEAK] = (snr_db[best] - mean) / 3
     x[STD] = plan.std_db[e, k, best] / 2 - 1.5

@@ -118,6 +118,8 @@ class Rule:
 
 def options_of(name: str, has_packets: bool) -> list[str]:
     """Return the options that the rule ``name`` reads, where traffic ``has_packets`` or not."""
+    if name not in RULES:  # a stack's rule has its own way to share out the band
+        return []
     return ["shrink", *["window"] * (name in ("pf", "m-lwdf")), *["reserve"] * has_packets]
 
 
@@ -134,7 +136,7 @@ def work_of(radio: Radio, user: HeardUser, snr_db: np.ndarray, usable: np.ndarra
     capacity = 0.0
     for g in range(len(snr_db)):
         capacity += look_up(radio.rates, snr_db[g]) * width_of(radio.cell, g) * usable[g]
-    return user.oldest_bits / capacity
+    return user.oldest_bits / (capacity * radio.cell.downlink_share)
 
 
 @kernel
@@ -151,8 +153,8 @@ def set_priorities(radio: Radio, plan: SlotPlan, rule: RuleState, heard: np.ndar
             candidate = plan.candidates[e, k]
             candidate.opening = candidate.adjacency = 1.0
             candidate.shrink = rule.shrink
-            candidate.wanted = rule.reserve * user.queued
-            if user.resent or user.queued == 0:
+            candidate.wanted = rule.reserve * user.demand
+            if user.resent or user.demand == 0:
                 candidate.priority = 0.0
                 continue
 

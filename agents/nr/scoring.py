@@ -16,16 +16,21 @@ from ..core.intervals import Figure, Interval, mean_interval, quantile_interval,
 from ..core.policy import PolicyState
 from ..core.result import BaseResult, Scores
 from ..core.suite import Meter
+from .packets import RECORD, records
 
 THROUGHPUT = "geometric-mean throughput"
 IN_TIME = "packets in time"
+PERCEIVED = "user-perceived throughput"
 
 _ENOUGH_PACKETS = 100  # with fewer, a user who loses one has under 99%
 _MOST_UNHEARD = 0.05  # the share of the scored slots whose feedback may come too late, unannounced
 
 
 class NrMeter(Meter):
-    """Reads the simulator's running totals, less what they were when the burn-in ended."""
+    """Reads the simulator's running totals, less what they were when the burn-in ended.
+
+    With ``extra="packets"`` it also keeps a record of each packet.
+    """
 
     def __init__(self, simulator: NrSimulator, state: PolicyState | None, extra: str) -> None:
         super().__init__(simulator, state, extra)
@@ -37,6 +42,8 @@ class NrMeter(Meter):
         self._returns = simulator.returns.copy()
         self._users = simulator.state.users.copy()
         self._delays = simulator.state.delays.copy()
+        self._recorded = self._users["unsettled"].copy()
+        self._packets: list[Any] = []
 
     def measure(self) -> Scores:
         return dict(self.simulator.info)
@@ -44,14 +51,18 @@ class NrMeter(Meter):
     def add(self, scored: bool) -> None:
         if not scored:
             self._start()
+        elif self.extra == "packets":
+            unsettled = self.simulator.state.users["unsettled"].copy()
+            self._packets += records(self.simulator, self._recorded, unsettled)
+            self._recorded = unsettled
 
     def scores(self) -> Scores:
         scenario = self.simulator.scenario
         state = self.simulator.state
         by_cell = (len(self._returns) // scenario.n_cells, scenario.n_cells, -1)
-        bits, sent, failed, packets, in_time = (
+        bits, sent, failed, packets, in_time, rates = (
             (state.users[name] - self._users[name]).astype(float).reshape(by_cell[0], -1)
-            for name in ("delivered", "first_sent", "first_failed", "settled", "in_time")
+            for name in ("delivered", "first_sent", "first_failed", "settled", "in_time", "rates")
         )
         seconds = scenario.slot_s * (self.simulator.slot - self._slot)
         microseconds = 1e6 * seconds
@@ -64,12 +75,28 @@ class NrMeter(Meter):
         }
         if not scenario.has_packets:
             return scores | {"score": fair_throughput(bits, seconds)}
+        scores |= {"user_packets": packets, "user_in_time": in_time}
+        unfinished = []
+        if scenario.deadline_s == math.inf:
+            unfinished = list(
+                records(self.simulator, state.users["unsettled"], state.users["next_packet"])
+            )
+        if self.extra == "packets":
+            every = self._packets + unfinished
+            scores["packets"] = np.array([r for _, r in sorted(every, key=lambda p: p[0])], RECORD)
+            scores["recorded"] = np.bincount([episode for episode, _ in every], minlength=len(bits))
+        if scenario.deadline_s == math.inf:
+            mbps = rates / scenario.slot_s / 1e6
+            for episode, (user, *_, rate) in unfinished:
+                packets[episode, user] += 1
+                mbps[episode, user] += rate
+            mbps /= np.maximum(packets, 1)
+            score = mbps.sum(axis=1) / np.maximum((packets > 0).sum(axis=1), 1)
+            return scores | {"score": score, "user_perceived": np.where(packets > 0, mbps, np.nan)}
         took = (state.delays - self._delays).reshape(by_cell).sum(axis=1)[:, 1:].cumsum(axis=1)
         slots = 1 + (took < 0.95 * took[:, -1:]).sum(axis=1)
         return scores | {
             "score": percent_in_time(in_time, packets),
-            "user_packets": packets,
-            "user_in_time": in_time,
             "delay_p95": 1e3 * scenario.slot_s * slots * (took[:, -1] > 0),
         }
 
@@ -79,7 +106,8 @@ class NrResult(BaseResult):
     """One policy's scores on the NR task.
 
     With a full buffer, ``score`` is the geometric mean of the users' throughputs in Mbit/s. With
-    packets it is the percentage of them that were in time. Each is taken within an episode, and
+    packets it is the percentage of them that were in time. With no deadline it is the users' mean
+    of their files' user-perceived throughputs in Mbit/s, after 3GPP TR 36.814. Each is taken within an episode, and
     then averaged. An episode in which no packet's fate falls is left out; if all are, the score is
     NaN. Any other value is None where it is undefined.
 
@@ -89,7 +117,8 @@ class NrResult(BaseResult):
         throughput_ci95: Its 95% interval over episodes.
         first_bler: The share of first transmissions that failed.
         user_throughput: Each of the K users' Mbit/s.
-        user_p5: With a full buffer, the 5th percentile of all episodes' users' Mbit/s.
+        user_p5: With a full buffer or no deadline, the 5th percentile of all episodes' users'
+            Mbit/s, as the score takes them.
         delay_p95_ms: With packets, an episode's 95th percentile of the delay of those in time.
         satisfied_users: With packets, the share of all episodes' users with 99% of theirs in time.
         seconds_per_slot: The median time in ``predict``, per episode of a batch.
@@ -134,11 +163,13 @@ class NrResult(BaseResult):
 
     @property
     def score_name(self) -> str:
+        if "user_perceived" in self.episodes:
+            return PERCEIVED
         return THROUGHPUT if self.traffic == FULL_BUFFER else IN_TIME
 
     @property
     def score_label(self) -> str:
-        return f"{self.score_name} ({'Mbit/s' if self.traffic == FULL_BUFFER else '%'})"
+        return f"{self.score_name} ({'%' if self.score_name == IN_TIME else 'Mbit/s'})"
 
     @property
     def units(self) -> str:
@@ -146,6 +177,8 @@ class NrResult(BaseResult):
             return "No score: the episodes end before any packet's deadline. Throughput in Mbit/s"
         if self.traffic == FULL_BUFFER:
             return "Score: the geometric mean of the users' throughputs. All in Mbit/s"
+        if self.score_name == PERCEIVED:
+            return "Score: the users' mean user-perceived throughput. All in Mbit/s"
         return "Score: the percentage of packets in time. Throughput in Mbit/s"
 
     @property
@@ -160,7 +193,7 @@ class NrResult(BaseResult):
     @property
     def user_p5_ci95(self) -> Interval:
         """The 95% interval of ``user_p5``."""
-        users = self.episodes["user_throughput"]
+        users = self.episodes.get("user_perceived", self.episodes["user_throughput"])
         return None if self.user_p5 is None else quantile_interval(users, 0.05)
 
     @property
@@ -172,6 +205,23 @@ class NrResult(BaseResult):
     def satisfied_users_ci95(self) -> Interval:
         """The 95% interval of ``satisfied_users``."""
         return None if self.satisfied_users is None else _satisfied(self.episodes)[1]
+
+    def packet_rows(self) -> list[dict[str, Any]]:
+        """Return the record of each packet. A lost or unfinished one has a ``delay_s`` of None."""
+        if "packets" not in self.episodes:
+            raise ValueError("no packets were recorded; evaluate with packets=True")
+        episodes = np.arange(len(counts := self.episodes["recorded"])).repeat(counts).tolist()
+        rows = []
+        for episode, record in zip(episodes, self.episodes["packets"].tolist(), strict=True):
+            row = {"episode": episode, **dict(zip(RECORD.names or (), record, strict=True))}
+            rows.append(row | ({"delay_s": None} if math.isnan(row["delay_s"]) else {}))
+        return rows
+
+    def delay_cdf(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return delays in ms, and the share of all recorded packets that took no longer."""
+        delays = np.array([row["delay_s"] for row in self.packet_rows()], float)
+        values, counts = np.unique(delays[~np.isnan(delays)], return_counts=True)
+        return 1e3 * values, counts.cumsum() / max(len(delays), 1)
 
     def figures(self) -> dict[str, Figure]:
         return super().figures() | {
@@ -204,6 +254,9 @@ def result_of(own: Scores, scenario: Mapping[str, Any]) -> NrResult:
     user_p5 = delay = satisfied = None
     if scenario["traffic"] == FULL_BUFFER:
         user_p5 = float(np.percentile(own["user_throughput"], 5))
+    elif "user_perceived" in own:
+        if own["user_packets"].any():
+            user_p5 = float(np.nanpercentile(own["user_perceived"], 5))
     else:
         delay = float(delays.mean()) if len(delays := _delays(own)) else None
         satisfied = _satisfied(own)[0]

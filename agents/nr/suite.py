@@ -17,8 +17,8 @@ from . import rules
 from .allocation.power import POWERS
 from .links.base import mean_snr_db
 from .links.learned import read_card
-from .parts.choice import LINKS, find_link, link_options, tracker_folder
-from .parts.tuned import tuned_powers, tuned_presets
+from .parts.choice import LINKS, STACKS, find_link, link_options, tracker_folder
+from .parts.tuned import TUNED_AS, tuned_powers, tuned_presets
 from .scheduler import NrScheduler
 from .scoring import NrMeter, NrResult, late_feedback, result_of
 
@@ -35,7 +35,7 @@ class NrSuite(Suite):
     """The rules, each with any link estimator."""
 
     task = TASK
-    policies = {rule: partial(NrScheduler, rule) for rule in rules.RULES}  # noqa: RUF012
+    policies = {rule: partial(NrScheduler, rule) for rule in (*rules.RULES, *STACKS)}  # noqa: RUF012
     default_policies = ("round-robin", "pf", "pf:link=belief", "pf:link=causal-genie")
     watched = "pf:link=belief"
     meter = NrMeter
@@ -61,21 +61,24 @@ class NrSuite(Suite):
         """Return the highest mean SINR that an episode of ``scenario`` can give each user."""
         return mean_snr_db(scenario) + scenario.usual_snr_db[1]
 
-    def tuned_on(self, name: str, scenario: Any) -> str:
-        return tuned_presets(scenario)[-1]
+    def tuned_on(self, name: str, scenario: Any) -> str | None:
+        return None if name in STACKS else tuned_presets(scenario)[-1]
 
     def leaderboard(self, scenario: Any) -> list[str]:
         distinct = [
             r for r in rules.RULES if scenario.has_packets or r not in rules.WITHOUT_PACKETS
         ]
-        pairs = [pair(rule, link) for rule in distinct for link in LINKS]
-        return pairs + tuned_powers(scenario)
+        pairs = [pair(rule, link) for rule in distinct for link in LINKS if link not in TUNED_AS]
+        stacks = ["oai", *["ocudu"] * (scenario.cqi_period > 0)] * isinstance(scenario.mcs, str)
+        return pairs + tuned_powers(scenario) + stacks
 
     def make_policy(self, name: str, scenario: Any, seed: int | None, options: Options) -> Policy:
         given: dict[str, Any] = {
             option: imported(value) if option in PARTS else value
             for option, value in options.items()
         }
+        if name in STACKS:
+            given.setdefault("link", name)
         start = partial(NrScheduler, given.pop("rule", name), scenario, **given)
         policy = Policy(name, scenario, start, seed, self.genie(name, given))
         policy.options |= {

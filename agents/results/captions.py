@@ -38,7 +38,11 @@ def scenario_name(recorded: JsonView, without: Collection[str] = ()) -> str:
         usual = _preset(preset)
         # A field that the preset does not read is expected at its default.
         expected = {n: declared[n]["default"] if usual[n] is None else usual[n] for n in known}
-        return {name: recorded[name] for name in known if recorded[name] != expected[name]}
+        return {
+            name: recorded[name]
+            for name in known
+            if recorded[name] not in (expected[name], usual[name])
+        }
 
     def is_true(preset: str) -> bool:
         # A name such as nr-xr is false of any other traffic.

@@ -8,23 +8,24 @@ import numpy as np
 
 from ofdma_gym import __version__
 from ofdma_gym.core.scenario import BaseScenario
+from ofdma_gym.files.reading import PathLike
 
 from ..core.bootstrap import improvement, iqm_interval
 from ..core.intervals import Interval, paired_interval
 from ..episodes.protocol import Protocol
 from ..suites import suite_of
 from ..support.aliases import Json
-from . import formats
-from .captions import protocol_notes, scenario_name
+from .captions import marked, protocol_notes, scenario_name
+from .formats import Report
 from .rows import Row, episode_rows, result_rows, setting_columns
 from .runs_result import RunsResult
-from .tables import Grid, improvement_table, results_table, to_text, users_table
+from .tables import Grid, improvement_table, results_table, users_table
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluation(Mapping[str, Any]):
+class Evaluation(Report, Mapping[str, Any]):
     """Each policy's result by name. Print it for a table.
 
     Attributes:
@@ -45,12 +46,6 @@ class Evaluation(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self.results)
-
-    def __repr__(self) -> str:
-        return "\n\n".join(map(to_text, self._tables()))
-
-    def _repr_html_(self) -> str:
-        return "\n".join(map(formats.to_html, self._tables()))
 
     def difference(self, name: str, other: str, score: str | None = None) -> tuple[float, Interval]:
         """Return by how much one policy beats another, with the paired 95% interval.
@@ -89,17 +84,17 @@ class Evaluation(Mapping[str, Any]):
         """Return a row per policy and episode, likewise. A folder of agents has them per run."""
         return self._with_setting(episode_rows(self))
 
-    def to_latex(self) -> str:
-        """Return the tables that printing shows as LaTeX, which needs the package booktabs."""
-        return "\n\n".join(map(formats.to_latex, self._tables()))
+    def packet_rows(self) -> list[Row]:
+        """Return a row per policy and packet, of an evaluation with ``packets=True``."""
+        return [{"policy": name} | row for name in self for row in self[name].packet_rows()]
 
-    def to_markdown(self) -> str:
-        """Return those tables for a page in Markdown."""
-        return "\n\n".join(map(formats.to_markdown, self._tables()))
+    def plot(self, path: PathLike, force: bool = False) -> None:
+        """Draw the CDF of those packets' delays at ``path``. With ``force`` the file may exist."""
+        from ..support import plotting
 
-    def to_csv(self) -> str:
-        """Return ``rows`` as CSV. Text that a spreadsheet would run gets a leading quote."""
-        return formats.to_csv(self.rows())
+        lines = {marked(name, self[name].genie): self[name].delay_cdf() for name in self}
+        labels = "delay (ms)", "share of all packets"
+        plotting.plot_lines(lines, *labels, path, force, drawstyle="steps-post", marker="")
 
     def ranked(self) -> "Evaluation":
         """Return the same results, the best first."""

@@ -3,13 +3,14 @@
 import html
 import re
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
 
 from ofdma_gym.files.writing import write_csv
 
 from .rows import Row
-from .tables import Grid, aligned, one_line
+from .tables import Grid, aligned, one_line, to_text
 
 # An underscore inside a word is no emphasis.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>&~$|]|(?<![^\W_])_|_(?![^\W_])")
@@ -28,6 +29,35 @@ _LATEX = str.maketrans(
         "µ": r"$\mu$",
     }
 )
+
+
+class Report(ABC):
+    """A result that prints as tables, and that can be written in other"""
+
+    @abstractmethod
+    def rows(self) -> list[Row]:
+        """Return its figures as rows, for ``pandas.DataFrame``."""
+
+    @abstractmethod
+    def _tables(self) -> list[Grid]: ...
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(to_text, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(to_html, self._tables()))
+
+    def to_latex(self) -> str:
+        """Return the tables that printing shows as LaTeX, which needs the package booktabs."""
+        return "\n\n".join(map(to_latex, self._tables()))
+
+    def to_markdown(self) -> str:
+        """Return those tables for a page in Markdown."""
+        return "\n\n".join(map(to_markdown, self._tables()))
+
+    def to_csv(self) -> str:
+        """Return ``rows`` as CSV. Text that a spreadsheet would run gets a leading quote."""
+        return to_csv(self.rows())
 
 
 def to_markdown(grid: Grid) -> str:

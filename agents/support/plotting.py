@@ -6,7 +6,7 @@ import itertools
 import re
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from ofdma_gym.files.writing import atomic
+from ofdma_gym.files.reading import PathLike
+from ofdma_gym.files.writing import atomic, refuse_existing
 
 _YARDSTICKS = {
     "ncgg": {"color": "#000000", "linestyle": ":", "marker": "^"},
@@ -55,6 +56,27 @@ def finish(axes: Axes, x_label: str, y_label: str = GOODPUT_LABEL) -> None:
     labelled = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
     labels = [_legend_text(str(line.get_label())) for line in labelled]
     axes.legend(labelled, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def check_picture(path: PathLike, force: bool) -> None:
+    """Refuse a ``path`` of an unknown kind, or one that exists unless ``force`` is true."""
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"the picture {path} must end in .png, .pdf or .svg")
+    if not force:
+        refuse_existing(path, "add --force")
+
+
+def plot_lines(
+    lines: Mapping[str, Any], x_label: str, y_label: str, path: PathLike, force: bool, **look: Any
+) -> None:
+    """Draw the (x, y) ``lines`` by name, with these labels and ``look``, as ``check_picture`` allows."""
+    check_picture(path, force)
+    figure = new_figure()
+    axes = figure.add_subplot()
+    for name, style in styles(list(lines)).items():
+        axes.plot(*lines[name], label=name, **(style | look))
+    finish(axes, x_label, y_label)
+    save(figure, Path(path))
 
 
 def _legend_text(name: str) -> str:

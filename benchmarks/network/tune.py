@@ -15,11 +15,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from nr.tune import LADDERS, climb
+from nr.tune import LADDERS, TUNED_LINKS, climb
 
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.leaders import start_rule
-from ofdma_agents.nr.parts.choice import LINKS
 from ofdma_agents.nr.parts.tuned import TUNED, tuned_for
 from ofdma_gym import NETWORK_PRESETS, make_scenario
 from ofdma_gym.files import write_json
@@ -72,6 +71,6 @@ if __name__ == "__main__":
         packets = make_scenario(name).has_packets
         distinct = [r for r in rules.RULES if packets or r not in rules.WITHOUT_PACKETS]
         for rule in dict.fromkeys([start_rule(packets), *distinct]):
-            for link in LINKS:
+            for link in TUNED_LINKS:
                 if f"{rule}:link={link}" in sys.argv[2:] or not sys.argv[2:]:
                     tune_pair(name, rule, link)

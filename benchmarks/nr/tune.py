@@ -19,10 +19,11 @@ from ofdma_agents import evaluate, make_policy
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.leaders import start_rule
 from ofdma_agents.nr.parts.choice import BLIND_LINKS, LINKS, link_options
-from ofdma_agents.nr.parts.tuned import TUNED
+from ofdma_agents.nr.parts.tuned import TUNED, TUNED_AS
 from ofdma_gym import NR_PRESETS, make_scenario
 from ofdma_gym.files import write_json
 
+TUNED_LINKS = [link for link in LINKS if link not in TUNED_AS]
 SEED = 1000
 #: The leading rules decide the headline figures, so they get more episodes than the others.
 EPISODES, LEADING_EPISODES = 25, 75
@@ -73,7 +74,7 @@ def tune(preset: str, only: list[str]) -> None:
     leader = start_rule(has_packets)
     others = [r for r in rules.RULES if has_packets or r not in rules.WITHOUT_PACKETS]
     for rule in dict.fromkeys([leader, *others]):
-        for link in LINKS:
+        for link in TUNED_LINKS:
             policy = f"{rule}:link={link}"
             if only and policy not in only:
                 continue
@@ -92,7 +93,7 @@ def tune(preset: str, only: list[str]) -> None:
 def tune_power(preset: str, only: list[str]) -> None:
     """Tune the leading rule with power=full, and keep each pair that is significantly better so."""
     leader = start_rule(make_scenario(preset).has_packets)
-    for plain in (f"{leader}:link={link}" for link in BLIND_LINKS):
+    for plain in (f"{leader}:link={link}" for link in BLIND_LINKS if link in TUNED_LINKS):
         policy, tuned = f"{plain},power=full", json.loads(TUNED.read_text())
         if only and policy not in only:
             continue

@@ -29,7 +29,7 @@ class GroupChoices(Choices):
 
     def masks(self, observations: np.ndarray) -> np.ndarray:
         heard = NrFeedback.from_observation(observations, self.scenario)
-        ready = ~heard.resent & (heard.queued > 0)
+        ready = ~heard.resent & (heard.queued > 0) & (heard.symbols > 0)
         free = ~(heard.groups & heard.resent[..., None]).any(axis=1)
         idle = np.ones((*free.shape, 1), bool)
         parts = [np.concatenate([free[..., None] & ready[:, None], idle], axis=2)]

@@ -7,10 +7,12 @@ from gymnasium import spaces
 
 from ..support.jit import kernel
 from .allocation import MAX_POWER
+from .link.tdd import DATA_SYMBOLS
 from .scenario import NrScenario
 from .state import NO_PACKETS, Cell, dtype_of
 
-#: The columns of a row after its G groups. Only with reports, G CQIs and their age end it.
+#: The columns of a row after its G groups. Only with reports, G CQIs and their age follow.
+#: Only under TDD, the coming slot's share of data symbols ends it.
 ACK, MCS, POWER, TRANSMISSION, PAYLOAD, RESENT, QUEUED, OLDEST, AGE, FIRST, CQI = range(11)
 #: Queues are shown up to this many of the largest block.
 MAX_QUEUE = 10_000.0
@@ -31,6 +33,8 @@ class HeardUser:
     oldest_age: int
     cqi_age: int
     n_prbs: int
+    symbols: int
+    demand: float  # the queue, scaled up by what the coming slot lacks; 0 if that sends nothing
 
 
 HEARD = dtype_of(HeardUser)
@@ -38,7 +42,8 @@ HEARD = dtype_of(HeardUser)
 
 def row_size(scenario: NrScenario) -> int:
     """Return the numbers in one user's row of an observation of ``scenario``."""
-    return 2 * scenario.n_groups + CQI + 1 if scenario.cqi_period else scenario.n_groups + CQI
+    reports = (scenario.n_groups + 1) * (scenario.cqi_period > 0)
+    return scenario.n_groups + CQI + reports + bool(scenario.tdd)
 
 
 def observation_space(scenario: NrScenario) -> spaces.Box:
@@ -70,6 +75,7 @@ class NrFeedback(NamedTuple):
         oldest_age: The slots since that packet arrived.
         cqi: The latest report for each of the G groups, from 0 to 15.
         cqi_age: The slots since that was measured; 0 if there has been no report.
+        symbols: The data symbols of the coming slot: 12, or fewer under TDD.
 
     Examples:
         >>> import gymnasium
@@ -91,6 +97,7 @@ class NrFeedback(NamedTuple):
     oldest_age: np.ndarray
     cqi: np.ndarray
     cqi_age: np.ndarray
+    symbols: np.ndarray = np.array(DATA_SYMBOLS)
 
     @classmethod
     def from_observation(cls, observation: np.ndarray, scenario: NrScenario) -> "NrFeedback":
@@ -166,7 +173,10 @@ def read(cell: Cell, heard: Heard, rows: np.ndarray) -> None:
                 user.queued = np.rint(row[QUEUED] * cell.largest_block)
                 user.oldest_bits = np.rint(row[OLDEST] * cell.largest_block)
             user.oldest_age = np.rint(row[AGE] * cell.deadline)
+            share = row[-1] if cell.has_tdd else 1.0
+            user.symbols = np.rint(share * DATA_SYMBOLS)
+            user.demand = user.queued / share if share > 0 else 0.0
             if cell.cqi_period:
-                user.cqi_age = np.rint(row[-1] * (cell.cqi_period + cell.delay))
+                user.cqi_age = np.rint(row[CQI + cell.n_groups] * (cell.cqi_period + cell.delay))
                 for g in range(cell.n_groups):
                     heard.cqi[e, k, g] = min(max(np.rint(row[CQI + g] * TOP_CQI), 0), 15)

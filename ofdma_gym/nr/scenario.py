@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..channels.interface import FIELDS, Channel
 from ..core.scenario import MAX_SUBCHANNELS, optional, shared
@@ -12,7 +12,8 @@ from ..support import checks
 from ..support.settings import setting
 from .link.carrier import beyond_shannon, departures
 from .link.own_curves import TABLES, Points, by_mcs, check_curves
-from .logs.scenario import ScenarioWithLogs
+from .link.tdd import ROUND_TRIP_SLOTS, check_pattern, check_timing, data_symbols
+from .logs.scenario import MAX_DEADLINE_SLOTS, ScenarioWithLogs
 from .logs.settings import TRAFFIC_LOG, Reading, check_columns, check_files, check_rows
 
 EPISODE_SLOTS = 1000
@@ -26,10 +27,10 @@ TRAFFIC = {
     "log": ("deadline_s", TRAFFIC_LOG, *(f"{TRAFFIC_LOG}_{part}" for part in Reading._fields[1:])),
 }
 MAX_GROUPS = 1024
-MAX_DEADLINE_SLOTS = 100_000
 MAX_PACKETS_PER_SLOT = 100
 
 _check_step = partial(checks.number, low=1e-9, high=1e6)
+_CHANCE: dict[str, Any] = {"low": 0, "high": 1, "kw_only": True}
 _STANDARD_ROWS = {"nr-64qam": 29, "nr-256qam": 28}
 # Traffic and throughput need the slot's length, whatever the channel.
 _CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in FIELDS.items()}
@@ -38,6 +39,12 @@ _CHANNELS = {kind: tuple(n for n in names if n != "slot_s") for kind, names in F
 def _check_reward(name: str, value: object) -> str | None:
     """The default is kept as None, which is what a scenario stored without the field has."""
     return SCORE if checks.choice(name, value, ("default", SCORE)) == SCORE else None
+
+
+def _check_deadline(name: str, value: object) -> float:
+    return (
+        math.inf if value in (math.inf, "inf") else checks.number(name, value, 0, 1e6, above=True)
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,8 @@ class NrScenario(ScenarioWithLogs):
         cqi_period: The slots between a user's CQI reports; 0 for none.
         traffic: ``"full-buffer"``, ``"xr"``, ``"ftp"`` or ``"log"``.
         rate_mbps: Each user's mean load in Mbit/s, for ``xr`` and ``ftp``.
-        deadline_s: The seconds in which a packet must be decoded.
+        deadline_s: The seconds in which a packet must be decoded. With ``inf`` there is no
+            deadline, and the score is the user-perceived throughput.
         frame_rate: Video frames a second, for ``xr``.
         packet_bytes: The size of a packet, for ``ftp``.
         reward_memory: The share of a user's running average that outlasts a slot, in the reward
@@ -91,6 +99,11 @@ class NrScenario(ScenarioWithLogs):
         traffic_log_rows: Likewise.
         traffic_log_step_s: Likewise.
         log_range: The part of the logs to use, as two fractions of their time. None is all of it.
+        tdd: A pattern of downlink, special and uplink slots, such as ``"DDDSU"``. ``delay`` is then
+            a whole number of its periods, by default the fewest that make 10 slots.
+        special_symbols: The downlink symbols of an S slot, two of which carry no data.
+        feedback_loss: The chance that no answer is heard, which the station takes for a NAK.
+        feedback_error: The chance that an answer which is heard is flipped.
         task: Always ``"nr"``. It marks this task's files and results.
 
     Examples:
@@ -124,9 +137,7 @@ class NrScenario(ScenarioWithLogs):
     )
     traffic: str = setting(FULL_BUFFER, checks.choice, ", ".join(TRAFFIC), options=tuple(TRAFFIC))
     rate_mbps: float = setting(4.0, checks.number, "xr, ftp: each user's load", low=1e-6, high=1e5)
-    deadline_s: float = setting(
-        0.01, checks.number, "xr, ftp, log: a packet's deadline", low=0, high=1e6, above=True
-    )
+    deadline_s: float = setting(0.01, _check_deadline, "xr, ftp, log: a packet's deadline, or inf")
     frame_rate: float = setting(60.0, checks.number, "xr: frames a second", low=1e-3, high=1e4)
     packet_bytes: int = setting(2500, checks.integer, "ftp: a packet's size", low=1, high=10**9)
     reward_memory: float = setting(
@@ -163,12 +174,25 @@ class NrScenario(ScenarioWithLogs):
     log_range: tuple[float, float] | None = optional(
         check_range, "the part of the logs to use, in fractions, such as 0,0.8"
     )
+    tdd: str | None = setting(None, check_pattern, "a TDD pattern, such as DDDSU", kw_only=True)
+    special_symbols: int = setting(
+        10, checks.integer, "tdd: the downlink symbols of an S slot", low=0, high=14, kw_only=True
+    )
+    feedback_loss: float = setting(0.0, checks.number, "the chance of no ACK/NAK", **_CHANCE)
+    feedback_error: float = setting(0.0, checks.number, "the chance of a flipped one", **_CHANCE)
     task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
 
     def _axes_advice(self, name: str) -> str:
         if name == "n_subchannels" and self.read_trace().values.shape[2] == 1:
             return "one wideband level a slot; give such a file as snr_log, in place of a trace"
         return super()._axes_advice(name)
+
+    def _default(self, name: str) -> object:
+        if name == "delay" and self.tdd:
+            return math.ceil(ROUND_TRIP_SLOTS / len(self.tdd)) * len(self.tdd)
+        if name == "special_symbols" and "S" not in (self.tdd or ""):
+            return None
+        return super()._default(name)
 
     def _check(self) -> None:
         super()._check()
@@ -178,6 +202,14 @@ class NrScenario(ScenarioWithLogs):
                 f"{self.n_groups:,} groups; the limit is {MAX_GROUPS:,}: raise group_size"
             )
         checks.number("slot_s", self.slot_s, 1e-6, 1)
+        if self.special_symbols is not None and "S" not in (self.tdd or ""):
+            raise ValueError("special_symbols needs a pattern with an S, such as tdd=DDDSU")
+        if self.tdd:
+            check_timing(self.tdd, self.special_symbols, self.delay)
+        if self.reward == SCORE and self.deadline_s == math.inf:
+            raise ValueError(
+                "reward 'score' needs a deadline, and deadline_s is inf; leave one out"
+            )
         if self.reward == SCORE and self.reward_memory != self._default("reward_memory"):
             raise ValueError(
                 f"reward 'score' would ignore reward_memory={self.reward_memory:g}; leave one out"
@@ -187,7 +219,7 @@ class NrScenario(ScenarioWithLogs):
         if not 1 <= self.deadline_slots <= MAX_DEADLINE_SLOTS:
             raise ValueError(
                 f"deadline_s={self.deadline_s:g} is {self.deadline_s / self.slot_s:g} slots of "
-                f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots"
+                f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots, or inf"
             )
         if self.packets_per_slot > MAX_PACKETS_PER_SLOT or self.packet_bits < 8:
             fixes = {"xr": "lower frame_rate", "ftp": "raise packet_bytes"}
@@ -217,6 +249,11 @@ class NrScenario(ScenarioWithLogs):
 
         levels = level_statistics(self)
         return levels.mean_db, math.sqrt(3 * (levels.between + levels.within))
+
+    @property
+    def data_symbols(self) -> list[int]:
+        """The symbols that carry data in each slot of a period: 12 in a full downlink slot."""
+        return data_symbols(self.tdd, self.special_symbols)
 
     @property
     def n_groups(self) -> int:

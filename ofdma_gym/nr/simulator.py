@@ -173,6 +173,8 @@ class NrSimulator(BaseSimulator):
             copies,
             cell,
             self._link,
+            make_link(scenario.mcs, cell.n_prbs, 12 * min(filter(None, scenario.data_symbols))),
+            np.array(scenario.data_symbols),
             self.state._replace(**scratch),
             self.channel.bands,
             *self._outputs,
@@ -200,11 +202,11 @@ class NrSimulator(BaseSimulator):
         return step
 
     def _score(self, slots: int) -> np.ndarray:
-        """Return the score of each episode if it ended now, after ``slots``."""
+        """Return the score of each episode by what its station has heard in ``slots``."""
         users = self.state.users.reshape(self.n_envs * self._copies, -1)
         if self.scenario.has_packets:
-            return task.percent_in_time(users["in_time"], users["settled"])
-        return task.fair_throughput(users["delivered"], slots * self.scenario.slot_s)
+            return task.percent_in_time(users["completed"], users["settled"])
+        return task.fair_throughput(users["acked"], slots * self.scenario.slot_s)
 
     def _run(self, actions: np.ndarray, number: int) -> Step:
         observations = np.empty(self._shape, _FLOAT32)

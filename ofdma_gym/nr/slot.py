@@ -10,6 +10,7 @@ from ..core.bands import Bands
 from ..support import simd
 from ..support.jit import kernel
 from .link.tables import Link
+from .link.tdd import DATA_SYMBOLS
 from .mac import cqi, grants, harq, observation, reward, sinr, traffic
 from .mac.sinr import Coupling
 from .state import Cell, State
@@ -30,6 +31,8 @@ class Batch(NamedTuple):
         copies: How many neighbouring episodes share a channel.
         cell: The scenario's constants.
         link: Its transport block sizes and BLER curves.
+        special: The same for a special slot.
+        symbols: The data symbols of each slot of the TDD period.
         state: The users, HARQ processes and queues.
         bands: The channels.
         totals: The last slot's, (TOTALS, B).
@@ -42,6 +45,8 @@ class Batch(NamedTuple):
     copies: int
     cell: Cell
     link: Link
+    special: Link
+    symbols: np.ndarray
     state: State
     bands: Bands
     totals: np.ndarray
@@ -74,26 +79,33 @@ def run_slot(
     Returns:
         False, with nothing sent, if a lone env's action is not finite. That saves it a call.
     """
-    first_episode, end_episode, n_cells, copies, cell, link, state, bands, totals, acked = batch
+    cell = batch.cell
+    state = batch.state
+    totals = batch.totals
+    acked = batch.user_acked
+    symbols = batch.symbols[slot % len(batch.symbols)]
+    link = batch.link if symbols == DATA_SYMBOLS else batch.special
     size, n_users = acked.shape
     if size == 1 and not all_finite(actions):
         return False
     asked = actions.reshape(size, n_users, cell.n_groups + 2)
     rows = observations.reshape(size, n_users, observations.shape[1] // n_users)
-    for episode in range(first_episode, end_episode):
-        first = episode * n_cells
-        end = first + n_cells
+    for episode in range(batch.first, batch.end):
+        first = episode * batch.n_cells
+        end = first + batch.n_cells
 
         # 1. In every cell, the action gives out the RBGs that no retransmission holds.
         for b in range(first, end if slot >= 0 else first):
-            totals[POWER, b] = grants.allocate(cell, link, state, packets, b, slot, asked[b])
+            totals[POWER, b] = 0.0
+            if symbols:
+                totals[POWER, b] = grants.allocate(cell, link, state, packets, b, slot, asked[b])
             if coupling is not None:
-                sinr.note_powers(cell, state, coupling, b, slot)
+                sinr.note_powers(cell, state, coupling, b, slot, symbols > 0)
 
         for b in range(first, end):
             # 2. The users receive their transport blocks, and measure their CQIs.
             if slot >= 0:
-                channel = bands, sinr.channel_row(n_cells, copies, b), now
+                channel = batch.bands, sinr.channel_row(batch.n_cells, batch.copies, b), now
                 harq.transmit(cell, link, state, coupling, channel, b, slot)
                 if cqi_scales is not None:
                     cqi.measure(cell, cqi_scales, state, coupling, channel, b, slot)
@@ -116,6 +128,8 @@ def run_slot(
                 if packets is not None:
                     traffic.advance(cell, state, b, k, slot + 1)
                 observation.write_queue(cell, state, packets, b, k, slot + 1, row)
+                if cell.has_tdd:
+                    row[-1] = batch.symbols[(slot + 1) % len(batch.symbols)] / DATA_SYMBOLS
 
             totals[REWARD, b] = completed
             if packets is None and slot >= 0:

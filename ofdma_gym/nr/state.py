@@ -1,6 +1,7 @@
 """What an NR cell is made of while it runs: its constants, and the arrays that kernels change."""
 
 import math
+from statistics import fmean
 from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
@@ -8,12 +9,15 @@ import numpy as np
 from ..support.jit import inlined, record_dtype
 from ..support.released import add_released_names
 from .link.tables import make_link
+from .link.tdd import DATA_SYMBOLS
 from .logs.replay import LOGGED
 from .scenario import NrScenario
 
 NO_PACKETS, XR, FTP, LOG = range(4)
 #: How many of the latest slots a picture can show.
 SHOWN_SLOTS = 40
+#: With no deadline, how many packets a user can keep. Any more are lost as they arrive.
+MAX_BACKLOG = 1024
 
 
 class Cell(NamedTuple):
@@ -34,6 +38,11 @@ class Cell(NamedTuple):
         slot_s: The length of a slot, in seconds.
         largest_block: The bits of the fastest MCS on the whole band: the unit of observations.
         reward_memory: m, in the reward of a full buffer.
+        has_deadline: Whether packets expire.
+        has_tdd: Whether slots follow a pattern.
+        downlink_share: The mean data symbols of a slot, over those of a full one.
+        feedback_loss: The chance that no answer is heard.
+        feedback_error: The chance that one which is heard is flipped.
     """
 
     n_prbs: int
@@ -50,6 +59,11 @@ class Cell(NamedTuple):
     slot_s: float
     largest_block: float
     reward_memory: float
+    has_deadline: bool = True
+    has_tdd: bool = False
+    downlink_share: float = 1.0
+    feedback_loss: float = 0.0
+    feedback_error: float = 0.0
 
     @classmethod
     def of(cls, scenario: NrScenario) -> "Cell":
@@ -70,6 +84,11 @@ class Cell(NamedTuple):
             slot_s=scenario.slot_s,
             largest_block=float(link.bits.max()),
             reward_memory=scenario.reward_memory or 0.0,
+            has_deadline=scenario.deadline_s != math.inf,
+            has_tdd=bool(scenario.tdd),
+            downlink_share=fmean(scenario.data_symbols) / DATA_SYMBOLS,
+            feedback_loss=scenario.feedback_loss,
+            feedback_error=scenario.feedback_error,
         )
 
 
@@ -114,12 +133,15 @@ class User:
     queued: int  # unsent bits
     # Totals since the episode began:
     arrived: int
-    delivered: int
+    delivered: int  # the bits that it has decoded
+    acked: int  # those that the station takes for decoded
     lost: int
     first_sent: int  # first transmissions whose feedback has arrived
     first_failed: int
     settled: int  # packets whose deadline, and the feedback on that slot, has passed
     in_time: int  # those of them that were decoded in time
+    completed: int  # those that the station takes for in time
+    rates: float  # the sum of their decoded bits over the slots that they took
 
 
 class Block:
@@ -132,17 +154,25 @@ class Block:
     payload: int
     first_packet: int  # it holds bits of the packets from here up to `end_packet`
     end_packet: int
-    decoded: bool
+    first_bits: int  # those of the first
+    last_bits: int  # and of the last
+    decoded: bool  # in any transmission so far
+    is_fresh: bool  # whether the last one decoded it
+    acked: bool  # whether the station hears an ACK for the last one
 
 
 class Packet:
     """One packet of a user."""
 
     arrival: int
+    bits: int
     unsent: int
+    decoded: int  # the bits that the user has got
     in_flight: Annotated[int, "i4"]  # blocks that hold some of its bits
-    took: Annotated[int, "i4"]  # the slots to its decoding if that was in time, or else 0
+    took: Annotated[int, "i4"]  # the slots to the last of those bits
+    # What the station takes it for:
     lost: bool
+    completed: bool
 
 
 USER, BLOCK, PACKET = map(dtype_of, (User, Block, Packet))
@@ -205,18 +235,23 @@ def layout(cell: Cell, n_users: int, logged: int = 1) -> list[tuple[tuple[int, .
         ((n_users, _packet_capacity(cell, logged)), PACKET),
         ((d, n_users, reported), np.dtype(np.int8)),
         ((n_users, reported), np.dtype(np.int8)),
-        ((cell.deadline + 1,), np.dtype(np.int64)),
+        ((cell.deadline * cell.has_deadline + 1,), np.dtype(np.int64)),
         ((SHOWN_SLOTS, cell.n_groups), SHOWN),
     ]
 
 
 def _packet_capacity(cell: Cell, logged: int) -> int:
-    """Return a power of two that a user's kept packets pass with a chance under 1e-25 a slot."""
+    """Return a power of two that a user's kept packets pass with a chance under 1e-25 a slot.
+
+    There is room too for those that have just been settled, which a meter may want to record.
+    """
+    if not cell.has_deadline:
+        return 2 * MAX_BACKLOG
     if cell.traffic in (NO_PACKETS, LOG):
-        return 2 ** math.ceil(math.log2(logged))
+        return 2 ** math.ceil(math.log2(logged) + 1)
     jitter = 0.008 / cell.slot_s if cell.traffic == XR else 0
     mean = cell.packets_per_slot * (cell.deadline + cell.delay + jitter)
-    most = mean + 2 if cell.traffic == XR else mean + 12 * math.sqrt(mean) + 24
+    most = 2 * (mean + 2) if cell.traffic == XR else mean + 12 * math.sqrt(mean) + 24
     return 2 ** math.ceil(math.log2(most))
 
 

@@ -8,11 +8,14 @@ from .scenario import EPISODE_SLOTS, NrScenario
 NR_ENV_ID = "OFDMA-NR-v0"
 LINK_PRESET = "nr-link"
 
+_TDD = {"tdd": "DDDSU", "cqi_period": 40, "feedback_loss": 0.01, "feedback_error": 0.001}
 NR_PRESETS = {
     "nr-full-buffer": Preset("a 5G cell at walking pace, whose users always have data", {}),
     "nr-xr": Preset("video frames that are due in 10 ms", {"traffic": "xr"}),
     "nr-ftp": Preset("packets at random times that are due in 10 ms", {"traffic": "ftp"}),
     "nr-cqi": Preset("full buffers, and a channel report every 40 slots", {"cqi_period": 40}),
+    "nr-tdd": Preset("full buffers under TDD, with reports and failing feedback", _TDD),
+    "nr-tdd-xr": Preset("the same with video frames", _TDD | {"traffic": "xr", "rate_mbps": 2.25}),
     LINK_PRESET: Preset(
         "one user on a nearly flat band, as OFDMA-Link-v0 has it",
         {"n_users": 1, "n_subchannels": 24, "group_size": 24, "delay_spread_ns": 30},

@@ -1,5 +1,6 @@
 """Declaring a setting once, so that it is a field, a keyword, a flag and a key of a file."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import field, fields
@@ -54,6 +55,8 @@ def recorded(value: object) -> Any:
         return {name: recorded(item) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [recorded(item) for item in value]
+    if isinstance(value, float) and value == math.inf:  # JSON has no such number
+        return "inf"
     if value is None or isinstance(value, str | int | float):
         return value
     return CUSTOM + getattr(value, "recorded_name", type(value).__name__)

@@ -89,14 +89,17 @@ class Belief(LinkEstimator):
 
 
 @inlined
-def _truncate(excess: float, sign: float, variance: float) -> tuple[float, float]:
+def _truncate(
+    excess: float, sign: float, variance: float, false: float = 0.0
+) -> tuple[float, float]:
     """Return how a Gaussian moves and narrows, given that it is above a threshold, or below.
 
-    ``excess`` is its mean less the threshold, and ``sign`` is +1 for above.
+    ``excess`` is its mean less the threshold, and ``sign`` is +1 for above. ``false`` is the
+    chance of being told so whatever the truth.
     """
     deviation = math.sqrt(variance)
     z = max(sign * excess / deviation, -8.0)
-    hazard = math.exp(-0.5 * z * z) / (math.sqrt(2 * math.pi) * gaussian_tail(-z))
+    hazard = math.exp(-0.5 * z * z) / (math.sqrt(2 * math.pi) * (gaussian_tail(-z) + false))
     return sign * hazard / deviation, hazard * (hazard + z) / variance
 
 
@@ -136,7 +139,8 @@ def _update_on_ack(
     snr_db -= model.concavity * max(rbg_variance / count - variance, 0.0) * (count > 1)
     excess = snr_db - radio.link.centre_db[user.n_prbs, user.mcs]
     variance += model.block_noise + radio.link.width_db[user.n_prbs, user.mcs] ** 2
-    pull, narrowing = _truncate(excess, 1.0 * user.ack, variance)
+    false = radio.cell.feedback_error + radio.cell.feedback_loss * (user.ack < 0)
+    pull, narrowing = _truncate(excess, 1.0 * user.ack, variance, false)
     gaussian.correct(posterior, e, k, pull / slopes, narrowing / slopes**2)
     gaussian.narrow_moments(motion, posterior, e, k, narrowing / slopes**2)
 
@@ -190,7 +194,7 @@ def _update(
                 _update_on_ack(radio, plan, belief, heard, e, k)
             if edges is not None and user.cqi_age == radio.cell.delay:
                 _update_on_cqi(belief, edges, heard.cqi[e, k], e, k)
-            if user.queued > 0 and not user.resent:
+            if user.demand > 0 and not user.resent:
                 snr_db = plan.snr_db[e, k]
                 std_db = plan.std_db[e, k]
                 gaussian.look_ahead(motion, posterior, e, k, snr_db, std_db)
@@ -222,5 +226,5 @@ def _choose_mcs(radio: Radio, plan: SlotPlan, belief: _Filter, heard: np.ndarray
             )
             variance = max(variance, 0.0) + model.block_noise
             plan.mcs[e, k] = most_expected(
-                radio.link, plan.candidates[e, k], snr_db, variance, heard[e, k].queued
+                radio.link, plan.candidates[e, k], snr_db, variance, heard[e, k].demand
             )

@@ -85,7 +85,7 @@ def _choose_mcs(
             plan.mcs[e, k] = 0
             most = 0.0
             for m in range(len(link.beta) - 1, -1, -1):
-                bits = min(link.bits[n_prbs, m], heard[e, k].queued)
+                bits = min(link.bits[n_prbs, m], heard[e, k].demand)
                 if bits >= most and mean_db > link.centre_db[n_prbs, m] - _HOPELESS_DB:
                     snr_db = decibels(pooled(snrs, link.beta[m])) - margin_db
                     expected = bits * (1.0 - failure(link, m, n_prbs, snr_db))

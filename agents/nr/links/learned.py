@@ -193,5 +193,5 @@ def _choose_mcs(
             snr_db -= dials[CONCAVITY] * rbg_variance * (1 - correlation)
             variance = rbg_variance * correlation + shared[e, k] + dials[NOISE]
             plan.mcs[e, k] = most_expected(
-                radio.link, plan.candidates[e, k], snr_db, variance, heard[e, k].queued
+                radio.link, plan.candidates[e, k], snr_db, variance, heard[e, k].demand
             )

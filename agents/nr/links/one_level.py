@@ -10,6 +10,7 @@ import numpy as np
 
 from ofdma_gym.nr.feedback import Heard, HeardUser
 from ofdma_gym.nr.link.errors import decibels
+from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import dtype_of
 from ofdma_gym.support import checks, draws, simd
@@ -37,6 +38,7 @@ class _Track:
     level_db: float
     reported: bool  # whether a CQI report has arrived, so that the level is an offset
     # SALAD's:
+    step: float
     reports: int
     target_shift: float
     key: np.uint64
@@ -131,6 +133,7 @@ class _Salad(NamedTuple):
     tracks: np.ndarray
     back_off_db: np.ndarray
     recent: np.ndarray  # (B, K, _WINDOW, 2): each report's b − nak and b·(1 − b), as a ring
+    history: np.ndarray  # (B, K, H, 4): what ``best_step`` takes of each, as a ring
 
 
 class Salad(_OneLevel):
@@ -140,7 +143,7 @@ class Salad(_OneLevel):
     and s is the scale of that curve. When recent blocks did better than predicted, it sometimes
     probes with a risky MCS. An integral term keeps the BLER at the target. Probes alone
     can fail one block in eight, so here they also grow rarer once that term can go no lower.
-    The step is fixed, where the paper also adapts its learning rate online.
+    The step is fixed; ``FullSalad`` also adapts it, as the paper does.
 
     Args:
         scenario: The cell.
@@ -150,6 +153,9 @@ class Salad(_OneLevel):
             under 0.05, so it could not hold a much lower one.
         start_db: Where levels start, relative to the middle of the users' mean SNRs.
     """
+
+    #: How many answers of each user it keeps for a subclass.
+    history_size = 1
 
     def __init__(
         self,
@@ -161,13 +167,15 @@ class Salad(_OneLevel):
     ) -> None:
         super().__init__(scenario, plan, rngs, start_db)
         recent = np.zeros((*self._tracks.shape, _WINDOW, 2))
+        history = np.zeros((*self._tracks.shape, self.history_size, 4))
         target = checks.number("target", target, 0.1, 0.9)
-        self._state = _Salad(target, self._cqi_db, self._tracks, self.back_off_db, recent)
+        self._state = _Salad(target, self._cqi_db, self._tracks, self.back_off_db, recent, history)
         self._update = bind(_update_salad, self.radio, plan, self._state)
 
     def restart(self, row: int) -> None:
         super().restart(row)
         self._tracks["key"][row] = self.rngs[row].bit_generator.random_raw(self.scenario.n_users)
+        self._tracks["step"][row] = 1.0
         self._state.recent[row] = 0.0
 
     def update(self, heard: Heard, gains: np.ndarray) -> None:
@@ -202,6 +210,15 @@ def _publish(
         snr_db[g] = level + cqi_db[cqi[g]] if reported else level
 
 
+@inlined
+def _was_full(radio: Radio, user: HeardUser) -> bool:
+    """Tell whether the queue filled the block. Its slot was of the coming slot's kind."""
+    tbs = radio.link.bits[user.n_prbs, user.mcs]
+    if user.symbols < DATA_SYMBOLS:  # a TBS is rounded, so it is only nearly in proportion
+        return user.demand == np.inf or user.payload >= 0.9 * tbs * user.symbols / DATA_SYMBOLS
+    return user.payload >= tbs
+
+
 @kernel
 def update_olla(
     radio: Radio, plan: SlotPlan, olla: OllaState, heard: np.ndarray, cqi: np.ndarray
@@ -213,7 +230,7 @@ def update_olla(
             track = olla.tracks[e, k]
             if user.transmission == 1 and user.ack < 0:
                 track.level_db -= olla.down_db
-            elif user.transmission == 1 and user.payload >= radio.link.bits[user.n_prbs, user.mcs]:
+            elif user.transmission == 1 and _was_full(radio, user):
                 track.level_db += olla.up_db  # a block that the queue did not fill was no test
             _publish(radio, olla.cqi_db, user, cqi[e, k], track, plan.snr_db[e, k])
 
@@ -221,6 +238,12 @@ def update_olla(
 @inlined
 def _scale_db(radio: Radio, n_prbs: int, mcs: int) -> float:
     return min(max(radio.link.width_db[n_prbs, mcs] / LOGISTIC, 0.5), 2.0)
+
+
+@inlined
+def salad_bler(gap_db: float, scale_db: float) -> float:
+    """Return SALAD's BLER at ``gap_db`` above the middle of a curve of ``scale_db``."""
+    return min(max(1.0 / (1.0 + simd.exp(min(gap_db / scale_db, 50.0))), 0.05), 0.95)
 
 
 @kernel
@@ -250,8 +273,13 @@ def _update_salad(
                     pool_db(radio.betas, levels[:count])
                     - radio.link.centre_db[user.n_prbs, user.mcs]
                 )
-                bler = min(max(1.0 / (1.0 + simd.exp(min(gap / scale, 50.0))), 0.05), 0.95)
-                track.level_db += (bler - nak) / scale
+                noted = salad.history[e, k, track.reports % salad.history.shape[2]]
+                noted[0] = track.level_db
+                noted[1] = track.level_db - gap
+                noted[2] = scale
+                noted[3] = nak
+                bler = salad_bler(gap, scale)
+                track.level_db += track.step * (bler - nak) / scale
                 newest = recent[track.reports % _WINDOW]
                 newest[0] = bler - nak
                 newest[1] = bler * (1 - bler)
@@ -280,4 +308,4 @@ def choose_by_level(
             if n_prbs > 0:
                 levels = plan.scratch[0, : gather_levels(plan, e, k)]
                 snr_db = (pool_db(radio.betas, levels) if pools else levels[0]) - back_off_db[e, k]
-                plan.mcs[e, k] = fastest(radio.link, n_prbs, snr_db, heard[e, k].queued)
+                plan.mcs[e, k] = fastest(radio.link, n_prbs, snr_db, heard[e, k].demand)

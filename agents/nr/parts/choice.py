@@ -17,18 +17,25 @@ from ..links.belief import Belief
 from ..links.genie import CausalGenie, Genie
 from ..links.learned import Learned, read_weights
 from ..links.one_level import Olla, Salad
+from ..links.salad_full import FullSalad
 from ..rules import RULES
+from .stacks import OaiLink, OaiRule, OcuduLink, OcuduRule
 
-LINKS: dict[str, type[LinkEstimator]] = {
+#: The rules that are written in plain NumPy. Each has a link of the same name.
+STACKS = {"ocudu": OcuduRule, "oai": OaiRule}
+LINKS: dict[str, Any] = {
     "olla": Olla,
     "salad": Salad,
+    "salad-full": FullSalad,
+    "ocudu": OcuduLink,
+    "oai": OaiLink,
     "belief": Belief,
     "learned": Learned,
     "causal-genie": CausalGenie,
     "genie": Genie,
 }
 #: Those that see nothing of the channel.
-BLIND_LINKS = [name for name, kind in LINKS.items() if kind.genie is None]
+BLIND_LINKS = [name for name, kind in LINKS.items() if not issubclass(kind, Genie)]
 #: A name among ``RULES``, which options may follow, or a rule of the user's own.
 RuleLike = str | Callable[..., object]
 #: The same for ``LINKS``; or the folder of a trained tracker, or that tracker's weights.
@@ -73,8 +80,8 @@ def find_rule(rule: object) -> Part:
     """Return the part that a ``RuleLike`` stands for."""
     if callable(rule):
         return Part(name_of(rule), partial(rule), "", defaults_of(rule), {})
-    name, typed = _split("rule", rule, RULES)
-    return Part(name, None, name, {}, typed)
+    name, typed = _split("rule", rule, [*RULES, *STACKS])
+    return Part(name, partial(STACKS[name]) if name in STACKS else None, name, {}, typed)
 
 
 def find_link(link: object) -> Part:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofdma_gym.nr.feedback import Heard, NrFeedback
+from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.support import checks
 
@@ -35,6 +36,7 @@ class Users(NamedTuple):
         eligible: Who has data and no retransmission, (B, K). The others' metrics are ignored, and
             their estimates may be stale.
         free: Which groups can be given out, (B, G).
+        granted: The TBS of each user's new block in the last slot, or 0, (B, K).
     """
 
     rate: np.ndarray
@@ -43,6 +45,7 @@ class Users(NamedTuple):
     snr_db: np.ndarray
     eligible: np.ndarray
     free: np.ndarray
+    granted: np.ndarray
 
 
 class Grants(NamedTuple):
@@ -110,6 +113,8 @@ class _Plugin:
     def _attempt(self, function: Callable[..., Any], *arguments: object) -> Any:
         try:
             return function(*arguments)
+        except RefusedError:
+            raise
         except Exception as error:
             raise PolicyError(f"{self._title} raised {type(error).__name__}: {error}") from error
 
@@ -141,10 +146,11 @@ class PluginRule(Rule):
             make = functools.partial(code, scenario, len(plan.user))
         self._plugin = _Plugin(f"the rule {name}", make, plan)
         self._slots = np.zeros((len(plan.user), 1))  # the total weight of the slots in an average
+        self._last_share = np.zeros(plan.mcs.shape)  # of a full slot's data symbols
 
     def restart(self, row: int) -> None:
         super().restart(row)
-        self._slots[row] = 0.0
+        self._slots[row] = self._last_share[row] = 0.0
         self._plugin.restart(row)
 
     def prioritise(self, heard: Heard) -> None:
@@ -157,7 +163,10 @@ class PluginRule(Rule):
         held = (heard.groups & heard.users["resent"][..., None]).any(axis=1)
         free = (plan.usable > 0) & ~held
         feedback = NrFeedback.of(heard)
-        users = Users(rate.copy(), average, feedback, plan.snr_db.copy(), eligible.copy(), free)
+        granted = self.radio.link.bits[plan.candidates["n_prbs"], plan.mcs] * self._last_share
+        self._last_share = feedback.symbols / DATA_SYMBOLS
+        snr_db = plan.snr_db.copy()
+        users = Users(rate.copy(), average, feedback, snr_db, eligible.copy(), free, granted)
 
         metric = self._plugin.ask("__call__", users).astype(float)
         metric[~eligible] = 0.0

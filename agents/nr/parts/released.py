@@ -7,8 +7,8 @@ import numpy as np
 
 from ofdma_gym.nr.scenario import NrScenario
 
-from .links.model import channel_model
-from .plan import SlotPlan
+from ..links.model import channel_model
+from ..plan import SlotPlan
 
 Model = namedtuple(
     "Model",

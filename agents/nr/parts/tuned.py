@@ -10,10 +10,14 @@ from ofdma_gym.nr.scenario import NrScenario
 from ..rules import WITHOUT_PACKETS
 
 TUNED = Path(__file__).parents[1] / "tuned.json"
+#: The links that take another's tuned options.
+TUNED_AS = {"salad-full": "salad", "ocudu": "olla", "oai": "olla"}
 
 
 def tuned_for(scenario: NrScenario) -> str:
     """Return the preset of one cell whose tuned options serve ``scenario``."""
+    if scenario.tdd:
+        return "nr-tdd-xr" if scenario.has_packets else "nr-tdd"
     if scenario.has_packets:
         return "nr-ftp" if scenario.traffic == "ftp" else "nr-xr"
     if scenario.cqi_period:
@@ -36,6 +40,7 @@ def tuned_options(
     In a ``scenario`` with neighbours, those that were tuned in a network override a lone cell's.
     """
     rule = rule if scenario.has_packets else WITHOUT_PACKETS.get(rule, rule)
+    link = TUNED_AS.get(link, link)
     presets = tuned_presets(scenario)
     keys = list(itertools.accumulate([f"{rule}:link={link}", f",power={power}", f",reuse={reuse}"]))
     found = (_tuned().get(preset, {}).get(key, {}) for preset in presets for key in keys)

@@ -10,6 +10,7 @@ from ofdma_gym.core.actions import IDLE, checked_actions
 from ofdma_gym.core.rows import BOUND, Rows
 from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.feedback import TOP_CQI, Heard, read, row_size, rows_of
+from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS, Cell, dtype_of, width_of
 from ofdma_gym.support.extensions.packing import bind
@@ -64,6 +65,8 @@ class BareUsers(Rows):
             self.columns += _OF_PACKETS
         if scenario.cqi_period:
             self.columns += [*(f"CQI on {g}" for g in groups), "CQI age"]
+        if scenario.tdd:
+            self.columns += ["symbols"]
 
         self._cell = Cell.of(scenario)
         self._heard = Heard.blank(batch, scenario)
@@ -103,7 +106,7 @@ class BareUsers(Rows):
             others = (failed.sum(axis=1, keepdims=True) - failed) / (n_cells - 1)
             harm = (groups * others.reshape(len(heard), 1, -1)).sum(axis=2)
             price += _INTERFERENCE_PRICE * power * harm * self._cell.group_size
-        price /= self._cell.n_prbs
+        price *= heard["symbols"] / DATA_SYMBOLS / self._cell.downlink_share / self._cell.n_prbs
 
         if self.scenario.has_packets:
             packets = heard["payload"] * (heard["ack"] > 0) / self._cell.packet_bits
@@ -184,6 +187,9 @@ def _observe(batch: _Batch, observations: np.ndarray, rows: np.ndarray) -> None:
                 for g in range(cell.n_groups):
                     row[g] = (2 * heard.cqi[b, k, g] / TOP_CQI - 1) * (answer.cqi_age > 0)
                 row[cell.n_groups] = answer.cqi_age / (cell.cqi_period + cell.delay)
+                row = row[cell.n_groups + 1 :]
+            if cell.has_tdd:
+                row[0] = answer.symbols / DATA_SYMBOLS
 
 
 @kernel
@@ -198,7 +204,7 @@ def _decide(batch: _Batch, actions: np.ndarray, whole: np.ndarray) -> None:
             whole[b, k, -2] = action[-2]
             whole[b, k, -1] = action[-1]
             users[b, k].last_share = 0.0
-            eligible[k] = heard.users[b, k].queued > 0 and not heard.users[b, k].resent
+            eligible[k] = heard.users[b, k].demand > 0 and not heard.users[b, k].resent
         for g in range(cell.n_groups):
             user = winner(whole[b], g, eligible)
             for k in range(len(eligible)):

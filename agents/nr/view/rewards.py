@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ofdma_gym.nr.feedback import Heard
+from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.mac.traffic import packet_at
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.nr.state import width_of
@@ -84,7 +85,7 @@ class PacketsSaved(Rewards):
     def of_slot(self) -> np.ndarray:
         state = self._simulator.state
         settled = state.users["settled"].copy()
-        lost = settled - state.users["in_time"]
+        lost = settled - state.users["completed"]
         saved = (self._usual * (settled - self._settled) - (lost - self._lost)).sum(axis=1)
         self._settled = settled
         self._lost = lost
@@ -114,7 +115,9 @@ def _forecast(
     for e in range(len(users)):
         for k in range(n_users):
             snr_db = simd.total(plan.snr_db[e, k]) / cell.n_groups
-            work[k] = users[e, k].queued / (look_up(radio.rates, snr_db) * cell.n_prbs)
+            work[k] = users[e, k].queued / (
+                look_up(radio.rates, snr_db) * cell.n_prbs * cell.downlink_share
+            )
         for k in range(n_users):
             user = users[e, k]
             needed = 0.0
@@ -123,7 +126,7 @@ def _forecast(
             for number in range(user.unsettled, user.next_packet):
                 packet = packet_at(packets[e, k], number)
                 left = packet.arrival + cell.deadline - slot
-                if packet.lost or packet.took:
+                if packet.lost or packet.completed:
                     risk = 1.0 * packet.lost
                 else:
                     late = 1 / (1 + (0.6 * max(left, 0.1) / (needed + 1e-9)) ** 3)
@@ -164,16 +167,18 @@ def _pay(
                 bits = look_up(radio.rates, plan.snr_db[e, k, g]) * width_of(radio.cell, g)
                 best = max(best, bits / records[e, k].served)
                 if k == holder:
-                    promised += bits / records[e, k].served
+                    promised += (
+                        bits / records[e, k].served * heard.users[e, k].symbols / DATA_SYMBOLS
+                    )
                 else:
                     displaced = max(displaced, bits * plan.candidates[e, k].priority)
             best_bids += best
             if holder >= 0:
                 share = _BAND_PRICE + (1 - _BAND_PRICE) * blocks[e, holder].power
-                prices[holder] += share * displaced
+                prices[holder] += share * displaced * heard.users[e, 0].symbols / DATA_SYMBOLS
         for k in range(n_users):
             sent = heard.users[e, k].resent or plan.candidates[e, k].n_prbs > 0
-            gain = sent * blocks[e, k].decoded * blocks[e, k].payload * bit_values[e, k]
+            gain = sent * blocks[e, k].acked * blocks[e, k].payload * bit_values[e, k]
             rewards[e, k] = (gain - prices[k] * totals[e, 0] / totals[e, 1]) * n_users / best_bids
             earned += gain
         totals[e, 0] = _MEMORY * totals[e, 0] + earned / best_bids

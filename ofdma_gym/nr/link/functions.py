@@ -81,6 +81,17 @@ def block_error_rate(
     return _scalar_or_array(np.reshape(rates, mcs.shape))
 
 
+def threshold_db(n_prbs: int, table: PathLike | Points = "nr-64qam") -> np.ndarray:
+    """Return, for each MCS of ``table``, the SNR at which half the code blocks of ``n_prbs`` fail.
+
+    Examples:
+        >>> threshold_db(4)[[0, 28]].round().tolist()
+        [-7.0, 19.0]
+    """
+    n_prbs = checks.integer("n_prbs", n_prbs, 1, MAX_SUBCHANNELS)
+    return _link(table, n_prbs, RES_PER_PRB).centre_db[-1].copy()
+
+
 def _link(table: PathLike | Points, n_prbs: int, res_per_prb: int) -> Link:
     res_per_prb = checks.integer("res_per_prb", res_per_prb, 1, 168)
     return make_link(check_curves("table", table), n_prbs, res_per_prb)

@@ -1,5 +1,6 @@
 """The part of a 5G scenario that concerns its logs: reading them, and fitting its other fields."""
 
+import math
 from collections.abc import Iterator
 
 from ...core.scenario import BaseScenario
@@ -7,6 +8,8 @@ from ...support.checks import show
 from ..link.own_curves import Points
 from .series import Log, load_log, repeats
 from .settings import SNR_LOG, TRAFFIC_LOG, Reading
+
+MAX_DEADLINE_SLOTS = 100_000
 
 
 class ScenarioWithLogs(BaseScenario):
@@ -25,7 +28,12 @@ class ScenarioWithLogs(BaseScenario):
 
     @property
     def deadline_slots(self) -> int:
-        """How many slots a packet may be sent in, from the one in which it arrives; 0 if none."""
+        """How many slots a packet may be sent in, from the one in which it arrives.
+
+        It is 0 with a full buffer. With no deadline it is the most that an observation can show.
+        """
+        if self.deadline_s == math.inf:
+            return MAX_DEADLINE_SLOTS
         return int((self.deadline_s or 0) / self.slot_s + 1e-9)
 
     def read_snr_log(self) -> Log:

@@ -58,13 +58,16 @@ def transmit(
         if block.n_prbs:
             block.transmissions += 1
             snrs = state.snrs[ends[k] - block.n_prbs : ends[k]]
-            block.decoded = decodes(link, state.users[b, k], block, snrs, slot)
+            was_decoded = block.transmissions > 1 and block.decoded
+            block.is_fresh = not was_decoded and decodes(link, state.users[b, k], block, snrs, slot)
+            block.decoded = was_decoded | block.is_fresh
+            block.acked = is_acked(cell, state.users[b, k], block.decoded, slot)
 
     shown = state.shown[b, slot % SHOWN_SLOTS]  # the resource grid, for the picture
     for g in range(cell.n_groups):
         block = blocks[max(owner[g], 0)]
         shown[g].user = owner[g]
-        shown[g].transmission = block.transmissions if block.decoded else -block.transmissions
+        shown[g].transmission = block.transmissions if block.acked else -block.transmissions
 
 
 @spliced
@@ -79,10 +82,19 @@ def decodes(link: Link, user: User, block: Block, snr: np.ndarray, slot: int) ->
 
 
 @spliced
+def is_acked(cell: Cell, user: User, decoded: bool, slot: int) -> bool:
+    """Draw whether the station hears an ACK for a block that ``user`` has ``decoded``, or not."""
+    luck = draws.uniform(user.ack_key, -1 - slot)
+    is_heard = luck >= cell.feedback_loss
+    is_flipped = 1 - luck <= cell.feedback_error * (1 - cell.feedback_loss)
+    return is_heard & (decoded != is_flipped)
+
+
+@spliced
 def acked_bits(cell: Cell, state: State, b: int, k: int, slot: int) -> int:
     """Return the bits of user ``k`` of cell ``b`` whose ACK arrives before ``slot``."""
     block = state.blocks[b, slot % cell.delay, k]
-    return block.payload * (block.decoded & (block.transmissions > 0))
+    return block.payload * (block.acked & (block.transmissions > 0))
 
 
 @spliced
@@ -101,14 +113,17 @@ def settle(cell: Cell, state: State, packets: np.ndarray | None, b: int, k: int,
     if block.transmissions == 1:
         user.first_sent += 1
         user.first_failed += not block.decoded
+    user.delivered += block.payload * block.is_fresh
+    if packets is not None and block.is_fresh:
+        traffic.deliver(user, packets[b, k], block, slot - cell.delay)
 
-    retransmit = not block.decoded and block.transmissions < cell.max_transmissions
+    retransmit = not block.acked and block.transmissions < cell.max_transmissions
     if packets is not None:
         retransmit = retransmit and traffic.worth_resending(cell, user, packets[b, k], block, slot)
     if retransmit:
         return 0
 
-    user.delivered += block.payload if block.decoded else 0
+    user.acked += block.payload * block.acked
     user.lost += 0 if block.decoded else block.payload
     block.transmissions = 0
     owner = state.owner[b, slot % cell.delay]

@@ -21,7 +21,7 @@ def write_feedback(cell: Cell, state: State, b: int, k: int, slot: int, row: np.
         owner = state.owner[b, slot % cell.delay]
         for g in range(cell.n_groups):
             row[g] = owner[g] == k
-        columns[feedback.ACK] = 1.0 if block.decoded else -1.0
+        columns[feedback.ACK] = 1.0 if block.acked else -1.0
         columns[feedback.MCS] = (block.mcs + 1) / cell.n_mcs
         columns[feedback.POWER] = min(block.power, MAX_POWER)
         columns[feedback.TRANSMISSION] = block.transmissions / cell.max_transmissions
@@ -36,7 +36,7 @@ def write_cqi(cell: Cell, state: State, b: int, k: int, slot: int, row: np.ndarr
         reports = row[cell.n_groups + feedback.CQI :]
         for g in range(cell.n_groups):
             reports[g] = state.cqi[b, k, g] / feedback.TOP_CQI
-        row[-1] = (slot - measured) / (cell.cqi_period + cell.delay)
+        reports[cell.n_groups] = (slot - measured) / (cell.cqi_period + cell.delay)
 
 
 @spliced
@@ -59,4 +59,4 @@ def write_queue(
         oldest = packet_at(packets[b, k], user.oldest)
         columns[feedback.QUEUED] = min(user.queued / cell.largest_block, feedback.MAX_QUEUE)
         columns[feedback.OLDEST] = min(oldest.unsent / cell.largest_block, feedback.MAX_QUEUE)
-        columns[feedback.AGE] = (slot - oldest.arrival) / cell.deadline
+        columns[feedback.AGE] = min((slot - oldest.arrival) / cell.deadline, 1.0)

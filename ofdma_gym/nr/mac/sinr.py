@@ -41,13 +41,20 @@ def channel_row(n_cells: int, copies: int, b: int) -> int:
 
 
 @spliced
-def note_powers(cell: Cell, state: State, coupling: Coupling, b: int, slot: int) -> None:
-    """Let the neighbours of cell ``b`` feel the power that it has put on each RBG in ``slot``."""
+def note_powers(
+    cell: Cell, state: State, coupling: Coupling, b: int, slot: int, is_downlink: bool
+) -> None:
+    """Let the neighbours of cell ``b`` feel the power that it has put on each RBG in ``slot``.
+
+    Unless the slot ``is_downlink``, a CQI report measures the interference of the last that was.
+    """
     process = slot % cell.delay
     network, sender = divmod(b, coupling.others.shape[2])
     for g in range(cell.n_groups):
         k = state.owner[b, process, g]
         power = 0.0 if k == IDLE else state.blocks[b, process, k].power
+        if not is_downlink:
+            power = coupling.sent[network, process - 1, g, sender]
         coupling.sent[network, process, g, sender] = power
 
 
