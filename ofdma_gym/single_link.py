@@ -36,20 +36,22 @@ class LinkRows(Rows):
             raise ValueError(f"a single link has one user, not {users}; use the scenario nr-link")
         self.action_space = spaces.Discrete(len(STEPS))
         answers = (f"{name} {i}" for i in range(HISTORY) for name in ("answer", "its MCS"))
-        self.columns = ["MCS", *answers, *["CQI", "CQI age"] * (scenario.cqi_period > 0)]
+        self.columns = ["MCS", *answers, "ACKs in a row"]
+        self.columns += ["CQI", "CQI age"] * (scenario.cqi_period > 0)
         self._sizes = scenario.n_groups, scenario.n_mcs, scenario.max_transmissions
         self.mcs = np.zeros(batch, np.int64)
         self._answers = np.zeros((batch, HISTORY, 2))
+        self._streak = np.zeros(batch)
         self._actions = np.zeros((batch, scenario.n_groups + 2), np.float32)
         self._actions[:, :-2] = 1.0
 
     def restart(self, cell: int | slice) -> None:
         self.mcs[cell] = self._sizes[1] // 2
-        self._answers[cell] = 0.0
+        self._answers[cell] = self._streak[cell] = 0.0
 
     def observe(self, observations: np.ndarray) -> np.ndarray:
         rows = np.empty((len(observations), len(self.columns)), np.float32)
-        _observe(*self._sizes, self.mcs, self._answers, observations, rows)
+        _observe(*self._sizes, self.mcs, self._answers, self._streak, observations, rows)
         return rows
 
     def decide(self, actions: np.ndarray) -> np.ndarray:
@@ -70,6 +72,7 @@ def _observe(
     max_transmissions: int,
     mcs: np.ndarray,
     answers: np.ndarray,
+    streak: np.ndarray,
     observations: np.ndarray,
     rows: np.ndarray,
 ) -> None:
@@ -81,13 +84,15 @@ def _observe(
                 answers[b, i, 1] = answers[b, i - 1, 1]
             answers[b, 0, 0] = heard[feedback.ACK]
             answers[b, 0, 1] = round(heard[feedback.MCS] * n_mcs) - 1
+            streak[b] = streak[b] + 1 if heard[feedback.ACK] > 0 else 0
 
         rows[b, 0] = (2 * mcs[b] + 1) / n_mcs - 1
         for i in range(HISTORY):
             relative = (answers[b, i, 1] - mcs[b]) / 4 * abs(answers[b, i, 0])
             rows[b, 1 + 2 * i] = answers[b, i, 0]
             rows[b, 2 + 2 * i] = min(max(relative, -BOUND), BOUND)
-        if rows.shape[1] > 1 + 2 * HISTORY:
+        rows[b, 1 + 2 * HISTORY] = min(streak[b] / HISTORY, BOUND)
+        if rows.shape[1] > 2 + 2 * HISTORY:
             rows[b, -2] = heard[feedback.CQI :][:n_groups].mean()
             rows[b, -1] = heard[feedback.CQI + n_groups]
 
@@ -123,12 +128,13 @@ class LinkEnv(NrEnv):
 
     ## Observation
 
-    | Columns  | Meaning                                                                   |
-    |----------|---------------------------------------------------------------------------|
-    | 0        | the MCS index, scaled to (−1, 1)                                          |
+    | Columns   | Meaning                                                                   |
+    |-----------|---------------------------------------------------------------------------|
+    | 0         | the MCS index, scaled to (−1, 1)                                          |
     | 1, 3 … 23 | the last 12 first transmissions, newest first: +1 ACK, −1 NAK, 0 none yet |
     | 2, 4 … 24 | the MCS index of each, less the present one, over 4                       |
-    | 25, 26   | only with ``cqi_period``: the mean CQI and its age, as ``NrEnv`` has them |
+    | 25        | their ACKs since the last NAK, over 12, up to 5                           |
+    | 26, 27    | only with ``cqi_period``: the mean CQI and its age, as ``NrEnv`` has them |
 
     ## Reward
 
@@ -147,7 +153,7 @@ class LinkEnv(NrEnv):
         >>> import gymnasium
         >>> env = gymnasium.make("OFDMA-Link-v0", doppler_hz=30)
         >>> env.reset(seed=0)[0].shape, env.action_space
-        ((25,), Discrete(7))
+        ((26,), Discrete(7))
     """
 
     _scenario_for = staticmethod(_link_scenario)

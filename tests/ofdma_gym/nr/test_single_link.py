@@ -40,8 +40,10 @@ def test_it_plays_as_the_nr_env_does(settings):
         assert seen[:25] == pytest.approx(
             [(2 * mcs + 1) / 29 - 1, *shown] + [0] * (24 - len(shown))
         )
+        streak = [*(ack for ack, _ in answers), -1].index(-1)
+        assert seen[25] == pytest.approx(min(streak / 12, 5))
         assert info["acked_bits"] == theirs["acked_bits"] == pytest.approx(reward * 18960)
-    assert seen[25:26] == pytest.approx([heard.cqi.mean() / 15] * bool(settings))
+    assert seen[26:27] == pytest.approx([heard.cqi.mean() / 15] * bool(settings))
 
 
 def test_the_native_vector_env_is_the_single_one_through_its_resets():
