@@ -178,6 +178,7 @@ TRACKER = Method(
 METHODS = (ES, PPO, TRACKER)
 SHIPPED = (
     Shipped("learned", "nr", "nr-packets", lambda cell: cell.has_packets),
+    Shipped("learned", "nr", "nr-tdd", lambda cell: cell.tdd is not None),
     Shipped("learned", "nr", "nr-full-buffer", options={"fade": 100}),
     Shipped("ppo", "nr", "ppo-packets", lambda cell: cell.has_packets),
     Shipped("ppo", "nr", "ppo-full-buffer"),
