@@ -12,7 +12,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -36,17 +36,17 @@ class Part(NamedTuple):
         policies: The rows. In these and in a table's, ``RULE`` stands for ``rule``.
         reference: The policy that the paired ratios are taken to.
         rule: The preset's leading rule.
-        options: Those that were tuned for a policy on this preset.
+        named: The policy of each row that is not called by its name.
         preset: The preset, unless the part is named after it.
-        slots: The slots in an episode, if not the default.
+        protocol: What differs from the default.
     """
 
     policies: Sequence[str]
     reference: str
     rule: str = ""
-    options: tuple[tuple[str, str], ...] = ()
+    named: Mapping[str, str] = {}
     preset: str = ""
-    slots: int | None = None
+    protocol: Mapping[str, int] = {}
 
 
 PAPER = ["ncgg", "cgg", "optimistic", "learned", "ppo", "ppo-model-free", "thompson"]
@@ -61,11 +61,14 @@ WORTH += ["learned:networks=claim", "learned:networks=block", "learned"]
 SATISFIED = ["learned", "ppo", BELIEF, "RULE", "pf", "pf:target=0.1"]
 REUSE = f"{BELIEF},reuse=3"
 NETWORK = ["learned", BELIEF, REUSE, f"{BELIEF},power=nominal", "RULE"]
+STACKS = ["oai", "ocudu", "RULE", "RULE:link=salad-full", BELIEF, f"{BELIEF},power=full", "learned"]
+LONG = {"episodes": 25, "slots": 40_000, "burn_in": 20_000}
+XR_STACKS = " ".join(row.replace("RULE", "least-work") for row in STACKS if "power" not in row)
 
 
 def harder(olla: str, *more: str) -> Part:
     """Return a part of the paper's task, with the options that were tuned for ``olla`` there."""
-    return Part([*HARDER, *more], "optimistic", options=(("olla", olla),))
+    return Part([*HARDER, *more], "optimistic", named={"olla": f"olla:{olla}"})
 
 
 PARTS = {
@@ -76,11 +79,13 @@ PARTS = {
     "tiny": Part(TINY, "optimal"),
     "nr-full-buffer": Part(NR + WORTH, BELIEF, "pf"),
     "nr-xr": Part(NR + WORTH, BELIEF, "least-work"),
-    "nr-xr-long": Part(SATISFIED, BELIEF, "least-work", preset="nr-xr", slots=3500),
+    "nr-xr-long": Part(SATISFIED, BELIEF, "least-work", preset="nr-xr", protocol={"slots": 3500}),
     "nr-ftp": Part(NR, BELIEF, "least-work"),
     "nr-cqi": Part(NR, BELIEF, "pf"),
     "network-full-buffer": Part(NETWORK, BELIEF, "pf"),
     "network-xr": Part(NETWORK, REUSE, "least-work"),
+    "nr-tdd": Part(STACKS, f"{BELIEF},power=full", "pf", protocol=LONG),
+    "nr-tdd-xr": Part(STACKS, BELIEF, "least-work"),
 }
 #: Parts that a program measures: Python's arguments, in which FOLDER is an empty folder.
 PROGRAMS = {
@@ -89,6 +94,8 @@ PROGRAMS = {
     "actor-critic": "examples/nr_actor_critic.py",
     "blockage": "benchmarks/nr/blockage.py FOLDER",
     "other-cells": "benchmarks/nr/other_cells.py",
+    "capacity": f"-m ofdma_agents capacity --episodes 60 --slots 4000 --policy {XR_STACKS}",
+    "speed-nr": "benchmarks/speed.py nr",
     "speed-release": "benchmarks/speed.py release",
     "speed-sionna": "benchmarks/speed.py sionna",
     "speed-threads": "benchmarks/speed.py threads",
@@ -100,9 +107,9 @@ def measure(name: str) -> None:
     """Store the part's evaluation JSON, cut down to the scores and with the paired ratios."""
     part = PARTS[name]
     policies = {row: row for row in (row.replace("RULE", part.rule) for row in part.policies)}
-    policies |= {row: f"{row}:{options}" for row, options in part.options}
+    policies |= part.named
     preset = part.preset or name
-    results = evaluate(policies, preset, slots=part.slots, workers=1)
+    results = evaluate(policies, preset, **part.protocol, workers=1)
     record = results.to_dict() | {"scenario": preset}
     reference = results[part.reference.replace("RULE", part.rule)].per_episode("score")
     for row, whole in record["results"].items():
@@ -194,6 +201,15 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "worth": partial(scores, WORTH, *each("ratio", "nr-full-buffer", "nr-xr")),
     "network": partial(scores, NETWORK, *each("score", *NETWORKS)),
     "network-lead": partial(scores, ["learned"], *each("ratio", *NETWORKS)),
+    "stacks": partial(
+        scores,
+        STACKS,
+        ("`nr-tdd`, Mbit/s", "nr-tdd", "score"),
+        ("Ratio to the best rule", "nr-tdd", "ratio"),
+        ("`nr-tdd-xr`, % in time", "nr-tdd-xr", "score"),
+        ("Ratio to the best rule", "nr-tdd-xr", "ratio"),
+    ),
+    "capacity": partial(printed, "capacity", "policy", "capacity"),
     "stock-ppo": partial(printed, "stock-ppo"),
     "actor-critic": partial(printed, "actor-critic", "policy", "score"),
     "blockage": partial(printed, "blockage"),
@@ -201,6 +217,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "costs": costs,
     "sionna": partial(printed, "speed-sionna", *TIMES),
     "threads": partial(printed, "speed-threads", *TIMES),
+    "nr-ratios": partial(printed, "speed-nr", *TIMES),
     "ratios": partial(printed, "speed-targets", *TIMES),
 }
 
