@@ -68,7 +68,7 @@ def evaluate(args: argparse.Namespace) -> None:
 
 @contextlib.contextmanager
 def reporting(args: argparse.Namespace) -> Iterator[Callable[[Any], None]]:
-    """Keep standard output clear for the results that the block reports; then show and draw them."""
+    """Keep standard output clear for the results that the block reports; show and draw them."""
     if args.plot:
         from ..support.plotting import check_picture
 

@@ -69,7 +69,7 @@ def check_picture(path: PathLike, force: bool) -> None:
 def plot_lines(
     lines: Mapping[str, Any], x_label: str, y_label: str, path: PathLike, force: bool, **look: Any
 ) -> None:
-    """Draw the (x, y) ``lines`` by name, with these labels and ``look``, as ``check_picture`` allows."""
+    """Draw the (x, y) ``lines`` by name, with these labels and ``look``, into a new picture."""
     check_picture(path, force)
     figure = new_figure()
     axes = figure.add_subplot()

@@ -219,7 +219,8 @@ class NrScenario(ScenarioWithLogs):
         if not 1 <= self.deadline_slots <= MAX_DEADLINE_SLOTS:
             raise ValueError(
                 f"deadline_s={self.deadline_s:g} is {self.deadline_s / self.slot_s:g} slots of "
-                f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots, or inf"
+                f"slot_s={self.slot_s:g}; give seconds, from 1 to {MAX_DEADLINE_SLOTS:,} slots, "
+                "or inf"
             )
         if self.packets_per_slot > MAX_PACKETS_PER_SLOT or self.packet_bits < 8:
             fixes = {"xr": "lower frame_rate", "ftp": "raise packet_bytes"}

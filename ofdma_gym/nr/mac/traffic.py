@@ -2,7 +2,7 @@
 
 A packet arrives at the start of a slot, and may be sent in that slot and the ``deadline − 1`` after
 it. The user decodes what it decodes, and the station acts on the answers that it hears, which may
-be wrong. ``user`` is a record of ``USER``, and ``packets`` is that user's ring of ``PACKET`` records.
+be wrong. ``user`` is a record of ``USER``, and ``packets`` is its ring of ``PACKET`` records.
 """
 
 import math

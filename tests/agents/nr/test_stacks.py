@@ -1,4 +1,4 @@
-"""The stacks' loops follow their rules on scripted answers, and SALAD's step follows the channel."""
+"""The stacks' loops follow their rules on scripted answers; SALAD's step follows the channel."""
 
 import numpy as np
 import pytest
