@@ -24,6 +24,10 @@ FOR_LIBRARIES = {
     "torchrl_ppo.py": ("torchrl", "--steps 1 --episodes 2"),
     "minari_dataset.py": ("minari", "--episodes 2"),
 }
+FROM_NOTHING = {
+    "link_sb3.py": ("--algorithm dqn --steps 200", "Over OLLA"),
+    "network_agents.py": ("--steps 5000", "| trained "),
+}
 SIZES = "EPISODES, TRAINING_SLOTS = 50, 1_280_000"
 
 
@@ -64,7 +68,8 @@ def run(name, code, tmp_path, monkeypatch):
 
 def test_no_example_is_left_out():
     found = {name for examples in CODE.values() for name in examples if not name.endswith(".md")}
-    assert found == {*PRINTS, *TRAINS, *FOR_LIBRARIES, "nr_actor_critic.py", "tutorial.ipynb"}
+    others = {"nr_actor_critic.py", "tutorial.ipynb", "baseline.py"}  # see test_benchmark.py
+    assert found == {*PRINTS, *TRAINS, *FOR_LIBRARIES, *FROM_NOTHING, *others}
 
 
 @every_version(PRINTS)
@@ -90,6 +95,18 @@ def test_an_algorithm_of_ones_own_runs_briefly(run, monkeypatch, capsys):
     monkeypatch.setattr(ofdma_agents, "evaluate", brief, raising=False)
     assert run("1")["actor"][-1].weight.any()
     assert "| trained " in capsys.readouterr().out
+
+
+@every_version(FROM_NOTHING)
+def test_an_example_that_learns_from_nothing_runs_briefly(name, run, monkeypatch, capsys):
+    pytest.importorskip("stable_baselines3")
+    pytest.importorskip("pettingzoo")
+    brief = lambda policies, **_: evaluate(policies, episodes=2, slots=20)  # noqa: E731
+    monkeypatch.setattr(ofdma_agents, "evaluate", brief, raising=False)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    arguments, printed = FROM_NOTHING[name]
+    run(*arguments.split())
+    assert printed in capsys.readouterr().out
 
 
 @every_version(FOR_LIBRARIES)
