@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Modules are compiled when first imported, and must stay so for the processes that tests start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test integrations lint docs benchmark
+.PHONY: run test integrations lint docs speed
 
 run: $(VENV)/.core
 	$(BIN)/ofdma-gym evaluate $(ARGS)
@@ -34,7 +34,7 @@ docs: $(VENV)/.dev
 	cp -R *.md CITATION.cff LICENSE docs examples build/pages
 	$(BIN)/python -m zensical build --clean --strict
 
-benchmark: $(VENV)/.core
+speed: $(VENV)/.core
 	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/python:
@@ -47,5 +47,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 # Compiling every module of torch and the rest would take minutes, and few are ever imported.
 $(VENV)/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -r constraints-dev.txt
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints-dev.txt -e ".[dev,docs,train,cluster,multi-agent]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints-dev.txt -e ".[dev,docs,train,cluster,multi-agent,onnx]"
 	touch $@ $(VENV)/.core

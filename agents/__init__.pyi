@@ -4,6 +4,9 @@ from .acknak.optimal.values import optimal_value as optimal_value
 from .acknak.wrappers import AckStatistics as AckStatistics
 from .acknak.wrappers import BeliefStatistics as BeliefStatistics
 from .acknak.wrappers import UserScores as UserScores
+from .benchmarking.play import benchmark as benchmark
+from .benchmarking.tasks import BENCHMARK_TASKS as BENCHMARK_TASKS
+from .benchmarking.tasks import make_task as make_task
 from .catalog import make_policy as make_policy
 from .catalog import nr_policy as nr_policy
 from .experiments.capacity import xr_capacity as xr_capacity

@@ -18,6 +18,7 @@ from .policies.olla import Olla
 from .policies.optimistic import Optimistic
 from .policies.scored import ScoredUsers
 from .policies.thompson import Thompson
+from .rows import BareLinks
 from .scoring import Result, summarise
 
 #: The policies that run on any scenario.
@@ -43,6 +44,7 @@ class _PaperSuite(Suite):
     default_policies = PAPER_POLICIES
     watched = "greedy"
     meter = PlanMeter
+    rows = BareLinks
 
     def genie(self, name: str, options: Mapping[str, object]) -> str | None:
         return GENIES.get(name)

@@ -2,10 +2,10 @@
 
 from ofdma_gym import __version__
 
-from . import capacity, evaluate, inspect, leaderboard, reproduce, scenarios, sweep, train, watch
+from . import benchmark, evaluate, inspect, leaderboard, reproduce, scenarios, sweep, train, watch
 from .flags import Parser
 
-_COMMANDS = (evaluate, leaderboard, capacity, train, sweep, reproduce, watch, scenarios, inspect)
+_COMMANDS = (evaluate, benchmark, leaderboard, train, sweep, reproduce, watch, scenarios, inspect)
 
 
 def build_parser() -> Parser:

@@ -75,7 +75,7 @@ def add_policy_flag(parser: Parser, default: str) -> None:
         default=[],
         metavar="NAME",
         help="a shipped policy (greedy, greedy:particles=100), the folder of an agent or of "
-        "several seeds, an SB3 file as model.zip:trust=true, or "
+        "several seeds, an ONNX file, an SB3 file as model.zip:trust=true, or "
         f"module:factory for your own ({default})",
     )
 
@@ -87,6 +87,11 @@ def add_protocol_flags(parser: Parser, cluster: bool = False) -> None:
         usual = {n: getattr(Protocol.of({}, {"task": n}), name) for n in TASKS}
         about += _by_task(usual)
         group.add_argument(flag(name), type=int, metavar="N", help=about)
+    add_runner_flags(group, cluster)
+
+
+def add_runner_flags(group: Any, cluster: bool) -> None:
+    """Add ``--workers`` to a ``group`` of flags, and ``--scheduler`` for a ``cluster``."""
     group.add_argument("--workers", type=int, metavar="N", help="processes (default: one per core)")
     if cluster:
         group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

@@ -1,4 +1,4 @@
-"""``ofdma-gym sweep``."""
+"""``ofdma-gym sweep``, and ``capacity``, which sweeps the number of users."""
 
 import argparse
 import contextlib
@@ -7,11 +7,11 @@ import sys
 from ofdma_gym.tasks import ALL_SETTINGS
 
 from ..support.parsing import parse_list
-from . import flags
+from . import evaluate, flags
 
 
 def register(commands: flags.Commands) -> None:
-    """Add the subcommand."""
+    """Add the subcommands."""
     parser = flags.add_command(
         commands,
         "sweep",
@@ -31,6 +31,13 @@ def register(commands: flags.Commands) -> None:
     flags.add_policy_flag(parser, "default: the task's yardsticks")
     flags.add_protocol_flags(parser, cluster=True)
     flags.add_scenario_flags(parser)
+
+    example = "--policy ocudu least-work learned --plot capacity.png"
+    parser = flags.add_command(commands, "capacity", capacity, example)
+    parser.add_argument("--max-users", type=int, default=32, metavar="N", help="(default: 32)")
+    evaluate.add_plot_flags(parser, "the curves")
+    evaluate.add_flags(parser, "default: the task's yardsticks")
+    parser.set_defaults(scenario="nr-tdd-xr")
 
 
 def sweep(args: argparse.Namespace) -> None:
@@ -59,3 +66,14 @@ def _grid(args: argparse.Namespace) -> dict[str, list[object]]:
             raise ValueError(f"{name} is given twice; keep one --grid for it and no flag")
         grid[name] = parse_list(values)
     return grid
+
+
+def capacity(args: argparse.Namespace) -> None:
+    """Find each policy's XR capacity, by default on nr-tdd-xr with 100 episodes of 8,000 slots."""
+    from ..experiments.capacity import xr_capacity
+
+    if args.n_users:
+        raise ValueError("capacity varies the number of users; give --max-users, not --n-users")
+    with evaluate.reporting(args) as report:
+        specs, scenario = flags.line_up_from(args, args.policy)
+        report(xr_capacity(specs, scenario, args.max_users, progress=True, **flags.given(args)))

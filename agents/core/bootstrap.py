@@ -44,6 +44,16 @@ def iqm_interval(scores: np.ndarray, other: np.ndarray | None = None) -> tuple[f
     return centre, (centre - half, centre + half)
 
 
+def stratified_half_width(scores: np.ndarray) -> float:
+    """Return the half-width of the interquartile mean of (runs, tasks) ``scores``.
+
+    The runs are resampled within each task.
+    """
+    runs, tasks = scores.shape
+    drawn = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, runs, tasks))
+    return _half_width(_iqm(scores[drawn, np.arange(tasks)].reshape(_RESAMPLES, -1)), runs)
+
+
 def figure_of_runs(pooled: Figure, runs: Sequence[Figure]) -> Figure:
     """Give the ``pooled`` figure an interval over runs and episodes, from those of the ``runs``.
 

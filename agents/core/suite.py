@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from ofdma_gym.core.rows import Rows
 from ofdma_gym.core.scenario import BaseScenario
 from ofdma_gym.core.task import Task
 from ofdma_gym.support import checks
@@ -52,6 +53,8 @@ class Suite(ABC):
         watched: The policy that ``watch`` shows unless it is told.
         meter: The task's meter.
         builds_on: The task whose policies and agents play here too, if there is one.
+        rows: The task as rows that see feedback alone.
+        genie_rows: The same with the true channel, if it has that.
     """
 
     task: Task
@@ -60,6 +63,8 @@ class Suite(ABC):
     watched: str
     meter: type[Meter]
     builds_on: str | None = None
+    rows: type[Rows]
+    genie_rows: type[Rows] | None = None
 
     @abstractmethod
     def genie(self, name: str, options: Options) -> str | None:

@@ -17,6 +17,7 @@ from ofdma_gym.support.released import add_released_names
 
 from .. import catalog
 from ..core.policy import Policy, Predictor, RefusedError, defaults_of
+from ..learning.onnx_policy import OnnxPolicy
 from ..suites import suite_of
 from ..support.aliases import Json
 from ..support.parsing import TypedPolicy, parse_options, split_policy
@@ -34,8 +35,9 @@ class PolicySpec:
 
     Attributes:
         name: Its name in the results.
-        source: A shipped policy's name, a saved agent, a tuple of agents that differ in their
-            seeds, a factory, or an object with ``predict``. The last two are kept pickled where
+        source: A shipped policy's name, a saved agent, an ONNX file, a tuple of those that differ
+            in their seeds, a factory, or an object with ``predict``.
+            The last two are kept pickled where
             possible, so that every job starts from the same fresh copy.
         identity: A digest that changes when its code or weights do.
         options: Keywords for building it.
@@ -64,8 +66,8 @@ class PolicySpec:
 
     @property
     def ours(self) -> bool:
-        """Whether it is a shipped policy or a saved agent."""
-        return isinstance(self.source, str | SavedAgent | tuple)
+        """Whether it is a shipped policy, a saved agent or an ONNX file."""
+        return isinstance(self.source, str | SavedAgent | OnnxPolicy | tuple)
 
     @property
     def runs(self) -> list["PolicySpec"]:
@@ -86,6 +88,8 @@ class PolicySpec:
         """Return the options that the policy takes."""
         if self.runs:
             return self.runs[0].option_names()
+        if isinstance(self.source, OnnxPolicy):
+            return []
         if self.ours:
             keywords = (name for part in self.parts.values() for name in defaults_of(part))
             return [*catalog.options_of(self.source), *keywords]
@@ -98,6 +102,8 @@ class PolicySpec:
         """
         if self.runs:
             return self.runs[0].build(scenario, seed)
+        if isinstance(self.source, OnnxPolicy):
+            return self.source.policy(suite_of(scenario).rows, scenario)
         if self.ours:
             return catalog.build(self.source, scenario, None, self.options)
         made = self.unpacked()
@@ -219,12 +225,17 @@ def _spec_of(policy: object) -> PolicySpec:
 
 
 def _stored(text: str, typed: TypedPolicy) -> PolicySpec | None:
-    """Resolve a folder of agents, an SB3 file or a Zoo run; return None for anything else."""
+    """Resolve a folder of agents, ONNX files, an SB3 file or a Zoo run; else return None."""
     path = Path(typed.source)
     if not typed.source or typed.source.lower() in catalog.ALL_NAMES:
         return None
     if path.is_dir() and typed.factory:  # a package, which may hold anything
         return None
+    if files := [path] if path.suffix.lower() == ".onnx" else sorted(path.glob("seed-*.onnx")):
+        checks.known(f"option of {path}", parse_options(typed.rest), [])
+        models = tuple(map(OnnxPolicy, files))
+        digest = "".join(model.digest for model in models)
+        return PolicySpec(text, models if path.is_dir() else models[0], digest)
     if os.path.isdir(path) and (agents := agents_in(path)):
         digest = hashlib.sha256(" ".join(agent.digest() for agent in agents).encode()).hexdigest()
         return PolicySpec(text, agents, digest[:16], parse_options(typed.rest), agents[0].home)

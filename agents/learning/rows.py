@@ -133,7 +133,7 @@ def policy_for(env: Any, act: Act) -> Callable[[BaseScenario], Policy]:
     return _Factory(space, act, env.unwrapped.scenario)
 
 
-def rows_policy(space: RowSpace, name: str, predict: Predict, scenario: BaseScenario) -> Policy:
+def rows_policy(space: RowSpace, name: str, predict: Any, scenario: BaseScenario) -> Policy:
     """Return the policy ``name`` of ``scenario``, whose rows see ``space`` and ``predict``."""
     policy = Policy(name, scenario, partial(_Playing, space, predict, scenario), genie=space.genie)
     policy.trained_on = space.trained_on

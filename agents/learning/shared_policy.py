@@ -18,14 +18,14 @@ class SharedNetwork(PolicyState):
     """Asks ``predict`` for the actions of all rows at once, and keeps its state.
 
     Args:
-        predict: The network.
+        predict: The network; or an object whose ``start(rngs)`` returns one that draws from those.
         scenario: The cell or the network of cells.
         rngs: A generator for each cell of each episode.
     """
 
     def __init__(self, predict: Predict, scenario: BaseScenario, rngs: Generators) -> None:
         super().__init__(scenario, rngs)
-        self._predict = predict
+        self._predict = predict.start(rngs) if hasattr(predict, "start") else predict
         self._state = None
         self._begun = np.zeros(len(rngs), bool)
 

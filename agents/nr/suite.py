@@ -21,6 +21,7 @@ from .parts.choice import LINKS, STACKS, find_link, link_options, tracker_folder
 from .parts.tuned import TUNED_AS, tuned_powers, tuned_presets
 from .scheduler import NrScheduler
 from .scoring import NrMeter, NrResult, late_feedback, result_of
+from .view.bare import BareGenies, BareUsers
 
 #: Below this mean SINR in dB, hardly a block arrives, even at the lowest MCS and with HARQ.
 _OUT_OF_REACH_DB = -20
@@ -39,6 +40,8 @@ class NrSuite(Suite):
     default_policies = ("round-robin", "pf", "pf:link=belief", "pf:link=causal-genie")
     watched = "pf:link=belief"
     meter = NrMeter
+    rows = BareUsers
+    genie_rows = BareGenies
 
     def genie(self, name: str, options: Mapping[str, object]) -> str | None:
         return find_link(imported(options.get("link", "olla"))).genie

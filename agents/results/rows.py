@@ -15,7 +15,7 @@ def result_rows(results: Mapping[str, BaseResult]) -> list[Row]:
 
     Lists and the options are left out.
     """
-    return padded([{"policy": name} | _flat(result.to_dict()) for name, result in results.items()])
+    return padded([{"policy": name} | flat(result.to_dict()) for name, result in results.items()])
 
 
 def padded(rows: list[Row]) -> list[Row]:
@@ -42,7 +42,8 @@ def setting_columns(scenario: str, protocol: Protocol) -> Row:
     return {"scenario": scenario} | vars(protocol)
 
 
-def _flat(summary: Row) -> Row:
+def flat(summary: Row) -> Row:
+    """Return a result's ``summary`` as one row. An interval is two columns."""
     row = {}
     for name, value in summary.items():
         if name.endswith("ci95"):

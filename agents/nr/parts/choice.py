@@ -19,7 +19,7 @@ from ..links.learned import Learned, read_weights
 from ..links.one_level import Olla, Salad
 from ..links.salad_full import FullSalad
 from ..rules import RULES
-from .stacks import OaiLink, OaiRule, OcuduLink, OcuduRule
+from .stacks import FixedLink, OaiLink, OaiRule, OcuduLink, OcuduRule
 
 #: The rules that are written in plain NumPy. Each has a link of the same name.
 STACKS = {"ocudu": OcuduRule, "oai": OaiRule}
@@ -29,6 +29,7 @@ LINKS: dict[str, Any] = {
     "salad-full": FullSalad,
     "ocudu": OcuduLink,
     "oai": OaiLink,
+    "fixed": FixedLink,
     "belief": Belief,
     "learned": Learned,
     "causal-genie": CausalGenie,

@@ -7,6 +7,7 @@ they differ from the originals.
 import numpy as np
 
 from ofdma_gym import NrFeedback, NrScenario, nr
+from ofdma_gym.support import checks
 
 from ...core.policy import RefusedError
 from .plugins import Grants, Users
@@ -33,7 +34,7 @@ class _McsLoop:
 
     def __init__(self, scenario: NrScenario, n_envs: int) -> None:
         if scenario.mcs not in _MCS_OF_CQI:
-            raise RefusedError("ocudu and oai need mcs=nr-64qam or mcs=nr-256qam, not other curves")
+            raise RefusedError("this link needs mcs=nr-64qam or mcs=nr-256qam, not other curves")
         self.scenario = scenario
         self.table = np.array(_MCS_OF_CQI[str(scenario.mcs)])
         self.snr_db = nr.threshold_db(scenario.n_subchannels, scenario.mcs)
@@ -41,6 +42,17 @@ class _McsLoop:
 
     def choose_mcs(self, grants: Grants) -> np.ndarray:
         return self.mcs
+
+
+class FixedLink(_McsLoop):
+    """Sends one ``mcs`` to all, and ignores all feedback: the benchmark's 0 points."""
+
+    def __init__(self, scenario: NrScenario, n_envs: int, mcs: int = 9) -> None:
+        super().__init__(scenario, n_envs)
+        self.mcs += checks.integer("mcs", mcs, 0, scenario.n_mcs - 1)
+
+    def estimate(self, feedback: NrFeedback) -> np.ndarray:
+        return self.snr_db[self.mcs]
 
 
 class OcuduLink(_McsLoop):

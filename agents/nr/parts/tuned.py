@@ -11,7 +11,7 @@ from ..rules import WITHOUT_PACKETS
 
 TUNED = Path(__file__).parents[1] / "tuned.json"
 #: The links that take another's tuned options.
-TUNED_AS = {"salad-full": "salad", "ocudu": "olla", "oai": "olla"}
+TUNED_AS = {"salad-full": "salad", "ocudu": "olla", "oai": "olla", "fixed": "olla"}
 
 
 def tuned_for(scenario: NrScenario) -> str:

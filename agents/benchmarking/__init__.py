@@ -1,0 +1,1 @@
+"""The benchmark: six frozen tasks, and one figure for a policy on all of them."""
