@@ -36,9 +36,8 @@ class PolicySpec:
     Attributes:
         name: Its name in the results.
         source: A shipped policy's name, a saved agent, an ONNX file, a tuple of those that differ
-            in their seeds, a factory, or an object with ``predict``.
-            The last two are kept pickled where
-            possible, so that every job starts from the same fresh copy.
+            in their seeds, a factory, or an object with ``predict``. The last two are kept pickled
+            where possible, so that every job starts from the same fresh copy.
         identity: A digest that changes when its code or weights do.
         options: Keywords for building it.
         home: The scenario that it was made for, if it says.

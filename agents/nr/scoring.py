@@ -109,9 +109,8 @@ class NrResult(BaseResult):
     packets it is the percentage of them that were in time. With no deadline it is the users' mean
     of their files' user-perceived throughputs in Mbit/s, after 3GPP TR 36.814.
 
-    Each is taken within an episode, and then averaged.
-    An episode in which no packet's fate falls is left out; if all are, the score is
-    NaN. Any other value is None where it is undefined.
+    Each is taken within an episode, and then averaged. An episode in which no packet's fate falls
+    is left out; if all are, the score is NaN. Any other value is None where it is undefined.
 
     Attributes:
         traffic: The scenario's kind of traffic.
