@@ -39,10 +39,11 @@ nav:
   - Guide:
       - docs/guide/first-run.md
       - docs/guide/choose.md
+      - docs/guide/own-algorithm.md
+      - docs/guide/benchmark.md
       - docs/guide/own-policy.md
       - docs/guide/own-scheduler.md
       - docs/guide/train.md
-      - docs/guide/own-algorithm.md
       - docs/guide/report.md
       - docs/guide/sweeps.md
       - docs/guide/your-data.md
@@ -52,7 +53,9 @@ nav:
       - docs/tasks/nr.md
       - docs/tasks/network.md
   - Results:
+      - docs/results/benchmark.md
       - docs/results/leaderboards.md
+      - docs/results/stacks.md
       - docs/results/learning.md
       - docs/results/paper.md
       - docs/results/speed.md

@@ -48,4 +48,4 @@ def commands(block, on_nr=False):
 
 def shrunk(code):
     """Return Python code with its long training and its full evaluations cut short."""
-    return code.replace("learn(10_000_000)", "learn(1)").replace("episodes=200", "episodes=2")
+    return re.sub(r"learn\(\d+(_\d+)+\)", "learn(1)", code).replace("episodes=200", "episodes=2")
