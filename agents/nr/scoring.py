@@ -114,7 +114,7 @@ class NrResult(BaseResult):
 
     Attributes:
         traffic: The scenario's kind of traffic.
-        throughput: The cell's acknowledged Mbit/s; in a network, the cells' mean.
+        throughput: The cell's decoded Mbit/s; in a network, the cells' mean.
         throughput_ci95: Its 95% interval over episodes.
         first_bler: The share of first transmissions that failed.
         user_throughput: Each of the K users' Mbit/s.
