@@ -52,6 +52,10 @@ def nr() -> Iterator[list[str]]:
     yield _row("The bare view / the plain env, 32 cells", 8 * bare, plain, "≤ 2")
     singles = (stepping(gym.make(name), 2000) for name in ("OFDMA-Link-v0", "CartPole-v1"))
     yield _row("`OFDMA-Link-v0` / CartPole", *seconds_per_step(*singles, rounds=40), "≤ 2")
+    faults = {"tdd": "DDDSU", "feedback_loss": 0.01, "feedback_error": 0.001}
+    envs = (gym.make_vec(NR_ENV_ID, 32, delay=10, **more) for more in (faults, {}))
+    works = (stepping(env, 1001) for env in envs)
+    yield _row("TDD and failing feedback / neither", *seconds_per_step(*works, rounds=10), "≤ 1.2")
 
 
 def others() -> Iterator[list[str]]:
