@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Modules are compiled when first imported, and must stay so for the processes that tests start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test integrations lint docs speed
+.PHONY: run test integrations lint docs speed benchmark
 
 run: $(VENV)/.core
 	$(BIN)/ofdma-gym evaluate $(ARGS)
@@ -34,7 +34,8 @@ docs: $(VENV)/.dev
 	cp -R *.md CITATION.cff LICENSE docs examples build/pages
 	$(BIN)/python -m zensical build --clean --strict
 
-speed: $(VENV)/.core
+# The second name is that of earlier releases.
+speed benchmark: $(VENV)/.core
 	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/python:
