@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ofdma_agents import evaluate
+from ofdma_agents import BENCHMARK_TASKS, evaluate
 from ofdma_agents.core.intervals import plus_minus, ratio_interval
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -64,11 +64,19 @@ NETWORK = ["learned", BELIEF, REUSE, f"{BELIEF},power=nominal", "RULE"]
 STACKS = ["oai", "ocudu", "RULE", "RULE:link=salad-full", BELIEF, f"{BELIEF},power=full", "learned"]
 LONG = {"episodes": 25, "slots": 40_000, "burn_in": 20_000}
 XR_STACKS = " ".join(row.replace("RULE", "least-work") for row in STACKS if "power" not in row)
+XR_STACKS += " least-work:target=0.01,step_db=0.5 least-work:link=belief,margin_db=3"
 
 
 def harder(olla: str, *more: str) -> Part:
     """Return a part of the paper's task, with the options that were tuned for ``olla`` there."""
     return Part([*HARDER, *more], "optimistic", named={"olla": f"olla:{olla}"})
+
+
+def bare(task: str, preset: str, *more: str) -> Part:
+    """Return a part that scores the baseline's files for a task of the benchmark."""
+    folders = {"gru": "gru", "no-gru": "none"} | {name: name for name in more}
+    named = {row: f"benchmarks/suite/baseline/{folder}/{task}" for row, folder in folders.items()}
+    return Part(["pf", "round-robin"], "pf", named=named, preset=preset)
 
 
 PARTS = {
@@ -84,6 +92,9 @@ PARTS = {
     "nr-cqi": Part(NR, BELIEF, "pf"),
     "network-full-buffer": Part(NETWORK, BELIEF, "pf"),
     "network-xr": Part(NETWORK, REUSE, "least-work"),
+    "bare-full-buffer": bare("full-buffer", "nr-full-buffer", "blind"),
+    "bare-xr": bare("xr", "nr-xr"),
+    "bare-network": bare("network", "network-full-buffer"),
     "nr-tdd": Part(STACKS, f"{BELIEF},power=full", "pf", protocol=LONG),
     "nr-tdd-xr": Part(STACKS, BELIEF, "least-work"),
 }
@@ -94,7 +105,7 @@ PROGRAMS = {
     "actor-critic": "examples/nr_actor_critic.py",
     "blockage": "benchmarks/nr/blockage.py FOLDER",
     "other-cells": "benchmarks/nr/other_cells.py",
-    "capacity": f"-m ofdma_agents capacity --episodes 60 --slots 4000 --policy {XR_STACKS}",
+    "capacity": f"-m ofdma_agents capacity --burn-in 4000 --policy {XR_STACKS}",
     "speed-nr": "benchmarks/speed.py nr",
     "speed-release": "benchmarks/speed.py release",
     "speed-sionna": "benchmarks/speed.py sionna",
@@ -161,6 +172,32 @@ def costs() -> Rows:
     return [["Work", "Time"], *rows]
 
 
+def entries() -> dict[str, dict]:
+    """Return the stored results of the benchmark, best first."""
+    found = {path.stem: json.loads(path.read_bytes()) for path in STORE.glob("benchmark/*.json")}
+    return dict(sorted(found.items(), key=lambda item: -item[1]["points"]))
+
+
+def points(result: dict, key: str = "points") -> str:
+    """Return the points of a benchmark's result or of one of its tasks, with their interval."""
+    return f"{result[key]:.1f} ± {result[f'{key}_ci95'][1] - result[key]:.1f}"
+
+
+def leaderboard() -> Rows:
+    """Return each entry's overall figures."""
+    rows = [
+        [f"`{name}`", result["track"], points(result), points(result, "held_out_points")]
+        for name, result in entries().items()
+    ]
+    return [["Entry", "Track", "Points", "Held-out points"], *rows]
+
+
+def points_by_task() -> Rows:
+    """Return each entry's points on each task's own cell."""
+    rows = [[f"`{name}`", *map(points, r["tasks"].values())] for name, r in entries().items()]
+    return [["Entry", *BENCHMARK_TASKS], *rows]
+
+
 def each(key: str, *parts: str) -> list[tuple[str, str, str]]:
     """Return a column of ``key`` for each of the ``parts``, under its name."""
     return [(f"`{part}`", part, key) for part in parts]
@@ -170,27 +207,19 @@ GOODPUT = [("Goodput, bits per slot", "paper", "score"), ("Share of CGG", "paper
 NETWORKS = ("network-full-buffer", "network-xr")
 TIMES = ("Comparison", "µs a slot", "Ratio")
 TABLES: dict[str, Callable[[], Rows]] = {
-    "paper-headline": partial(
-        scores, ["ncgg", "cgg", "optimistic", "ppo", "greedy", "fp-rus"], GOODPUT[1]
+    "benchmark": leaderboard,
+    "benchmark-tasks": points_by_task,
+    "bare": partial(
+        scores,
+        ["gru", "no-gru", "round-robin"],
+        *((task, f"bare-{task}", "ratio") for task in ("full-buffer", "xr", "network")),
     ),
     "paper": partial(scores, PAPER, *GOODPUT),
     "harder": partial(scores, HARDER, *each("score", "pedestrian", "vehicular", "cell-edge")),
-    "tracker": partial(
-        scores,
-        ["learned:tracker=false", "learned"],
-        ("Share of `optimistic`", "vehicular", "ratio"),
-    ),
     "tiny": partial(
         scores, TINY, ("Bits per slot", "tiny", "score"), ("Share of `optimal`", "tiny", "ratio")
     ),
     "claims": partial(printed, "claims"),
-    "nr-headline": partial(
-        scores,
-        ["learned", "ppo", f"{BELIEF},power=full", BELIEF, "RULE"],
-        ("Full buffers, Mbit/s", "nr-full-buffer", "score"),
-        ("With CQI, Mbit/s", "nr-cqi", "score"),
-        ("XR video, % in time", "nr-xr", "score"),
-    ),
     "nr": partial(scores, NR, *each("score", "nr-full-buffer", "nr-cqi", "nr-xr", "nr-ftp")),
     "satisfied": partial(
         scores,
@@ -200,25 +229,22 @@ TABLES: dict[str, Callable[[], Rows]] = {
     ),
     "worth": partial(scores, WORTH, *each("ratio", "nr-full-buffer", "nr-xr")),
     "network": partial(scores, NETWORK, *each("score", *NETWORKS)),
-    "network-lead": partial(scores, ["learned"], *each("ratio", *NETWORKS)),
     "stacks": partial(
         scores,
         STACKS,
         ("`nr-tdd`, Mbit/s", "nr-tdd", "score"),
         ("Ratio to the best rule", "nr-tdd", "ratio"),
-        ("`nr-tdd-xr`, % in time", "nr-tdd-xr", "score"),
+    ),
+    "tdd-xr": partial(
+        scores,
+        ["RULE", BELIEF, "learned"],
+        ("Frames in time, %", "nr-tdd-xr", "score"),
         ("Ratio to the best rule", "nr-tdd-xr", "ratio"),
     ),
-    "capacity": partial(printed, "capacity", "policy", "capacity"),
-    "stock-ppo": partial(printed, "stock-ppo"),
-    "actor-critic": partial(printed, "actor-critic", "policy", "score"),
-    "blockage": partial(printed, "blockage"),
-    "other-cells": partial(printed, "other-cells", "cell", "ratio"),
+    "capacity": partial(printed, "capacity", "policy", "capacity", "1"),
     "costs": costs,
     "sionna": partial(printed, "speed-sionna", *TIMES),
-    "threads": partial(printed, "speed-threads", *TIMES),
     "nr-ratios": partial(printed, "speed-nr", *TIMES),
-    "ratios": partial(printed, "speed-targets", *TIMES),
 }
 
 
