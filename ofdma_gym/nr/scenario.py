@@ -182,6 +182,11 @@ class NrScenario(ScenarioWithLogs):
     feedback_error: float = setting(0.0, checks.number, "the chance of a flipped one", **_CHANCE)
     task: str = setting("nr", checks.choice, "the task", options=("nr",), kw_only=True)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Restore a pickle, which may be older than failing feedback."""
+        vars(self).update(feedback_loss=0.0, feedback_error=0.0)
+        vars(self).update(state)
+
     def _axes_advice(self, name: str) -> str:
         if name == "n_subchannels" and self.read_trace().values.shape[2] == 1:
             return "one wideband level a slot; give such a file as snr_log, in place of a trace"
