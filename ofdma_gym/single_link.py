@@ -158,8 +158,10 @@ class LinkEnv(NrEnv):
 
     _scenario_for = staticmethod(_link_scenario)
 
-    def __init__(self, *args: Any, **settings: Any) -> None:
-        super().__init__(*args, **settings)
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: object
+    ) -> None:
+        super().__init__(scenario, render_mode, **settings)
         self.observation_space = RowSpace(LinkRows, self.scenario)
         self.action_space = self.observation_space.actions
 
