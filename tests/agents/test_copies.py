@@ -31,6 +31,8 @@ CELLS = {
     "acknak": make_scenario(**TINY),
     "nr": make_scenario("nr-full-buffer", **SMALL),
     "xr": make_scenario("nr-xr", **SMALL),
+    "tdd": make_scenario("nr-tdd", **SMALL),
+    "tdd-xr": make_scenario("nr-tdd-xr", **SMALL),
     "network": make_scenario("network-full-buffer", n_sites=1, **SMALL),
     "network-xr": make_scenario("network-xr", n_sites=1, **SMALL),
 }
@@ -136,8 +138,8 @@ def wrapped(wrap, make, cell):
 
 def policies():
     yield from ((name, "acknak") for name in SUITES["acknak"].policies)
-    yield from ((rule, "xr") for rule in SUITES["nr"].policies)
-    yield from ((f"pf:link={link}", "nr") for link in LINKS)
+    yield from ((rule, "tdd-xr") for rule in SUITES["nr"].policies)
+    yield from ((f"pf:link={link}", "tdd") for link in LINKS)
     yield "pf:link=learned", "network"
     cells = {"acknak": ["acknak"], "nr": ["nr", "xr"], "network": ["network", "network-xr"]}
     yield from ((row.name, cell) for row in SHIPPED for cell in cells[row.task])

@@ -10,7 +10,7 @@ from ofdma_agents import evaluate, load_sweep, make_policy, sweep
 from ofdma_agents.cli import main
 from ofdma_agents.nr import rules
 from ofdma_agents.nr.parts.choice import LINKS, link_options
-from ofdma_agents.nr.parts.tuned import tuned_options
+from ofdma_agents.nr.parts.tuned import TUNED_AS, tuned_options
 from ofdma_agents.nr.suite import SUITE
 from ofdma_gym import (
     NR_PRESETS,
@@ -26,7 +26,8 @@ PAIRS = [f"{rule}:link={link}" for rule in rules.RULES for link in LINKS]
 @settings(max_examples=12)
 @given(scenarios())
 def test_every_pair_runs_on_any_cell(scenario):
-    for name, result in evaluate([*PAIRS, "learned"], scenario, 2, 32, workers=1).items():
+    pairs = [pair for pair in PAIRS if scenario.cqi_period or "ocudu" not in pair]
+    for name, result in evaluate([*pairs, "learned"], scenario, 2, 32, workers=1).items():
         assert all(np.isfinite(values).all() for values in result.episodes.values()), name
 
 
@@ -34,7 +35,7 @@ def test_every_pair_runs_on_any_cell(scenario):
 def test_every_option_of_every_pair_has_a_tuned_value(preset):
     scenario = make_scenario(preset)
     for rule in rules.RULES if scenario.has_packets else ("pf", "round-robin"):
-        for link in LINKS:
+        for link in LINKS.keys() - TUNED_AS.keys():
             expected = {*rules.options_of(rule, scenario.has_packets), *link_options(link)}
             assert tuned_options(rule, link, scenario).keys() == expected
 

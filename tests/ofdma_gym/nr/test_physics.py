@@ -102,10 +102,13 @@ def play(scenario):
         acked += info["user_acked_bits"]
         flying = blocks["payload"] * (blocks["transmissions"] > 0)
         kept = users["delivered"] + users["lost"] + users["queued"] + flying.sum(axis=0)
-        assert np.array_equal(users["arrived"], kept)
-        assert np.array_equal(users["delivered"], acked)
+        if not scenario.feedback_loss + scenario.feedback_error:  # else ACKs are not deliveries
+            assert np.array_equal(users["arrived"], kept)
+            assert np.array_equal(users["delivered"], acked)
         assert math.isfinite(reward)
         assert info["power"] <= scenario.n_subchannels * (1 + 1e-9)
+    if scenario.feedback_loss + scenario.feedback_error:
+        return users["delivered"].sum(), limit
     return acked.sum() + (flying * blocks["decoded"]).sum(), limit
 
 

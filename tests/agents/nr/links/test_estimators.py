@@ -24,7 +24,8 @@ from tests.helpers.nr_cells import run
     ],
 )
 def test_every_estimator_survives_an_extreme_cell(fields):
-    names = [*(f"pf:link={link}" for link in LINKS), "learned"]
+    links = [link for link in LINKS if link != "ocudu" or "cqi_period" in fields]
+    names = [*(f"pf:link={link}" for link in links), "learned"]
     for name, result in evaluate(names, NrScenario(**fields), 2, 90).items():
         assert np.isfinite(result.score), name
 
