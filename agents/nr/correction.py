@@ -15,8 +15,7 @@ from ofdma_gym.nr.allocation import NrAllocation
 from ofdma_gym.nr.link.errors import DB
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
-from ofdma_gym.support import simd
-from ofdma_gym.support.extensions import lanes
+from ofdma_gym.support.extensions import lanes, simd
 from ofdma_gym.support.extensions.lanes import LANES
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import inlined, kernel, spliced

@@ -12,7 +12,7 @@ import numpy as np
 from ofdma_gym.nr.feedback import HeardUser
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import NO_PACKETS
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import inlined, kernel, spliced
 

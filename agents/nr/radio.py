@@ -10,7 +10,7 @@ from ofdma_gym.nr.link.tables import Link, make_link
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import Cell
 from ofdma_gym.nr.state import width_of as width_of
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel
 
 _LOWEST_DB = -110.0

@@ -5,7 +5,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, BaseAllocation, checked_actions, unit_interval
-from ..support import simd
+from ..support.extensions import simd
 from ..support.jit import kernel
 from .scenario import Scenario
 

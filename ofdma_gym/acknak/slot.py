@@ -7,8 +7,7 @@ import numpy as np
 
 from ..core.actions import all_finite
 from ..core.fading import link_gain, two_tap_gain
-from ..support import simd
-from ..support.extensions import lanes
+from ..support.extensions import lanes, simd
 from ..support.jit import inlined, kernel, spliced
 from ..support.released import add_released_names
 from .allocation import IDLE, decode

@@ -5,8 +5,8 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from ..core.actions import IDLE, BaseAllocation, checked_actions, unit_interval
-from ..support import simd
 from ..support.checks import show
+from ..support.extensions import simd
 from ..support.jit import inlined, kernel
 from .link.errors import DB
 from .scenario import NrScenario

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.actions import all_finite
 from ..core.bands import Bands
-from ..support import simd
+from ..support.extensions import simd
 from ..support.jit import kernel
 from .link.tables import Link
 from .link.tdd import DATA_SYMBOLS

@@ -45,7 +45,7 @@ MOVED = {
         "picture": "acknak.picture",
         "presets": "scenarios acknak.task",
         "scenario": "acknak.scenario core.scenario support.settings",
-        "simd": "support.simd",
+        "simd": "support.extensions.simd",
         "simulator": "acknak.simulator core.simulator",
         "slot": "acknak.slot",
         "tables": "files.tables",

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from .utility_table import UtilityTable

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ofdma_gym import Allocation, Scenario
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from . import own_utility

@@ -13,7 +13,7 @@ import numpy as np
 
 from ofdma_gym import Scenario
 from ofdma_gym.acknak.allocation import IDLE
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel
 
 from .problem import Sampled

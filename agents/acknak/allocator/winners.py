@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.acknak.allocation import IDLE
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from . import own_utility

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from ofdma_gym import Feedback, Scenario
-from ofdma_gym.support import checks, simd
+from ofdma_gym.support import checks
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import kernel
 
 from ..allocator import Sampled

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ofdma_gym import Feedback
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import kernel, spliced
 
 from ..allocator import Sampled

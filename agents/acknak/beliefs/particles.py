@@ -13,7 +13,8 @@ import numpy as np
 
 from ofdma_gym import Feedback, Scenario
 from ofdma_gym.acknak.slot import nak_heard, packet_error
-from ofdma_gym.support import checks, simd
+from ofdma_gym.support import checks
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel
 from ofdma_gym.support.released import add_released_names
 from ofdma_gym.support.streams import Streams, fill_normal_rows

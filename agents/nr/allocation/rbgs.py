@@ -10,7 +10,7 @@ import numpy as np
 from ofdma_gym.core.actions import IDLE
 from ofdma_gym.nr.allocation import winner
 from ofdma_gym.nr.state import width_of
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined, kernel, spliced
 
 from ..plan import Candidate, SlotPlan

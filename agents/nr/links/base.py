@@ -12,7 +12,7 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.link.own_curves import MAX_MCS
 from ofdma_gym.nr.link.tables import Link
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import inlined
 
 from ...core.policy import Generators

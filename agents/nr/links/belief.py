@@ -13,8 +13,8 @@ import numpy as np
 from ofdma_gym.nr.feedback import TOP_CQI, Heard
 from ofdma_gym.nr.link.errors import decibels, gaussian_tail
 from ofdma_gym.nr.scenario import NrScenario
-from ofdma_gym.support import checks, simd
-from ofdma_gym.support.extensions import lanes
+from ofdma_gym.support import checks
+from ofdma_gym.support.extensions import lanes, simd
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import inlined, kernel, spliced
 

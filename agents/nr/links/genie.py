@@ -6,7 +6,8 @@ from ofdma_gym.nr.feedback import Heard
 from ofdma_gym.nr.link.errors import decibels, failure, pooled
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import prbs_of
-from ofdma_gym.support import checks, simd
+from ofdma_gym.support import checks
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import kernel
 

@@ -13,7 +13,8 @@ from ofdma_gym.nr.link.errors import decibels
 from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.scenario import NrScenario
 from ofdma_gym.nr.state import dtype_of
-from ofdma_gym.support import checks, draws, simd
+from ofdma_gym.support import checks, draws
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.extensions.packing import bind
 from ofdma_gym.support.jit import inlined, kernel
 

@@ -9,8 +9,8 @@ from ofdma_gym.nr.link.tdd import DATA_SYMBOLS
 from ofdma_gym.nr.mac.traffic import packet_at
 from ofdma_gym.nr.simulator import NrSimulator
 from ofdma_gym.nr.state import width_of
-from ofdma_gym.support import simd
 from ofdma_gym.support.copying import OwnsArrays
+from ofdma_gym.support.extensions import simd
 from ofdma_gym.support.jit import kernel
 
 from ..plan import SlotPlan

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...support import simd
+from ...support.extensions import simd
 from ...support.jit import inlined, kernel
 from .tables import Link
 

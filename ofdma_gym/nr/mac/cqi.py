@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support import simd
+from ...support.extensions import simd
 from ...support.jit import inlined, spliced
 from ..link.errors import decibels, pooled
 from ..state import Cell, State

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support import simd
+from ...support.extensions import simd
 from ...support.jit import spliced
 from ..state import Cell
 

@@ -1,1 +1,1 @@
-"""The types that kernels need and numba lacks, added through its extension API."""
+"""What kernels need and numba lacks, added through its extension API."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ofdma_gym.support import simd
+from ofdma_gym.support.extensions import simd
 
 
 def test_polynomial_exp_and_log_match_numpy():

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from .jit import inlined
+from ..jit import inlined
 
 _LN2 = math.log(2.0)
 _EXP_SERIES = tuple(1.0 / math.factorial(i) for i in range(11, -1, -1))
