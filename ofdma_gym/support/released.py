@@ -48,6 +48,7 @@ MOVED = {
         "simd": "support.extensions.simd",
         "simulator": "acknak.simulator core.simulator",
         "slot": "acknak.slot",
+        "support.simd": "support.extensions.simd",
         "tables": "files.tables",
         "transform": "wrappers.batched",
         "utility": "acknak.utility support.settings",
