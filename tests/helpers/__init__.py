@@ -73,9 +73,17 @@ def run_python(code, **options):
     return done
 
 
+def same_digits(one, other):
+    """Compare arrays but for their last bits, which may differ between two processes."""
+    one, other = np.asarray(one), np.asarray(other)
+    if one.dtype.kind != "f" or one.shape != other.shape:
+        return np.array_equal(one, other)
+    return np.allclose(one, other, rtol=1e-11, atol=1e-13)
+
+
 def same_scores(one, other):
     return one.keys() == other.keys() and all(
-        np.array_equal(one[name], other[name]) for name in one if name != "seconds"
+        same_digits(one[name], other[name]) for name in one if name != "seconds"
     )
 
 
@@ -112,7 +120,7 @@ def assert_same_vector_envs(one, other, steps):
     assert np.array_equal(one.reset(seed=7)[0], other.reset(seed=7)[0])
     for actions in random_actions(one, steps):
         (*ours, our_info), (*theirs, their_info) = one.step(actions), other.step(actions)
-        assert all(map(np.array_equal, ours, theirs))
+        assert all(map(same_digits, ours, theirs))
         assert our_info.keys() == their_info.keys()
         assert all(np.array_equal(our_info[key], their_info[key]) for key in our_info)
         assert ours[0] in one.observation_space
