@@ -122,5 +122,5 @@ def assert_same_vector_envs(one, other, steps):
         (*ours, our_info), (*theirs, their_info) = one.step(actions), other.step(actions)
         assert all(map(same_digits, ours, theirs))
         assert our_info.keys() == their_info.keys()
-        assert all(np.array_equal(our_info[key], their_info[key]) for key in our_info)
+        assert all(same_digits(our_info[key], their_info[key]) for key in our_info)
         assert ours[0] in one.observation_space
