@@ -60,6 +60,7 @@ def test_one_trace_reads_the_same_however_it_was_saved(
     cube = {"linear": GAINS, "db": DB, "amplitude": GAINS**0.5, "complex": RESPONSE}[unit][
         :, :users
     ]
+    named = named and (form, unit) != ("table", "amplitude")  # such a column must be asked for
     name = {"db": "snrdB", "amplitude": "magnitude"}.get(unit, "h") if named else "h"
     values, axes = cube.transpose(order), [AXES[i] for i in order]
     if flat or (padded and users == 1):
