@@ -174,7 +174,7 @@ class NrScenario(ScenarioWithLogs):
     log_range: tuple[float, float] | None = optional(
         check_range, "the part of the logs to use, in fractions, such as 0,0.8"
     )
-    tdd: str | None = setting(None, check_pattern, "a TDD pattern, such as DDDSU", kw_only=True)
+    tdd: str | None = optional(check_pattern, "a TDD pattern, such as DDDSU")
     special_symbols: int = setting(
         10, checks.integer, "tdd: the downlink symbols of an S slot", low=0, high=14, kw_only=True
     )
